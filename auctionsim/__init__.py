@@ -1,0 +1,60 @@
+"""An agent-based simulator of equitable auctions.
+
+The names in `__all__` are the public interface. Every submodule is private.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+__version__ = "0.1.0"
+
+# Names load on first use, so that `auctionsim --help` does not wait for Mesa and SciPy.
+_HOMES = {
+    "AuctionError": "errors",
+    "AuctionModel": "simulation.model",
+    "Bidder": "simulation.agents",
+    "Market": "market",
+    "Mechanism": "mechanisms",
+    "Outcome": "mechanisms",
+    "Result": "simulation.result",
+    "Scenario": "scenario",
+    "Seller": "simulation.agents",
+    "Strategy": "strategies",
+    "load_result": "simulation.result",
+    "load_scenario": "scenario",
+    "make_mechanism": "mechanisms",
+    "make_strategy": "strategies",
+    "register_mechanism": "mechanisms",
+    "register_strategy": "strategies",
+    "simulate": "simulation.run",
+}
+__all__ = list(_HOMES)
+
+if TYPE_CHECKING:
+    from .errors import AuctionError as AuctionError
+    from .market import Market as Market
+    from .mechanisms import Mechanism as Mechanism
+    from .mechanisms import Outcome as Outcome
+    from .mechanisms import make_mechanism as make_mechanism
+    from .mechanisms import register_mechanism as register_mechanism
+    from .scenario import Scenario as Scenario
+    from .scenario import load_scenario as load_scenario
+    from .simulation.agents import Bidder as Bidder
+    from .simulation.agents import Seller as Seller
+    from .simulation.model import AuctionModel as AuctionModel
+    from .simulation.result import Result as Result
+    from .simulation.result import load_result as load_result
+    from .simulation.run import simulate as simulate
+    from .strategies import Strategy as Strategy
+    from .strategies import make_strategy as make_strategy
+    from .strategies import register_strategy as register_strategy
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'auctionsim' has no attribute {name!r}")
+    return getattr(import_module(f".{_HOMES[name]}", __name__), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,71 @@
+"""The command line: argument parsing and printing only.
+
+Commands import what they need when they run, so that `--help` appears at once.
+"""
+
+import signal
+import sys
+from importlib import import_module
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from .. import __version__
+from ..errors import AuctionError
+
+_FIRST = ["run", "list", "init", "clear", "fit", "misreport", "audit", "sweep", "stress", "bounds"]
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"auctionsim {__version__}")
+        raise typer.Exit
+
+
+def _root(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """Simulate equitable auctions. Start with: auctionsim run baseline"""
+
+
+def make_app() -> typer.Typer:
+    """Each module in `commands` is a command of its name, run by its function `command`."""
+    app = typer.Typer(
+        callback=_root,
+        no_args_is_help=True,
+        add_completion=False,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+        context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+    )
+    names = [path.stem for path in (Path(__file__).parent / "commands").glob("[a-z]*.py")]
+    for name in sorted(names, key=lambda n: (_FIRST.index(n) if n in _FIRST else len(_FIRST), n)):
+        app.command(name)(import_module(f".commands.{name}", __package__).command)
+    return app
+
+
+def _terminate(number: int, _: Any) -> None:
+    raise SystemExit(128 + number)
+
+
+def main(arguments: list[str] | None = None) -> None:
+    """Exit 0 when done, 1 when a check or a run fails, 2 on bad input, and 130 when interrupted."""
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="replace")  # a legacy console has no γ
+    # As an exception, a polite kill lets unfinished files be cleared away.
+    previous = signal.signal(signal.SIGTERM, _terminate)
+    try:
+        make_app()(arguments, prog_name="auctionsim")
+    except AuctionError as error:
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(2)
+    except MemoryError:
+        print("Error: out of memory; use fewer bidders, rounds or replications", file=sys.stderr)
+        sys.exit(2)
+    finally:
+        signal.signal(signal.SIGTERM, previous)

@@ -1,0 +1,33 @@
+import shlex
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ...errors import AuctionError, suggest
+
+
+def command(
+    path: Annotated[Path, typer.Argument(metavar="[FILE]", help="The file to write.")] = Path(
+        "scenario.toml"
+    ),
+    template: Annotated[
+        str, typer.Option("--from", metavar="NAME", help="The shipped scenario to start from.")
+    ] = "baseline",
+    force: Annotated[bool, typer.Option("--force", help="Replace the file if it exists.")] = False,
+) -> None:
+    """Write a commented scenario file to edit."""
+    from ...scenario.catalogue import shipped_scenarios
+    from ...storage.folder import writing
+
+    shipped = shipped_scenarios()
+    if template not in shipped:
+        raise AuctionError(f"--from is {template!r}; {suggest(template, shipped)}")
+    if path.is_dir():
+        path /= "scenario.toml"
+    if path.exists() and not force:
+        raise AuctionError(f"{path} already exists; name another file, or replace it with --force")
+    with writing(path):
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_bytes(shipped[template].read_bytes())
+    print(f"Wrote {path}. Edit it, then: auctionsim run {shlex.quote(str(path))}")

@@ -1,0 +1,40 @@
+from enum import StrEnum
+from typing import Annotated
+
+import typer
+
+from .. import options
+
+
+class Format(StrEnum):
+    csv = "csv"
+    parquet = "parquet"
+
+
+def command(
+    scenario: options.ScenarioArgument,
+    rounds: options.Rounds = None,
+    seed: options.Seed = None,
+    settings: options.Settings = None,
+    out: options.Out = None,
+    force: options.Force = False,
+    format: Annotated[Format, typer.Option(help="The format of the time series.")] = Format.csv,
+    no_bidders: Annotated[
+        bool, typer.Option("--no-bidders", help="Leave out the table with a row a bidder a round.")
+    ] = False,
+    no_plots: options.NoPlots = False,
+) -> None:
+    """Simulate a scenario; write time series, a summary and figures."""
+    setup = options.setup_from(scenario, rounds, seed, settings)
+
+    from ...reporting.publish import publish
+    from ...simulation.run import run_into
+    from ...storage.folder import results_folder
+    from ..printing import print_report, progress_bar
+
+    target = options.output_folder(out, scenario)
+    with results_folder(target, force) as folder:
+        with progress_bar("Rounds", setup.scenario.rounds) as progress:
+            run_into(folder, setup, format.value, not no_bidders, progress)
+        report = publish(folder, plots=not no_plots)
+    print_report(report, target)

@@ -1,0 +1,78 @@
+"""Reports and progress on the terminal. Text is never read as markup."""
+
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import pandas as pd
+from rich import box
+from rich.console import Console
+from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
+from rich.table import Table
+from rich.text import Text
+
+from ..reporting.content import Report, number
+
+_SECONDS_BEFORE_PROGRESS = 1.0
+_SECONDS_BETWEEN_LOG_LINES = 10.0
+_MOST_ROWS = 40
+
+
+def console(stderr: bool = False) -> Console:
+    terminal = Console(stderr=stderr, markup=False, highlight=False, emoji=False)
+    if not terminal.is_terminal:
+        terminal.width = 140
+    return terminal
+
+
+def print_table(caption: str, frame: pd.DataFrame) -> None:
+    table = Table(title=Text(caption, "bold"), title_justify="left", box=box.SIMPLE_HEAD)
+    table.min_width = len(caption)
+    for name, column in frame.items():
+        side = "right" if pd.api.types.is_numeric_dtype(column) else "left"
+        table.add_column(Text(str(name)), justify=side, overflow="fold")  # type: ignore[arg-type]
+    for row in frame.head(_MOST_ROWS).itertuples(index=False):
+        table.add_row(*(Text(number(cell)) for cell in row))
+    if len(frame) > _MOST_ROWS:
+        table.caption = f"and {len(frame) - _MOST_ROWS:,} more rows"
+    console().print(table)
+
+
+def print_report(report: Report, folder: Path | None = None) -> None:
+    out = console()
+    out.print(f"{report.title}\n", style="bold", soft_wrap=True)
+    for caption, frame in report.tables.items():
+        print_table(caption, frame)
+    for finding in report.findings:
+        out.print(finding, soft_wrap=True)
+    for note in report.notes:
+        out.print(f"Note: {note}", style="yellow", soft_wrap=True)
+    if folder is not None:
+        out.print(f"\nResults are in {folder}", soft_wrap=True)
+
+
+@contextmanager
+def progress_bar(label: str, total: int) -> Iterator[Callable[[int], None]]:
+    """Yield a function to call with the amount done. Short jobs show nothing; logs get lines."""
+    errors = console(stderr=True)
+    columns = TextColumn(label, markup=False), BarColumn(), TaskProgressColumn()
+    bar = Progress(*columns, TimeRemainingColumn(), console=errors, transient=True)
+    task = bar.add_task(label, total=total)
+    due = time.monotonic() + _SECONDS_BEFORE_PROGRESS
+
+    def update(done: int) -> None:
+        nonlocal due
+        bar.update(task, completed=done)
+        if time.monotonic() >= due:
+            due = time.monotonic() + _SECONDS_BETWEEN_LOG_LINES
+            if errors.is_terminal:
+                bar.start()
+            else:
+                errors.print(f"{label}: {done:,} of {total:,} ({done / total:.0%})")
+
+    try:
+        yield update
+    finally:
+        if errors.is_terminal:
+            bar.stop()

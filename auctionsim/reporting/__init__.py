@@ -1,0 +1,1 @@
+"""Showing results: findings in sentences, tables and figures."""

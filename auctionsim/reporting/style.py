@@ -1,0 +1,65 @@
+"""One look for every figure, in Okabe and Ito's and Paul Tol's colour-blind-safe colours."""
+
+import zlib
+from typing import Any
+
+GROUP_COLOURS = {"minority": "#D55E00", "majority": "#0072B2"}
+#: Targets, guarantees and other yardsticks.
+REFERENCE = "#555555"
+#: For lines that are neither a group nor a mechanism.
+PALETTE = ["#332288", "#CC6677", "#117733", "#E69F00", "#56B4E9", "#AA4499", "#999933", "#44AA99"]
+
+_MECHANISM_COLOURS = {
+    "regret": "#009E73",
+    "stochastic": "#332288",
+    "expected_equity": "#E69F00",
+    "expected_equity_grid": "#56B4E9",
+    "minimax": "#CC79A7",
+    "oracle": "#000000",
+    "second_price": "#999933",
+    "first_price": "#882255",
+    "myerson": "#44AA99",
+    "set_aside": "#CC6677",
+    "bid_preference": "#6699CC",
+    "adaptive_stochastic": "#AA4499",
+    "running_quota": "#117733",
+}
+_SPARE = ["#661100", "#EE8866", "#888888", "#004488"]
+
+STYLE: dict[Any, Any] = {
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "axes.titlelocation": "left",
+    "axes.titlesize": 11,
+    "axes.formatter.useoffset": False,
+    "grid.color": "#E8E8E8",
+    "legend.frameon": False,
+    "legend.fontsize": 9,
+    "font.size": 10,
+    "pdf.fonttype": 42,
+    # A user's "$5 to $10" is text, not mathematics.
+    "text.parse_math": False,
+}
+
+
+def mechanism_colour(name: str) -> str:
+    return _MECHANISM_COLOURS.get(name) or _SPARE[zlib.crc32(name.encode()) % len(_SPARE)]
+
+
+def legend_below(ax: Any, columns: int = 4) -> None:
+    """Under the axis label, where it can cover no data."""
+    from matplotlib.transforms import offset_copy
+
+    below = offset_copy(ax.transAxes, ax.figure, y=-34, units="points")
+    ax.legend(loc="upper center", bbox_to_anchor=(0.5, 0), bbox_transform=below, ncols=columns)
+
+
+def round_axis(ax: Any, last_round: int) -> None:
+    from matplotlib.ticker import MaxNLocator, StrMethodFormatter
+
+    ax.set_xlabel("Round")
+    ax.set_xlim(0, last_round * 1.01)
+    ax.xaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 2.5, 5, 10]))
+    ax.xaxis.set_major_formatter(StrMethodFormatter("{x:,.0f}"))

@@ -1,0 +1,106 @@
+"""The figures of a run: its metrics over the rounds."""
+
+from functools import partial
+from typing import Any
+
+import pandas as pd
+
+from ..market import GROUPS
+from .content import Chart
+from .style import GROUP_COLOURS, REFERENCE, legend_below, mechanism_colour, round_axis
+
+
+def time_series_charts(series: pd.DataFrame, summary: dict[str, Any]) -> dict[str, Chart]:
+    purchase = summary["procurement"]
+    width = round(summary["rounds"] / len(series))
+    basis = "Each point is one round" if width == 1 else f"Each point pools about {width:,} rounds"
+    if summary["replications"] > 1:
+        basis += " of all replications, and the band holds the middle 90% of them"
+    drawings = {
+        "spending" if purchase else "revenue": _spending if purchase else _revenue,
+        "regret": _regret,
+        "equity_share": _equity_share,
+        "unit_prices": _unit_prices,
+    }
+    return {
+        name: Chart(f"{basis}.", partial(_framed, draw, series, summary))
+        for name, draw in drawings.items()
+    }
+
+
+def _framed(draw: Any, series: pd.DataFrame, summary: dict[str, Any], ax: Any) -> None:
+    draw(ax, series, summary)
+    ax.set_title(f"{ax.get_title('left')} (mechanism: {summary['mechanism']})", loc="left")
+    round_axis(ax, summary["rounds"])
+    width = round(summary["rounds"] / len(series))
+    detail = [f"bins of {width:,}"] * (width > 1)
+    detail += ["band: middle 90% of replications"] * (summary["replications"] > 1)
+    if detail:
+        ax.set_xlabel(f"Round ({'; '.join(detail)})")
+    low, high = ax.get_ylim()
+    ax.set_ylim(min(low, 0), max(high + 0.05 * abs(high), 0))
+    legend_below(ax)
+
+
+def _line(ax: Any, series: pd.DataFrame, name: str, colour: str, label: str, **look: Any) -> None:
+    middle = (series["first_round"] + series["last_round"]) / 2
+    # A line needs two neighbours, and a ratio is undefined in some bins.
+    marker = "." if len(series) < 50 or series[name].isna().any() else ""
+    ax.plot(middle, series[name], color=colour, label=label, marker=marker, lw=1.3, **look)
+    if f"{name}_p05" in series:
+        low, high = series[f"{name}_p05"], series[f"{name}_p95"]
+        ax.fill_between(middle, low, high, color=colour, alpha=0.18, lw=0)
+
+
+def _running(ax: Any, series: pd.DataFrame, name: str, label: str = "Mean so far") -> None:
+    ax.plot(series["last_round"], series[f"{name}_running"], color="black", lw=0.9, label=label)
+
+
+def _revenue(ax: Any, series: pd.DataFrame, summary: dict[str, Any]) -> None:
+    _line(ax, series, "revenue", mechanism_colour(summary["mechanism"]), "Revenue")
+    _running(ax, series, "revenue")
+    _line(ax, series, "hindsight_revenue", REFERENCE, "Best equitable revenue in hindsight", ls=":")
+    ax.set_title("Revenue", loc="left")
+    ax.set_ylabel("Revenue a round")
+
+
+def _spending(ax: Any, series: pd.DataFrame, summary: dict[str, Any]) -> None:
+    _line(ax, series, "spending", mechanism_colour(summary["mechanism"]), "Spending")
+    _line(ax, series, "savings", REFERENCE, "Savings against the ceiling", ls=":")
+    awarded = 1 - summary["unsold_share"]
+    ax.set_title(f"Spending, with {awarded:.1%} of the work awarded", loc="left")
+    ax.set_ylabel("Money a round")
+
+
+def _regret(ax: Any, series: pd.DataFrame, summary: dict[str, Any]) -> None:
+    _line(ax, series, "regret", mechanism_colour(summary["mechanism"]), "Regret")
+    _running(ax, series, "regret")
+    ax.axhline(summary["worst_regret"], color=REFERENCE, ls=":", label="Worst single round")
+    if summary["regret_guarantee"] is not None:
+        label = "Guarantee" if summary["all_truthful"] else "Guarantee if truthful"
+        ax.axhline(summary["regret_guarantee"], color=REFERENCE, ls="--", label=label)
+    ax.set_title("Regret", loc="left")
+    ax.set_ylabel(
+        "Savings forgone a round" if summary["procurement"] else "Revenue forgone a round"
+    )
+
+
+def _equity_share(ax: Any, series: pd.DataFrame, summary: dict[str, Any]) -> None:
+    from matplotlib.ticker import PercentFormatter
+
+    _line(ax, series, "equity_share", GROUP_COLOURS["minority"], "Minority's share")
+    _running(ax, series, "equity_share", "Share so far")
+    target = summary["target_share"]
+    ax.axhline(target, color=REFERENCE, ls="--", label=f"Target, {target:.1%}")
+    ax.yaxis.set_major_formatter(PercentFormatter(1))
+    ax.set_title("Equity share", loc="left")
+    ax.set_ylabel(f"Share of what was {'awarded' if summary['procurement'] else 'sold'}")
+
+
+def _unit_prices(ax: Any, series: pd.DataFrame, summary: dict[str, Any]) -> None:
+    for group in GROUPS:
+        _line(ax, series, f"{group}_unit_price", GROUP_COLOURS[group], group.capitalize())
+    ax.set_title("Unit prices", loc="left")
+    ax.set_ylabel(
+        "Price of the whole contract" if summary["procurement"] else "Price of the whole item"
+    )

@@ -1,0 +1,242 @@
+"""The distributions that a scenario can name. Parameters are in the scenario's money unit."""
+
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from pydantic import BeforeValidator, Field, SerializeAsAny
+
+from ..errors import AuctionError, located, shown, suggest
+from ..values import laws
+from .section import Number, Section, key_error
+
+Positive = Annotated[Number, Field(gt=0)]
+
+
+class Distribution(Section):
+    distribution: str
+
+    def law(self, low: float, high: float) -> laws.Law:
+        """The law on the range `[low, high]`. An error's message starts with the key at fault."""
+        import scipy.stats
+
+        with located(f"distribution {self.distribution!r}", " "):
+            return laws.as_law(self._frozen(scipy.stats, low, high), low, high)
+
+    def _frozen(self, stats: Any, low: float, high: float) -> Any:
+        raise NotImplementedError
+
+
+def _parse(source: Any) -> Any:
+    if laws.is_scipy_law(source):
+        return _from_scipy(source)
+    if isinstance(source, str):
+        source = {"distribution": source}
+    if not isinstance(source, dict):
+        return source
+    name = source.get("distribution", "uniform")
+    if not isinstance(name, str) or name not in DISTRIBUTIONS:
+        remedy = suggest(name, set(DISTRIBUTIONS) - {"python"})
+        raise key_error("distribution", f"is {shown(name)}; {remedy}")
+    if name == "empirical" and "file" in source:
+        source = Empirical.with_file_read(source)
+    return DISTRIBUTIONS[name].model_validate(source)
+
+
+AnyDistribution = Annotated[SerializeAsAny[Distribution], BeforeValidator(_parse)]
+
+
+def _require_within(key: str, value: float, low: float, high: float) -> None:
+    if not low <= value <= high:
+        raise AuctionError(
+            f"{key} is {value}; give a number in the bidder's range, {low} to {high}"
+        )
+
+
+class Uniform(Distribution):
+    """Flat over the whole range, or from low to high."""
+
+    distribution: Literal["uniform"] = "uniform"
+    low: Number | None = None
+    high: Number | None = None
+
+    def law(self, low: float, high: float) -> laws.Law:
+        start = low if self.low is None else self.low
+        end = high if self.high is None else self.high
+        _require_within("low", start, low, high)
+        _require_within("high", end, low, high)
+        if start >= end:
+            raise AuctionError(f"low is {start}; give less than high, {end}")
+        return laws.Uniform(start, end)
+
+
+class Beta(Distribution):
+    """Beta(a, b), stretched over the range."""
+
+    distribution: Literal["beta"] = "beta"
+    a: Positive
+    b: Positive
+
+    def _frozen(self, stats: Any, low: float, high: float) -> Any:
+        return stats.beta(self.a, self.b, loc=low, scale=high - low)
+
+
+class Normal(Distribution):
+    """Normal, truncated to the range; mean and sd are those before truncation."""
+
+    distribution: Literal["normal"] = "normal"
+    mean: Number
+    sd: Positive
+
+    def _frozen(self, stats: Any, low: float, high: float) -> Any:
+        return stats.norm(self.mean, self.sd)
+
+
+class Logistic(Distribution):
+    """Logistic, truncated to the range."""
+
+    distribution: Literal["logistic"] = "logistic"
+    mean: Number
+    scale: Positive
+
+    def _frozen(self, stats: Any, low: float, high: float) -> Any:
+        return stats.logistic(self.mean, self.scale)
+
+
+class Exponential(Distribution):
+    """Exponential with mean scale, truncated to the range."""
+
+    distribution: Literal["exponential"] = "exponential"
+    scale: Positive
+
+    def _frozen(self, stats: Any, low: float, high: float) -> Any:
+        return stats.expon(scale=self.scale)
+
+
+class Lognormal(Distribution):
+    """Lognormal, truncated to the range; sigma is the sd of the logarithm."""
+
+    distribution: Literal["lognormal"] = "lognormal"
+    median: Positive
+    sigma: Positive
+
+    def _frozen(self, stats: Any, low: float, high: float) -> Any:
+        return stats.lognorm(self.sigma, scale=self.median)
+
+
+class Constant(Distribution):
+    """The same value in every round."""
+
+    distribution: Literal["constant"] = "constant"
+    value: Number
+
+    def law(self, low: float, high: float) -> laws.Law:
+        _require_within("value", self.value, low, high)
+        return laws.Discrete([self.value])
+
+
+class Empirical(Distribution):
+    """Draws with replacement from samples, or from a column of a file."""
+
+    distribution: Literal["empirical"] = "empirical"
+    samples: Annotated[list[Number], Field(min_length=1)]
+
+    @classmethod
+    def with_file_read(cls, table: dict[str, Any]) -> dict[str, Any]:
+        """The samples take the file's place, so that a saved scenario stands alone."""
+        from ..sheets import Reading, read_numbers
+
+        if "samples" in table:
+            raise key_error("file", "and samples are both given; keep only one")
+        table = dict(table)
+        file, column = table.pop("file"), table.pop("column", "value")
+        hints = {
+            key: str(table.pop(key)) for key in ("decimal", "encoding", "sheet") if key in table
+        }
+        try:
+            samples = read_numbers(Path(str(file)), str(column), Reading(**hints, flag="the key "))
+        except AuctionError as error:
+            raise key_error("file", f"cannot be used: {error}") from None
+        return table | {"samples": samples.tolist()}
+
+    def law(self, low: float, high: float) -> laws.Law:
+        for index in (np.argmin(self.samples), np.argmax(self.samples)):
+            _require_within(f"samples[{index}]", self.samples[index], low, high)
+        return laws.Discrete(self.samples)
+
+
+class Mixture(Distribution):
+    """Draws from one of the components, chosen by weights (default equal)."""
+
+    distribution: Literal["mixture"] = "mixture"
+    components: Annotated[list[AnyDistribution], Field(min_length=1)]
+    weights: list[Positive] | None = None
+
+    def law(self, low: float, high: float) -> laws.Law:
+        weights = [1.0] * len(self.components) if self.weights is None else self.weights
+        if len(weights) != len(self.components):
+            raise AuctionError(
+                f"weights is {shown(weights)}; give one for each of the "
+                f"{len(self.components)} components"
+            )
+        parts = []
+        for index, component in enumerate(self.components):
+            with located(f"components[{index}]", "."):
+                parts.append(component.law(low, high))
+        return laws.Mixture(parts, weights)
+
+
+class Scipy(Distribution):
+    """scipy.stats.<name>(*args, **keywords), truncated to the range."""
+
+    distribution: Literal["scipy"] = "scipy"
+    name: str
+    args: list[Number] = Field(default_factory=list)
+    keywords: dict[str, Number] = Field(default_factory=dict)
+
+    def _frozen(self, stats: Any, low: float, high: float) -> Any:
+        kinds = stats.rv_continuous | stats.rv_discrete
+        families = {name: item for name, item in vars(stats).items() if isinstance(item, kinds)}
+        if self.name not in families:
+            raise AuctionError(f"has name {self.name!r}; {suggest(self.name, families)}")
+        family = families[self.name]
+        try:
+            return family(*self.args, **self.keywords)
+        except TypeError:
+            raise AuctionError(
+                f"has args {self.args} and keywords {self.keywords}; {self.name} takes the "
+                f"shapes ({family.shapes or 'none'}), then loc and scale"
+            ) from None
+
+
+class Python(Distribution):
+    """A law that exists only as a Python object, so that a file can name but not hold it."""
+
+    distribution: Literal["python"] = "python"
+    description: str
+    frozen: Any = None
+
+    def _frozen(self, stats: Any, low: float, high: float) -> Any:
+        if self.frozen is None:
+            raise AuctionError(
+                f"was a {self.description} object, which a file cannot hold; pass it again from "
+                "Python, or name another distribution"
+            )
+        return self.frozen
+
+
+def _from_scipy(frozen: Any) -> Distribution:
+    import scipy.stats
+
+    family = getattr(frozen, "dist", frozen)
+    name = getattr(family, "name", None) or ""
+    args, keywords = getattr(frozen, "args", ()), getattr(frozen, "kwds", {})
+    plain = all(np.ndim(item) == 0 and np.isfinite(item) for item in (*args, *keywords.values()))
+    if plain and type(getattr(scipy.stats, name, None)) is type(family):
+        return Scipy(name=name, args=list(args), keywords=keywords)
+    return Python(description=type(family).__name__, frozen=frozen)
+
+
+DISTRIBUTIONS: dict[str, type[Distribution]] = {
+    cls.model_fields["distribution"].default: cls for cls in Distribution.__subclasses__()
+}

@@ -1,0 +1,112 @@
+"""Replacing keys of a scenario by their dotted names, as `--set` does."""
+
+import re
+import tomllib
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from ..errors import AuctionError, located, shown
+from ..mechanisms import MECHANISMS
+from ..plugins import parameters_of
+
+
+def parse_value(text: str) -> Any:
+    """Text as a TOML value if it is one, and as itself otherwise."""
+    try:
+        return tomllib.loads(f"value = {text}")["value"]
+    except tomllib.TOMLDecodeError:
+        return text.strip()
+
+
+def parse_settings(settings: Iterable[str]) -> dict[str, Any]:
+    """The overrides in a list of `KEY=VALUE` texts."""
+    overrides = {}
+    for setting in settings:
+        key, equals, text = setting.partition("=")
+        if not (equals and key.strip()):
+            raise AuctionError(
+                f"--set is {setting!r}; give KEY=VALUE, such as mechanism.name=stochastic"
+            )
+        overrides[key.strip()] = parse_value(text)
+    return overrides
+
+
+def overridden(tables: dict[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:
+    """`tables` with each override applied in place.
+
+    Keys that an override makes meaningless go: the other spelling of the equity level, and the
+    parameters of a mechanism, strategy or distribution that was replaced.
+    """
+    paths = {key: re.findall(r"[^.\[\]]+", key) or [key] for key in overrides}
+    if any(path[0] == "equity" for path in paths.values()):
+        tables["equity"] = {}
+    if isinstance(overrides.get("mechanism"), str):
+        paths["mechanism"].append("name")
+
+    def order(key: str) -> tuple[int, bool]:
+        return len(paths[key]), paths[key][-1] not in ("name", "distribution")
+
+    for key in sorted(overrides, key=order):
+        *parents, last = paths[key]
+        value = _fresh(overrides[key])
+        holders: list[Any] = [tables]
+        for part in parents:
+            holders = [child for holder in holders for child in _enter(holder, part, key)]
+        for holder in holders:
+            if isinstance(holder, list):
+                for index in _positions(holder, last, key):
+                    holder[index] = _fresh(value)
+                continue
+            if last == "name" and parents == ["mechanism"]:
+                _keep_parameters_of(value, holder, tables.get("plugin_folder"))
+            elif holder.get(last) != value and (
+                last == "distribution" or (last == "name" and parents[-1:] == ["strategy"])
+            ):
+                holder.clear()
+            holder[last] = _fresh(value)
+    return tables
+
+
+def _fresh(value: Any) -> Any:
+    """A copy of nested tables, so that a later override cannot reach the caller's."""
+    if isinstance(value, dict):
+        return {key: _fresh(item) for key, item in value.items()}
+    return [_fresh(item) for item in value] if isinstance(value, list) else value
+
+
+def _keep_parameters_of(name: Any, table: dict[str, Any], folder: str | None) -> None:
+    if name != table.get("name"):
+        with located("mechanism", "."):
+            known = parameters_of(MECHANISMS.find(str(name), folder))
+        for key in set(table) - set(known):
+            del table[key]
+
+
+def _enter(holder: Any, part: str, key: str) -> list[Any]:
+    if isinstance(holder, list):
+        children = [holder[index] for index in _positions(holder, part, key)]
+    else:
+        if part in ("mechanism", "strategy", "values", "costs", "prior") and isinstance(
+            holder.get(part), str
+        ):
+            label = "name" if part in ("mechanism", "strategy") else "distribution"
+            holder[part] = {label: holder[part]}
+        children = [holder.setdefault(part, {})]
+    for child in children:
+        if not isinstance(child, dict | list):
+            raise AuctionError(f"{key}: {part} is {shown(child)}, not a table; set {part} itself")
+    return children
+
+
+def _positions(items: list[Any], part: str, key: str) -> list[int]:
+    found = [
+        index
+        for index, item in enumerate(items)
+        if part in ("*", str(index)) or (isinstance(item, dict) and item.get("group") == part)
+    ]
+    if not found:
+        raise AuctionError(
+            f"{key}: {part!r} picks nothing from the list; give a position from 0 to "
+            f"{len(items) - 1}, a group, or * for all, as in bidders.minority.count"
+        )
+    return found

@@ -1,0 +1,1 @@
+"""The Mesa model, its agents and collectors, and the results of a run."""

@@ -1,0 +1,87 @@
+"""The columns of the `rounds` and `bidders` tables."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..arrays import Floats, ratio, row_sums
+from ..market import GROUPS, Market
+from ..strategies.base import utility
+from .block import Block
+
+Columns = dict[str, Any]
+
+
+def round_metrics(market: Market, block: Block) -> Columns:
+    """One entry for each row of the block. A purchase speaks of spending and savings."""
+    minority_allocation, majority_allocation = map(row_sums, market.split(block.allocation))
+    minority_payment, majority_payment = map(row_sums, market.split(block.payment))
+    best_minority, best_majority = (np.fmax.reduce(v, axis=1) for v in market.split(block.values))
+    # With no minority bidder an equitable seller earns nothing, hindsight or not.
+    hindsight = np.fmax(market.hindsight_revenue(best_minority, np.fmax(best_majority, 0.0)), 0.0)
+    revenue = minority_payment + majority_payment
+    allocated = minority_allocation + majority_allocation
+    columns: Columns = {"revenue": revenue, "hindsight_revenue": hindsight}
+    if market.ceiling is not None:
+        minority_payment = market.ceiling * minority_allocation - minority_payment
+        majority_payment = market.ceiling * majority_allocation - majority_payment
+        columns = {
+            "spending": minority_payment + majority_payment,
+            "awarded": allocated,
+            "savings": revenue,
+            "hindsight_savings": hindsight,
+        }
+    return columns | {
+        "regret": hindsight - revenue,
+        "welfare": _welfare(block),
+        "minority_allocation": minority_allocation,
+        "majority_allocation": majority_allocation,
+        "minority_payment": minority_payment,
+        "majority_payment": majority_payment,
+        "equity_share": ratio(minority_allocation, allocated),
+        "equity_met": market.meets_equity(minority_allocation, majority_allocation),
+        "minority_unit_price": ratio(minority_payment, minority_allocation),
+        "majority_unit_price": ratio(majority_payment, majority_allocation),
+    }
+
+
+def _welfare(block: Block) -> Floats:
+    worth = block.allocation * block.values
+    total = row_sums(worth)
+    return row_sums(np.nan_to_num(worth, copy=False)) if np.isnan(total).any() else total
+
+
+def bidder_metrics(market: Market, block: Block) -> Columns:
+    """Arrays shaped like the block. In a purchase, bids are prices and payments are receipts."""
+    ceiling = market.ceiling
+    if ceiling is None:
+        columns = {"value": block.values, "bid": block.bids}
+    else:
+        columns = {"cost": ceiling - block.values, "bid": ceiling - block.bids}
+    return columns | {
+        "allocation": block.allocation,
+        "payment": block.payment if ceiling is None else ceiling * block.allocation - block.payment,
+        "utility": utility(block.values, block.allocation, block.payment),
+    }
+
+
+def round_keys(rounds: Any, replications: int) -> Columns:
+    """The leading columns for the given round numbers."""
+    if replications == 1:
+        return {"round": rounds}
+    return {
+        "round": np.repeat(rounds, replications),
+        "replication": np.tile(np.arange(1, replications + 1), len(rounds)),
+    }
+
+
+def bidder_table(market: Market, keys: Columns, metrics: Columns) -> pd.DataFrame:
+    """A row for each bidder in each row of `keys`."""
+    rows, width = len(keys["round"]), market.n_bidders
+    in_majority = (np.arange(width) >= market.n_minority).astype(np.int8)
+    columns = {name: np.repeat(key, width) for name, key in keys.items()}
+    columns["bidder"] = np.tile(np.arange(1, width + 1), rows)
+    columns["group"] = pd.Categorical.from_codes(np.tile(in_majority, rows), GROUPS)
+    columns |= {name: array.flatten() for name, array in metrics.items()}
+    return pd.DataFrame(columns, copy=False)

@@ -1,0 +1,247 @@
+"""The Mesa model."""
+
+from collections.abc import Mapping
+from functools import partial
+from numbers import Integral
+from typing import Any
+
+import mesa
+import numpy as np
+
+from ..arrays import Floats
+from ..errors import AuctionError, shown
+from ..mechanisms import Outcome
+from ..plugins import is_built_in
+from ..scenario.loading import ScenarioLike, load_setup
+from ..scenario.schema import MAX_ROUNDS
+from ..scenario.setup import Setup
+from ..strategies import Feedback, Seat
+from ..values.source import Purpose, ValueSource, bidder_stream, stream
+from . import clock
+from .agents import Bidder, Seller
+from .block import Block
+from .collector import Collector
+from .metrics import Columns, bidder_metrics, round_metrics
+
+# Values are drawn this many at a time: enough to hide Python's overhead, few enough for the cache.
+_PAGE_CELLS = 100_000
+_LEAST_PAGE_ROWS = 2048
+_MOST_PAGE_CELLS = 2_000_000
+
+
+class AuctionModel(mesa.Model):
+    """Bidders and a seller who meet once a round.
+
+    `scenario` is anything that `load_scenario` takes. `rng` is a whole-number seed that replaces
+    the scenario's. Further keywords override scenario keys, such as `mechanism="stochastic"` or
+    `**{"equity.gamma": 1}`. Reporters are Mesa's, and add columns to the collector's tables.
+
+    Each column of the `rounds` table is an attribute too, such as `model.revenue`, and holds the
+    last round's figure.
+    """
+
+    def __init__(
+        self,
+        scenario: ScenarioLike = "baseline",
+        rng: int | None = None,
+        *,
+        record_bidders: bool = True,
+        model_reporters: Mapping[str, Any] | None = None,
+        agent_reporters: Mapping[str, Any] | None = None,
+        **overrides: Any,
+    ) -> None:
+        if rng is not None:
+            if not isinstance(rng, Integral):
+                raise AuctionError(f"rng is {shown(rng)}; give a whole number as the seed")
+            overrides["seed"] = int(rng)
+        ready = isinstance(scenario, Setup) and not overrides
+        setup: Setup = scenario if ready else load_setup(scenario, overrides)  # type: ignore[assignment]
+        seed = setup.scenario.seed
+        self._agents_made = 0
+        super().__init__(rng=seed)
+        self._setup = setup
+        #: The scenario. Mesa has its own use for the name `scenario`.
+        self.config = setup.scenario
+        self.market = market = setup.market
+        self.replications = replications = self.config.replications
+        #: The number of rounds played.
+        self.round = 0
+
+        mechanism = setup.mechanism()
+        self.bidders: list[Bidder] = []
+        for column, group in enumerate(market.groups):
+            own = bidder_stream(seed, Purpose.STRATEGY, market, column)
+            bound = float(market.max_values[column])
+            seat = Seat(column, group, bound, market, mechanism, replications, own, setup.world)
+            self.bidders.append(Bidder(self, seat))
+        self.seller = Seller(self, mechanism, stream(seed, Purpose.TIES))
+        for column, bidder in enumerate(self.bidders):
+            bidder.strategy = setup.strategy(column)
+
+        self._source = ValueSource(setup.world, seed, replications)
+        rows = max(_PAGE_CELLS // market.n_bidders, _LEAST_PAGE_ROWS)
+        self._page_rounds = max(min(rows, _MOST_PAGE_CELLS // market.n_bidders) // replications, 1)
+        # Values drawn for rounds not yet completed, from `_page_start` on.
+        nothing = np.empty((0, market.n_bidders))
+        self._page: Floats = nothing
+        self._page_start = 1
+        # The rounds last played. They may reach past `self.round`: see `step`.
+        self._block = Block(1, replications, nothing, nothing, nothing, nothing)
+        self._played_under: list[tuple[Any, ...]] = []
+        self._stride = 1
+        self._handed_over = 0
+        self._last_done = self._block
+        self._snapshot: tuple[int, Columns] = (-1, {})
+        self.datacollector = Collector(self, record_bidders, model_reporters, agent_reporters)
+
+    def step(self) -> None:
+        """Play one round.
+
+        Where every rule is built in and neither learns nor draws lots, later rounds are worked out
+        along with this one. They are thrown away as soon as a rule or a parameter changes.
+        """
+        try:
+            unchanged = bool(self._played_under) and self._rules() == self._played_under
+            if unchanged and self.round < self._block.last_round:
+                self.round += 1
+            else:
+                self._stride = min(2 * self._stride, self._page_rounds) if unchanged else 1
+                self._played_under = []
+                predictable = self._is_predictable()
+                self._play(self._stride if predictable else 1, complete=1)
+                if predictable:
+                    self._played_under = self._rules()
+            self.datacollector.collect(self)
+        except BaseException:
+            clock.set_steps(self, self.round)
+            raise
+        if self.round == self.config.rounds:
+            self.running = False
+
+    def run_rounds(self, rounds: int) -> None:
+        """Play `rounds` rounds, with the same result as that many calls of `step`, but faster."""
+        if not isinstance(rounds, Integral) or not 0 <= rounds <= MAX_ROUNDS:
+            raise AuctionError(
+                f"rounds is {shown(rounds)}; give a whole number from 0 to {MAX_ROUNDS:,}"
+            )
+        if (
+            type(self).step is not AuctionModel.step
+            or self.datacollector._has_own_reporters()
+            or clock.has_other_events(self)
+        ):
+            for _ in range(rounds):
+                self.step()
+            return
+        start, end = self.round, self.round + int(rounds)
+        self.datacollector._expect(end)
+        try:
+            while self.round < end:
+                self._play(end - self.round, complete=end - self.round)
+        finally:
+            self._played_under = []
+            clock.set_steps(self, self.round)
+            if start < self.config.rounds <= self.round:
+                self.running = False
+
+    def register_agent(self, agent: mesa.Agent) -> None:
+        super().register_agent(agent)
+        self._agents_made += 1
+        agent.unique_id = self._agents_made
+        clock.release(self)
+
+    def _rules(self) -> list[tuple[Any, ...]]:
+        """The mechanism and the strategies, each with its parameters."""
+        parts = [self.seller.mechanism, *[bidder._strategy for bidder in self.bidders]]
+        return [(part, *vars(part).values()) for part in parts]
+
+    def _is_predictable(self) -> bool:
+        mechanism = self.seller.mechanism
+        return (
+            is_built_in(type(mechanism))
+            and not (mechanism.learns or mechanism._draws_lots)
+            and all(
+                bidder._trusted and not (bidder.strategy.learns or bidder.strategy._random)
+                for bidder in self.bidders
+            )
+        )
+
+    def _play(self, rounds: int, complete: int) -> None:
+        """Work out up to `rounds` rounds, and count up to `complete` of them as played."""
+        self._hand_over()
+        first, size = self.round + 1, self.replications
+        start = (first - self._page_start) * size
+        if start == len(self._page):
+            self._page, self._page_start, start = self._source.draw(self._page_rounds), first, 0
+        values = self._page[start : start + rounds * size]
+        learners = [bidder for bidder in self.bidders if bidder._strategy.learns]
+        bids = self._fixed_bids(values)
+        if learners or self.seller.mechanism.learns:
+            self._block = Block(first, size, values, bids, *np.zeros((2, *values.T.shape)).mT)
+            self._play_in_turn(learners)
+        else:
+            self._block = Block(first, size, values, bids, *self.seller._sell(bids))
+            self.round = min(self.round + complete, self._block.last_round)
+
+    def _fixed_bids(self, values: Floats) -> Floats:
+        """The bids that do not depend on earlier rounds."""
+        bids = values.copy(order="F")
+        for column, bidder in enumerate(self.bidders):
+            if not bidder._strategy.learns:
+                own = values[:, column]
+                placed = bidder._place_bids(own)
+                if placed is not own:
+                    bids[:, column] = placed
+        return bids
+
+    def _play_in_turn(self, learners: list[Bidder]) -> None:
+        block, seller = self._block, self.seller
+        seats = [(bidder, bidder._seat.column) for bidder in learners]
+        for start in range(0, len(block.values), self.replications):
+            rows = slice(start, start + self.replications)
+            values, bids = block.values[rows], block.bids[rows]
+            for bidder, column in seats:
+                bids[:, column] = bidder._place_bids(values[:, column])
+            block.allocation[rows], block.payment[rows] = shares, payments = seller._sell(bids)
+            for bidder, column in seats:
+                bidder._learn(
+                    Feedback(
+                        values[:, column],
+                        bids[:, column],
+                        shares[:, column],
+                        payments[:, column],
+                        partial(seller._what_if, bids, column),
+                    )
+                )
+            if seller.mechanism.learns:
+                seller._learn(bids, Outcome(shares, payments))
+            self.round += 1
+
+    def _hand_over(self) -> None:
+        """Give the collector the completed rounds that it has not yet had."""
+        if self._handed_over < self.round:
+            done = self._block.between(self._handed_over + 1, self.round)
+            self._handed_over = self.round
+            self.datacollector._receive(done)
+            self._last_done = done
+
+    def _latest(self, name: str, column: int | None = None) -> Any:
+        """A figure of the last round: of the `rounds` table, or one bidder's."""
+        if self._snapshot[0] != self.round:
+            self._hand_over()
+            if self.round:
+                last = self._last_done.between(self.round, self.round)
+            else:
+                blank = np.full((self.replications, self.market.n_bidders), np.nan)
+                last = Block(0, self.replications, blank, blank, blank, blank)
+            figures = round_metrics(self.market, last) | bidder_metrics(self.market, last)
+            self._snapshot = (self.round, figures)
+        figure = self._snapshot[1].get(name)
+        if figure is None or (figure.ndim == 2) != (column is not None):
+            raise AttributeError(f"{'the model' if column is None else 'a bidder'} has no {name!r}")
+        figure = figure if column is None else figure[:, column]
+        return figure.item() if self.replications == 1 else figure.copy()
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("_") or "datacollector" not in vars(self):
+            raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}")
+        return self._latest(name)

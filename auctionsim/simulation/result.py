@@ -1,0 +1,94 @@
+"""The result of a run, in memory and on disk."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from ..errors import AuctionError
+from ..market import GROUPS
+from ..scenario.loading import read_scenario
+from ..scenario.schema import Scenario
+from ..storage.folder import read_summary, results_folder, write_summary
+from ..storage.tables import read_table, table_path, write_table
+
+_FLOATS = """revenue hindsight_revenue spending awarded savings hindsight_savings regret welfare
+    minority_allocation majority_allocation minority_payment majority_payment equity_share
+    minority_unit_price majority_unit_price value cost bid allocation payment utility""".split()  # noqa: SIM905
+_TYPES: dict[str, Any] = {
+    **{name + part: float for name in _FLOATS for part in ("", "_running", "_p05", "_p95")},
+    "group": pd.CategoricalDtype(GROUPS),
+}
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Overview:
+    """The part of a result that stays small however long the run."""
+
+    #: The scenario with its defaults written out; running it again gives the same tables.
+    scenario: Scenario = field(repr=False)
+    summary: dict[str, Any] = field(repr=False)
+    #: The round metrics in at most 100 bins, from which the figures are drawn.
+    series: pd.DataFrame = field(repr=False)
+
+    def _write(self, folder: Path) -> None:
+        (folder / "scenario.toml").write_text(self.scenario.to_toml(), encoding="utf-8")
+        write_table(folder, "series", self.series)
+        write_summary(folder, self.summary)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Result(Overview):
+    """A finished run."""
+
+    #: A row a round.
+    rounds: pd.DataFrame = field(repr=False)
+    #: A row a bidder a round, or None if that was not recorded.
+    bidders: pd.DataFrame | None = field(repr=False)
+
+    def save(self, folder: str | Path, *, format: str = "csv", force: bool = False) -> Path:
+        """Write tables, summary and scenario. Earlier results are replaced only with `force`."""
+        target = Path(folder).expanduser()
+        with results_folder(target, force) as staging:
+            write_table(staging, "rounds", self.rounds, format)
+            if self.bidders is not None:
+                write_table(staging, "bidders", self.bidders, format)
+            self._write(staging)
+        return target
+
+
+def load_overview(folder: Path) -> Overview:
+    summary = read_summary(folder)
+    if summary["kind"] != "run":
+        raise AuctionError(
+            f"{folder} holds the results of {summary['kind']!r}, not of a run; read its tables "
+            "with pandas.read_csv"
+        )
+    return Overview(
+        scenario=read_scenario(folder / "scenario.toml"),
+        summary=summary,
+        series=read_table(folder, "series", _TYPES),
+    )
+
+
+def load_result(folder: str | Path) -> Result:
+    """Open what `auctionsim run` or `Result.save` wrote. No plug-in is imported."""
+    folder = Path(folder).expanduser()
+    overview = load_overview(folder)
+    rounds = read_table(folder, "rounds", _TYPES)
+    bidders = read_table(folder, "bidders", _TYPES) if table_path(folder, "bidders") else None
+    expected = recorded_rows(overview.scenario)
+    width = overview.scenario.market.n_bidders
+    for name, table, rows in (("rounds", rounds, expected), ("bidders", bidders, expected * width)):
+        if table is not None and len(table) != rows:
+            raise AuctionError(
+                f"{table_path(folder, name)} has {len(table):,} rows, but the run wrote {rows:,}; "
+                "restore it, or run scenario.toml again"
+            )
+    return Result(**vars(overview), rounds=rounds, bidders=bidders)
+
+
+def recorded_rows(scenario: Scenario) -> int:
+    """The length of the `rounds` table, which always has the last round."""
+    return -(-scenario.rounds // scenario.record_every) * scenario.replications

@@ -1,0 +1,1 @@
+"""Results on disk: folders that are complete or absent, summaries, and tables."""

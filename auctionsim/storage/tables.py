@@ -1,0 +1,102 @@
+"""Our own tables as CSV or Parquet, written piece by piece and read back exactly."""
+
+from pathlib import Path
+from types import TracebackType
+from typing import Any, Self
+
+import pandas as pd
+import pyarrow as pa
+import pyarrow.csv
+import pyarrow.parquet
+
+from ..errors import AuctionError
+
+FORMATS = ("csv", "parquet")
+
+
+class TableWriter:
+    """Appends data frames to `name.csv` or `name.parquet`. NaN is stored as an empty cell."""
+
+    def __init__(self, folder: Path, name: str, format: str = "csv") -> None:
+        if format not in FORMATS:
+            raise AuctionError(f"format is {format!r}; choose from {', '.join(FORMATS)}")
+        self._path = folder / f"{name}.{format}"
+        self._format = format
+        self._file: Any = None
+
+    def write(self, frame: pd.DataFrame) -> None:
+        table = _as_arrow(frame)
+        if self._format == "parquet":
+            if self._file is None:
+                # Few floats repeat, so trying a dictionary for them only costs time.
+                repeating = [f.name for f in table.schema if not pa.types.is_floating(f.type)]
+                self._file = pyarrow.parquet.ParquetWriter(
+                    self._path, table.schema, use_dictionary=repeating
+                )
+            self._file.write_table(table.cast(self._file.schema))
+            return
+        if self._file is None:
+            self._file = self._path.open("wb")
+            self._file.write(frame.head(0).to_csv(index=False, lineterminator="\n").encode())
+        # Arrow quotes all text or none, and group names read better bare.
+        plain = all(
+            kind.kind in "biuf"
+            or (kind == "category" and all(str(label).isidentifier() for label in kind.categories))
+            for kind in frame.dtypes
+        )
+        quoting = "none" if plain else "needed"
+        options = pyarrow.csv.WriteOptions(include_header=False, quoting_style=quoting)
+        pyarrow.csv.write_csv(table, self._file, options)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(
+        self, kind: type | None, error: BaseException | None, trace: TracebackType | None
+    ) -> None:
+        if self._file is not None:
+            self._file.close()
+
+
+def _as_arrow(frame: pd.DataFrame) -> pa.Table:
+    columns = {}
+    for name, column in frame.items():
+        if column.dtype == object and column.map(pd.api.types.is_list_like).any():
+            column = column.map(str)
+        try:
+            columns[name] = pa.array(column, from_pandas=True)
+        except (pa.ArrowInvalid, pa.ArrowTypeError):  # a reporter's objects, or mixed types
+            columns[name] = pa.array(column.map(str))
+    return pa.table(columns)
+
+
+def inert(names: pd.Series) -> pd.Series:
+    """Users' text, with an apostrophe before any that a spreadsheet would take for a formula."""
+    text = names.astype(str)
+    return text.where(~text.str.startswith(("=", "+", "-", "@", "\t", "\r")), "'" + text)
+
+
+def write_table(folder: Path, name: str, frame: pd.DataFrame, format: str = "csv") -> None:
+    with TableWriter(folder, name, format) as writer:
+        writer.write(frame)
+
+
+def table_path(folder: Path, name: str) -> Path | None:
+    paths = (folder / f"{name}.{format}" for format in FORMATS)
+    return next((path for path in paths if path.is_file()), None)
+
+
+def read_table(folder: Path, name: str, types: dict[str, Any] | None = None) -> pd.DataFrame:
+    """A table that TableWriter wrote. `types` settles columns that CSV leaves open, as 0 or 007."""
+    path = table_path(folder, name)
+    if path is None:
+        raise AuctionError(f"{folder} has no {name}.csv; restore it, or run again")
+    try:
+        if path.suffix == ".parquet":
+            frame = pd.read_parquet(path)
+            return frame.astype({key: kind for key, kind in (types or {}).items() if key in frame})
+        return pd.read_csv(
+            path, dtype=types, float_precision="round_trip", keep_default_na=False, na_values=[""]
+        )
+    except (ValueError, OSError) as error:
+        raise AuctionError(f"{path} is damaged ({error}); restore it, or run again") from None

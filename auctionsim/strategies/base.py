@@ -1,0 +1,114 @@
+"""What every strategy is, and what it is told."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Floats
+from ..errors import AuctionError, located, users_code
+from ..market import Market
+from ..mechanisms import Mechanism, Outcome
+from ..plugins import Registry, checked_parameters
+from ..values.source import World
+
+
+@dataclass
+class Seat:
+    """What a bidder knows before any round is played."""
+
+    #: The bidder's column in arrays of bids.
+    column: int
+    group: str
+    max_value: float
+    market: Market
+    #: The rule now in force.
+    mechanism: Mechanism
+    #: The number of independent markets in which this bidder plays at once.
+    replications: int
+    #: The bidder's own random stream.
+    rng: np.random.Generator
+    # The laws of values are common knowledge; the draws are not.
+    _world: World
+
+
+class Feedback:
+    """What a learner is told after a round: one entry a replication, and nothing of its rivals.
+
+    `value` and `bid` are NaN, and `utility` is 0, where the bidder stayed away.
+    """
+
+    __slots__ = ("_what_if", "allocation", "bid", "payment", "value")
+
+    def __init__(
+        self,
+        value: Floats,
+        bid: Floats,
+        allocation: Floats,
+        payment: Floats,
+        what_if: Callable[[Floats], Outcome],
+    ) -> None:
+        self.value, self.bid, self.allocation, self.payment = value, bid, allocation, payment
+        self._what_if = what_if
+
+    @property
+    def utility(self) -> Floats:
+        return utility(self.value, self.allocation, self.payment)
+
+    def utility_of(self, bids: Floats) -> Floats:
+        """What other bids would have earned. Both arrays have shape (options, replications)."""
+        return utility(self.value, *self._what_if(bids))
+
+
+def utility(values: Floats, allocation: Floats, payment: Floats) -> Floats:
+    """Share times value, less payment; 0 for a bidder who stayed away."""
+    return allocation * np.fmax(values, 0.0) - payment
+
+
+class Strategy:
+    """A way to bid. Subclass it and write `bid`; constructor arguments are scenario parameters."""
+
+    name = "strategy"
+    #: `bid` is to be called once a round, with one value a replication, and `learn` after it.
+    learns = False
+    #: Set before `start` is called.
+    seat: Seat
+
+    # Set on a built-in strategy that draws from its stream, and so cannot bid ahead of time.
+    _random = False
+
+    def start(self) -> None:
+        """Prepare to play, now that `self.seat` is known."""
+
+    def bid(self, values: Floats) -> Floats:
+        """A bid in `[0, max_value]` for each value, or NaN to stay out.
+
+        A NaN value is a round that the bidder misses; the bid for it is ignored.
+        """
+        raise AuctionError(f"strategy {self.name!r} has no rule; give it a method bid(values)")
+
+    def learn(self, feedback: Feedback) -> None:
+        """Take note of the round just played."""
+
+    def report(self) -> dict[str, Any]:
+        """Numbers about this strategy that belong in the run's summary."""
+        return {}
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        if "name" not in vars(cls):
+            cls.name = cls.__name__
+
+
+STRATEGIES = Registry("strategy", Strategy, "auctionsim.strategies")
+register_strategy = STRATEGIES.register
+
+
+def make_strategy(name: str | type[Strategy], **parameters: Any) -> Strategy:
+    """A strategy from a registered name, `"my_module:MyClass"` (which imports it) or a class."""
+    with located("strategy", "."):
+        cls = STRATEGIES.find(name)
+        arguments = checked_parameters(cls, parameters)
+        with users_code(f"name is {cls.name!r}, which"):
+            return cls(**arguments)

@@ -1,0 +1,1 @@
+"""Laws of values: drawing from them, and their virtual values."""
