@@ -14,6 +14,11 @@ Ints = NDArray[np.intp]
 Bools = NDArray[np.bool_]
 
 
+# Freeing one large block teaches glibc's allocator to keep memory that it would otherwise hand
+# back, and fault in again, for every temporary array. That halves the cost of a block of rounds.
+np.empty(30_000_000, np.uint8)
+
+
 class Leaders(NamedTuple):
     """For each row: the column of the best entry (the first of equals), it, and the runner-up."""
 
@@ -35,15 +40,15 @@ def leaders(block: Floats, missing: float = -np.inf) -> Leaders:
 
     small = np.min_scalar_type(width).type
     lead = np.zeros(rows, small)
-    best = np.fmax(block[:, 0], np.full(rows, -np.inf))
     second = np.full(rows, missing)
+    best = np.fmax(block[:, 0], np.full(rows, -np.inf))
     scratch = np.empty(rows)
     for index in range(1, width):
         entry = block[:, index]
         np.maximum(lead, (entry > best).view(np.uint8) * small(index), out=lead)
         np.fmax(second, np.minimum(best, entry, out=scratch), out=second)
         np.fmax(best, entry, out=best)
-    return Leaders(lead.astype(np.intp), np.maximum(best, missing, out=best), second)
+    return Leaders(lead.astype(np.intp), np.maximum(best, second, out=best), second)
 
 
 def scatter(width: int, *entries: tuple[Ints, Floats]) -> Floats:

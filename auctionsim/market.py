@@ -74,7 +74,9 @@ class Market:
     def hindsight_revenue(self, best_minority: Floats, best_majority: Floats) -> Floats:
         """The most that an equitable seller could earn if it knew the best value in each group."""
         best = np.maximum(best_minority, best_majority)
-        return self.share * best_minority + best * (1 / (1 + self.gamma))
+        best *= 1 / (1 + self.gamma)
+        best += self.share * best_minority
+        return best
 
     def meets_equity(self, minority_allocation: Floats, majority_allocation: Floats) -> Bools:
         """Whether each pair of group allocations is equitable, up to rounding."""

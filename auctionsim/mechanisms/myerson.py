@@ -36,4 +36,4 @@ class Myerson(Mechanism):
         )
         share = 1.0 * (np.maximum(minority.best, majority.best) >= 0)
         price = scoring.price(bids, winner, np.maximum(rival, 0))
-        return outcome_of(self.market, Award(winner, share, share * price))
+        return outcome_of(self.market.n_bidders, Award(winner, share, share * price))

@@ -9,17 +9,25 @@ from ..arrays import Floats
 from ..market import Market
 from .base import Mechanism, Outcome
 from .registry import register_mechanism
-from .two_groups import AbsentMinority, Award, Pricing, clear_equitably, group_leaders, outcome_of
+from .two_groups import (
+    AbsentMinority,
+    Award,
+    Awards,
+    EquitableRule,
+    Pricing,
+    group_leaders,
+    outcome_of,
+)
 
 # A bid exactly at the edge of the preference, such as 105 against 100, is a tie on paper.
 _TIE_TOLERANCE = 1e-14
 
 
 @register_mechanism("set_aside")
-class SetAside(Mechanism):
+class SetAside(EquitableRule):
     """Auctions γ/(1+γ) of the item among the minority, and the rest among everyone."""
 
-    equitable = price_protection = True
+    price_protection = True
 
     def __init__(
         self,
@@ -27,15 +35,11 @@ class SetAside(Mechanism):
         pricing: Pricing = "second",
         absent_minority: AbsentMinority = "no_sale",
     ) -> None:
-        super().__init__(market)
+        super().__init__(market, absent_minority)
         self.pricing = pricing
-        self.absent_minority = absent_minority
         self.truthful = pricing == "second"
 
-    def clear(self, bids: Floats) -> Outcome:
-        return clear_equitably(self.market, bids, self._sell, self.absent_minority)
-
-    def _sell(self, bids: Floats) -> Outcome:
+    def _sell(self, bids: Floats) -> Awards:
         market = self.market
         minority, majority = group_leaders(market, bids, missing=0.0)
         majority_wins = majority.best > minority.best
@@ -49,8 +53,7 @@ class SetAside(Mechanism):
             )
         open_lot = 1 / (1 + market.gamma)
         open_payment = open_lot * open_price
-        return outcome_of(
-            market,
+        return Awards(
             Award(
                 minority.column,
                 np.maximum(~majority_wins, market.share),
@@ -96,7 +99,7 @@ class BidPreference(Mechanism):
             )
         winner = np.where(minority_wins, minority.column, majority.column)
         payment = np.maximum(np.minimum(price, bid), 0)
-        return outcome_of(self.market, Award(winner, 1.0 * (bid >= 0), payment))
+        return outcome_of(self.market.n_bidders, Award(winner, 1.0 * (bid >= 0), payment))
 
     def _minority_bid_matching(self, majority_bid: Floats) -> Floats:
         ceiling, weight = self.market.ceiling, 1 + self.preference

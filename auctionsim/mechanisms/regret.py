@@ -9,15 +9,13 @@ from functools import cached_property
 import numpy as np
 
 from ..arrays import Floats
-from ..market import Market
-from .base import Mechanism, Outcome
 from .registry import register_mechanism
 from .regret_bounds import regret_bounds
-from .two_groups import AbsentMinority, Award, clear_equitably, group_leaders, outcome_of
+from .two_groups import Award, Awards, EquitableRule, group_leaders, payment_for
 
 
 @register_mechanism("regret")
-class Regret(Mechanism):
+class Regret(EquitableRule):
     """Needs no prior and bounds regret; sells more of the item as bids rise.
 
     With h the hindsight revenue of the best bids and L its largest possible value, it sells
@@ -28,58 +26,36 @@ class Regret(Mechanism):
     group's second-best bid in its place.
     """
 
-    truthful = equitable = price_protection = True
-
-    def __init__(self, market: Market, absent_minority: AbsentMinority = "no_sale") -> None:
-        super().__init__(market)
-        self.absent_minority = absent_minority
-        bounds = np.array([market.minority_max]), np.array([market.majority_max])
-        self._top_revenue = float(market.hindsight_revenue(*bounds)[0])
+    truthful = price_protection = True
 
     @cached_property
     def regret_guarantee(self) -> float:  # type: ignore[override]
         market = self.market
         return regret_bounds(market.gamma, market.minority_max, market.majority_max).upper
 
-    def clear(self, bids: Floats) -> Outcome:
-        return clear_equitably(self.market, bids, self._sell, self.absent_minority)
-
-    def _sell(self, bids: Floats) -> Outcome:
+    def _sell(self, bids: Floats) -> Awards:
         market = self.market
+        top = (market.max_value + market.gamma * market.minority_max) / (1 + market.gamma)
+        threshold = np.full(len(bids), top / np.e)
+
+        def level_and_log(best_minority: Floats, best_majority: Floats) -> tuple[Floats, Floats]:
+            level = np.maximum(market.hindsight_revenue(best_minority, best_majority), threshold)
+            return level, np.log(level * (1 / top))
+
         minority, majority = group_leaders(market, bids, missing=0.0)
-        sold, potential = self._sold_and_potential(minority.best, majority.best)
-        minority_rent = potential - self._sold_and_potential(minority.second, majority.best)[1]
-        majority_rent = potential - self._sold_and_potential(minority.best, majority.second)[1]
-
-        majority_wins = majority.best > minority.best
-        majority_share = sold * majority_wins * (1 / (1 + market.gamma))
-        minority_share = sold * np.maximum(~majority_wins, market.share)
-        return outcome_of(
-            market,
-            Award(
-                minority.column,
-                minority_share,
-                _payment(minority_share * minority.best, minority_rent),
-            ),
-            Award(
-                majority.column,
-                majority_share,
-                _payment(majority_share * majority.best, majority_rent),
-            ),
-        )
-
-    def _sold_and_potential(
-        self, best_minority: Floats, best_majority: Floats
-    ) -> tuple[Floats, Floats]:
-        """Q and H at a pair of best bids."""
-        revenue = self.market.hindsight_revenue(best_minority, best_majority)
-        level = np.maximum(revenue, self._top_revenue / np.e, out=revenue)
-        log = np.log(level * (1 / self._top_revenue))
+        level, log = level_and_log(minority.best, majority.best)
         # Exactly 0 at and below the threshold, wherever the logarithm rounds.
-        sold = np.minimum(np.maximum(log + 1, 0), level > self._top_revenue / np.e)
-        return sold, level * log
+        sold = np.abs(1 + log) * (level > threshold)
+        potential = level * log
+        minority_rent = potential - np.multiply(*level_and_log(minority.second, majority.best))
+        majority_rent = potential - np.multiply(*level_and_log(minority.best, majority.second))
 
-
-def _payment(worth: Floats, rent: Floats) -> Floats:
-    """What the share is worth at the bid, less the rent; rounding must not leave `[0, worth]`."""
-    return np.minimum(np.maximum(worth - rent, 0), worth)
+        majority_wins = (majority.best > minority.best).astype(float)
+        majority_share = sold * majority_wins * (1 / (1 + market.gamma))
+        minority_share = sold * (1 - majority_wins + market.share * majority_wins)
+        minority_payment = payment_for(minority_share * minority.best, minority_rent)
+        majority_payment = payment_for(majority_share * majority.best, majority_rent)
+        return Awards(
+            Award(minority.column, minority_share, minority_payment),
+            Award(majority.column, majority_share, majority_payment),
+        )

@@ -25,6 +25,9 @@ class Scoring:
         self._tables: list[VirtualValue] = [virtual_value(*key) for key in number]
         self._table_of = np.array([number[key] for key in keys])
         self.has_flats = any(table.has_flats for table in self._tables)
+        self._alike_within_groups = (
+            len(set(keys[: market.n_minority])) == len(set(keys[market.n_minority :])) == 1
+        )
         self.symmetric = len(self._tables) == 1
 
     def scores(self, bids: Floats) -> Floats:
@@ -42,6 +45,10 @@ class Scoring:
 
     def group_leaders(self, bids: Floats) -> tuple[Leaders, Leaders]:
         """Each group's best bidder, its score, and the score it needs to lead its group."""
+        if self._alike_within_groups and not self.has_flats:
+            # The best bids have the best scores, so only those need scoring.
+            minority, majority = group_leaders(self._market, bids)
+            return self._scored(minority, self._tables[0]), self._scored(majority, self._tables[-1])
         scores = self.scores(bids)
         minority, majority = group_leaders(self._market, scores)
         if not self.has_flats:
@@ -68,6 +75,11 @@ class Scoring:
                 rows = np.flatnonzero(numbers == number)
                 price[rows] = self._tables[number].least_bid(threshold[rows])
         return np.fmax(np.minimum(price, bids[np.arange(len(bids)), column]), 0.0)
+
+    @staticmethod
+    def _scored(group: Leaders, table: VirtualValue) -> Leaders:
+        best, second = (np.where(bid < 0, bid, table(bid)) for bid in group[1:])
+        return Leaders(group.column, best, second)
 
     def _after_ties(self, group: Leaders, scores: Floats, first_column: int) -> Leaders:
         runner_up = first_column + (scores == group.second[:, None]).argmax(axis=1)

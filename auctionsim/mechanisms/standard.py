@@ -36,7 +36,7 @@ class _BestBidWins(Mechanism):
         price = np.maximum(second if self.truthful else best, self.reserve)
         if self.ties == "first":
             share = 1.0 * (best >= self.reserve)
-            return outcome_of(self.market, Award(column, share, share * price))
+            return outcome_of(self.market.n_bidders, Award(column, share, share * price))
         tied = bids >= np.maximum(best, self.reserve)[:, None]
         chances = tied / np.maximum(tied.sum(axis=1, keepdims=True), 1)
         return Outcome(chances, chances * price[:, None])

@@ -11,14 +11,13 @@ import numpy as np
 from ..arrays import Floats
 from ..market import Market
 from ..values.laws import Law
-from .base import Mechanism, Outcome
 from .registry import register_mechanism
 from .scoring import Scoring
-from .two_groups import AbsentMinority, Award, clear_equitably, outcome_of
+from .two_groups import AbsentMinority, Award, Awards, EquitableRule
 
 
 @register_mechanism("stochastic")
-class Stochastic(Mechanism):
+class Stochastic(EquitableRule):
     """The most expected revenue with equity in every round, if the priors are right.
 
     With a and c the groups' best virtual values, it sells everything if max(a, c) + γa ≥ 0:
@@ -26,13 +25,12 @@ class Stochastic(Mechanism):
     the least bid that would still have won it.
     """
 
-    truthful = equitable = needs_priors = True
+    truthful = needs_priors = True
 
     def __init__(
         self, market: Market, priors: Sequence[Law], absent_minority: AbsentMinority = "no_sale"
     ) -> None:
-        super().__init__(market)
-        self.absent_minority = absent_minority
+        super().__init__(market, absent_minority)
         self._believe(priors)
 
     def _believe(self, priors: Sequence[Law]) -> None:
@@ -41,10 +39,7 @@ class Stochastic(Mechanism):
         # With unequal priors a minority bidder can face the higher price.
         self.price_protection = self._scoring.symmetric
 
-    def clear(self, bids: Floats) -> Outcome:
-        return clear_equitably(self.market, bids, self._sell, self.absent_minority)
-
-    def _sell(self, bids: Floats) -> Outcome:
+    def _sell(self, bids: Floats) -> Awards:
         market, scoring = self.market, self._scoring
         minority, majority = scoring.group_leaders(bids)
         majority_needs = -market.gamma * minority.best
@@ -65,8 +60,7 @@ class Stochastic(Mechanism):
 
         reserved_lot = sold * market.share
         open_lot = sold * (1 / (1 + market.gamma))
-        return outcome_of(
-            market,
+        return Awards(
             Award(
                 minority.column,
                 np.maximum(reserved_lot, sold & ~majority_wins),

@@ -1,13 +1,12 @@
 """What the rules share that sell only to each group's best bidder."""
 
-from collections.abc import Callable
 from typing import Literal, NamedTuple
 
 import numpy as np
 
 from ..arrays import Floats, Ints, Leaders, leaders, scatter
 from ..market import Market
-from .base import Outcome
+from .base import Mechanism, Outcome
 
 #: What an equitable rule does when no minority bidder takes part.
 AbsentMinority = Literal["no_sale", "withhold"]
@@ -16,11 +15,16 @@ Pricing = Literal["first", "second"]
 
 
 class Award(NamedTuple):
-    """For each auction, the column of a group's one winner, its share and its payment."""
+    """For each auction, the column of one winner, its share and its payment."""
 
     column: Ints
     share: Floats
     payment: Floats
+
+
+class Awards(NamedTuple):
+    minority: Award
+    majority: Award
 
 
 def group_leaders(
@@ -31,30 +35,51 @@ def group_leaders(
     return minority, majority._replace(column=majority.column + market.n_minority)
 
 
-def outcome_of(market: Market, *awards: Award) -> Outcome:
+def outcome_of(width: int, *awards: Award) -> Outcome:
     return Outcome(
-        scatter(market.n_bidders, *((award.column, award.share) for award in awards)),
-        scatter(market.n_bidders, *((award.column, award.payment) for award in awards)),
+        scatter(width, *((award.column, award.share) for award in awards)),
+        scatter(width, *((award.column, award.payment) for award in awards)),
     )
 
 
-def clear_equitably(
-    market: Market, bids: Floats, rule: Callable[[Floats], Outcome], absent_minority: AbsentMinority
-) -> Outcome:
-    """Apply `rule`, which may count on a minority bid in every row, to rows that may lack one.
+def payment_for(worth: Floats, rent: Floats) -> Floats:
+    """What a share is worth at the bid, less the rent; rounding must not leave `[0, worth]`."""
+    payment = worth - rent
+    payment[payment < 0] = 0.0
+    return np.minimum(payment, worth, out=payment)
 
-    Without one, equity forbids any sale. Under "withhold" the majority still gets what it would
-    against minority bids of 0, and the rest stays unsold.
+
+class EquitableRule(Mechanism):
+    """A rule with equity in every auction. A subclass writes `_sell`.
+
+    Without a minority bid, equity forbids any sale. Under "withhold" the majority still gets what
+    it would against minority bids of 0, and the rest stays unsold.
     """
-    rows = np.flatnonzero(np.isnan(bids[:, 0]))
-    if len(rows):
-        rows = rows[np.isnan(bids[rows, : market.n_minority]).all(axis=1)]
-    if not len(rows):
-        return rule(bids)
-    filled = bids.copy(order="F")
-    filled[rows, : market.n_minority] = 0.0
-    outcome = rule(filled)
-    unsold = market.n_minority if absent_minority == "withhold" else market.n_bidders
-    for part in outcome:
-        part[rows, :unsold] = 0.0
-    return outcome
+
+    equitable = True
+
+    def __init__(self, market: Market, absent_minority: AbsentMinority = "no_sale") -> None:
+        super().__init__(market)
+        self.absent_minority = absent_minority
+
+    def clear(self, bids: Floats) -> Outcome:
+        return outcome_of(self.market.n_bidders, *self._awards(bids))
+
+    def _sell(self, bids: Floats) -> Awards:
+        """The awards, where every auction has a minority bid."""
+        raise NotImplementedError
+
+    def _awards(self, bids: Floats) -> Awards:
+        """The outcome without its zeros, which is all that a simulation needs."""
+        minority_columns = slice(self.market.n_minority)
+        rows = np.flatnonzero(np.isnan(bids[:, 0]))
+        if len(rows):
+            rows = rows[np.isnan(bids[rows, minority_columns]).all(axis=1)]
+        if not len(rows):
+            return self._sell(bids)
+        filled = bids.copy(order="F")
+        filled[rows, minority_columns] = 0.0
+        awards = self._sell(filled)
+        for award in [awards.minority] if self.absent_minority == "withhold" else awards:
+            award.share[rows] = award.payment[rows] = 0.0
+        return awards

@@ -10,6 +10,7 @@ from ..arrays import Floats
 from ..errors import AuctionError, shown, users_code
 from ..mechanisms import Mechanism, Outcome, make_mechanism
 from ..mechanisms.base import trusted_clear
+from ..mechanisms.two_groups import Awards, EquitableRule
 from ..plugins import is_built_in
 from ..strategies import Feedback, Seat, Strategy, make_strategy
 from ..strategies.fixed import Truthful
@@ -152,6 +153,12 @@ class Seller(mesa.Agent):
             rows = slice(index, None, len(self._rules))
             allocation[rows], payment[rows] = rule(bids[rows])
         return Outcome(allocation, payment)
+
+    def _sell_block(self, bids: Floats) -> Outcome | Awards:
+        mechanism = self._mechanisms[0]
+        if isinstance(mechanism, EquitableRule) and is_built_in(type(mechanism)):
+            return mechanism._awards(bids)
+        return self._sell(bids)
 
     def _sell(self, bids: Floats) -> Outcome:
         outcome = self._clear(bids)

@@ -84,7 +84,7 @@ class Collector(mesa.DataCollector):
     def get_model_vars_dataframe(self) -> pd.DataFrame:
         """The `rounds` table."""
         self._flush()
-        return self._with_model_reports(self._rounds.copies())
+        return self._with_model_reports(self._rounds.frame())
 
     def get_agent_vars_dataframe(self) -> pd.DataFrame:
         """The `bidders` table, indexed by Step and AgentID as Mesa's are."""
@@ -106,9 +106,10 @@ class Collector(mesa.DataCollector):
         if self._lists[0] != model.round:
             self._flush()
             size = model.replications
+            views = {name: self._rounds.view(name) for name in self._rounds.names}
             columns = {
-                name: column.tolist() if size == 1 else list(column.reshape(-1, size))
-                for name, column in self._rounds.copies().items()
+                name: view.tolist() if size == 1 else list(view.reshape(-1, size).copy())
+                for name, view in views.items()
             }
             self._lists = (model.round, columns | self._reports)
         return self._lists[1]
@@ -174,16 +175,16 @@ class Collector(mesa.DataCollector):
             kept = self._is_kept(rounds)
             rounds, rows = rounds[kept], np.flatnonzero(np.repeat(kept, block.replications))
             metrics = {name: column[rows] for name, column in metrics.items()}
-            block = Block(*block[:2], *(array[rows] for array in block[2:]))
+            block = block.only(rows)
         self._rounds.append(round_keys(rounds, block.replications) | metrics)
         if self._record_bidders:
             self._blocks.append(block)
 
-    def _with_model_reports(self, columns: Columns) -> pd.DataFrame:
+    def _with_model_reports(self, table: pd.DataFrame) -> pd.DataFrame:
         size = self._model.replications
         for name, reports in self._reports.items():
-            columns[name] = [cell for report in reports for cell in _spread(report, size)]
-        return pd.DataFrame(columns, copy=False)
+            table[name] = [cell for report in reports for cell in _spread(report, size)]
+        return table
 
     def _bidder_table(self) -> pd.DataFrame:
         if not self._record_bidders:

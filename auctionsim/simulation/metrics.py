@@ -7,6 +7,7 @@ import pandas as pd
 
 from ..arrays import Floats, ratio, row_sums
 from ..market import GROUPS, Market
+from ..mechanisms.two_groups import Awards
 from ..strategies.base import utility
 from .block import Block
 
@@ -15,11 +16,16 @@ Columns = dict[str, Any]
 
 def round_metrics(market: Market, block: Block) -> Columns:
     """One entry for each row of the block. A purchase speaks of spending and savings."""
-    minority_allocation, majority_allocation = map(row_sums, market.split(block.allocation))
-    minority_payment, majority_payment = map(row_sums, market.split(block.payment))
+    if isinstance(block.result, Awards):
+        _, minority_allocation, minority_payment = block.result.minority
+        _, majority_allocation, majority_payment = block.result.majority
+    else:
+        allocation, payment = block.result
+        minority_allocation, majority_allocation = map(row_sums, market.split(allocation))
+        minority_payment, majority_payment = map(row_sums, market.split(payment))
     best_minority, best_majority = (np.fmax.reduce(v, axis=1) for v in market.split(block.values))
     # With no minority bidder an equitable seller earns nothing, hindsight or not.
-    hindsight = np.fmax(market.hindsight_revenue(best_minority, np.fmax(best_majority, 0.0)), 0.0)
+    hindsight = _zero_for_nan(market.hindsight_revenue(best_minority, _zero_for_nan(best_majority)))
     revenue = minority_payment + majority_payment
     allocated = minority_allocation + majority_allocation
     columns: Columns = {"revenue": revenue, "hindsight_revenue": hindsight}
@@ -47,22 +53,33 @@ def round_metrics(market: Market, block: Block) -> Columns:
 
 
 def _welfare(block: Block) -> Floats:
-    worth = block.allocation * block.values
-    total = row_sums(worth)
-    return row_sums(np.nan_to_num(worth, copy=False)) if np.isnan(total).any() else total
+    if not isinstance(block.result, Awards):
+        return row_sums(_zero_for_nan(block.result.allocation * block.values))
+    rows = len(block.values)
+    cells, row = block.values.ravel(order="F"), np.arange(rows)
+    minority, majority = (
+        _zero_for_nan(award.share * cells.take(award.column * rows + row)) for award in block.result
+    )
+    return minority + majority
+
+
+def _zero_for_nan(array: Floats) -> Floats:
+    array[np.isnan(array)] = 0.0
+    return array
 
 
 def bidder_metrics(market: Market, block: Block) -> Columns:
     """Arrays shaped like the block. In a purchase, bids are prices and payments are receipts."""
     ceiling = market.ceiling
+    allocation, payment = block.outcome()
     if ceiling is None:
         columns = {"value": block.values, "bid": block.bids}
     else:
         columns = {"cost": ceiling - block.values, "bid": ceiling - block.bids}
     return columns | {
-        "allocation": block.allocation,
-        "payment": block.payment if ceiling is None else ceiling * block.allocation - block.payment,
-        "utility": utility(block.values, block.allocation, block.payment),
+        "allocation": allocation,
+        "payment": payment if ceiling is None else ceiling * allocation - payment,
+        "utility": utility(block.values, allocation, payment),
     }
 
 

@@ -19,12 +19,12 @@ from ..strategies import Feedback, Seat
 from ..values.source import Purpose, ValueSource, bidder_stream, stream
 from . import clock
 from .agents import Bidder, Seller
-from .block import Block
+from .block import Block, blank_block
 from .collector import Collector
 from .metrics import Columns, bidder_metrics, round_metrics
 
 # Values are drawn this many at a time: enough to hide Python's overhead, few enough for the cache.
-_PAGE_CELLS = 100_000
+_PAGE_CELLS = 160_000
 _LEAST_PAGE_ROWS = 2048
 _MOST_PAGE_CELLS = 2_000_000
 
@@ -82,11 +82,10 @@ class AuctionModel(mesa.Model):
         rows = max(_PAGE_CELLS // market.n_bidders, _LEAST_PAGE_ROWS)
         self._page_rounds = max(min(rows, _MOST_PAGE_CELLS // market.n_bidders) // replications, 1)
         # Values drawn for rounds not yet completed, from `_page_start` on.
-        nothing = np.empty((0, market.n_bidders))
-        self._page: Floats = nothing
+        self._page: Floats = np.empty((0, market.n_bidders))
         self._page_start = 1
         # The rounds last played. They may reach past `self.round`: see `step`.
-        self._block = Block(1, replications, nothing, nothing, nothing, nothing)
+        self._block = blank_block(0, replications, market.n_bidders)
         self._played_under: list[tuple[Any, ...]] = []
         self._stride = 1
         self._handed_over = 0
@@ -176,32 +175,35 @@ class AuctionModel(mesa.Model):
         learners = [bidder for bidder in self.bidders if bidder._strategy.learns]
         bids = self._fixed_bids(values)
         if learners or self.seller.mechanism.learns:
-            self._block = Block(first, size, values, bids, *np.zeros((2, *values.T.shape)).mT)
+            outcome = Outcome(np.zeros_like(values), np.zeros_like(values))
+            self._block = Block(first, size, values, bids.copy(order="F"), outcome)
             self._play_in_turn(learners)
         else:
-            self._block = Block(first, size, values, bids, *self.seller._sell(bids))
+            self._block = Block(first, size, values, bids, self.seller._sell_block(bids))
             self.round = min(self.round + complete, self._block.last_round)
 
     def _fixed_bids(self, values: Floats) -> Floats:
         """The bids that do not depend on earlier rounds."""
-        bids = values.copy(order="F")
+        bids = values
         for column, bidder in enumerate(self.bidders):
             if not bidder._strategy.learns:
                 own = values[:, column]
                 placed = bidder._place_bids(own)
                 if placed is not own:
+                    bids = values.copy(order="F") if bids is values else bids
                     bids[:, column] = placed
         return bids
 
     def _play_in_turn(self, learners: list[Bidder]) -> None:
         block, seller = self._block, self.seller
+        allocation, payment = block.outcome()
         seats = [(bidder, bidder._seat.column) for bidder in learners]
         for start in range(0, len(block.values), self.replications):
             rows = slice(start, start + self.replications)
             values, bids = block.values[rows], block.bids[rows]
             for bidder, column in seats:
                 bids[:, column] = bidder._place_bids(values[:, column])
-            block.allocation[rows], block.payment[rows] = shares, payments = seller._sell(bids)
+            allocation[rows], payment[rows] = shares, payments = seller._sell(bids)
             for bidder, column in seats:
                 bidder._learn(
                     Feedback(
@@ -231,8 +233,7 @@ class AuctionModel(mesa.Model):
             if self.round:
                 last = self._last_done.between(self.round, self.round)
             else:
-                blank = np.full((self.replications, self.market.n_bidders), np.nan)
-                last = Block(0, self.replications, blank, blank, blank, blank)
+                last = blank_block(1, self.replications, self.market.n_bidders)
             figures = round_metrics(self.market, last) | bidder_metrics(self.market, last)
             self._snapshot = (self.round, figures)
         figure = self._snapshot[1].get(name)

@@ -1,8 +1,11 @@
 """Columns that grow at the end."""
 
 import numpy as np
+import pandas as pd
 
 from .metrics import Columns
+
+_WORTH_SHARING = 100_000
 
 
 class ColumnStore:
@@ -11,10 +14,12 @@ class ColumnStore:
         self._columns = {name: column[:0].copy() for name, column in template.items()}
         self.names = list(template)
         self._length = self._capacity = 0
+        self._lent: list[pd.DataFrame] = []
 
     def reserve(self, more: int) -> None:
         if self._length + more > self._capacity:
             self._capacity = max(self._length + more, 2 * self._capacity)
+            self._lent.clear()
             for name, old in self._columns.items():
                 self._columns[name] = np.empty(self._capacity, old.dtype)
                 self._columns[name][: self._length] = old[: self._length]
@@ -29,15 +34,21 @@ class ColumnStore:
     def view(self, name: str) -> np.ndarray:
         return self._columns[name][: self._length]
 
-    def copies(self) -> Columns:
-        return {name: self.view(name).copy() for name in self.names}
+    def frame(self) -> pd.DataFrame:
+        """The columns as a table that its owner may change freely."""
+        shared = pd.DataFrame({name: self.view(name) for name in self.names}, copy=False)
+        if self._length < _WORTH_SHARING or int(pd.__version__.partition(".")[0]) < 3:
+            return shared.copy()
+        # pandas 3 copies on the first write, for as long as another table refers to the data.
+        self._lent.append(shared)
+        return shared.copy(deep=False)
 
-    def take(self) -> Columns:
+    def take(self) -> pd.DataFrame:
         """Hand over the columns, and start again with none."""
         columns = {name: self.view(name) for name in self.names}
         self._columns = {name: column[:0].copy() for name, column in columns.items()}
         self._length = self._capacity = 0
-        return columns
+        return pd.DataFrame(columns, copy=False)
 
     def clear(self) -> None:
         self._length = 0

@@ -91,12 +91,21 @@ def read_table(folder: Path, name: str, types: dict[str, Any] | None = None) -> 
     path = table_path(folder, name)
     if path is None:
         raise AuctionError(f"{folder} has no {name}.csv; restore it, or run again")
+    types = types or {}
     try:
         if path.suffix == ".parquet":
-            frame = pd.read_parquet(path)
-            return frame.astype({key: kind for key, kind in (types or {}).items() if key in frame})
-        return pd.read_csv(
-            path, dtype=types, float_precision="round_trip", keep_default_na=False, na_values=[""]
-        )
-    except (ValueError, OSError) as error:
+            table = pyarrow.parquet.read_table(path)
+        else:  # Arrow's parser returns every float to the last bit
+            declared = {
+                k: pa.float64() if kind is float else pa.string() for k, kind in types.items()
+            }
+            table = pyarrow.csv.read_csv(
+                path,
+                parse_options=pyarrow.csv.ParseOptions(newlines_in_values=True),
+                convert_options=pyarrow.csv.ConvertOptions(column_types=declared, null_values=[""]),
+            )
+    except (pa.ArrowException, OSError) as error:
         raise AuctionError(f"{path} is damaged ({error}); restore it, or run again") from None
+    empty = {field.name: float for field in table.schema if pa.types.is_null(field.type)}
+    kinds = {key: kind for key, kind in types.items() if key in table.column_names}
+    return table.to_pandas().astype(empty | kinds)

@@ -52,6 +52,10 @@ class Law(ABC):
         """The inverse of the distribution function, which turns uniform draws into values."""
         return self._quantile_curve(probability)
 
+    def draw_over(self, uniforms: Floats) -> None:
+        """Replace uniform draws by their quantiles."""
+        uniforms[:] = self.quantile(uniforms)
+
     @cached_property
     def _quantile_curve(self) -> Curve:
         xs, below = tabulate(lambda x: 1 - self.at_least(x), self.knots(), 1, _QUANTILE_TOLERANCE)
@@ -77,6 +81,10 @@ class Uniform(Law):
     def quantile(self, probability: Floats) -> Floats:
         values = probability * (self.high - self.low)
         return np.minimum(values + self.low, self.high) if self.low else values
+
+    def draw_over(self, uniforms: Floats) -> None:
+        if (self.low, self.high) != (0, 1):
+            super().draw_over(uniforms)
 
     def mirrored(self, ceiling: float) -> "Uniform":
         return Uniform(ceiling - self.high, ceiling - self.low)

@@ -24,7 +24,9 @@ class Purpose(IntEnum):
 
 
 def stream(seed: int, purpose: Purpose, *owner: int) -> np.random.Generator:
-    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(purpose, *owner)))
+    return np.random.Generator(
+        np.random.SFC64(np.random.SeedSequence(seed, spawn_key=(purpose, *owner)))
+    )
 
 
 def bidder_stream(seed: int, purpose: Purpose, market: Market, column: int) -> np.random.Generator:
@@ -85,7 +87,7 @@ class ValueSource:
             for first_round, law in reversed(truth.laws):
                 start = max(first_round - self._next_round, 0) * self._replications
                 if start < end:
-                    values[start:end, column] = law.quantile(values[start:end, column])
+                    law.draw_over(values[start:end, column])
                     end = start
         if world.epsilon:
             draws = self._contamination.random((rows, 3))

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..arrays import Floats
 from .curve import Curve, tabulate
-from .laws import Law
+from .laws import Discrete, Law
 
 _TOLERANCE = 1e-9
 # Times max_value, this stands for ψ = −∞: no equity level in range can outweigh it.
@@ -24,14 +24,15 @@ class VirtualValue:
 
     def __init__(self, prior: Law, max_value: float) -> None:
         bottom = _BOTTOM * max_value
-        bids, levels = tabulate(
-            lambda bid: np.maximum(bid - prior.inverse_hazard(bid), bottom),
-            prior.knots(),
-            max_value,
-            _TOLERANCE,
-        )
+
+        def unironed(bid: Floats) -> Floats:
+            return np.maximum(bid - prior.inverse_hazard(bid), bottom)
+
+        bids, levels = tabulate(unironed, prior.knots(), max_value, _TOLERANCE)
         if len(prior.atoms) or np.any(np.diff(levels) < -_TOLERANCE * max_value):
-            bids, levels = _iron(bids, levels, prior.at_least(bids), prior.atoms, bottom)
+            if not isinstance(prior, Discrete):
+                bids = _finer_around_flats(bids, *_iron(bids, levels, prior, bottom))
+            bids, levels = _iron(bids, unironed(bids), prior, bottom)
         if bids[0] > 0:
             bids, levels = np.r_[0, bids[0], bids], np.r_[bottom, bottom, levels]
         if bids[-1] < max_value:
@@ -58,13 +59,20 @@ def virtual_value(prior: Law, max_value: float) -> VirtualValue:
     return VirtualValue(prior, max_value)
 
 
-def _iron(
-    bids: Floats, levels: Floats, tails: Floats, atoms: Floats, bottom: float
-) -> tuple[Floats, Floats]:
+def _finer_around_flats(knots: Floats, bids: Floats, levels: Floats) -> Floats:
+    """A flat stretch can only end at a knot, so split the cells on both sides of each end."""
+    flat = np.flatnonzero((np.diff(levels) == 0) & (np.diff(bids) > 0))
+    ends = np.searchsorted(knots, np.union1d(bids[flat], bids[flat + 1]))
+    cells = np.unique(np.clip(np.r_[ends - 1, ends], 0, len(knots) - 2))
+    parts = min(1024, 100_000 // max(len(cells), 1) + 2)
+    return np.union1d(knots, np.linspace(knots[cells], knots[cells + 1], parts))
+
+
+def _iron(bids: Floats, levels: Floats, prior: Law, bottom: float) -> tuple[Floats, Floats]:
     """Replace ψ by its mean over each stretch where the revenue curve is not concave."""
     from scipy.optimize import isotonic_regression
 
-    tails = np.minimum.accumulate(tails)
+    tails = np.minimum.accumulate(prior.at_least(bids))
     # A cell without probability joins the cell before it.
     starts = np.flatnonzero(tails[:-1] > tails[1:])
     ends = np.append(starts[1:], starts[-1] + 1)
@@ -75,7 +83,9 @@ def _iron(
 
     pool_sizes = np.diff(fit.blocks)
     flat = (
-        np.repeat(pool_sizes > 1, pool_sizes) | (ends > starts + 1) | np.isin(bids[starts], atoms)
+        np.repeat(pool_sizes > 1, pool_sizes)
+        | (ends > starts + 1)
+        | np.isin(bids[starts], prior.atoms)
     )
     left = np.clip(levels[starts], np.r_[bottom, ironed[:-1]], ironed)
     right = np.clip(levels[ends], ironed, np.r_[ironed[1:], np.inf])

@@ -1,0 +1,163 @@
+"""A bid file as people really save it reads like a clean one."""
+
+import re
+from pathlib import Path
+
+import openpyxl
+import pandas as pd
+import pytest
+
+import auctionsim as au
+from auctionsim.bids.reading import BidFile, read_bids
+from auctionsim.sheets import Reading, rows
+
+HEADER = ["auction", "bidder", "group", "bid"]
+ROWS = [
+    ["007", "Müller & Söhne", "minority", 1234.5],
+    ["7", "NA", "majority", 980.0],
+    ["007", "Café Brûlé", "majority", 1200000.25],
+]
+
+
+def text(delimiter=",", money=str, header=HEADER, groups=None):
+    lines = [header, *([a, b, (groups or {}).get(g, g), money(bid)] for a, b, g, bid in ROWS)]
+    return "".join(delimiter.join(line) + "\n" for line in lines)
+
+
+def read(content=None, path="bids.csv", **options):
+    if content is not None:
+        Path(path).write_bytes(content.encode() if isinstance(content, str) else content)
+    bids = read_bids(BidFile(Path(path), **options), needs_groups=True)
+    groups = ["minority" if flag else "majority" for flag in bids.minority]
+    columns = bids.auction_names[bids.auction], bids.bidder_names, groups, bids.amount
+    return [list(row) for row in zip(*columns, strict=True)]
+
+
+def continental(amount):
+    return f"{amount:,.2f}".translate(str.maketrans(",.", ".,"))
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        *(text().encode(code) for code in ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "cp1252")),
+        text().replace("\n", "\r\n"),
+        text().replace("\n", "\r"),
+        text("\t"),
+        text(", "),
+        "sep=;\n" + text(";"),
+        text(";", continental),
+        text(";", lambda x: continental(x).replace(".", "\u00a0") + " €").encode("cp1252"),
+        text(",", lambda x: f'"${x:,.2f}"'),
+        text(",", lambda x: f'"{continental(x)}"'),
+        text(";", lambda x: f"CHF {x:,.2f}".replace(",", "'")),
+        text(",", lambda x: f"{x:.10E}"),
+        text(header=[" Auction", "BIDDER ", "Group", " Bid "], groups={"minority": " MINORITY "}),
+        "Bids, by bid date\n\n,,,\n" + text().replace("\n", "\n\n,,,\n"),
+        text().replace("\n", ",\n"),
+        pd.DataFrame(ROWS, columns=HEADER).to_csv(),
+        pd.DataFrame(ROWS, columns=HEADER, index=[1, 2, 3]).to_csv(index_label=False),
+        text(groups={"minority": "1", "majority": "0"}),
+        text(groups={"minority": "Yes", "majority": "no"}),
+        text(groups={"minority": "TRUE", "majority": "FALSE"}),
+    ],
+)
+def test_text_files(content):
+    assert read(content) == ROWS
+
+
+@pytest.mark.parametrize(
+    ("name", "code"), [("Строительная компания", "cp1251"), ("株式会社山田建設", "cp932")]
+)
+def test_other_code_pages(name, code):
+    content = f"auction,bidder,group,bid\n1,{name},minority,5\n".encode(code)
+    assert read(content)[0][1] == read(content, reading=Reading(encoding=code))[0][1] == name
+
+
+def test_parquet_and_workbooks():
+    pd.DataFrame(ROWS, columns=HEADER).to_parquet("bids.parquet")
+    assert read(path="bids.parquet") == ROWS
+
+    book = openpyxl.Workbook()
+    book.active.append(["Read me first"])
+    sheet = book.create_sheet("2024")
+    for row in (["Title"], [], HEADER, *ROWS):
+        sheet.append(row)
+    sheet["A4"], sheet["A4"].number_format, sheet["D5"] = 7, "000", "980,00"
+    book.save("bids.xlsx")
+    assert read(path="bids.xlsx") == ROWS
+
+    book.copy_worksheet(sheet)
+    book.save("bids.xlsx")
+    with pytest.raises(au.AuctionError, match="'2024', '2024 Copy'; choose one with --sheet"):
+        read(path="bids.xlsx")
+    assert read(path="bids.xlsx", reading=Reading(sheet="2024")) == ROWS
+
+
+@pytest.mark.parametrize(
+    ("content", "message", "options", "first_bid"),
+    [
+        (text(",", lambda _: '"1,234"'), "1234 or 1.234.*--decimal", {"decimal": "point"}, 1234),
+        (text("\t", lambda _: "1,234"), "--decimal", {"decimal": "comma"}, 1.234),
+        (text(";", lambda _: "1.234"), "--decimal", {"decimal": "comma"}, 1234),
+    ],
+)
+def test_an_ambiguous_number_names_the_option_that_settles_it(content, message, options, first_bid):
+    with pytest.raises(au.AuctionError, match=f"line 2: .*{message}"):
+        read(content)
+    assert read(reading=Reading(**options))[0][3] == first_bid
+
+
+@pytest.mark.parametrize(("small", "large"), [("SB", "LB"), ("2", "1"), ("M", "F")])
+def test_labels_that_do_not_say_who_the_minority_is(small, large):
+    with pytest.raises(au.AuctionError, match="--minority-label"):
+        read(text(groups={"minority": small, "majority": large}))
+    assert read(minority_labels=[small.lower()]) == ROWS
+    with pytest.raises(au.AuctionError, match="'other', which group never is"):
+        read(minority_labels=["other"])
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("", "is empty"),
+        ("auction,bidder,group,bid\n", "no rows"),
+        ("auction_id,bidder,group,bid\n1,a,minority,1", "--auction-column"),
+        ("auction,bidder,group,bid,BID\n1,a,minority,1,2", "two columns"),
+        (text() + '8,"Open,minority,1\n8,b,majority,2\n', "line 5: a quotation mark is not closed"),
+        (text() + "8,a,minority,12,50\n", "line 5: the row has 5 cells"),
+        (text() + "8,a,minority,1.2M\n", "line 5: bid is '1.2M'"),
+        (text() + "8,a,minority,(12)\n", "line 5: .*at least 0"),
+        (text() + "8,a,minorty,1\n", "line 5: group is 'minorty'"),
+        (text() + ",a,minority,1\n", "line 5: auction is empty"),
+        (text() + "8,a,minority,$1\n8,b,minority,€1\n", "one currency"),
+        (b"PK\x03\x04 not a workbook", "no xlsx workbook"),
+        (b"PAR1 cut short", "damaged Parquet"),
+    ],
+)
+def test_what_is_wrong_is_reported(content, message):
+    with pytest.raises(au.AuctionError, match=message):
+        read(content)
+
+
+def test_a_file_past_the_limit_is_refused_unread():
+    with Path("huge.csv").open("wb") as file:
+        file.truncate(rows.MAX_BYTES + 1)
+    with pytest.raises(au.AuctionError, match="at most 500 MB"):
+        read(path="huge.csv")
+
+
+def test_skipped_rows_are_written_out_and_names_never_become_formulas(cli):
+    names = ["=1+1", "+x", "-y", "@z"]
+    good = "".join(f"{name},{name},minority,5\n" for name in names)
+    Path("bids.csv").write_text(
+        f'auction,bidder,group,bid\n1,"two\nlines",majority,3\n{good}9,=A1,,7\n'
+    )
+    command = "clear", "bids.csv", "--mechanism=first_price", "--out=out"
+    assert re.search("line 8.*--skip-bad-rows", cli(*command, expect=2).err, re.S)
+    assert "Bad rows skipped: 1" in cli(*command, "--skip-bad-rows").out
+    skipped = pd.read_csv("out/skipped_rows.csv")
+    assert skipped[["line", "bidder", "bid"]].to_numpy().tolist() == [[8, "'=A1", 7]]
+    safe = [f"'{name}" for name in names]
+    assert pd.read_csv("out/awards.csv")["bidder"].tolist() == ["two\nlines", *safe]
+    assert pd.read_csv("out/rounds.csv")["auction"].tolist() == ["1", *safe]
