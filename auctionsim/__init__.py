@@ -20,10 +20,12 @@ _HOMES = {
     "Scenario": "scenario",
     "Seller": "simulation.agents",
     "Strategy": "strategies",
+    "audit": "studies.incentives.audit",
     "load_result": "simulation.result",
     "load_scenario": "scenario",
     "make_mechanism": "mechanisms",
     "make_strategy": "strategies",
+    "misreport": "studies.incentives.misreport",
     "register_mechanism": "mechanisms",
     "register_strategy": "strategies",
     "simulate": "simulation.run",
@@ -48,6 +50,8 @@ if TYPE_CHECKING:
     from .strategies import Strategy as Strategy
     from .strategies import make_strategy as make_strategy
     from .strategies import register_strategy as register_strategy
+    from .studies.incentives.audit import audit as audit
+    from .studies.incentives.misreport import misreport as misreport
 
 
 def __getattr__(name: str) -> Any:

@@ -44,7 +44,7 @@ class Mechanism:
     regret_guarantee: float | None = None
 
     priors: Sequence[Law] = ()
-    # Set where equal shares stand for a tie that the seller settles by lot.
+    # Set where equal shares stand for a tie that a seller settles with `_clear_by_lot`.
     _draws_lots = False
     # Set where the outcome does not depend on gamma, so that the user need not give one.
     _ignores_equity = False

@@ -29,7 +29,8 @@ class _BestBidWins(Mechanism):
 
     @property
     def _draws_lots(self) -> bool:  # type: ignore[override]
-        return self.ties == "random"
+        # A subclass with a rule of its own is taken at its word: its shares are chances.
+        return self.ties == "random" and type(self).clear is _BestBidWins.clear
 
     def clear(self, bids: Floats) -> Outcome:
         column, best, second = leaders(bids)
@@ -40,6 +41,16 @@ class _BestBidWins(Mechanism):
         tied = bids >= np.maximum(best, self.reserve)[:, None]
         chances = tied / np.maximum(tied.sum(axis=1, keepdims=True), 1)
         return Outcome(chances, chances * price[:, None])
+
+    def _clear_by_lot(self, bids: Floats, tickets: Floats) -> Outcome:
+        """Of the best bids, the one with the highest ticket takes the item."""
+        price = np.fmax.reduce(bids, axis=1, keepdims=True, initial=self.reserve)
+        tickets *= bids == price
+        won = tickets == np.maximum.reduce(tickets, axis=1, keepdims=True, initial=1e-300)
+        if self.truthful:
+            price = np.fmax.reduce(bids * ~won, axis=1, keepdims=True, initial=self.reserve)
+        shares = won.astype(float)
+        return Outcome(shares, shares * price)
 
 
 @register_mechanism("second_price")

@@ -56,15 +56,15 @@ class Setup:
         self.world = World(market, truths, copula, **contamination)
 
         with located("mechanism", "."):
-            self._mechanism_class = MECHANISMS.find(scenario.mechanism.name, scenario.plugin_folder)
+            self.mechanism_class = MECHANISMS.find(scenario.mechanism.name, scenario.plugin_folder)
             for supplied in {"market", "priors"} & set(scenario.mechanism.parameters):
                 raise AuctionError(f"{supplied} cannot be set here; describe it under [[bidders]]")
-            checked_parameters(self._mechanism_class, scenario.mechanism.parameters)
+            checked_parameters(self.mechanism_class, scenario.mechanism.parameters)
 
     def mechanism(self) -> Mechanism:
         """A new instance of the scenario's mechanism."""
         parameters = self.scenario.mechanism.parameters
-        return make_mechanism(self._mechanism_class, self.market, self.priors, **parameters)
+        return make_mechanism(self.mechanism_class, self.market, self.priors, **parameters)
 
     def strategy(self, column: int) -> Strategy:
         """A new instance of one bidder's strategy."""
@@ -76,7 +76,7 @@ class Setup:
         """The scenario with its defaults written out, so that a file of it stands alone."""
         scenario = self.scenario
         tables = scenario.to_dict()
-        tables["mechanism"] = _with_defaults(scenario.mechanism, self._mechanism_class)
+        tables["mechanism"] = _with_defaults(scenario.mechanism, self.mechanism_class)
         for index, block in enumerate(tables["bidders"]):
             choice = scenario.bidders[index].strategy
             block["strategy"] = _with_defaults(choice, self._strategy_classes[index])

@@ -161,13 +161,11 @@ class Seller(mesa.Agent):
         return self._sell(bids)
 
     def _sell(self, bids: Floats) -> Outcome:
-        outcome = self._clear(bids)
-        if not self._mechanisms[0]._draws_lots:
-            return outcome
-        chances, payment = outcome
-        tickets = np.asfortranarray(self._lots.random(bids.shape)) + np.ceil(chances)
-        won = tickets >= np.maximum.reduce(tickets, axis=1, keepdims=True, initial=1.0)
-        return Outcome(1.0 * won, np.divide(payment, chances, out=0 * payment, where=won))
+        mechanism = self._mechanisms[0]
+        if not mechanism._draws_lots:
+            return self._clear(bids)
+        tickets = np.asfortranarray(self._lots.random(bids.shape))
+        return mechanism._clear_by_lot(bids, tickets)  # type: ignore[attr-defined]
 
     def _what_if(self, bids: Floats, column: int, options: Floats) -> Outcome:
         """One bidder's shares and payments had it bid otherwise; `options` is (tries, rows)."""

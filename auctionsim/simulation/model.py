@@ -1,6 +1,6 @@
 """The Mesa model."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import partial
 from numbers import Integral
 from typing import Any
@@ -16,6 +16,7 @@ from ..scenario.loading import ScenarioLike, load_setup
 from ..scenario.schema import MAX_ROUNDS
 from ..scenario.setup import Setup
 from ..strategies import Feedback, Seat
+from ..strategies.ring import collude
 from ..values.source import Purpose, ValueSource, bidder_stream, stream
 from . import clock
 from .agents import Bidder, Seller
@@ -90,6 +91,7 @@ class AuctionModel(mesa.Model):
         self._stride = 1
         self._handed_over = 0
         self._last_done = self._block
+        self._before_seller_learns: Callable[[Floats, Floats], None] | None = None
         self._snapshot: tuple[int, Columns] = (-1, {})
         self.datacollector = Collector(self, record_bidders, model_reporters, agent_reporters)
 
@@ -192,6 +194,7 @@ class AuctionModel(mesa.Model):
                 if placed is not own:
                     bids = values.copy(order="F") if bids is values else bids
                     bids[:, column] = placed
+        collude((bidder._strategy for bidder in self.bidders), bids)
         return bids
 
     def _play_in_turn(self, learners: list[Bidder]) -> None:
@@ -215,6 +218,8 @@ class AuctionModel(mesa.Model):
                     )
                 )
             if seller.mechanism.learns:
+                if self._before_seller_learns:
+                    self._before_seller_learns(values, bids)
                 seller._learn(bids, Outcome(shares, payments))
             self.round += 1
 

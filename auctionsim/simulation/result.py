@@ -15,7 +15,8 @@ from ..storage.tables import read_table, table_path, write_table
 
 _FLOATS = """revenue hindsight_revenue spending awarded savings hindsight_savings regret welfare
     minority_allocation majority_allocation minority_payment majority_payment equity_share
-    minority_unit_price majority_unit_price value cost bid allocation payment utility""".split()  # noqa: SIM905
+    minority_unit_price majority_unit_price value cost bid allocation payment utility
+    bid_gap absolute_bid_gap truthful_regret truthful_regret_total""".split()  # noqa: SIM905
 _TYPES: dict[str, Any] = {
     **{name + part: float for name in _FLOATS for part in ("", "_running", "_p05", "_p95")},
     "group": pd.CategoricalDtype(GROUPS),
@@ -31,10 +32,16 @@ class Overview:
     summary: dict[str, Any] = field(repr=False)
     #: The round metrics in at most 100 bins, from which the figures are drawn.
     series: pd.DataFrame = field(repr=False)
+    #: By bin, how far each bidder who is not truthful strays, and its regret; None if all are.
+    learning: pd.DataFrame | None = field(repr=False, default=None)
+    #: Those bidders' mean bids by value at the end of the run.
+    bid_functions: pd.DataFrame | None = field(repr=False, default=None)
 
     def _write(self, folder: Path) -> None:
         (folder / "scenario.toml").write_text(self.scenario.to_toml(), encoding="utf-8")
-        write_table(folder, "series", self.series)
+        for name in ("series", "learning", "bid_functions"):
+            if (table := getattr(self, name)) is not None:
+                write_table(folder, name, table)
         write_summary(folder, self.summary)
 
 
@@ -58,6 +65,10 @@ class Result(Overview):
         return target
 
 
+def _if_there(folder: Path, name: str) -> pd.DataFrame | None:
+    return read_table(folder, name, _TYPES) if table_path(folder, name) else None
+
+
 def load_overview(folder: Path) -> Overview:
     summary = read_summary(folder)
     if summary["kind"] != "run":
@@ -69,6 +80,8 @@ def load_overview(folder: Path) -> Overview:
         scenario=read_scenario(folder / "scenario.toml"),
         summary=summary,
         series=read_table(folder, "series", _TYPES),
+        learning=_if_there(folder, "learning"),
+        bid_functions=_if_there(folder, "bid_functions"),
     )
 
 
@@ -77,7 +90,7 @@ def load_result(folder: str | Path) -> Result:
     folder = Path(folder).expanduser()
     overview = load_overview(folder)
     rounds = read_table(folder, "rounds", _TYPES)
-    bidders = read_table(folder, "bidders", _TYPES) if table_path(folder, "bidders") else None
+    bidders = _if_there(folder, "bidders")
     expected = recorded_rows(overview.scenario)
     width = overview.scenario.market.n_bidders
     for name, table, rows in (("rounds", rounds, expected), ("bidders", bidders, expected * width)):

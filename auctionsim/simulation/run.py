@@ -10,6 +10,7 @@ from ..scenario.loading import ScenarioLike, load_setup
 from ..scenario.setup import Setup
 from ..storage.folder import stamped
 from ..storage.tables import TableWriter
+from .behaviour import Behaviour, worth_following
 from .model import AuctionModel
 from .result import Overview, Result, recorded_rows
 from .summary import Summariser
@@ -29,11 +30,18 @@ class Run:
     def __init__(self, setup: Setup, record_bidders: bool, **reporters: Any) -> None:
         self.model = model = AuctionModel(setup, record_bidders=record_bidders, **reporters)  # type: ignore[arg-type]
         self._setup = setup
+        self._behaviour: Behaviour | None = None
         scenario = setup.scenario
         names = [n for n in model.datacollector._rounds.names if n not in ("round", "replication")]
         self._summariser = Summariser(setup.market, scenario.rounds, scenario.replications, names)
         model.datacollector._listeners.append(self._summariser)
         self.table_rows = recorded_rows(scenario) * (1 + record_bidders * setup.market.n_bidders)
+
+    def follow_bidders(self) -> "Run":
+        if followed := worth_following(self.model):
+            self._behaviour = Behaviour(self.model, followed)
+            self.model.datacollector._listeners.append(self._behaviour)
+        return self
 
     def play(self, after_each_page: Callable[[], None]) -> None:
         """Pages are the same whoever asks, so the summary's sums are too, to the last digit."""
@@ -60,6 +68,7 @@ class Run:
             "target_share": market.share,
             "procurement": market.ceiling is not None,
             "all_truthful": all(strategy.name == "truthful" for strategy in strategies),
+            "strategic_bidders": sum(strategy.name != "truthful" for strategy in strategies),
             "mechanism_truthful": bool(mechanism.truthful),
             **self._summariser.summary(independent_rounds=not learning),
             "regret_guarantee": mechanism.regret_guarantee,
@@ -73,6 +82,8 @@ class Run:
             scenario=self._setup.resolved(),
             summary=stamped("run", figures),
             series=self._summariser.series(),
+            learning=self._behaviour.over_time() if self._behaviour else None,
+            bid_functions=self._behaviour.bid_functions() if self._behaviour else None,
         )
 
 
@@ -85,7 +96,7 @@ def simulate(
 ) -> Result:
     """Run a scenario, given as anything that `load_scenario` takes, and keep its tables."""
     reporters = {"model_reporters": model_reporters, "agent_reporters": agent_reporters}
-    run = Run(load_setup(scenario), record_bidders, **reporters)
+    run = Run(load_setup(scenario), record_bidders, **reporters).follow_bidders()
     if run.table_rows > MAX_ROWS_IN_MEMORY:
         raise AuctionError(
             f"the tables would have {run.table_rows:,} rows, and simulate holds at most "
@@ -109,7 +120,7 @@ def run_into(
     folder: Path, setup: Setup, format: str, record_bidders: bool, progress: Progress
 ) -> Overview:
     """Run a scenario and write its tables as they come, in bounded memory."""
-    run = Run(setup, record_bidders)
+    run = Run(setup, record_bidders).follow_bidders()
     free = shutil.disk_usage(folder).free
     if run.table_rows * _LEAST_BYTES_PER_ROW > free:
         raise AuctionError(

@@ -36,6 +36,12 @@ def add_to_bins(sums: Floats, edges: np.ndarray, first_round: int, by_round: Flo
     sums[first : last + 1] += np.add.reduceat(by_round, starts, axis=0)
 
 
+def band(name: str, by_replication: Floats) -> Columns:
+    """The 5th and 95th centiles along each row, leaving out what is undefined."""
+    low, high = pd.DataFrame(by_replication).quantile([0.05, 0.95], axis=1).to_numpy()
+    return {f"{name}_p05": low, f"{name}_p95": high}
+
+
 def half_width(variance: float, count: int) -> float:
     """Half of Student's 95% interval for the mean of `count` independent draws."""
     if count < 2:
@@ -113,8 +119,7 @@ class Summariser:
         for name in binned:
             columns[name], columns[f"{name}_running"] = binned[name], running[name]
             if self._replications > 1:
-                band = pd.DataFrame(apart[name]).quantile([0.05, 0.95], axis=1).to_numpy()
-                columns[f"{name}_p05"], columns[f"{name}_p95"] = band
+                columns |= band(name, apart[name])
         return pd.DataFrame(columns)
 
     def _figures(self, means: Floats) -> dict[str, Floats]:

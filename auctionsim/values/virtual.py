@@ -48,6 +48,10 @@ class VirtualValue:
     def __call__(self, bids: Floats) -> Floats:
         return self._curve(bids)
 
+    def __deepcopy__(self, memo: object) -> "VirtualValue":
+        """It never changes, so copies of a mechanism can share it."""
+        return self
+
     def least_bid(self, threshold: Floats) -> Floats:
         """The least bid whose virtual value reaches `threshold`."""
         return 0.0 - self._mirrored_inverse(-threshold)

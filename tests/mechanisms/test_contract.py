@@ -10,6 +10,7 @@ from scipy import stats
 
 import auctionsim as au
 from auctionsim.mechanisms import MECHANISMS
+from auctionsim.studies.incentives.audit import awkward_bids
 from auctionsim.values.laws import Discrete, Mixture, Truncated, Uniform
 
 VARIANTS = [
@@ -53,18 +54,6 @@ def situations(draw):
     return market, priors, np.random.default_rng(draw(st.integers(0, 2**32)))
 
 
-def awkward_bids(market, rng, rows=400):
-    """Rich in ties, zeros, bounds and absences."""
-    shape = (rows, market.n_bidders)
-    kinds = [
-        rng.random(shape) * market.max_values,
-        np.minimum(rng.integers(0, 9, shape) / 8 * market.max_value, market.max_values),
-        rng.integers(0, 9, shape) / 8 * market.max_values,
-        np.full(shape, np.nan),
-    ]
-    return np.choose(rng.choice(4, shape, p=[0.3, 0.3, 0.28, 0.12]), kinds)
-
-
 def build(name, parameters, situation):
     market, priors, rng = situation
     mechanism = au.make_mechanism(name, market, priors, **parameters, **QUICK.get(name, {}))
@@ -78,7 +67,7 @@ def build(name, parameters, situation):
 @given(situation=situations())
 def test_outcomes_are_feasible_rational_and_as_equitable_as_promised(name, parameters, situation):
     mechanism, market, rng = build(name, parameters, situation)
-    bids = awkward_bids(market, rng)
+    bids = awkward_bids(market, rng, rows=400)
     before = bids.copy()
     shares, payments = mechanism.clear(bids)
     slack = 1e-12 * market.max_value
@@ -113,11 +102,11 @@ def test_bidding_more_never_wins_less_and_lying_never_pays_if_so_promised(
     name, parameters, situation
 ):
     mechanism, market, rng = build(name, parameters, situation)
-    values = awkward_bids(market, rng)
+    values = awkward_bids(market, rng, rows=400)
     honest = mechanism.clear(values)
     for column in range(market.n_bidders):
         bids = values.copy()
-        bids[:, column] = awkward_bids(market, rng)[:, column]
+        bids[:, column] = awkward_bids(market, rng, rows=400)[:, column]
         lying = mechanism.clear(bids)
         value = values[:, column]
         more = lying.allocation[:, column] - honest.allocation[:, column]

@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 
 from ...simulation.result import Overview, load_overview
+from ..behaviour import behaviour_charts
 from ..content import Report, number, percent
 from ..time_series import time_series_charts
 
@@ -32,12 +33,23 @@ def report_on(run: Overview) -> Report:
     )
     quantiles = {f"{float(p):.0%}": r for p, r in summary["regret_quantiles"].items()}
     quantiles |= {"Worst": summary["worst_regret"], "Guarantee": summary["regret_guarantee"]}
+    tables = {"Means a round": _means(summary), "Quantiles of regret": pd.DataFrame([quantiles])}
+    charts = time_series_charts(run.series, summary)
+    notes = _notes(summary)
+    if run.learning is not None:
+        tables["Bidders who are not simply truthful"] = strategic = _strategic(run.learning)
+        charts |= behaviour_charts(run.learning, run.bid_functions)
+        if len(strategic) < summary["strategic_bidders"]:
+            notes.append(
+                f"Gaps and regrets follow {len(strategic)} of the {summary['strategic_bidders']:,} "
+                "bidders who are not simply truthful: the first few of each block."
+            )
     return Report(
         title=title,
         findings=_findings(summary),
-        notes=_notes(summary),
-        tables={"Means a round": _means(summary), "Quantiles of regret": pd.DataFrame([quantiles])},
-        charts=time_series_charts(run.series, summary),
+        notes=notes,
+        tables=tables,
+        charts=charts,
         command="auctionsim run scenario.toml",
     )
 
@@ -51,6 +63,22 @@ def _means(summary: dict[str, Any]) -> pd.DataFrame:
             if summary["intervals_from"] != "rounds":
                 row["Last tenth"] = summary["last_tenth"][name]["mean"]
             rows.append(row)
+    return pd.DataFrame(rows)
+
+
+def _strategic(learning: pd.DataFrame) -> pd.DataFrame:
+    rows = []
+    for bidder, bins in learning.groupby("bidder"):
+        last = bins.iloc[-1]
+        rows.append(
+            {
+                "Bidder": bidder,
+                "Group": last["group"],
+                "Strategy": last["strategy"],
+                "Bid gap, last tenth": bins["bid_gap"].tail(max(len(bins) // 10, 1)).mean(),
+                "Regret against truth, a round": last["truthful_regret_total"] / last["last_round"],
+            }
+        )
     return pd.DataFrame(rows)
 
 

@@ -1,0 +1,32 @@
+from typing import Annotated
+
+import typer
+
+from .. import options
+
+
+def command(
+    scenario: options.ScenarioArgument,
+    rounds: Annotated[
+        int | None,
+        typer.Option(
+            help="Rounds of the scenario to try, and as many awkward ones. Default: 2,000."
+        ),
+    ] = None,
+    seed: options.Seed = None,
+    settings: options.Settings = None,
+) -> None:
+    """Search for counterexamples to a mechanism's promises.
+
+    Exits 1 if a property that the mechanism claims fails.
+    """
+    setup = options.setup_from(scenario, rounds, seed, settings)
+
+    from ...reporting.audit import audit_report
+    from ...studies.incentives.audit import audit
+    from ..printing import print_report
+
+    table = audit(setup.scenario, profiles=rounds)
+    print_report(audit_report(setup.scenario.mechanism.name, table))
+    if (table["claimed"] & ~table["holds"]).any():
+        raise typer.Exit(1)

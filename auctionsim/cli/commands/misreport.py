@@ -1,0 +1,60 @@
+from typing import Annotated
+
+import typer
+
+from ...errors import AuctionError
+from .. import options
+
+
+def command(
+    scenario: options.ScenarioArgument,
+    rounds: Annotated[
+        int | None,
+        typer.Option(help="Rounds to play and search. Default: the scenario's, up to 10,000."),
+    ] = None,
+    seed: options.Seed = None,
+    settings: options.Settings = None,
+    coalitions: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--coalition", metavar="1,3", help="A further coalition to try. May be repeated."
+        ),
+    ] = None,
+    strategies: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--strategy",
+            metavar="STRATEGY",
+            help="A strategy to compare with truthfulness over the whole run: a name, or a table "
+            """such as '{name="shade", factor=0.8}'. May be repeated.""",
+        ),
+    ] = None,
+    out: options.Out = None,
+    force: options.Force = False,
+    no_plots: options.NoPlots = False,
+) -> None:
+    """Measure who gains by lying: alone, in coalitions, and across rounds."""
+    setup = options.setup_from(scenario, rounds, seed, settings)
+
+    from ...reporting.publish import publish
+    from ...scenario.overrides import parse_value
+    from ...storage.folder import results_folder
+    from ...studies.incentives.misreport import Study
+    from ..printing import print_report, progress_bar
+
+    members = [_numbers(text) for text in coalitions or []]
+    study = Study(setup, rounds, members, [parse_value(text) for text in strategies or []])
+    target = options.output_folder(out, f"misreport-{scenario}")
+    with results_folder(target, force) as folder:
+        with progress_bar("Searches", study.steps) as progress:
+            study.run(progress)._write(folder, options.command_line())
+        (folder / "scenario.toml").write_text(setup.resolved().to_toml(), encoding="utf-8")
+        report = publish(folder, plots=not no_plots)
+    print_report(report, target)
+
+
+def _numbers(text: str) -> list[int]:
+    try:
+        return [int(part) for part in text.split(",")]
+    except ValueError:
+        raise AuctionError(f"--coalition is {text!r}; give bidder numbers, such as 1,3") from None

@@ -1,0 +1,158 @@
+"""The report on a misreporting study."""
+
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from ...storage.folder import read_summary
+from ...storage.tables import read_table, table_path
+from ..content import Report, number
+from ..misreport_charts import misreport_charts, scheme_name
+
+_TEXT = dict.fromkeys(["bidders", "max_gain_values", "max_gain_costs", "max_gain_bids"], str)
+
+
+def present(folder: Path) -> Report:
+    summary = read_summary(folder)
+    bidders, schemes, across, responses, curves = (
+        read_table(folder, name, _TEXT) if table_path(folder, name) else pd.DataFrame()
+        for name in ("misreport", "schemes", "across_rounds", "best_responses", "utility_curves")
+    )
+    return report_on(summary, bidders, schemes, across, responses, curves)
+
+
+def report_on(
+    summary: dict[str, Any],
+    bidders: pd.DataFrame,
+    schemes: pd.DataFrame,
+    across: pd.DataFrame,
+    responses: pd.DataFrame,
+    curves: pd.DataFrame,
+) -> Report:
+    truth = "cost" if summary["procurement"] else "value"
+    noise = 1e-9 * summary["max_value"]
+    tables = {
+        "One bidder alone, a round (± one standard error)": pd.DataFrame(
+            {
+                "Bidder": bidders["bidder"],
+                "Group": bidders["group"],
+                "Truthful utility": _with_error(bidders, "truthful_utility"),
+                "Ex-post gain": _with_error(bidders, "ex_post_gain"),
+                "Largest": bidders["max_ex_post_gain"],
+                "Interim gain": _with_error(bidders, "interim_gain"),
+            }
+        )
+    }
+    findings = _alone(bidders, truth, noise)
+    if len(schemes):
+        tables["Several identities, a round"] = pd.DataFrame(
+            {
+                "Scheme": [scheme_name(row) for row in schemes.itertuples()],
+                "Truthful utility": _with_error(schemes, "truthful_utility"),
+                "Ex-post gain": _with_error(schemes, "gain"),
+                "Largest": schemes["max_gain"],
+            }
+        )
+        findings += _together(schemes, truth, noise)
+    if len(across):
+        tables[f"Totals over {summary['profiles']:,} rounds, on the same values"] = pd.DataFrame(
+            {
+                "Bidder": across["bidder"],
+                "Strategy": across["strategy"],
+                "If truthful": across["truthful_total"],
+                "Under the strategy": across["strategy_total"],
+                "Gain": _with_error(across, "gain"),
+            }
+        )
+        findings.append(_over_the_run(across))
+    notes = [
+        "Ex post, the liar knows the other bids; interim, only its own "
+        f"{truth}. Gains are the best that a search found, so the true ones may be larger.",
+        f"Schemes are searched ex post, on {summary['scheme_profiles']:,} of the rounds.",
+        *summary["notes"],
+    ]
+    if summary["mechanism_learns"]:
+        notes.append(
+            "This seller learns. Gains within a round are measured against the seller as it stood "
+            "after the last round; fronts and shills are not studied."
+        )
+    return Report(
+        f"Misreporting under {summary['mechanism']}: {summary['profiles']:,} rounds, "
+        f"seed {summary['seed']}",
+        findings,
+        notes,
+        tables,
+        misreport_charts(bidders, schemes, responses, curves, truth),
+        summary.get("command", ""),
+    )
+
+
+def _plus_minus(mean: float, error: float) -> str:
+    return number(mean) if not error > 1e-12 * abs(mean) else f"{number(mean)} ± {error:.2g}"
+
+
+def _with_error(table: pd.DataFrame, name: str) -> list[str]:
+    return [_plus_minus(*pair) for pair in zip(table[name], table[f"{name}_se"], strict=True)]
+
+
+def _alone(bidders: pd.DataFrame, truth: str, noise: float) -> list[str]:
+    worst = bidders.loc[bidders["max_ex_post_gain"].idxmax()]
+    if worst["max_ex_post_gain"] <= noise:
+        return ["No bidder was found to gain by lying alone within a round."]
+    keen = bidders.loc[bidders["interim_gain"].idxmax()]
+    bid = worst["max_ex_post_bid"]
+    findings = [
+        f"Lying pays. Knowing the other bids, bidder {worst['bidder']} gains "
+        f"{_plus_minus(worst['ex_post_gain'], worst['ex_post_gain_se'])} a round, and up to "
+        f"{number(worst['max_ex_post_gain'])} by "
+        f"{'staying out' if pd.isna(bid) else f'bidding {number(bid)}'} at a {truth} of "
+        f"{number(worst[f'max_ex_post_{truth}'])}."
+    ]
+    if keen["interim_gain"] > max(2 * keen["interim_gain_se"], noise):
+        findings.append(
+            f"Knowing only its own {truth}, bidder {keen['bidder']} gains "
+            f"{_plus_minus(keen['interim_gain'], keen['interim_gain_se'])} a round, and most by "
+            f"bidding {number(keen['max_interim_bid'])} at a {truth} of "
+            f"{number(keen[f'max_interim_{truth}'])}."
+        )
+    else:
+        findings.append(f"Knowing only its own {truth}, no bidder gains beyond sampling error.")
+    return findings
+
+
+def _together(schemes: pd.DataFrame, truth: str, noise: float) -> list[str]:
+    findings = []
+    for kind, rows in schemes.groupby("scheme", sort=False):
+        best = next(rows.nlargest(1, "gain").itertuples())
+        if rows["max_gain"].max() <= noise:
+            findings.append(f"No {kind} was found to gain.")
+            continue
+        base = best.truthful_utility
+        relative = f", {best.gain / base:.0%} more than the truth earns" if base > noise else ""
+        name, amounts = scheme_name(best), getattr(best, f"max_gain_{truth}s")
+        findings.append(
+            f"{name[0].upper()}{name[1:]} gains {_plus_minus(best.gain, best.gain_se)} a round"
+            f"{relative}. Its best case is {number(best.max_gain)}, bidding "
+            f"{_short(best.max_gain_bids)} at {truth} {_short(amounts)}."
+        )
+    return findings
+
+
+def _short(listed: str) -> str:
+    amounts = [float(part) for part in listed.split()]
+    parts = ["none" if pd.isna(amount) else number(amount) for amount in amounts[:8]]
+    return f"({', '.join(parts)}{', ...' * (len(amounts) > 8)})"
+
+
+def _over_the_run(across: pd.DataFrame) -> str:
+    # With as few as five replications, three standard errors make a 95% interval.
+    clear = across[across["gain"] > 3 * across["gain_se"]]
+    if clear.empty:
+        return "Over the whole run, no strategy tried beats truthfulness beyond sampling error."
+    best = clear.loc[clear["gain"].idxmax()]
+    return (
+        f"Over the whole run, bidder {best['bidder']} gains "
+        f"{_plus_minus(best['gain'], best['gain_se'])} with {best['strategy']}: "
+        f"{number(best['strategy_total'])} against {number(best['truthful_total'])} when truthful."
+    )

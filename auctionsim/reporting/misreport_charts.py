@@ -1,0 +1,91 @@
+"""The figures of a misreporting study."""
+
+from functools import partial
+from typing import Any
+
+import pandas as pd
+
+from .content import Chart, number
+from .style import GROUP_COLOURS, PALETTE, REFERENCE, legend_below
+
+
+def scheme_name(row: Any) -> str:
+    members = row.bidders.split()
+    if row.scheme != "coalition":
+        return f"{row.scheme} of bidder {members[0]} ({row.group})"
+    who = ", ".join(members) if len(members) <= 4 else f"{len(members)} bidders"
+    return f"coalition of {who} ({'both groups' if row.group == 'both' else row.group})"
+
+
+def misreport_charts(
+    bidders: pd.DataFrame,
+    schemes: pd.DataFrame,
+    responses: pd.DataFrame,
+    curves: pd.DataFrame,
+    truth: str,
+) -> dict[str, Chart]:
+    firsts = curves[curves["bidder"].isin(curves.groupby("group")["bidder"].min())]
+    return {
+        "gains": Chart(
+            "Mean gain over truthful bidding, with 95% intervals.",
+            partial(_gains, bidders, schemes),
+        ),
+        "utility_by_bid": Chart(
+            "Expected utility against the reported bid. Lying pays where a curve rises above its "
+            "dot, the truthful bid.",
+            partial(_utility_by_bid, firsts, truth),
+            panels=(1, firsts["bidder"].nunique()),
+        ),
+        "best_response": Chart(
+            f"The best bid of a bidder who knows only its own {truth}. Where many bids are equally "
+            "good, the truthful one is shown.",
+            partial(_best_response, responses, truth),
+        ),
+    }
+
+
+def _gains(bidders: pd.DataFrame, schemes: pd.DataFrame, ax: Any) -> None:
+    bars = []
+    for group, rows in bidders.dropna(subset="ex_post_gain").groupby("group", sort=False):
+        best = rows.loc[rows["ex_post_gain"].idxmax()]
+        for kind, name in (("ex post", "ex_post_gain"), ("interim", "interim_gain")):
+            label = f"bidder {best['bidder']} alone, {kind} ({group})"
+            bars.append((label, best[name], best[f"{name}_se"], group))
+    bars += [(scheme_name(row), row.gain, row.gain_se, row.group) for row in schemes.itertuples()]
+    labels, gains, errors, groups = zip(*bars[:18], strict=True)
+    colours = [GROUP_COLOURS.get(group, "#888888") for group in groups]
+    drawn = ax.barh(range(len(labels)), gains, xerr=[1.96 * e for e in errors], color=colours)
+    ax.bar_label(drawn, [number(float(gain)) for gain in gains], padding=4, fontsize=9)
+    ax.set_yticks(range(len(labels)), labels)
+    ax.invert_yaxis()
+    ax.margins(x=0.2)
+    ax.grid(axis="y", visible=False)
+    ax.set_title("Gains from lying", loc="left")
+    ax.set(xlabel="Utility gained a round", ylabel="Who lies")
+
+
+def _utility_by_bid(curves: pd.DataFrame, truth: str, axes: Any) -> None:
+    panels = getattr(axes, "flat", [axes])
+    for ax, (bidder, rows) in zip(panels, curves.groupby("bidder"), strict=True):
+        for colour, (value, curve) in zip(PALETTE, rows.groupby(truth), strict=False):
+            curve = curve.sort_values("bid")
+            ax.plot(curve["bid"], curve["utility"], color=colour, label=f"{truth} {value:,.3g}")
+            truthful = curve.loc[(curve["bid"] - value).abs().idxmin()]
+            ax.plot(truthful["bid"], truthful["utility"], "o", color=colour)
+        ax.axhline(0, color=REFERENCE, lw=0.8)
+        ax.set_title(f"Bidder {bidder} ({rows['group'].iloc[0]}); dots are truthful", loc="left")
+        ax.set(xlabel="Reported bid", ylabel="Expected utility")
+        legend_below(ax, 2)
+
+
+def _best_response(responses: pd.DataFrame, truth: str, ax: Any) -> None:
+    ends = responses[truth].min(), responses[truth].max()
+    ax.plot(ends, ends, color=REFERENCE, lw=0.8, label="Truthful")
+    shown = responses[responses["bidder"].isin(responses["bidder"].unique()[:6])]
+    for marker, (bidder, rows) in zip("ox+s^v", shown.groupby("bidder"), strict=False):
+        group = rows["group"].iloc[0]
+        look = {"color": GROUP_COLOURS[group], "ms": 5, "mfc": "none"}
+        ax.plot(rows[truth], rows["best_bid"], marker, label=f"Bidder {bidder} ({group})", **look)
+    ax.set_title("Best response", loc="left")
+    ax.set(xlabel=truth.capitalize(), ylabel="Best bid")
+    legend_below(ax, 3)

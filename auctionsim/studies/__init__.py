@@ -1,0 +1,1 @@
+"""Studies of mechanisms: misreporting, audits, bounds, stress tests and sweeps."""

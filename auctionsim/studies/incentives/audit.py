@@ -1,0 +1,201 @@
+"""A search for counterexamples to what a mechanism should do. Finding none is no proof."""
+
+from collections.abc import Iterator
+from functools import partial
+from numbers import Integral
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ...arrays import Floats, ratio, row_sums
+from ...errors import AuctionError, shown
+from ...market import Market
+from ...mechanisms import Mechanism
+from ...mechanisms.base import unjudged_clear
+from ...scenario.loading import ScenarioLike, load_setup
+from ...strategies.base import utility
+from ...values.source import Purpose, ValueSource, stream
+from .profiles import play_profiles
+from .search import alone, best_bid
+
+DEFAULT_PROFILES = 2000
+#: A violation counts above this: in shares of the item, or in money as a fraction of max_value.
+TOLERANCE = 1e-9
+_MOST_CELLS = 10_000_000
+_BIDDERS_PER_GROUP = 8
+
+
+class Violation(NamedTuple):
+    size: float
+    example: str
+
+
+def audit(
+    subject: Mechanism | ScenarioLike, *, profiles: int | None = None, seed: int | None = None
+) -> pd.DataFrame:
+    """Test a mechanism, or a scenario's, on bids that include ties, zeros, bounds and absences.
+
+    The table has a row a property: whether the mechanism `claimed` it, whether it `holds` as far
+    as the search can tell, the `worst_violation` and its `counterexample`. With a scenario, its own
+    rounds are tried too, and a mechanism that learns is tested before and after them.
+    """
+    if isinstance(subject, Mechanism):
+        mechanisms, setup = [subject], None
+    else:
+        setup = load_setup(subject, None if seed is None else {"seed": seed})
+        mechanisms, seed = [setup.mechanism()], setup.scenario.seed
+    market = mechanisms[0].market
+    most = _MOST_CELLS // market.n_bidders
+    count = min(DEFAULT_PROFILES, most) if profiles is None else profiles
+    if not (isinstance(count, Integral) and 1 <= count <= most):
+        raise AuctionError(f"the number of profiles is {shown(count)}; give 1 to {most:,}")
+
+    rng = stream(1 if seed is None else seed, Purpose.STUDY)
+    bids = awkward_bids(market, rng, count)
+    if setup is not None:
+        bids = np.concatenate([bids, ValueSource(setup.world, setup.scenario.seed).draw(count)])
+        if mechanisms[0].learns:
+            mechanisms.append(play_profiles(setup, count).mechanism)
+
+    worst: dict[str, Violation] = {}
+    for mechanism in mechanisms:
+        for name, violation in _Auditor(mechanism, np.asfortranarray(bids), rng).violations():
+            worst[name] = max(worst.get(name, violation), violation, key=lambda each: each.size)
+
+    mechanism = mechanisms[0]
+    claims = {
+        "feasibility": (True, 1.0),
+        "individual rationality": (mechanism.individually_rational, market.max_value),
+        "incentive compatibility": (mechanism.truthful, market.max_value),
+        "monotonicity": (mechanism.truthful, 1.0),
+        "equity": (mechanism.equitable, 1.0),
+        "price protection": (mechanism.price_protection, market.max_value),
+    }
+    rows = []
+    for name, (claimed, scale) in claims.items():
+        size, example = worst[name]
+        holds = size <= TOLERANCE * scale
+        rows.append((name, bool(claimed), holds, max(size, 0.0), "" if holds else example))
+    columns = ["property", "claimed", "holds", "worst_violation", "counterexample"]
+    return pd.DataFrame(rows, columns=columns)
+
+
+def awkward_bids(market: Market, rng: np.random.Generator, rows: int) -> Floats:
+    """Rich in ties, zeros, bounds and absences, and in low bids even where bidders are many."""
+    shape = (rows, market.n_bidders)
+    ceilings = np.where(rng.random((rows, 2)) < 0.3, rng.random((rows, 2)), 1.0)
+    reach = np.repeat(ceilings, [len(market.minority), len(market.majority)], axis=1)
+    eighths = np.round(rng.integers(0, 9, shape) * reach) / 8
+    kinds = [
+        rng.random(shape) * reach * market.max_values,
+        np.minimum(eighths * market.max_value, market.max_values),
+        eighths * market.max_values,
+        np.full(shape, np.nan),
+    ]
+    return np.choose(rng.choice(4, shape, p=[0.4, 0.25, 0.23, 0.12]), kinds)
+
+
+class _Auditor:
+    def __init__(self, mechanism: Mechanism, bids: Floats, rng: np.random.Generator) -> None:
+        self._mechanism, self._market = mechanism, mechanism.market
+        self._clear = partial(unjudged_clear, mechanism)
+        self._bids, self._rng = bids, rng
+        self._shares, self._payments = self._clear(bids)
+
+    def violations(self) -> Iterator[tuple[str, Violation]]:
+        yield "feasibility", self._feasibility()
+        yield "individual rationality", self._rationality()
+        yield "equity", self._equity()
+        yield "price protection", self._price_protection()
+        for group in self._market.split(np.arange(self._market.n_bidders)):  # type: ignore[arg-type]
+            picks = np.linspace(0, len(group) - 1, min(len(group), _BIDDERS_PER_GROUP))
+            for column in group[picks.astype(int)].astype(int).tolist():
+                yield "incentive compatibility", self._incentives(column)
+                yield "monotonicity", self._monotonicity(column)
+
+    def _feasibility(self) -> Violation:
+        to_absentees = (np.abs(self._shares) * np.isnan(self._bids)).max(axis=1)
+        excess = np.max(
+            [row_sums(self._shares) - 1, -self._shares.min(axis=1), to_absentees], axis=0
+        )
+        row = excess.argmax()
+        return Violation(
+            excess[row], f"{self._at(row)} the shares are {_listed(self._shares[row])}"
+        )
+
+    def _rationality(self) -> Violation:
+        loss = -utility(self._bids, self._shares, self._payments)
+        row, column = np.unravel_index(loss.argmax(), loss.shape)
+        size = loss[row, column]
+        return Violation(size, f"{self._at(row)} truthful bidder {column + 1} loses {size:.6g}")
+
+    def _equity(self) -> Violation:
+        minority, majority = map(row_sums, self._market.split(self._shares))
+        shortfall = self._market.share * (minority + majority) - minority
+        if getattr(self._mechanism, "absent_minority", None) == "withhold":
+            shortfall[np.isnan(self._market.split(self._bids)[0]).all(axis=1)] = 0
+        row = shortfall.argmax()
+        got = f"the minority gets {minority[row]:.6g} and the majority {majority[row]:.6g}"
+        return Violation(shortfall[row], f"{self._at(row)} {got}")
+
+    def _price_protection(self) -> Violation:
+        shares, payments = (
+            np.array([row_sums(group) for group in self._market.split(part)])
+            for part in (self._shares, self._payments)
+        )
+        prices = ratio(payments, shares)
+        # Dividing by a tiny share magnifies the rounding in a payment.
+        blur = 1e-14 * self._market.max_value / np.maximum(shares.min(axis=0), 1e-100)
+        excess = np.nan_to_num(prices[0] - prices[1] - blur)
+        row = excess.argmax()
+        minority, majority = self._money(prices[:, row])
+        both = f"the unit price is {minority:.6g} for the minority, {majority:.6g} for the majority"
+        return Violation(excess[row], f"{self._at(row)} {both}")
+
+    def _incentives(self, column: int) -> Violation:
+        rows = np.flatnonzero(~np.isnan(self._bids[:, column]))
+        if not len(rows):
+            return Violation(0.0, "")
+        bids = self._bids[rows]
+        stakes = alone(self._clear, self._market, bids, column)
+        best = best_bid(stakes, bids, np.full(len(rows), column))
+        gain = best.utility - stakes(bids)[0]
+        at = gain.argmax()
+        lie = (
+            "staying out" if np.isnan(best.bid[at]) else f"bidding {self._money(best.bid[at]):.10g}"
+        )
+        example = f"{self._at(rows[at])} bidder {column + 1} gains {gain[at]:.6g} by {lie} instead"
+        return Violation(gain[at], example)
+
+    def _monotonicity(self, column: int) -> Violation:
+        """Sweep the bid upwards, and see whether the share ever falls below its best so far."""
+        top, rows = self._market.max_values[column], len(self._bids)
+        scattered = (np.arange(40)[:, None] + self._rng.random((40, rows))) / 40 * top
+        near = np.nan_to_num(self._bids[:, self._rng.permutation(self._market.n_bidders)[:8]].T)
+        ends = np.outer([0, top], np.ones(rows))
+        points = np.sort(np.clip(np.r_[scattered, near, near + 1e-9 * top, ends], 0, top), axis=0)
+        trial, shares = self._bids.copy(order="F"), np.empty(points.shape)
+        for step, bid in enumerate(points):
+            trial[:, column] = bid
+            shares[step] = self._clear(trial).allocation[:, column]
+        fall = np.maximum.accumulate(shares) - shares
+        high, row = np.unravel_index(fall.argmax(), fall.shape)
+        low = shares[: high + 1, row].argmax()
+        first, then = (
+            f"{shares[step, row]:.6g} by bidding {self._money(points[step, row]):.10g}"
+            for step in (low, high)
+        )
+        return Violation(
+            fall[high, row], f"{self._at(row)} bidder {column + 1} gets {first}, but {then}"
+        )
+
+    def _money(self, amounts: Floats) -> Floats:
+        return amounts if self._market.ceiling is None else self._market.ceiling - amounts
+
+    def _at(self, row: int | np.integer) -> str:
+        return f"at bids {_listed(self._money(self._bids[row]))}"
+
+
+def _listed(numbers: Floats) -> str:
+    return f"[{', '.join('none' if np.isnan(x) else f'{x:.10g}' for x in numbers)}]"

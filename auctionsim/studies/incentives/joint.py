@@ -1,0 +1,124 @@
+"""Gains that need more than one identity: coalitions, front companies and shills."""
+
+from collections.abc import Sequence
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+
+from ...arrays import Floats, Ints
+from ...market import Market
+from ...mechanisms import make_mechanism
+from ...mechanisms.base import trusted_clear
+from ...scenario.setup import Setup
+from .search import ROUNDING, Clear, Stakes, best_bid
+
+_PAIR_GRID = 13
+
+
+class Scheme(NamedTuple):
+    """For each profile: the members' joint utility when truthful, their gain, and how they bid."""
+
+    truthful: Floats
+    gain: Floats
+    values: Floats
+    bids: Floats
+
+
+def coalition(
+    clear: Clear, market: Market, values: Floats, bids: Floats, members: Sequence[int]
+) -> Scheme:
+    """The members pool their utilities, and know the others' bids."""
+    stakes, truthful = _truthful_members(clear, market, values, bids, members)
+    honest = stakes(truthful)[0]
+    best, utility = _best_joint_bids(stakes, truthful, np.array(members))
+    return Scheme(honest, utility - honest, values[:, members], best[:, members])
+
+
+def extra_identity(
+    setup: Setup,
+    clear: Clear,
+    values: Floats,
+    bids: Floats,
+    column: int,
+    group: str,
+    keeps_own: bool,
+) -> Scheme:
+    """A bidder also bids as a new member of `group`; a front gives up its own bid to do so.
+
+    The seller treats the newcomer like the bidder itself or, in the other group, like that
+    group's bidder with the highest bound. The equity level γ stays as it was.
+    """
+    market = setup.market
+    stakes, truthful = _truthful_members(clear, market, values, bids, [column])
+    honest = stakes(truthful)[0]
+
+    like = column if market.groups[column] == group else int(np.argmax(market.minority))
+    seat = market.n_minority if group == "minority" else market.n_bidders
+    bounds = np.insert(market.max_values, seat, market.max_values[like])
+    count = market.n_minority + (group == "minority")
+    wider = Market(bounds[:count], bounds[count:], market.gamma, ceiling=market.ceiling)
+    priors = [*setup.priors[:seat], setup.priors[like], *setup.priors[seat:]]
+    mechanism = make_mechanism(
+        setup.mechanism_class, wider, priors, **setup.scenario.mechanism.parameters
+    )
+
+    worth = np.insert(stakes.values, seat, values[:, column], axis=1)
+    start = np.insert(truthful, seat, np.minimum(values[:, column], bounds[seat]), axis=1)
+    own = column + (column >= seat)
+    if not keeps_own:
+        worth[:, own] = start[:, own] = np.nan
+    members = np.array([own, seat] if keeps_own else [seat])
+    best, utility = _best_joint_bids(Stakes(trusted_clear(mechanism), wider, worth), start, members)
+    # It can always do without the new identity.
+    pays = utility > honest + ROUNDING * market.max_value
+    plain = np.column_stack([values[:, column], np.full(len(values), np.nan)])
+    chosen = np.where(pays[:, None], best[:, [own, seat]], plain)
+    return Scheme(honest, np.where(pays, utility - honest, 0.0), values[:, [column]], chosen)
+
+
+def _truthful_members(
+    clear: Clear, market: Market, values: Floats, bids: Floats, members: Sequence[int]
+) -> tuple[Stakes, Floats]:
+    is_member = np.isin(np.arange(market.n_bidders), members)
+    stakes = Stakes(clear, market, np.where(is_member, values, np.nan))
+    return stakes, np.asfortranarray(np.where(is_member, values, bids))
+
+
+def _best_joint_bids(stakes: Stakes, start: Floats, members: Ints) -> tuple[Floats, Floats]:
+    """Two members lead, first over a grid and then each in turn; the rest bid 0 or as they were."""
+    market, rows = stakes.market, np.arange(len(start))
+    best, utility = start.copy(order="F"), stakes(start)[0]
+    present = ~np.isnan(stakes.values)
+
+    def consider(trial: Floats) -> None:
+        trial[:, members] = np.where(present[:, members], trial[:, members], np.nan)
+        earned = stakes(trial)[0]
+        better = earned > utility + ROUNDING * market.max_value
+        best[better], utility[better] = trial[better], earned[better]
+
+    leads = _leading_members(stakes, members)
+    if len(leads) == 2:
+        trial = start.copy(order="F")
+        trial[:, members] = 0.0
+        levels = np.linspace(0, 1, _PAIR_GRID)[:, None]
+        first, second = (
+            [*levels * market.max_values[lead], start[rows, lead], np.nan] for lead in leads
+        )
+        for pair in product(first, second):
+            trial[rows, leads[0]], trial[rows, leads[1]] = pair
+            consider(trial)
+    for lead in leads * len(leads):
+        trial = best.copy(order="F")
+        trial[rows, lead] = best_bid(stakes, best, lead).bid
+        consider(trial)
+    return best, utility
+
+
+def _leading_members(stakes: Stakes, members: Ints) -> list[Ints]:
+    """In each row, the member of highest value in each group, or the top two of a single group."""
+    worth = np.nan_to_num(stakes.values[:, members], nan=-1.0)
+    in_minority = members < stakes.market.n_minority
+    if in_minority.all() or not in_minority.any():
+        return list(members[np.argsort(-worth, axis=1, kind="stable")[:, :2]].T)
+    return [members[side][worth[:, side].argmax(axis=1)] for side in (in_minority, ~in_minority)]

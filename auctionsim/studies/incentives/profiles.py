@@ -1,0 +1,28 @@
+"""Values and bids as they occur in a scenario."""
+
+from typing import NamedTuple
+
+from ...arrays import Floats
+from ...mechanisms import Mechanism
+from ...scenario.setup import Setup
+from ...simulation.block import Block, joined
+from ...simulation.model import AuctionModel
+
+
+class Profiles(NamedTuple):
+    values: Floats
+    bids: Floats
+    #: As it stands after those rounds, if it learns.
+    mechanism: Mechanism
+
+
+def play_profiles(setup: Setup, rounds: int) -> Profiles:
+    """Play one replication, with the strategies that the scenario gives."""
+    scenario = setup.scenario.with_overrides({"rounds": rounds, "replications": 1})
+    model = AuctionModel(scenario, record_bidders=False)
+    blocks: list[Block] = []
+    model.datacollector._listeners.append(lambda block, _: blocks.append(block))
+    model.run_rounds(rounds)
+    model.datacollector._flush()
+    played = joined(blocks)
+    return Profiles(played.values, played.bids, model.seller.mechanism)
