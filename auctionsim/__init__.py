@@ -29,6 +29,7 @@ _HOMES = {
     "register_mechanism": "mechanisms",
     "register_strategy": "strategies",
     "simulate": "simulation.run",
+    "sweep": "studies.sweeps.sweep",
 }
 __all__ = list(_HOMES)
 
@@ -52,6 +53,7 @@ if TYPE_CHECKING:
     from .strategies import register_strategy as register_strategy
     from .studies.incentives.audit import audit as audit
     from .studies.incentives.misreport import misreport as misreport
+    from .studies.sweeps.sweep import sweep as sweep
 
 
 def __getattr__(name: str) -> Any:

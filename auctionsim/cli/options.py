@@ -45,11 +45,13 @@ def setup_from(
     return load_setup(scenario, overrides | {k: v for k, v in given.items() if v is not None})
 
 
-def output_folder(out: Path | None, label: str) -> Path:
+def output_folder(out: Path | None, label: str, source: str | None = None) -> Path:
     """`--out`, or else a folder under `outputs/` that does not exist yet."""
     if out is not None:
         return out.expanduser()
-    stem = f"{Path(label).stem}-{datetime.now():%Y%m%d-%H%M%S}"
+    if source is not None:
+        label = f"{label}-{Path(source).stem}"
+    stem = f"{label}-{datetime.now():%Y%m%d-%H%M%S}"
     names = (stem if number == 1 else f"{stem}-{number}" for number in count(1))
     return next(path for name in names if not (path := Path("outputs", name)).exists())
 

@@ -31,6 +31,11 @@ def parse_settings(settings: Iterable[str]) -> dict[str, Any]:
     return overrides
 
 
+def mechanism_key(keys: list[str]) -> str | None:
+    """Of some dotted keys, the one that chooses the mechanism."""
+    return next((key for key in keys if key in ("mechanism", "mechanism.name")), None)
+
+
 def overridden(tables: dict[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:
     """`tables` with each override applied in place.
 

@@ -16,7 +16,7 @@ _BINS = 100
 _BATCHES = 20
 _REGRET_LEVELS = (0.05, 0.25, 0.5, 0.75, 0.95, 0.99)
 #: Over many rounds these are ratios of sums: a numerator's column, then the denominator's.
-_RATIOS = {
+RATIOS = {
     "equity_share": ("minority_allocation", ("minority_allocation", "majority_allocation")),
     "minority_unit_price": ("minority_payment", ("minority_allocation",)),
     "majority_unit_price": ("majority_payment", ("majority_allocation",)),
@@ -56,7 +56,7 @@ class Summariser:
         """`names` are the metrics of the `rounds` table."""
         self._market = market
         self._rounds, self._replications = rounds, replications
-        self._summed = [name for name in names if name not in (*_RATIOS, "equity_met")]
+        self._summed = [name for name in names if name not in (*RATIOS, "equity_met")]
         self._edges = bin_edges(rounds)
         width = len(self._summed)
         self._sums = np.zeros((width, len(self._edges) - 1, replications))
@@ -124,7 +124,7 @@ class Summariser:
 
     def _figures(self, means: Floats) -> dict[str, Floats]:
         figures = dict(zip(self._summed, means, strict=True))
-        for name, (numerator, parts) in _RATIOS.items():
+        for name, (numerator, parts) in RATIOS.items():
             figures[name] = ratio(figures[numerator], np.sum([figures[p] for p in parts], axis=0))
         return figures
 
@@ -147,11 +147,11 @@ class Summariser:
         estimates = {}
         for name, figure in self._figures(mean[:, None]).items():
             value = float(figure[0])
-            if name not in _RATIOS:
+            if name not in RATIOS:
                 gradient = axis[name]
             else:
-                below = np.sum([axis[part] for part in _RATIOS[name][1]], axis=0)
-                gradient = (axis[_RATIOS[name][0]] - value * below) / ((below @ mean) or np.nan)
+                below = np.sum([axis[part] for part in RATIOS[name][1]], axis=0)
+                gradient = (axis[RATIOS[name][0]] - value * below) / ((below @ mean) or np.nan)
             half = half_width(float(gradient @ covariance @ gradient), count)
             estimates[name] = {"mean": value, "low": value - half, "high": value + half}
         return estimates

@@ -44,7 +44,7 @@ def command(
 
     members = [_numbers(text) for text in coalitions or []]
     study = Study(setup, rounds, members, [parse_value(text) for text in strategies or []])
-    target = options.output_folder(out, f"misreport-{scenario}")
+    target = options.output_folder(out, "misreport", scenario)
     with results_folder(target, force) as folder:
         with progress_bar("Searches", study.steps) as progress:
             study.run(progress)._write(folder, options.command_line())

@@ -32,7 +32,7 @@ def command(
     from ...storage.folder import results_folder
     from ..printing import print_report, progress_bar
 
-    target = options.output_folder(out, scenario)
+    target = options.output_folder(out, "run", scenario)
     with results_folder(target, force) as folder:
         with progress_bar("Rounds", setup.scenario.rounds) as progress:
             run_into(folder, setup, format.value, not no_bidders, progress)

@@ -1,0 +1,69 @@
+import sys
+from functools import partial
+from typing import Annotated
+
+import typer
+
+from .. import options
+
+
+def command(
+    scenario: options.ScenarioArgument,
+    vary: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="KEY=V1,V2",
+            help="A scenario key and its values, as in equity.gamma=0.25,1. Repeat it for a grid.",
+        ),
+    ] = None,
+    replications: Annotated[
+        int | None, typer.Option(help="Runs of each combination, on consecutive seeds. Default: 1.")
+    ] = None,
+    workers: Annotated[
+        int | None, typer.Option(help="Processes on this machine. Default: one a core.")
+    ] = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster instead.")
+    ] = None,
+    resume: Annotated[
+        bool, typer.Option("--resume", help="Do only the runs that the --out folder lacks.")
+    ] = False,
+    rounds: options.Rounds = None,
+    seed: options.Seed = None,
+    settings: options.Settings = None,
+    out: options.Out = None,
+    force: options.Force = False,
+    no_plots: options.NoPlots = False,
+) -> None:
+    """Run a scenario over a grid of settings, and compare them.
+
+    Exits 1 if any run fails; the others are kept.
+    """
+    setup = options.setup_from(scenario, rounds, seed, settings)
+
+    from ...reporting.publish import publish
+    from ...studies.sweeps.local import available_cores
+    from ...studies.sweeps.plan import parse_axes
+    from ...studies.sweeps.sweep import Sweeping
+    from ..printing import print_report, progress_bar
+
+    count = available_cores() if workers is None else workers
+    work = Sweeping(setup.scenario, parse_axes(vary or []), replications, count, scheduler)
+    target = options.output_folder(out, "sweep", scenario)
+    stored = work.open(None if resume and out is None else target, resume, force)
+    if resume:
+        print(f"{len(stored):,} of {work.plan.size:,} runs are already done.", file=sys.stderr)
+    try:
+        with progress_bar("Runs", work.plan.size) as progress:
+            result = work.run(stored, progress)
+    except KeyboardInterrupt:
+        print(
+            f"Stopped. To go on, repeat the command with --out {target} --resume", file=sys.stderr
+        )
+        raise
+    report = work.write(
+        result, target, options.command_line(), partial(publish, plots=not no_plots)
+    )
+    print_report(report, target)
+    if (result.runs["status"] == "failed").any():
+        raise typer.Exit(1)

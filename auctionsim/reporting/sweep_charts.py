@@ -1,0 +1,114 @@
+"""The figures of a sweep."""
+
+import re
+from collections.abc import Iterator
+from functools import partial
+from itertools import cycle, islice
+from typing import Any
+
+import pandas as pd
+
+from ..scenario.overrides import mechanism_key
+from .content import Chart
+from .style import PALETTE, REFERENCE, legend_below, mechanism_colour
+
+_MOST_LINES = 12
+_SHAPES = [("o", "-"), ("s", "--"), ("^", ":"), ("D", "-."), ("v", "-"), ("P", "--")]
+
+
+def setting(row: Any, keys: list[str]) -> str:
+    return ", ".join(str(row[k]) if mechanism_key([k]) else f"{k} = {_plain(row[k])}" for k in keys)
+
+
+def _plain(value: Any) -> str:
+    return f"{value:.10g}" if isinstance(value, float) else str(value)
+
+
+def sweep_charts(
+    cells: pd.DataFrame, keys: list[str], money: str, mechanism: str
+) -> dict[str, Chart]:
+    if not keys:
+        return {}
+    purchase = money == "savings"
+    metrics = {
+        money: f"{money.capitalize()} a round",
+        "regret": "Regret a round",
+        "equity_share": "Equity share",
+        "unsold_share": "Share unawarded" if purchase else "Share unsold",
+        "minority_unit_price": "Minority's unit price",
+        "majority_unit_price": "Majority's unit price",
+    }
+    axes = [key for key in keys if key != mechanism_key(keys)] or keys
+    charts = {}
+    for key in axes:
+        lines = partial(_lines, cells, keys, key, mechanism)
+        cut = len(cells) // cells[key].nunique() > _MOST_LINES
+        limit = f" Only the first {_MOST_LINES} lines are drawn." * cut
+        charts[f"by_{re.sub(r'[^0-9A-Za-z]+', '_', key).strip('_')}"] = Chart(
+            f"Each metric against {key}, with 95% intervals.{limit}",
+            partial(_against, lines, key, metrics),
+            panels=(2, 3),
+        )
+    along = axes[0] if axes[0] != mechanism_key(keys) else None
+    charts["frontier"] = Chart(
+        f"{metrics[money]} against the minority's share: up and to the right is better on both."
+        + (f" Lines follow {along}." if along else ""),
+        partial(_frontier, partial(_lines, cells, keys, along, mechanism), money, metrics[money]),
+    )
+    return charts
+
+
+def _lines(
+    cells: pd.DataFrame, keys: list[str], along: str | None, mechanism: str
+) -> Iterator[tuple[pd.DataFrame, dict[str, Any]]]:
+    """A line for each setting of the other keys. Its colour tells the mechanism, if that varies."""
+    others, varied = [key for key in keys if key != along], mechanism_key(keys)
+    numeric = along is not None and pd.api.types.is_numeric_dtype(cells[along])
+    shapes: dict[str, Iterator[tuple[str, str]]] = {}
+    groups = cells.groupby(others, sort=False) if others else [((), cells)]
+    for colour, (_, rows) in zip(cycle(PALETTE), islice(groups, _MOST_LINES), strict=False):
+        if varied in others:
+            colour = mechanism_colour(str(rows[varied].iloc[0]).partition("(")[0])
+        elif not others:
+            colour = REFERENCE if varied else mechanism_colour(mechanism)
+        marker, dashes = next(shapes.setdefault(colour, cycle(_SHAPES)))
+        label = setting(rows.iloc[0], others) or ("" if varied else mechanism)
+        look = {"color": colour, "marker": marker, "ms": 4, "lw": 1.3, "label": label}
+        yield rows.sort_values(along) if numeric else rows, look | {"ls": dashes if numeric else ""}
+
+
+def _errors(rows: pd.DataFrame, name: str) -> Any:
+    return ((rows[f"{name}_high"] - rows[f"{name}_low"]) / 2).fillna(0).to_numpy()
+
+
+def _against(lines: Any, key: str, metrics: dict[str, str], axes: Any) -> None:
+    from matplotlib.ticker import PercentFormatter
+
+    for ax, (name, label) in zip(axes.flat, metrics.items(), strict=True):
+        for rows, look in lines():
+            ax.errorbar(rows[key].tolist(), rows[name], _errors(rows, name), **look)
+        if not pd.api.types.is_numeric_dtype(rows[key]):
+            for tick in ax.get_xticklabels():
+                tick.set(rotation=25, ha="right", rotation_mode="anchor")
+            ax.margins(x=0.15)
+        elif rows[key].min() > 0 and rows[key].max() >= 20 * rows[key].min():
+            ax.set_xscale("log")
+            ax.xaxis.set_major_formatter("{x:g}")
+        if name.endswith("share"):
+            ax.yaxis.set_major_formatter(PercentFormatter(1))
+        ax.set(xlabel=key, ylabel=label)
+    handles, labels = ax.get_legend_handles_labels()
+    if handles:
+        ax.figure.legend(handles, labels, loc="outside lower center", ncols=3)
+
+
+def _frontier(lines: Any, money: str, label: str, ax: Any) -> None:
+    from matplotlib.ticker import PercentFormatter
+
+    for rows, look in lines():
+        errors = _errors(rows, money), _errors(rows, "equity_share")
+        ax.errorbar(rows["equity_share"], rows[money], *errors, **look)
+    ax.xaxis.set_major_formatter(PercentFormatter(1))
+    ax.set_title(f"The frontier of {money} against equity", loc="left")
+    ax.set(xlabel="Equity share", ylabel=label)
+    legend_below(ax, 2)

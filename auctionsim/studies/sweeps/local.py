@@ -1,0 +1,106 @@
+"""Running jobs in worker processes on this machine.
+
+The standard pools give up on every job when one worker dies, and do not say which job it had.
+Here each worker has a pipe of its own, so a death costs one run and has a cause.
+"""
+
+import multiprocessing
+import os
+import signal
+import threading
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from multiprocessing.connection import wait
+from typing import Any
+
+from .job import Answer, Job, perform
+
+# One thread each, or the workers' linear algebra would fight over the cores.
+_THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
+
+
+def available_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def in_processes(jobs: Iterable[Job], workers: int) -> Iterator[Answer]:
+    """Answers in the order of their arrival."""
+    waiting = iter(jobs)
+    started: list[_Worker] = []
+    busy: dict[Any, _Worker] = {}
+
+    def employ(worker: "_Worker | None") -> None:
+        if (job := next(waiting, None)) is not None:
+            if worker is None or not worker.process.is_alive():
+                started.append(worker := _Worker())
+            worker.give(job)
+            busy[worker.pipe] = worker
+
+    try:
+        for _ in range(workers):
+            employ(None)
+        while busy:
+            for pipe in wait(list(busy)):
+                worker = busy.pop(pipe)
+                yield worker.answer()
+                employ(worker)
+    finally:
+        for worker in started:
+            worker.stop()
+
+
+class _Worker:
+    def __init__(self) -> None:
+        context = multiprocessing.get_context("spawn")
+        self.pipe, theirs = context.Pipe()
+        self.process = context.Process(target=_serve, args=(theirs,), daemon=True)
+        added = [name for name in _THREAD_LIMITS if name not in os.environ]
+        os.environ.update(dict.fromkeys(added, "1"))
+        # Ctrl-C reaches the whole process group, and only the parent should act on it. A blocked
+        # signal stays blocked in the child, which covers the seconds in which it is starting.
+        mask = getattr(signal, "pthread_sigmask", None)
+        before = mask(signal.SIG_BLOCK, {signal.SIGINT}) if mask else set()
+        try:
+            self.process.start()
+        finally:
+            if mask:
+                mask(signal.SIG_SETMASK, before)
+            for name in added:
+                del os.environ[name]
+            theirs.close()
+
+    def give(self, job: Job) -> None:
+        self._run = job[0]
+        with suppress(OSError):  # it has just died, which `answer` will report
+            self.pipe.send(job)
+
+    def answer(self) -> Answer:
+        try:
+            return self.pipe.recv()
+        except (EOFError, OSError):
+            self.process.join()
+            self.pipe.close()
+        code = self.process.exitcode or 0
+        if code >= 0:
+            return self._run, f"its worker died with exit code {code}"
+        hint = ", perhaps for want of memory" if code == -9 else ""
+        return self._run, f"its worker died of {signal.Signals(-code).name}{hint}"
+
+    def stop(self) -> None:
+        self.process.kill()
+        self.process.join()
+        self.pipe.close()
+
+
+def _serve(pipe: Any) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=_die_with_parent, daemon=True).start()
+    with suppress(EOFError, OSError):
+        while True:
+            pipe.send(perform(pipe.recv()))
+
+
+def _die_with_parent() -> None:
+    if parent := multiprocessing.parent_process():
+        parent.join()
+        os._exit(1)

@@ -1,0 +1,153 @@
+"""The runs of a sweep, all checked before the first one starts."""
+
+import hashlib
+import math
+import re
+import tomllib
+from collections.abc import Iterable, Iterator, Mapping
+from itertools import product
+from numbers import Integral
+from typing import Any, NamedTuple
+
+from ...errors import AuctionError, located, shown
+from ...scenario.overrides import parse_value
+from ...scenario.schema import Scenario
+from ...scenario.setup import Setup
+from ...simulation.model import AuctionModel
+
+MAX_CELLS = 10_000
+MAX_RUNS = 100_000
+
+
+class Cell(NamedTuple):
+    """One combination of the varied keys."""
+
+    labels: dict[str, Any]
+    scenario: Scenario
+    mechanism: type
+    #: One for each block of bidders.
+    strategies: list[type]
+
+
+class Plan:
+    """Run `n` is replication `n % len(seeds)` of cell `n // len(seeds)`.
+
+    Every cell has the same seeds, so that mechanisms meet the same values.
+    """
+
+    def __init__(
+        self, scenario: Scenario, vary: Mapping[str, Iterable[Any]], replications: int | None
+    ) -> None:
+        in_file = dict(_flattened(scenario.sweep or {}))
+        if not isinstance(in_file.get("replications", []), list):
+            stated = in_file.pop("replications")
+            replications = stated if replications is None else replications
+        axes = {key: _checked_axis(key, values) for key, values in {**in_file, **vary}.items()}
+        if not axes and replications is None:
+            raise AuctionError(
+                "there is nothing to sweep; give --vary KEY=V1,V2, such as "
+                "--vary equity.gamma=0.25,1, or add a [sweep] table to the scenario"
+            )
+        self.seeds = _seeds(scenario, axes.pop("seed", None), replications)
+        self.keys = list(axes)
+        cells = math.prod(map(len, axes.values()))
+        self.size = cells * len(self.seeds)
+        if cells > MAX_CELLS or self.size > MAX_RUNS:
+            raise AuctionError(
+                f"the sweep has {cells:,} cells and {self.size:,} runs; vary less, to at most "
+                f"{MAX_CELLS:,} cells and {MAX_RUNS:,} runs"
+            )
+        base = scenario.with_overrides({"sweep": None})
+        self.cells = [
+            _checked_cell(base, dict(zip(axes, values, strict=True)))
+            for values in product(*axes.values())
+        ]
+
+    def locate(self, run: int) -> tuple[Cell, int]:
+        """A run's cell and seed."""
+        cell, replication = divmod(run, len(self.seeds))
+        return self.cells[cell], self.seeds[replication]
+
+    def fingerprint(self) -> str:
+        """The same for two plans exactly when they have the same runs."""
+        digest = hashlib.sha256(repr(self.seeds).encode())
+        for cell in self.cells:
+            portable = cell.scenario.with_overrides({"plugin_folder": None, "description": None})
+            digest.update(f"{cell.labels}{portable.to_toml()}".encode())
+        return digest.hexdigest()[:16]
+
+
+def parse_axes(texts: Iterable[str]) -> dict[str, list[Any]]:
+    """The axes in a list of `KEY=V1,V2` texts."""
+    axes: dict[str, list[Any]] = {}
+    for text in texts:
+        key, equals, listed = (part.strip() for part in text.partition("="))
+        if not (key and equals and listed):
+            raise AuctionError(f"--vary is {text!r}; give KEY=V1,V2, such as equity.gamma=0.25,1")
+        if key in axes:
+            raise AuctionError(f"--vary names {key} twice; list all its values in one --vary")
+        try:
+            axes[key] = tomllib.loads(f"values = [{listed}]")["values"]
+        except tomllib.TOMLDecodeError:  # bare words, perhaps among tables
+            items = re.findall(r"\{(?:[^{}]|\{[^{}]*\})*\}|[^,\s][^,]*", listed)
+            axes[key] = [parse_value(item) for item in items]
+    return axes
+
+
+def label(value: Any) -> Any:
+    """A varied value as a cell of a table."""
+    if isinstance(value, Mapping):
+        name = value.get("name") or value.get("distribution") or ""
+        rest = [f"{k}={label(v)}" for k, v in value.items() if k not in ("name", "distribution")]
+        return f"{name}({', '.join(rest)})" if rest else str(name)
+    return value if isinstance(value, str | int | float) else str(value)
+
+
+def _flattened(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    """TOML reads an unquoted `equity.gamma = [...]` as a nested table."""
+    for key, value in table.items():
+        if isinstance(value, Mapping):
+            yield from _flattened(value, f"{prefix}{key}.")
+        else:
+            yield f"{prefix}{key}", value
+
+
+def _checked_axis(key: str, values: Any) -> list[Any]:
+    listed = [] if isinstance(values, str | Mapping) or not isinstance(values, Iterable) else values
+    items = [item.item() if hasattr(item, "item") else item for item in listed]
+    if not items:
+        raise AuctionError(f"sweep.{key} is {shown(values)}; give a list of values to try")
+    labels = [label(item) for item in items]
+    if len(set(labels)) < len(labels):
+        raise AuctionError(f"sweep.{key} is {shown(labels)}; give each value once")
+    return items
+
+
+def _seeds(scenario: Scenario, listed: list[Any] | None, replications: int | None) -> list[int]:
+    if listed is not None:
+        if replications not in (None, 1):
+            raise AuctionError(
+                f"replications is {replications} and seed is varied, but the seeds are the "
+                "replications; keep only one"
+            )
+        return [scenario.with_overrides({"seed": seed}).seed for seed in listed]
+    count = 1 if replications is None else replications
+    if not (isinstance(count, Integral) and 1 <= count <= MAX_RUNS):
+        raise AuctionError(
+            f"replications is {shown(count)}; give a whole number, 1 to {MAX_RUNS:,}"
+        )
+    return list(range(scenario.seed, scenario.seed + count))
+
+
+def _checked_cell(base: Scenario, overrides: dict[str, Any]) -> Cell:
+    labels = {key: label(value) for key, value in overrides.items()}
+    with located(f"with {describe(labels)}" if labels else "the scenario"):
+        setup = Setup(base.with_overrides(overrides))
+        model = AuctionModel(setup, record_bidders=False)  # type: ignore[arg-type]
+    by_block = dict(zip(setup.blocks, model.bidders, strict=True))
+    strategies = [type(by_block[block].strategy) for block in sorted(by_block)]
+    return Cell(labels, setup.resolved(), setup.mechanism_class, strategies)
+
+
+def describe(labels: Mapping[str, Any]) -> str:
+    return ", ".join(f"{key} = {value}" for key, value in labels.items())

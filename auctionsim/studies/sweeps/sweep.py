@@ -1,0 +1,133 @@
+"""Running a sweep from its plan to its tables."""
+
+from collections.abc import Callable, Generator, Iterable, Mapping
+from contextlib import closing
+from dataclasses import dataclass
+from numbers import Integral
+from pathlib import Path
+from typing import Any, cast
+
+import pandas as pd
+
+from ...errors import AuctionError, shown
+from ...scenario.loading import ScenarioLike, load_scenario
+from ...scenario.schema import Scenario
+from ...storage.folder import results_folder, stamped, write_summary
+from ...storage.tables import inert, write_table
+from .cluster import on_cluster
+from .job import Answer, jobs, perform, plugin_files
+from .ledger import Ledger
+from .local import in_processes
+from .plan import Plan
+from .tables import runs_table, summary_table
+
+MAX_WORKERS = 256
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Sweep:
+    #: A row a run. One that failed has the `status` "failed" and its cause in `error`.
+    runs: pd.DataFrame
+    #: A row for each combination of the varied keys.
+    summary: pd.DataFrame
+
+
+def sweep(
+    scenario: ScenarioLike,
+    vary: Mapping[str, Iterable[Any]] | None = None,
+    *,
+    replications: int | None = None,
+    workers: int = 1,
+    scheduler: str | None = None,
+    out: str | Path | None = None,
+    resume: bool = False,
+) -> Sweep:
+    """Run a scenario for every combination of `vary`, such as `{"equity.gamma": [0.25, 1]}`.
+
+    Replication r uses the scenario's seed plus r − 1. With one worker the runs stay in this
+    process; with more, call this under `if __name__ == "__main__":`. `scheduler` is the address
+    of a Dask cluster. With `out`, each run is stored as it ends, and `resume` does only the rest.
+    """
+    target = None if out is None else Path(out).expanduser()
+    count = None if workers == 1 else workers
+    work = Sweeping(load_scenario(scenario), vary or {}, replications, count, scheduler)
+    result = work.run(work.open(target, resume, force=False), lambda _: None)
+    if target is not None:
+        work.write(result, target, "", lambda _: None)
+    return result
+
+
+class Sweeping:
+    """The steps of a sweep. With `workers` None, the runs stay in this process."""
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        vary: Mapping[str, Iterable[Any]],
+        replications: int | None,
+        workers: int | None,
+        scheduler: str | None,
+    ) -> None:
+        if workers is not None and not (
+            isinstance(workers, Integral) and 1 <= workers <= MAX_WORKERS
+        ):
+            raise AuctionError(f"workers is {shown(workers)}; give 1 to {MAX_WORKERS}")
+        self.plan = Plan(scenario, vary, replications)
+        self._scenario, self._workers, self._scheduler = scenario, workers, scheduler
+        self._plugin_files = plugin_files(self.plan) if workers or scheduler else {}
+        self._ledger: Ledger | None = None
+        self._notes: list[str] = []
+
+    def open(self, target: Path | None, resume: bool, force: bool) -> dict[int, dict[str, Any]]:
+        """Claim the folder, and return the runs that it already has."""
+        if target is None:
+            if resume:
+                raise AuctionError("--resume needs the folder of the sweep; name it with --out")
+            return {}
+        self._ledger = Ledger(target, self.plan.fingerprint(), resume, force)
+        return self._ledger.finished()
+
+    def run(self, stored: Mapping[int, dict[str, Any]], progress: Callable[[int], None]) -> Sweep:
+        answers: dict[int, dict[str, Any] | str] = dict(stored)
+        missing = [run for run in range(self.plan.size) if run not in answers]
+        with closing(cast(Generator[Answer, None, None], self._answers(missing))) as arriving:
+            for run, answer in arriving:
+                if self._ledger and not isinstance(answer, str):
+                    self._ledger.store(run, answer)
+                answers[run] = answer
+                progress(len(answers))
+        runs = runs_table(self.plan, answers)
+        return Sweep(runs, summary_table(self.plan, runs, answers))
+
+    def write(
+        self, result: Sweep, target: Path, command: str, publish: Callable[[Path], Any]
+    ) -> Any:
+        """Put the tables in place, with whatever `publish` adds, and return what that returns."""
+        failed = int((result.runs["status"] == "failed").sum())
+        summary = {
+            "command": command,
+            "seed": self.plan.seeds[0],
+            "keys": self.plan.keys,
+            "mechanism": self._scenario.mechanism.name,
+            "procurement": self._scenario.procurement is not None,
+            "replications": len(self.plan.seeds),
+            "runs": self.plan.size,
+            "failed": failed,
+            "notes": self._notes,
+        }
+        with results_folder(target, force=True) as folder:
+            for name, table in vars(result).items():
+                text = [key for key, kind in table.dtypes.items() if kind.kind not in "biuf"]
+                write_table(folder, name, table.assign(**{key: inert(table[key]) for key in text}))
+            (folder / "scenario.toml").write_text(self._scenario.to_toml(), encoding="utf-8")
+            write_summary(folder, stamped("sweep", summary))
+            published = publish(folder)
+        if self._ledger:
+            self._ledger.close(complete=not failed)
+        return published
+
+    def _answers(self, missing: list[int]) -> Iterable[Answer]:
+        todo = jobs(self.plan, missing, travelling=bool(self._workers or self._scheduler))
+        if self._scheduler and missing:
+            return on_cluster(todo, self._scheduler, self._plugin_files, self._notes)
+        return in_processes(todo, self._workers) if self._workers else (perform(j) for j in todo)
