@@ -1,5 +1,7 @@
 PYTHON ?= python3
 VENV ?= .venv
+# The tests of an extra that is not installed are skipped: add dask and viz to run them.
+EXTRAS ?= dev
 BIN := $(VENV)/bin
 
 .PHONY: demo test lint bench
@@ -7,15 +9,15 @@ BIN := $(VENV)/bin
 demo: $(VENV)/.has-package
 	$(BIN)/auctionsim run baseline --out outputs/demo --force
 
-test: $(VENV)/.has-dev
-	$(BIN)/python -m pytest -n auto --maxprocesses 4
+test: $(VENV)/.has-$(EXTRAS)
+	$(BIN)/python -m pytest -n auto --maxprocesses 4 $(TESTS)
 
-lint: $(VENV)/.has-dev
+lint: $(VENV)/.has-$(EXTRAS)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-bench: $(VENV)/.has-dev
+bench: $(VENV)/.has-$(EXTRAS)
 	$(BIN)/python -m benchmarks
 
 $(BIN)/python:
@@ -25,6 +27,6 @@ $(VENV)/.has-package: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet -e .
 	touch $@
 
-$(VENV)/.has-dev: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet -e ".[dev]"
+$(VENV)/.has-$(EXTRAS): pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet -e ".[$(EXTRAS)]"
 	touch $@ $(VENV)/.has-package

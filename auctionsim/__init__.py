@@ -26,6 +26,7 @@ _HOMES = {
     "make_mechanism": "mechanisms",
     "make_strategy": "strategies",
     "misreport": "studies.incentives.misreport",
+    "plot": "reporting.plot",
     "register_mechanism": "mechanisms",
     "register_strategy": "strategies",
     "simulate": "simulation.run",
@@ -40,6 +41,7 @@ if TYPE_CHECKING:
     from .mechanisms import Outcome as Outcome
     from .mechanisms import make_mechanism as make_mechanism
     from .mechanisms import register_mechanism as register_mechanism
+    from .reporting.plot import plot as plot
     from .scenario import Scenario as Scenario
     from .scenario import load_scenario as load_scenario
     from .simulation.agents import Bidder as Bidder

@@ -1,4 +1,9 @@
 import os
+import signal
+import socket
+import subprocess
+import sys
+import time
 from pathlib import Path
 
 import pytest
@@ -31,3 +36,41 @@ def within_sampling_error(estimate, expected):
     """Within four standard errors, which chance exceeds once in 16,000."""
     standard_error = (estimate["high"] - estimate["low"]) / (2 * 1.96)
     return abs(estimate["mean"] - expected) <= 4 * standard_error
+
+
+def needs(present, what):
+    """Skip a test where `what` is missing, unless CI has promised to install it."""
+    absent = not present and not os.environ.get("REQUIRE_EXTRAS")
+    return pytest.mark.skipif(absent, reason=f"needs {what}")
+
+
+def free_port():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]
+
+
+def launch(stack, *arguments, **options):
+    """Start `python -m ARGUMENTS`, to be killed when the ExitStack closes."""
+
+    def hears_interrupts():
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+
+    process = subprocess.Popen(
+        [sys.executable, "-m", *map(str, arguments)],
+        start_new_session=True,
+        preexec_fn=hears_interrupts,
+        text=True,
+        **{"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, **options},
+    )
+    stack.enter_context(process)
+    stack.callback(process.kill)
+    return process
+
+
+def wait_for(condition, process):
+    deadline = time.monotonic() + 120
+    while not condition():
+        assert process.poll() is None, process.stdout.read()
+        assert time.monotonic() < deadline
+        time.sleep(0.05)

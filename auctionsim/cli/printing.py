@@ -12,7 +12,7 @@ from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, T
 from rich.table import Table
 from rich.text import Text
 
-from ..reporting.content import Report, number
+from ..reporting.content import Report, is_numeric, number
 
 _SECONDS_BEFORE_PROGRESS = 1.0
 _SECONDS_BETWEEN_LOG_LINES = 10.0
@@ -30,7 +30,7 @@ def print_table(caption: str, frame: pd.DataFrame) -> None:
     table = Table(title=Text(caption, "bold"), title_justify="left", box=box.SIMPLE_HEAD)
     table.min_width = len(caption)
     for name, column in frame.items():
-        side = "right" if pd.api.types.is_numeric_dtype(column) else "left"
+        side = "right" if is_numeric(column) else "left"
         table.add_column(Text(str(name)), justify=side, overflow="fold")  # type: ignore[arg-type]
     for row in frame.head(_MOST_ROWS).itertuples(index=False):
         table.add_row(*(Text(number(cell)) for cell in row))
@@ -49,7 +49,7 @@ def print_report(report: Report, folder: Path | None = None) -> None:
     for note in report.notes:
         out.print(f"Note: {note}", style="yellow", soft_wrap=True)
     if folder is not None:
-        out.print(f"\nResults are in {folder}", soft_wrap=True)
+        out.print(f"\nResults are in {folder}; open report.html there.", soft_wrap=True)
 
 
 @contextmanager

@@ -44,7 +44,13 @@ def present(folder: Path) -> Report:
     kind = str(read_summary(folder)["kind"])
     if not (kind.isidentifier() and (Path(__file__).parent / "kinds" / f"{kind}.py").exists()):
         raise AuctionError(f"{folder} holds results of kind {kind!r}; upgrade auctionsim")
-    return import_module(f".kinds.{kind}", __package__).present(folder)
+    module = import_module(f".kinds.{kind}", __package__)
+    try:
+        return module.present(folder)
+    except KeyError as error:
+        raise AuctionError(
+            f"{folder} lacks {error} in its summary or tables; restore them, or run again"
+        ) from error
 
 
 def number(value: Any) -> str:
@@ -58,6 +64,13 @@ def number(value: Any) -> str:
     if isinstance(value, float):
         return f"{value:,.0f}" if abs(value) >= 9999.5 else f"{value + 0.0:,.4g}"
     return str(value)
+
+
+def is_numeric(column: pd.Series) -> bool:
+    """Whether a column is set flush right: numbers, or text made of them such as 12.5%."""
+    if column.dtype.kind in "iuf":
+        return True
+    return bool(column.astype(str).str.fullmatch(r"[-–\d.,%]+").all())
 
 
 def percent(fraction: float | None) -> str:

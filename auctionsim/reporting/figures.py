@@ -1,9 +1,10 @@
 """Drawing a report's charts, without touching Matplotlib's global state."""
 
+import io
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from pathlib import Path
+from typing import Any
 
 import matplotlib
 from matplotlib.figure import Figure
@@ -13,23 +14,25 @@ from .style import STYLE
 
 
 @contextmanager
-def styled() -> Iterator[None]:
-    with matplotlib.rc_context(STYLE), warnings.catch_warnings():
+def styled(changes: dict[Any, Any] | None = None) -> Iterator[None]:
+    with matplotlib.rc_context(STYLE | (changes or {})), warnings.catch_warnings():
         # A name in a script that the font lacks shows as boxes, which is no reason to alarm.
         warnings.filterwarnings("ignore", "Glyph .* missing from")
         yield
 
 
-def figure_of(chart: Chart) -> Figure:
+def figure_of(chart: Chart, new: Callable[..., Figure] = Figure) -> Figure:
     rows, columns = chart.panels
     single = chart.panels == (1, 1)
     size = (7.2, 4.4) if single else (max(3.6 * columns, 7.2), 2.9 * rows + 1.0)
     with styled():
-        figure = Figure(figsize=size, layout="constrained")
+        figure = new(figsize=size, layout="constrained")
         chart.draw(figure.subplots(rows, columns, squeeze=single))
     return figure
 
 
-def save_figure(chart: Chart, path: Path) -> None:
+def rendered(chart: Chart, format: str) -> bytes:
+    content = io.BytesIO()
     with styled():
-        figure_of(chart).savefig(path, dpi=130)
+        figure_of(chart).savefig(content, format=format, dpi=130)
+    return content.getvalue()

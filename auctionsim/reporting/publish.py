@@ -1,16 +1,27 @@
-"""Adding figures to a results folder."""
+"""Adding figures and report.html to a results folder."""
 
 from pathlib import Path
 
+from ..storage.folder import claim, writing
 from .content import Report, present
+from .page import page
 
 
-def publish(folder: Path, plots: bool = True) -> Report:
-    """Write the folder's figures, and return its report."""
+def publish(folder: Path, plots: bool = True, also_as: tuple[str, ...] = ()) -> Report:
+    """Write the folder's figures as PNG and in the formats `also_as`, and its page."""
     report = present(folder)
+    files: dict[str, bytes] = {}
     if plots:
-        from .figures import save_figure
+        from .figures import rendered
 
         for name, chart in report.charts.items():
-            save_figure(chart, folder / f"{name}.png")
+            files |= {f"{name}.{kind}": rendered(chart, kind) for kind in {"png", *also_as}}
+    pictures = {name: files[f"{name}.png"] for name in report.charts if plots}
+    files["report.html"] = page(report, pictures, folder).encode()
+    with writing(folder):
+        claim(folder, files)
+        for name, content in files.items():
+            draft = folder / f".{name}.part"
+            draft.write_bytes(content)
+            draft.replace(folder / name)
     return report

@@ -48,11 +48,11 @@ def mechanism_colour(name: str) -> str:
     return _MECHANISM_COLOURS.get(name) or _SPARE[zlib.crc32(name.encode()) % len(_SPARE)]
 
 
-def legend_below(ax: Any, columns: int = 4) -> None:
+def legend_below(ax: Any, columns: int = 4, gap: float = 34) -> None:
     """Under the axis label, where it can cover no data."""
     from matplotlib.transforms import offset_copy
 
-    below = offset_copy(ax.transAxes, ax.figure, y=-34, units="points")
+    below = offset_copy(ax.transAxes, ax.figure, y=-gap, units="points")
     ax.legend(loc="upper center", bbox_to_anchor=(0.5, 0), bbox_transform=below, ncols=columns)
 
 

@@ -59,7 +59,7 @@ def _running(ax: Any, series: pd.DataFrame, name: str, label: str = "Mean so far
 def _revenue(ax: Any, series: pd.DataFrame, summary: dict[str, Any]) -> None:
     _line(ax, series, "revenue", mechanism_colour(summary["mechanism"]), "Revenue")
     _running(ax, series, "revenue")
-    _line(ax, series, "hindsight_revenue", REFERENCE, "Best equitable revenue in hindsight", ls=":")
+    _line(ax, series, "hindsight_revenue", REFERENCE, "With hindsight", ls=":")
     ax.set_title("Revenue", loc="left")
     ax.set_ylabel("Revenue a round")
 

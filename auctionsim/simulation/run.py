@@ -52,32 +52,7 @@ class Run:
             after_each_page()
 
     def overview(self) -> Overview:
-        model, market, scenario = self.model, self._setup.market, self._setup.scenario
-        mechanism = model.seller.mechanism
-        strategies = [bidder.strategy for bidder in model.bidders]
-        learning = mechanism.learns or any(strategy.learns for strategy in strategies)
-        reports = ((bidder, bidder.strategy.report()) for bidder in model.bidders)
-        figures = {
-            "seed": scenario.seed,
-            "mechanism": scenario.mechanism.name,
-            "rounds": scenario.rounds,
-            "replications": scenario.replications,
-            "minority_bidders": len(market.minority),
-            "majority_bidders": len(market.majority),
-            "gamma": market.gamma,
-            "target_share": market.share,
-            "procurement": market.ceiling is not None,
-            "all_truthful": all(strategy.name == "truthful" for strategy in strategies),
-            "strategic_bidders": sum(strategy.name != "truthful" for strategy in strategies),
-            "mechanism_truthful": bool(mechanism.truthful),
-            **self._summariser.summary(independent_rounds=not learning),
-            "regret_guarantee": mechanism.regret_guarantee,
-            "strategy_reports": [
-                {"bidder": bidder.unique_id, "strategy": bidder.strategy.name, **report}
-                for bidder, report in reports
-                if report
-            ],
-        }
+        figures = describe(self.model, self._summariser)
         return Overview(
             scenario=self._setup.resolved(),
             summary=stamped("run", figures),
@@ -85,6 +60,36 @@ class Run:
             learning=self._behaviour.over_time() if self._behaviour else None,
             bid_functions=self._behaviour.bid_functions() if self._behaviour else None,
         )
+
+
+def describe(model: AuctionModel, summariser: Summariser) -> dict[str, Any]:
+    """The summary of the rounds played, all of which the summariser has had."""
+    market, scenario = model.market, model.config
+    mechanism = model.seller.mechanism
+    strategies = [bidder.strategy for bidder in model.bidders]
+    learning = mechanism.learns or any(strategy.learns for strategy in strategies)
+    reports = ((bidder, bidder.strategy.report()) for bidder in model.bidders)
+    return {
+        "seed": scenario.seed,
+        "mechanism": scenario.mechanism.name,
+        "rounds": model.round,
+        "replications": scenario.replications,
+        "minority_bidders": len(market.minority),
+        "majority_bidders": len(market.majority),
+        "gamma": market.gamma,
+        "target_share": market.share,
+        "procurement": market.ceiling is not None,
+        "all_truthful": all(strategy.name == "truthful" for strategy in strategies),
+        "strategic_bidders": sum(strategy.name != "truthful" for strategy in strategies),
+        "mechanism_truthful": bool(mechanism.truthful),
+        **summariser.summary(independent_rounds=not learning),
+        "regret_guarantee": mechanism.regret_guarantee,
+        "strategy_reports": [
+            {"bidder": bidder.unique_id, "strategy": bidder.strategy.name, **report}
+            for bidder, report in reports
+            if report
+        ],
+    }
 
 
 def simulate(

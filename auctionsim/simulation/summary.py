@@ -68,11 +68,13 @@ class Summariser:
         self._broke_equity = self._without_minority = 0
 
     def __call__(self, block: Block, metrics: Columns) -> None:
+        self.add(block.first_round, metrics)
+        self._without_minority += int(np.isnan(self._market.split(block.bids)[0]).all(axis=1).sum())
+
+    def add(self, first_round: int, metrics: Columns) -> None:
         table = np.stack([metrics[name] for name in self._summed])
         for sums, column in zip(self._sums, table, strict=True):
-            add_to_bins(
-                sums, self._edges, block.first_round, column.reshape(-1, block.replications)
-            )
+            add_to_bins(sums, self._edges, first_round, column.reshape(-1, self._replications))
         if self._origin is None:
             self._origin = table.mean(axis=1)
         table -= self._origin[:, None]
@@ -80,7 +82,6 @@ class Summariser:
         self._regrets.add(metrics["regret"])
         self._worst_regret = max(self._worst_regret, float(metrics["regret"].max()))
         self._broke_equity += int(np.count_nonzero(~metrics["equity_met"]))
-        self._without_minority += int(np.isnan(self._market.split(block.bids)[0]).all(axis=1).sum())
 
     def summary(self, independent_rounds: bool) -> dict[str, Any]:
         """`independent_rounds` is false where somebody learns, which widens the intervals."""

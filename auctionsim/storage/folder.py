@@ -46,7 +46,7 @@ def results_folder(target: Path, force: bool = False) -> Iterator[Path]:
         staging.mkdir(parents=True)
         try:
             yield staging
-            names = sorted(path.name for path in staging.iterdir())
+            names = sorted(path.name for path in staging.iterdir() if path.name != _MANIFEST)
             claim(staging, names)
         except BaseException:
             shutil.rmtree(staging, ignore_errors=True)

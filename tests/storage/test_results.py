@@ -1,8 +1,8 @@
 import json
 import signal
-import subprocess
 import sys
 import time
+from contextlib import ExitStack
 from pathlib import Path
 
 import pytest
@@ -10,7 +10,7 @@ from pandas.testing import assert_frame_equal
 
 import auctionsim as au
 from auctionsim.simulation import run
-from tests.helpers import scenario
+from tests.helpers import launch, scenario, wait_for
 
 
 def contents(folder):
@@ -61,17 +61,12 @@ def test_an_interrupted_run_leaves_earlier_results_whole(how):
     au.simulate(scenario(rounds=5)).save("a")
     before = contents("a")
     long_run = "run baseline --rounds 1000000000 --set record_every=1000 --out a --force"
-    command = [sys.executable, "-m", "auctionsim", *long_run.split()]
-
-    def hears_interrupts():
-        signal.signal(signal.SIGINT, signal.default_int_handler)
-
-    with subprocess.Popen(command, stderr=subprocess.PIPE, preexec_fn=hears_interrupts) as process:
-        while process.poll() is None and not list(Path("a").glob(".unfinished-*")):
-            time.sleep(0.05)
+    with ExitStack() as stack:
+        process = launch(stack, "auctionsim", *long_run.split())
+        wait_for(lambda: list(Path("a").glob(".unfinished-*")), process)
         time.sleep(0.3)
         process.send_signal(getattr(signal, how))
-        assert b"Traceback" not in process.communicate(timeout=60)[1]
+        assert "Traceback" not in process.communicate(timeout=60)[0]
     assert process.returncode in (130, -signal.SIGKILL)
     after = contents("a")
     assert {name: after[name] for name in before} == before

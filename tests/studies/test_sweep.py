@@ -2,7 +2,6 @@ import errno
 import importlib.util
 import os
 import signal
-import socket
 import subprocess
 import sys
 import time
@@ -15,7 +14,7 @@ from pandas.testing import assert_frame_equal
 from scipy import stats
 
 import auctionsim as au
-from tests.helpers import scenario
+from tests.helpers import free_port, launch, needs, scenario, wait_for
 
 posix = pytest.mark.skipif(sys.platform == "win32", reason="sends POSIX signals")
 VARY = {"mechanism.name": ["regret", "stochastic"], "equity.gamma": [0.25, 1]}
@@ -55,30 +54,6 @@ def tricky(tmp_path):
 
 def tables(folder):
     return [Path(folder, name).read_bytes() for name in ("runs.csv", "summary.csv")]
-
-
-def wait_for(condition, process):
-    deadline = time.monotonic() + 120
-    while not condition():
-        assert process.poll() is None, process.stdout.read()
-        assert time.monotonic() < deadline
-        time.sleep(0.05)
-
-
-def launch(stack, *arguments, **options):
-    def hears_interrupts():
-        signal.signal(signal.SIGINT, signal.default_int_handler)
-
-    process = subprocess.Popen(
-        [sys.executable, "-m", *map(str, arguments)],
-        start_new_session=True,
-        preexec_fn=hears_interrupts,
-        text=True,
-        **{"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, **options},
-    )
-    stack.enter_context(process)
-    stack.callback(process.kill)
-    return process
 
 
 def test_the_tables_agree_with_single_runs_and_scipys_intervals():
@@ -210,11 +185,9 @@ def test_a_plugin_that_workers_cannot_import_is_refused_clearly():
 
 
 @posix
-@pytest.mark.skipif(not importlib.util.find_spec("distributed"), reason="needs the dask extra")
+@needs(importlib.util.find_spec("distributed"), "the dask extra")
 def test_a_dask_cluster_with_no_shared_files_survives_losing_a_worker(tricky):
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        port = probe.getsockname()[1]
+    port = free_port()
     address = f"tcp://127.0.0.1:{port}"
     Path("elsewhere").mkdir()
     apart = {"cwd": "elsewhere", "stdout": subprocess.DEVNULL}

@@ -1,0 +1,28 @@
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from .. import options
+
+
+class Vector(StrEnum):
+    pdf = "pdf"
+    svg = "svg"
+
+
+def command(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A folder of results.")],
+    figures: Annotated[
+        list[Vector] | None,
+        typer.Option(help="Also write the figures in this format, for a paper. May be repeated."),
+    ] = None,
+    no_plots: options.NoPlots = False,
+) -> None:
+    """Rebuild a folder's report.html and figures from its tables."""
+    from ...reporting.publish import publish
+    from ..printing import print_report
+
+    formats = tuple(kind.value for kind in figures or [])
+    print_report(publish(folder, not no_plots, formats), folder)

@@ -1,0 +1,1 @@
+"""The live dashboard. Only `app` needs the `viz` extra."""

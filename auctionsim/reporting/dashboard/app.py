@@ -1,0 +1,122 @@
+"""The page. SolaraViz supplies its frame, and the buttons that step, play and reset."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import solara
+from mesa.visualization import SolaraViz
+from mesa.visualization.utils import force_update, update_counter
+
+from ...market import GROUPS
+from ...mechanisms import MECHANISMS
+from ...strategies import STRATEGIES
+from ..content import number, percent
+from . import server
+from .session import Session
+from .views import picture
+
+# SolaraViz's card of parameters stays empty, as it could apply them only at a reset.
+_CSS = """
+.v-navigation-drawer .v-card:has(> .v-card__text > div:only-child:empty),
+.v-navigation-drawer .v-card:has(> .v-card__text:empty) { display: none; }
+.settings { display: grid !important; grid-template-columns: repeat(4, 1fr); gap: 0 16px; }
+.figure { font-size: 1.25rem; font-weight: 500; }
+.measure { color: #555; font-size: .8rem; }
+"""
+
+
+@solara.component
+def Page() -> None:
+    session = solara.use_memo(lambda: Session(*server.opening), [])
+    model = solara.use_reactive(session.model)
+
+    def adopt_reset() -> None:
+        with session.lock:
+            session.model = model.value
+        force_update()
+
+    def change(key: str, value: Any) -> None:
+        session.change(key, value)
+        model.set(session.model)
+        force_update()
+
+    solara.use_effect(adopt_reset, [model.value])
+    solara.Title("auctionsim")
+    solara.Style(_CSS)
+    with solara.Column(gap="0"):
+        SolaraViz(model, name="auctionsim")
+        with solara.Sidebar():
+            Actions(session)
+        Settings(session, change)
+        Results(session)
+
+
+@solara.component
+def Settings(session: Session, change: Callable[[str, Any], None]) -> None:
+    """Each input keeps its own state, so that a round played meanwhile cannot undo any typing."""
+
+    def bound(key: str) -> dict[str, Any]:
+        return {"value": session.initial[key], "on_value": partial(change, key)}
+
+    def choice(label: str, key: str, names: list[str]) -> None:
+        solara.Select(label, values=sorted({*names, session.initial[key]}), **bound(key))
+
+    with solara.Div(classes=["settings"]):
+        choice("Mechanism", "mechanism", MECHANISMS.names())
+        solara.InputFloat("Equity target (minority's share)", **bound("share"))
+        solara.InputFloat("Contamination (epsilon)", **bound("epsilon"))
+        solara.InputInt("Seed", **bound("seed"))
+        for group in GROUPS:
+            solara.InputInt(f"{group.title()} bidders", **bound(f"{group}_count"))
+            choice(f"{group.title()} strategy", f"{group}_strategy", STRATEGIES.names())
+
+
+@solara.component
+def Actions(session: Session) -> None:
+    rounds = solara.use_reactive(1000)
+
+    def run() -> None:
+        session.run(rounds.value)
+        force_update()
+
+    with solara.Card():
+        with solara.Row(style={"align-items": "center"}):
+            solara.InputInt("Rounds", value=rounds)
+            solara.Button("Run many", color="primary", on_click=run)
+        with solara.Row(justify="space-between", style={"margin-top": "20px"}):
+            solara.FileDownload(session.rounds_csv, "rounds.csv", "Time series")
+            solara.FileDownload(session.scenario_toml, "scenario.toml", "Scenario")
+
+
+@solara.component
+def Results(session: Session) -> None:
+    update_counter.get()
+    with session.lock:
+        if session.problem:
+            solara.Error(children=[solara.Text(session.problem)], dense=True)
+        model = session.model
+        if not model.round:
+            solara.Info(
+                "No round has been played. Press Step, ▶ or Run many. Changing a setting replays "
+                "the rounds so far under it, on the same seed."
+            )
+            return
+        overview = session.overview()
+        summary = overview.summary
+        mean = {name: estimate["mean"] for name, estimate in summary["means"].items()}
+        money, left = ("spending", "Unawarded") if summary["procurement"] else ("revenue", "Unsold")
+        figures = {
+            "Rounds played": number(model.round),
+            f"Mean {money}": number(mean[money]),
+            "Mean regret": number(mean["regret"]),
+            "Equity share": percent(mean["equity_share"]),
+            left: percent(summary["unsold_share"]),
+            "Rounds that broke equity": number(summary["rounds_breaking_equity"]),
+        }
+        with solara.Row(justify="space-between", style={"padding": "0"}):
+            for measure, figure in figures.items():
+                with solara.Column(gap="0"):
+                    solara.Text(measure, classes=["measure"])
+                    solara.Text(figure, classes=["figure"])
+        solara.Image(picture(overview, model), width="100%")

@@ -1,0 +1,135 @@
+"""What one open page holds: its settings, and the model that they describe."""
+
+import tempfile
+import threading
+from pathlib import Path
+from typing import Any
+
+from ...errors import AuctionError
+from ...market import GROUPS
+from ...scenario import Scenario
+from ...scenario.setup import Setup
+from ...simulation.model import AuctionModel
+from ...simulation.result import Overview
+from ...simulation.run import describe
+from ...simulation.summary import Summariser
+from ...storage.folder import stamped
+from ...storage.tables import write_table
+
+MAX_ROUNDS = 200_000
+MAX_BIDDERS = 200
+
+
+class Session:
+    """A change of settings replays the same number of rounds under them.
+
+    What is on the page is therefore always one scenario's run, which can be downloaded and rerun.
+    """
+
+    def __init__(self, scenario: Scenario, rounds: int = 0) -> None:
+        self._base = scenario.with_overrides(
+            {"rounds": MAX_ROUNDS, "replications": 1, "record_every": 1, "sweep": None}
+        )
+        market = scenario.market
+        self.initial: dict[str, Any] = {
+            "mechanism": scenario.mechanism.name,
+            "share": round(market.share, 10),
+            "epsilon": scenario.contamination.epsilon if scenario.contamination else 0.0,
+            "seed": scenario.seed,
+        }
+        for group in GROUPS:
+            first = next(block for block in scenario.bidders if block.group == group)
+            self.initial[f"{group}_count"] = market.groups.count(group)
+            self.initial[f"{group}_strategy"] = first.strategy.name
+        self.settings = dict(self.initial)
+        #: Why the settings or the last action were refused, if they were.
+        self.problem = ""
+        # Solara plays in one thread and draws in another.
+        self.lock = threading.RLock()
+        self.model = self._replayed(self._base, rounds)
+
+    def change(self, key: str, value: Any) -> None:
+        """Apply a setting. If it is impossible, the model stays as it was."""
+        with self.lock:
+            self.settings[key] = value
+            try:
+                scenario = self._base.with_overrides(self._overrides())
+                self.model, self.problem = self._replayed(scenario, self.model.round), ""
+            except AuctionError as error:
+                self.problem = f"{error}. The page still shows the last possible settings."
+
+    def run(self, rounds: int) -> None:
+        with self.lock:
+            try:
+                _require_room(self.model.round, rounds)
+                self.model.run_rounds(rounds)
+            except AuctionError as error:
+                self.problem = str(error)
+
+    def overview(self) -> Overview:
+        """The rounds so far, of which there must be one, summed up as `run` would."""
+        with self.lock:
+            model = self.model
+            table = model.datacollector.get_model_vars_dataframe().drop(columns="round")
+            summariser = Summariser(model.market, model.round, 1, list(table))
+            summariser.add(1, {name: column.to_numpy() for name, column in table.items()})
+            summary = stamped("run", describe(model, summariser))
+            return Overview(scenario=model.config, summary=summary, series=summariser.series())
+
+    def rounds_csv(self) -> bytes:
+        with self.lock, tempfile.TemporaryDirectory() as folder:
+            write_table(Path(folder), "rounds", self.model.datacollector.get_model_vars_dataframe())
+            return Path(folder, "rounds.csv").read_bytes()
+
+    def scenario_toml(self) -> str:
+        played = self.model.config.with_overrides({"rounds": max(self.model.round, 1)})
+        return Setup(played).resolved().to_toml()
+
+    def _overrides(self) -> dict[str, Any]:
+        """Only what was changed, so that the rest of the scenario stays exactly as written."""
+        keys = {"mechanism": "mechanism.name", "share": "equity.share", "seed": "seed"}
+        keys["epsilon"] = "contamination.epsilon"
+        values = dict(self.settings)
+        for group in GROUPS:
+            keys[f"{group}_strategy"] = f"bidders.{group}.strategy.name"
+            index = [str(block.group) for block in self._base.bidders].index(group)
+            count = f"{group}_count"
+            keys[count] = f"bidders.{index}.count"  # the group's first block grows or shrinks
+            values[count] += self._base.bidders[index].count - self.initial[count]
+        return {keys[k]: values[k] for k in keys if self.settings[k] != self.initial[k]}
+
+    def _replayed(self, scenario: Scenario, rounds: int) -> AuctionModel:
+        if (bidders := scenario.market.n_bidders) > MAX_BIDDERS:
+            raise AuctionError(
+                f"the market has {bidders:,} bidders; the dashboard shows at most {MAX_BIDDERS}, "
+                "so use fewer, or `auctionsim run`"
+            )
+        _require_room(0, rounds)
+        session = self
+
+        class Watched(AuctionModel):
+            """SolaraViz resets by calling the model's class, which so must know its scenario."""
+
+            def __init__(self) -> None:
+                super().__init__(scenario, record_bidders=False)
+
+            def step(self) -> None:
+                with session.lock:
+                    try:
+                        super().step()
+                    except AuctionError as error:
+                        if self is not getattr(session, "model", None):  # a replay, not yet shown
+                            raise
+                        session.problem = str(error)
+
+        model = Watched()
+        model.run_rounds(rounds)
+        return model
+
+
+def _require_room(played: int, more: int) -> None:
+    if not 0 <= more <= MAX_ROUNDS - played:
+        raise AuctionError(
+            f"the number of rounds to run is {more:,}; give 0 to {MAX_ROUNDS - played:,}, as the "
+            f"dashboard holds {MAX_ROUNDS:,}"
+        )

@@ -1,0 +1,59 @@
+"""The dashboard's figure: the four series of a run, and the last round."""
+
+import io
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator, PercentFormatter
+
+from ...market import GROUPS
+from ...simulation.model import AuctionModel
+from ...simulation.result import Overview
+from ..figures import styled
+from ..style import GROUP_COLOURS, legend_below
+from ..time_series import time_series_charts
+
+
+def picture(overview: Overview, model: AuctionModel) -> bytes:
+    with styled({"font.size": 9, "legend.fontsize": 8, "axes.titlesize": 10}):
+        figure = Figure(figsize=(11, 5.25))
+        # Fixed margins, so that the panels keep still while the numbers move.
+        margins = {"left": 0.06, "right": 0.98, "top": 0.95, "bottom": 0.16}
+        axes = figure.subplots(2, 3, gridspec_kw={"wspace": 0.3, "hspace": 0.78, **margins})
+        charts = time_series_charts(overview.series, overview.summary)
+        for ax, chart in zip(axes[:, :2].flat, charts.values(), strict=True):
+            chart.draw(ax)
+            ax.set_title(ax.get_title("left").partition(" (mechanism")[0], loc="left")
+            ax.xaxis.set_major_locator(MaxNLocator(4, integer=True))
+            legend_below(ax, 2, gap=26)
+        _last_round(model, *axes[:, 2])
+        content = io.BytesIO()
+        figure.savefig(content, format="png", dpi=130)
+    return content.getvalue()
+
+
+def _last_round(model: AuctionModel, bids_ax: Any, shares_ax: Any) -> None:
+    truth = "value" if model.market.ceiling is None else "cost"
+    numbers = np.arange(1, len(model.bidders) + 1)
+    truths, bids, shares = (
+        np.array([getattr(bidder, name) for bidder in model.bidders])
+        for name in (truth, "bid", "allocation")
+    )
+    for group in GROUPS:
+        own, colour = np.array(model.market.groups) == group, GROUP_COLOURS[group]
+        bids_ax.bar(
+            numbers[own], truths[own], color=colour, alpha=0.55, label=f"{group.title()} {truth}"
+        )
+        shares_ax.bar(numbers[own], shares[own], color=colour, label=group.title())
+    bids_ax.plot(numbers, bids, "D", color="black", ms=4, label="Bid")
+    bids_ax.set(ylabel="Money", ylim=(0, 1.05 * (model.market.ceiling or model.market.max_value)))
+    bids_ax.set_title(f"Round {model.round:,}: {truth}s and bids", loc="left")
+    shares_ax.set(ylabel="Share won", ylim=(0, 1.05))
+    shares_ax.yaxis.set_major_formatter(PercentFormatter(1))
+    shares_ax.set_title(f"Round {model.round:,}: shares", loc="left")
+    for ax in (bids_ax, shares_ax):
+        ax.set(xlabel="Bidder", xlim=(0.4, len(numbers) + 0.6))
+        ax.xaxis.set_major_locator(MaxNLocator(10, integer=True))
+        ax.grid(axis="x", visible=False)
+        legend_below(ax, 2, gap=26)

@@ -1,0 +1,62 @@
+"""The reports' figures, from Python."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from ..errors import AuctionError, shown, suggest
+from ..simulation.result import Overview
+from ..studies.incentives.misreport import Misreport
+from ..studies.sweeps.sweep import Sweep
+from .content import Chart, present
+from .figures import figure_of, styled
+from .kinds import misreport, run
+from .sweep_charts import sweep_charts
+
+
+def plot(results: Overview | Misreport | Sweep | str | Path, name: str, ax: Any = None) -> Figure:
+    """Draw one figure, named as its file is ("revenue", "frontier"), and return its Figure.
+
+    `results` is what `simulate`, `misreport` or `sweep` returned, or any command's results folder.
+    Without `ax` a new pyplot figure is made. A figure of several panels takes an array of that
+    many axes, or divides the space of a single one.
+    """
+    charts = _charts(results)
+    if name not in charts:
+        raise AuctionError(f"these results have no figure {shown(name)}; {suggest(name, charts)}")
+    chart = charts[name]
+    if ax is None:
+        from matplotlib import pyplot
+
+        return figure_of(chart, pyplot.figure)
+    axes = np.asarray(ax, dtype=object).ravel()
+    figure, (rows, columns) = axes[0].figure, chart.panels
+    with styled():
+        if len(axes) == 1 and rows * columns > 1 and axes[0].get_subplotspec() is not None:
+            axes, whole = axes[0].get_subplotspec().subgridspec(rows, columns).subplots(), axes[0]
+            whole.remove()
+        if axes.size != rows * columns:
+            raise AuctionError(f"ax has {axes.size} axes; give {rows * columns} for {name}")
+        chart.draw(axes[0] if axes.size == 1 else axes.reshape(rows, columns))
+    return figure
+
+
+def _charts(results: Any) -> dict[str, Chart]:
+    if isinstance(results, Overview):
+        return run.report_on(results).charts
+    if isinstance(results, Misreport):
+        tables = results.bidders, results.schemes, results.across_rounds
+        curves = results.best_responses, results.utility_curves
+        return misreport.report_on(results.summary, *tables, *curves).charts
+    if isinstance(results, Sweep):
+        cells = results.summary
+        keys = list(cells.columns[: cells.columns.get_loc("runs")])
+        return sweep_charts(cells, keys, "savings" if "savings" in cells else "revenue", "mean")
+    if not isinstance(results, str | Path):
+        raise AuctionError(
+            f"results is a {type(results).__name__}; give what simulate, misreport or sweep "
+            "returned, or a results folder"
+        )
+    return present(Path(results).expanduser()).charts
