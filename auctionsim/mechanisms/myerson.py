@@ -25,15 +25,30 @@ class Myerson(Mechanism):
         self._scoring = Scoring(market, priors)
 
     def clear(self, bids: Floats) -> Outcome:
-        scoring = self._scoring
-        minority, majority = scoring.group_leaders(bids)
-        majority_wins = majority.best > minority.best
-        winner = np.where(majority_wins, majority.column, minority.column)
-        rival = np.where(
-            majority_wins,
-            np.maximum(majority.second, scoring.exceeding(minority.best)),
-            np.maximum(minority.second, majority.best),
-        )
-        share = 1.0 * (np.maximum(minority.best, majority.best) >= 0)
-        price = scoring.price(bids, winner, np.maximum(rival, 0))
-        return outcome_of(self.market.n_bidders, Award(winner, share, share * price))
+        return outcome_of(self.market.n_bidders, best_score_wins(self._scoring, bids))
+
+
+def best_score_wins(
+    scoring: Scoring, bids: Floats, bonus: float = 0.0, handicap: float = 0.0
+) -> Award:
+    """The item goes to the largest of ψ + bonus (minority), ψ − handicap (majority) and 0.
+
+    The winner pays the least bid that would still have won. The minority wins ties.
+    """
+    minority, majority = scoring.group_leaders(bids)
+    lead = bonus + handicap
+    if lead:
+        # Rounded up, so that no rounding lets both groups reach their thresholds.
+        beats_minority = np.nextafter(np.nextafter(minority.best, np.inf) + lead, np.inf)
+        majority_leads = majority.best >= beats_minority
+    else:
+        beats_minority = scoring.exceeding(minority.best)
+        majority_leads = majority.best > minority.best
+    threshold = np.where(
+        majority_leads,
+        np.maximum(np.maximum(majority.second, beats_minority), handicap),
+        np.maximum(np.maximum(minority.second, majority.best - lead), -bonus),
+    )
+    winner = np.where(majority_leads, majority.column, minority.column)
+    share = 1.0 * (np.where(majority_leads, majority.best, minority.best) >= threshold)
+    return Award(winner, share, share * scoring.price(bids, winner, threshold))

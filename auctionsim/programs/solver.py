@@ -1,0 +1,66 @@
+"""What the programs share: the constraints of a sound rule, and the call to HiGHS.
+
+The unknowns are two flattened tables: the part of the item that the minority bidder gets `alone`,
+and the part that is `split`, γ/(1+γ) to the minority and 1/(1+γ) to the majority. Equity is then
+just `alone ≥ 0`, and no coefficient grows with γ. With γ = 0 they are the two bidders' shares.
+"""
+
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.optimize import linprog
+
+from ..arrays import Floats
+from ..errors import AuctionError
+from .grid import Grid, Shares, repaired
+
+_MOST_SECONDS = 900.0
+
+
+class Unknowns:
+    """Sparse matrices that take the unknowns to the tables that the programs talk about."""
+
+    def __init__(self, grid: Grid, gamma: float) -> None:
+        self._shape, self._gamma = grid.shape, gamma
+        rows, columns = grid.shape
+        self.points = rows * columns
+        alone = sparse.eye_array(self.points, 2 * self.points, format="csr")
+        self.split = sparse.eye_array(self.points, 2 * self.points, k=self.points, format="csr")
+        self.minority_share = alone + gamma / (1 + gamma) * self.split
+        self.majority_share = self.split / (1 + gamma)
+        #: The change in a table from each value of one bidder to its next.
+        self.minority_rise = sparse.kron(_differences(rows), sparse.eye_array(columns), "csr")
+        self.majority_rise = sparse.kron(sparse.eye_array(rows), _differences(columns), "csr")
+
+        falls = [-self.minority_rise @ self.minority_share, -self.majority_rise @ self.split]
+        #: `soundness @ unknowns ≤ limits`: at most the item is sold, and no share falls.
+        self.soundness = sparse.vstack([alone + self.split, *falls], format="csr")
+        self.limits = 1.0 * (np.arange(self.soundness.shape[0]) < self.points)
+
+    def shares(self, solution: Floats) -> Shares:
+        tables = (
+            (share @ solution[: 2 * self.points]).reshape(self._shape)
+            for share in (self.minority_share, self.majority_share)
+        )
+        return repaired(Shares(*tables), self._gamma)
+
+
+def _differences(length: int) -> Any:
+    return sparse.eye_array(length - 1, length, k=1) - sparse.eye_array(length - 1, length)
+
+
+def minimise(program: str, cost: Floats, most: Floats, method: str, **constraints: Any) -> Floats:
+    """The optimal unknowns, each between 0 and its `most`. Any other ending is an error."""
+    result = linprog(
+        cost,
+        bounds=np.column_stack([np.zeros(len(most)), most]),
+        method=method,
+        options={"time_limit": _MOST_SECONDS},
+        **constraints,
+    )
+    if result.status != 0:
+        raise AuctionError(
+            f"the {program} program was not solved: {result.message}; try a larger step"
+        )
+    return result.x
