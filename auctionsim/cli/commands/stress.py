@@ -1,0 +1,86 @@
+import os
+from contextlib import ExitStack
+from functools import cache
+from typing import Annotated
+
+import typer
+
+from ...errors import AuctionError, shown
+from .. import options
+
+_MOST_DEFAULT_WORKERS = 8
+
+
+def command(
+    rho: Annotated[
+        list[str] | None,
+        typer.Option(metavar="R1,R2", help="Correlations at the corners. Default: -0.5,0,0.5."),
+    ] = None,
+    epsilon: Annotated[
+        list[str] | None,
+        typer.Option(metavar="E1,E2", help="How wrong the belief is. Default: 0,0.1,...,1."),
+    ] = None,
+    gamma: Annotated[float, typer.Option(help="The equity level.")] = 0.25,
+    step: Annotated[float, typer.Option(help="The spacing of the grid of values.")] = 0.01,
+    mechanism: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="NAME,NAME",
+            help="What to compare with the oracle: names from `auctionsim list`, "
+            "expected_equity_grid, or module:Class. Default: the paper's, and minimax.",
+        ),
+    ] = None,
+    workers: Annotated[
+        int | None, typer.Option(help="Processes to solve in. Default: one a core, up to 8.")
+    ] = None,
+    out: options.Out = None,
+    force: options.Force = False,
+    no_plots: options.NoPlots = False,
+) -> None:
+    """Run the paper's stress test: revenue and regret when the seller's belief is wrong."""
+    from ...reporting.publish import publish
+    from ...storage.folder import results_folder, stamped, write_summary
+    from ...storage.tables import write_table
+    from ...studies.stress import COMPARED, EPSILONS, RHOS, rules_named, stress
+    from ..printing import print_report, progress_bar
+
+    names = _items(mechanism) or COMPARED
+    target = options.output_folder(out, "stress")
+    with results_folder(target, force) as folder:
+        with ExitStack() as stack:
+            bar_for = cache(lambda jobs: stack.enter_context(progress_bar("Stress test", jobs)))
+            table = stress(
+                names,
+                rho=_numbers("--rho", rho) or RHOS,
+                epsilon=_numbers("--epsilon", epsilon) or EPSILONS,
+                gamma=gamma,
+                step=step,
+                workers=_usable_cores() if workers is None else workers,
+                progress=lambda done, jobs: bar_for(jobs)(done),
+            )
+        rules = rules_named(names).items()
+        untruthful = [name for name, rule in rules if not getattr(rule, "truthful", True)]
+        summary = {"gamma": gamma, "step": step, "not_truthful": untruthful}
+        write_table(folder, "stress", table)
+        write_summary(folder, stamped("stress", summary | {"command": options.command_line()}))
+        report = publish(folder, plots=not no_plots)
+    print_report(report, target)
+
+
+def _items(lists: list[str] | None) -> list[str]:
+    return [item.strip() for each in lists or [] for item in each.split(",")]
+
+
+def _numbers(option: str, lists: list[str] | None) -> list[float]:
+    try:
+        return [float(item) for item in _items(lists)]
+    except ValueError:
+        raise AuctionError(
+            f"{option} is {shown(','.join(lists or []))}; give numbers with commas between them, "
+            "such as 0,0.5"
+        ) from None
+
+
+def _usable_cores() -> int:
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return min(cores or 1, _MOST_DEFAULT_WORKERS)

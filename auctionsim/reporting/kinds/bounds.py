@@ -1,0 +1,97 @@
+"""The report on the bounds on worst-case regret."""
+
+from dataclasses import replace
+from functools import partial
+from itertools import groupby
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from ...storage.folder import read_summary
+from ...storage.tables import read_table
+from ..content import Chart, Report, number
+from ..style import PALETTE, legend_below
+
+
+def present(folder: Path) -> Report:
+    summary = read_summary(folder)
+    chart = Chart(
+        "The regret mechanism's guarantee over the paper's lower bound, for five pairs of largest "
+        "values.",
+        partial(_draw, read_table(folder, "factors"), summary),
+    )
+    return replace(report_on(summary), charts={"factor": chart}, command=summary["command"])
+
+
+def report_on(summary: dict[str, Any]) -> Report:
+    """The words and the table, which need no folder."""
+    lower, upper, factor = (number(summary[key]) for key in ("lower", "upper", "factor"))
+    rows = [(f"{key.capitalize()} bound", summary[key]) for key in ("lower", "upper")]
+    rows.append(("Factor", summary["factor"]))
+    findings = [
+        f"No truthful, individually rational and equitable mechanism has a worst-case regret "
+        f"below {lower}.",
+        f"The regret mechanism's is at most {upper}, which is {factor} times that.",
+    ]
+    notes = []
+    if name := summary.get("mechanism"):
+        rows.append((f"Worst regret found for {name}", summary["worst_regret"]))
+        findings.append(
+            f"The worst regret found for {name} is {number(summary['worst_regret'])}, when the "
+            f"minority's values are {_listed(summary['minority_values'])} and the majority's "
+            f"{_listed(summary['majority_values'])}."
+        )
+        notes = _notes(summary)
+    if certificate := summary.get("certificate"):
+        gap = certificate["worst_case"] - certificate["least_possible"]
+        rows.append(("Certificate: grid optimum", certificate["grid_optimum"]))
+        rows.append(("Certificate: own worst case", certificate["worst_case"]))
+        findings.append(
+            f"Certificate at step {certificate['step']:g}: the grid optimum for one bidder a group "
+            f"is {number(certificate['grid_optimum'])}, and the regret of {name} never exceeds "
+            f"{number(certificate['worst_case'])}. No sound mechanism for this market can better "
+            f"that by more than {number(gap)}."
+        )
+    return Report(
+        title=f"Worst-case regret at γ = {number(summary['gamma'])}, with values up to "
+        f"{number(summary['minority_max'])} (minority) and {number(summary['majority_max'])} "
+        "(majority)",
+        findings=findings,
+        notes=notes,
+        tables={"Bounds": pd.DataFrame(rows, columns=["Figure", "Value"])},
+    )
+
+
+def _listed(values: list[float]) -> str:
+    runs = [(text, len(list(run))) for text, run in groupby(map(number, values))]
+    return f"({', '.join(text if n == 1 else f'{text} × {n}' for text, n in runs)})"
+
+
+def _notes(summary: dict[str, Any]) -> list[str]:
+    name = summary["mechanism"]
+    notes = []
+    if summary["regret_guarantee"] is None:
+        notes.append(f"{name} states no guarantee, and a search can miss a narrow peak.")
+    if not summary["sound"]:
+        notes.append(
+            f"{name} does not claim all three properties, so the lower bound may not apply."
+        )
+    if not summary["truthful"]:
+        notes.append(f"Bids are taken to equal values, although under {name} lying can pay.")
+    if summary["needs_priors"]:
+        notes.append("The priors are uniform, unless --set gave others.")
+    return notes
+
+
+def _draw(factors: pd.DataFrame, summary: dict[str, Any], ax: Any) -> None:
+    curves = factors.groupby(["minority_max", "majority_max"], sort=False)
+    for ((minority, majority), curve), colour in zip(curves, PALETTE, strict=False):
+        label = f"minority {minority:g}, majority {majority:g}"
+        ax.plot(curve["gamma"], curve["factor"], color=colour, label=label)
+    ax.plot(summary["gamma"], summary["factor"], "o", color="black", label="this market")
+    ax.set(xscale="log", xlabel="Equity level γ", ylabel="Factor (upper over lower bound)")
+    ax.xaxis.set_major_formatter("{x:g}")
+    ax.xaxis.set_minor_formatter("")
+    ax.set_title("The regret mechanism's guarantee, by each group's largest value")
+    legend_below(ax, columns=3)
