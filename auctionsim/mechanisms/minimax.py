@@ -37,7 +37,7 @@ class Certificate(NamedTuple):
 
 @register_mechanism("minimax")
 class Minimax(EquitableRule):
-    """Needs no prior; a linear program makes its worst-case regret as small as it can be.
+    """Needs no prior; a linear program minimises the worst-case regret of the two best bids.
 
     The program gives each group's share at a grid of the two best bids, `step` times the largest
     max_value apart. Between them the shares are interpolated, which keeps them feasible, equitable

@@ -39,8 +39,8 @@ def report_on(summary: dict[str, Any]) -> Report:
         rows.append((f"Worst regret found for {name}", summary["worst_regret"]))
         findings.append(
             f"The worst regret found for {name} is {number(summary['worst_regret'])}, when the "
-            f"minority's values are {_listed(summary['minority_values'])} and the majority's "
-            f"{_listed(summary['majority_values'])}."
+            f"minority values the item at {_listed(summary['minority_values'])} and the "
+            f"majority at {_listed(summary['majority_values'])}."
         )
         notes = _notes(summary)
     if certificate := summary.get("certificate"):
@@ -65,7 +65,7 @@ def report_on(summary: dict[str, Any]) -> Report:
 
 def _listed(values: list[float]) -> str:
     runs = [(text, len(list(run))) for text, run in groupby(map(number, values))]
-    return f"({', '.join(text if n == 1 else f'{text} × {n}' for text, n in runs)})"
+    return ", ".join(text if count == 1 else f"{text} ({count} bidders)" for text, count in runs)
 
 
 def _notes(summary: dict[str, Any]) -> list[str]:
@@ -78,7 +78,7 @@ def _notes(summary: dict[str, Any]) -> list[str]:
             f"{name} does not claim all three properties, so the lower bound may not apply."
         )
     if not summary["truthful"]:
-        notes.append(f"Bids are taken to equal values, although under {name} lying can pay.")
+        notes.append(f"Bids are taken to equal values, although {name} is not declared truthful.")
     if summary["needs_priors"]:
         notes.append("The priors are uniform, unless --set gave others.")
     return notes

@@ -124,7 +124,7 @@ def _notes(table: pd.DataFrame, summary: dict[str, Any]) -> list[str]:
         )
     if names := summary["not_truthful"]:
         notes.append(
-            f"Bids are taken to equal values, although lying pays under {', '.join(names)}."
+            f"Bids equal values, even for rules not declared truthful: {', '.join(names)}."
         )
     return notes
 
