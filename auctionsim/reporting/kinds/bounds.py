@@ -50,7 +50,7 @@ def report_on(summary: dict[str, Any]) -> Report:
         findings.append(
             f"Certificate at step {certificate['step']:g}: the grid optimum for one bidder a group "
             f"is {number(certificate['grid_optimum'])}, and the regret of {name} never exceeds "
-            f"{number(certificate['worst_case'])}. No sound mechanism for this market can better "
+            f"{number(certificate['worst_case'])}. No such mechanism for this market can better "
             f"that by more than {number(gap)}."
         )
     return Report(
