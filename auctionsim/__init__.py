@@ -13,6 +13,7 @@ _HOMES = {
     "AuctionError": "errors",
     "AuctionModel": "simulation.model",
     "Bidder": "simulation.agents",
+    "Feedback": "strategies",
     "Market": "market",
     "Mechanism": "mechanisms",
     "Outcome": "mechanisms",
@@ -29,8 +30,11 @@ _HOMES = {
     "plot": "reporting.plot",
     "register_mechanism": "mechanisms",
     "register_strategy": "strategies",
+    "regret_bounds": "mechanisms.regret_bounds",
     "simulate": "simulation.run",
+    "stress": "studies.stress",
     "sweep": "studies.sweeps.sweep",
+    "worst_case_regret": "studies.bounds",
 }
 __all__ = list(_HOMES)
 
@@ -41,6 +45,7 @@ if TYPE_CHECKING:
     from .mechanisms import Outcome as Outcome
     from .mechanisms import make_mechanism as make_mechanism
     from .mechanisms import register_mechanism as register_mechanism
+    from .mechanisms.regret_bounds import regret_bounds as regret_bounds
     from .reporting.plot import plot as plot
     from .scenario import Scenario as Scenario
     from .scenario import load_scenario as load_scenario
@@ -50,11 +55,14 @@ if TYPE_CHECKING:
     from .simulation.result import Result as Result
     from .simulation.result import load_result as load_result
     from .simulation.run import simulate as simulate
+    from .strategies import Feedback as Feedback
     from .strategies import Strategy as Strategy
     from .strategies import make_strategy as make_strategy
     from .strategies import register_strategy as register_strategy
+    from .studies.bounds import worst_case_regret as worst_case_regret
     from .studies.incentives.audit import audit as audit
     from .studies.incentives.misreport import misreport as misreport
+    from .studies.stress import stress as stress
     from .studies.sweeps.sweep import sweep as sweep
 
 

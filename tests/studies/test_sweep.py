@@ -90,7 +90,8 @@ def test_the_file_the_flags_python_and_any_number_of_workers_agree(cli):
     Path("table.toml").write_text(f'{text}\n{table}"equity.gamma" = [0.25, 1]\n')
     said = cli("sweep", "plain.toml", *GRID, "--workers=2", "--out=flags").out
     au.sweep("table.toml", out="file")
-    assert tables("flags") == tables("file")
+    au.sweep("flags/scenario.toml", out="again")
+    assert tables("flags") == tables("file") == tables("again")
     assert {path.name for path in Path("flags").glob("*.png")} == {
         "by_equity_gamma.png",
         "frontier.png",

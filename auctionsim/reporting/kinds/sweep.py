@@ -48,7 +48,7 @@ def present(folder: Path) -> Report:
         [*summary["notes"], basis],
         {"Means a round": pd.DataFrame(shown)},
         sweep_charts(cells, keys, money, summary["mechanism"]),
-        summary["command"],
+        summary["command"] or "auctionsim sweep scenario.toml",
     )
 
 

@@ -57,6 +57,9 @@ class Plan:
                 f"the sweep has {cells:,} cells and {self.size:,} runs; vary less, to at most "
                 f"{MAX_CELLS:,} cells and {MAX_RUNS:,} runs"
             )
+        seeds = {"seed": self.seeds} if "seed" in {**in_file, **vary} else {}
+        self._table = axes | (seeds or {"replications": len(self.seeds)} | axes)
+        self._scenario = scenario
         base = scenario.with_overrides({"sweep": None})
         self.cells = [
             _checked_cell(base, dict(zip(axes, values, strict=True)))
@@ -67,6 +70,13 @@ class Plan:
         """A run's cell and seed."""
         cell, replication = divmod(run, len(self.seeds))
         return self.cells[cell], self.seeds[replication]
+
+    def as_scenario(self) -> Scenario:
+        """A scenario whose [sweep] table is this plan."""
+        changes: dict[str, Any] = {"sweep": self._table}
+        if not any(cell.scenario.plugin_folder for cell in self.cells):
+            changes["plugin_folder"] = None
+        return self._scenario.with_overrides(changes)
 
     def fingerprint(self) -> str:
         """The same for two plans exactly when they have the same runs."""

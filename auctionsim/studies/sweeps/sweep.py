@@ -119,7 +119,9 @@ class Sweeping:
             for name, table in vars(result).items():
                 text = [key for key, kind in table.dtypes.items() if kind.kind not in "biuf"]
                 write_table(folder, name, table.assign(**{key: inert(table[key]) for key in text}))
-            (folder / "scenario.toml").write_text(self._scenario.to_toml(), encoding="utf-8")
+            (folder / "scenario.toml").write_text(
+                self.plan.as_scenario().to_toml(), encoding="utf-8"
+            )
             write_summary(folder, stamped("sweep", summary))
             published = publish(folder)
         if self._ledger:
