@@ -44,7 +44,8 @@ def make_app() -> typer.Typer:
     )
     names = [path.stem for path in (Path(__file__).parent / "commands").glob("[a-z]*.py")]
     for name in sorted(names, key=lambda n: (_FIRST.index(n) if n in _FIRST else len(_FIRST), n)):
-        app.command(name)(import_module(f".commands.{name}", __package__).command)
+        command = import_module(f".commands.{name}", __package__).command
+        app.command(name, short_help=command.__doc__.partition("\n")[0])(command)
     return app
 
 

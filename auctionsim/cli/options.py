@@ -57,5 +57,11 @@ def output_folder(out: Path | None, label: str, source: str | None = None) -> Pa
 
 
 def command_line() -> str:
-    """The command being run, for a summary to record."""
-    return shlex.join(["auctionsim", *sys.argv[1:]])
+    """The command being run, less its destination: repeating it must not replace any results."""
+    kept, arguments = ["auctionsim"], iter(sys.argv[1:])
+    for argument in arguments:
+        if argument == "--out":
+            next(arguments, None)
+        elif argument not in ("--force", "--resume") and not argument.startswith("--out="):
+            kept.append(argument)
+    return shlex.join(kept)

@@ -9,6 +9,15 @@ from ..market import GROUPS
 from .content import Chart
 from .style import GROUP_COLOURS, REFERENCE, legend_below, mechanism_colour, round_axis
 
+_MEANINGS = {
+    "revenue": "What the bidders paid, and the most that an equitable seller could have earned had "
+    "it known their values.",
+    "spending": "What the suppliers received, and how far that is below the ceiling for that work.",
+    "regret": "Regret is the money forgone against an equitable rule that knew the truth.",
+    "equity_share": "The minority's part of what was allocated.",
+    "unit_prices": "Each group's payments over its allocation.",
+}
+
 
 def time_series_charts(series: pd.DataFrame, summary: dict[str, Any]) -> dict[str, Chart]:
     purchase = summary["procurement"]
@@ -23,7 +32,7 @@ def time_series_charts(series: pd.DataFrame, summary: dict[str, Any]) -> dict[st
         "unit_prices": _unit_prices,
     }
     return {
-        name: Chart(f"{basis}.", partial(_framed, draw, series, summary))
+        name: Chart(f"{_MEANINGS[name]} {basis}.", partial(_framed, draw, series, summary))
         for name, draw in drawings.items()
     }
 

@@ -54,7 +54,7 @@ def find_scenario(source: str | Path) -> Path:
 
 def read_scenario(path: Path) -> Scenario:
     """The scenario in a file, checked against the schema alone: no plug-in is imported."""
-    text = read_text(path)
+    text = read_text(path).replace("\u00a0", " ")  # text pasted from a page has no-break spaces
     with located(path):
         try:
             tables = tomllib.loads(text)

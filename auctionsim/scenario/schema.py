@@ -130,7 +130,7 @@ class Scenario(_Tables):
     Where a file has a distribution, Python may also pass a frozen SciPy law.
     """
 
-    def __init__(self, **keys: Any) -> None:
+    def __init__(self, /, **keys: Any) -> None:
         with plain_errors():
             super().__init__(**keys)
         self._check_sizes()

@@ -29,6 +29,7 @@ def test_a_rebuilt_report_is_the_one_that_the_command_wrote(cli, command):
     Path("bids.csv").write_text("group,bid\nminority,3\nmajority,4\n")
     said = cli(*command.split(), "--out=out").out
     written = Path("out/report.html").read_text()
+    assert "--out" not in written
     assert written.count("data:image/png") == len(list(Path("out").glob("*.png"))) > 0
     for path in [Path("out/report.html"), *Path("out").glob("*.png")]:
         path.unlink()

@@ -43,7 +43,7 @@ def command(
     force: options.Force = False,
     no_plots: options.NoPlots = False,
 ) -> None:
-    """Show the bounds on worst-case regret, and a mechanism's own worst case."""
+    """Show bounds on worst-case regret, or a mechanism's worst case."""
     from ...errors import AuctionError, located
     from ...market import MONEY_RANGE, Market, equity_gamma
     from ...storage.folder import require_free, results_folder, stamped, write_summary

@@ -3,7 +3,7 @@ from typing import Any
 
 
 def command() -> None:
-    """Show the shipped scenarios, mechanisms, strategies and distributions."""
+    """Show the scenarios, mechanisms, strategies and distributions."""
     import pandas as pd
 
     from ...errors import AuctionError

@@ -33,7 +33,7 @@ def command(
     force: options.Force = False,
     no_plots: options.NoPlots = False,
 ) -> None:
-    """Measure who gains by lying: alone, in coalitions, and across rounds."""
+    """Measure who gains by lying: alone, together or over time."""
     setup = options.setup_from(scenario, rounds, seed, settings)
 
     from ...reporting.publish import publish

@@ -37,7 +37,7 @@ def command(
     force: options.Force = False,
     no_plots: options.NoPlots = False,
 ) -> None:
-    """Run the paper's stress test: revenue and regret when the seller's belief is wrong."""
+    """Run the paper's stress test, in which the prior is wrong."""
     from ...reporting.publish import publish
     from ...storage.folder import results_folder, stamped, write_summary
     from ...storage.tables import write_table

@@ -16,7 +16,8 @@ from ..time_series import time_series_charts
 
 
 def picture(overview: Overview, model: AuctionModel) -> bytes:
-    with styled({"font.size": 9, "legend.fontsize": 8, "axes.titlesize": 10}):
+    small = {"font.size": 9, "legend.fontsize": 8, "axes.titlesize": 10}
+    with styled(small | {"axes.formatter.limits": (-2, 4)}):
         figure = Figure(figsize=(11, 5.25))
         # Fixed margins, so that the panels keep still while the numbers move.
         margins = {"left": 0.06, "right": 0.98, "top": 0.95, "bottom": 0.16}
