@@ -1,0 +1,106 @@
+"""Equilibrium bid functions for a pay-as-bid rule."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+from scipy.interpolate import PchipInterpolator
+from scipy.special import expit
+
+from ...arrays import Floats
+from .contest import Contest
+from .game import Kind, Terms
+from .path import LOG_ODDS, Grid, follow_path
+
+#: Cells and final noise of each pass. The first only finds out where the second needs its cells.
+_PASSES = ((150, 1e-5), (1000, 1e-8))
+_GRID_KNOTS = 25
+
+
+@dataclass(frozen=True, eq=False)
+class Schedule:
+    """One kind's bid by the rank of its value, which is the part of its law below that value."""
+
+    ranks: Floats
+    bids: Floats
+    #: A bidder with a lower value stays out.
+    least_value: float
+
+    def __call__(self, ranks: Floats, values: Floats) -> Floats:
+        bids = np.minimum(np.interp(ranks, self.ranks, self.bids), values)
+        return np.where(values >= self.least_value, bids, np.nan)
+
+
+@lru_cache(maxsize=64)
+def solve(terms: Terms, kinds: tuple[Kind, ...]) -> tuple[Schedule, ...]:
+    """A schedule for each kind."""
+    reserve = np.array([terms.reserve])
+    # A kind that never bids, or has nothing to gain, may as well offer the reserve.
+    schedules = dict.fromkeys(kinds, Schedule(np.zeros(1), reserve, terms.reserve))
+    above = np.nextafter(reserve, np.inf)
+    keen = {
+        kind: float(kind.law.at_least(reserve)[0])
+        for kind in kinds
+        if kind.participation * kind.law.at_least(above)[0] > 1e-12
+    }
+    if keen:
+        schedules |= _solve_among(terms, keen)
+    return tuple(schedules.values())
+
+
+def _solve_among(terms: Terms, keen: dict[Kind, float]) -> dict[Kind, Schedule]:
+    """`keen` holds the part of each kind's values that reach the reserve."""
+    kinds, parts = list(keen), np.array(list(keen.values()))
+    contest = Contest(terms, kinds, parts * [kind.participation for kind in kinds])
+    values = np.array(
+        [terms.score(kind, kind.law.quantile(1 - keen[kind] * expit(-LOG_ODDS))) for kind in kinds]
+    )
+    lowest = np.array([terms.score(kind, np.array(terms.reserve)) for kind in kinds])
+    origin, span = lowest.min(), values.max() - lowest.min()
+    values, starts = (values - origin) / span, (lowest - origin) / span
+
+    # Until bids are known, the values show where cells are needed.
+    spreads = [(row, expit(LOG_ODDS)) for row in values]
+    for cells, noise in _PASSES:
+        edges = _edges(spreads, cells, starts.max())
+        scores = (edges[:-1] + edges[1:]) / 2
+        point = follow_path(Grid(contest, scores, scores > starts[:, None], values), noise)
+        spreads = [
+            _spread(edges, mass, slack) for mass, slack in zip(point.mass, point.slack, strict=True)
+        ]
+    return {
+        kind: Schedule(
+            1 - keen[kind] * (1 - ranks),
+            np.maximum(terms.bid(kind, origin + span * scores), terms.reserve),
+            terms.reserve,
+        )
+        for kind, (scores, ranks) in zip(kinds, spreads, strict=True)
+    }
+
+
+def _spread(edges: Floats, mass: Floats, slack: Floats) -> tuple[Floats, Floats]:
+    """Scores and the part of the bids below each, less what noise put above the top bid."""
+    in_use = mass * len(mass) > slack
+    first, last = np.flatnonzero(mass)[0], np.flatnonzero(in_use | (mass == mass.max()))[-1]
+    ranks = np.append(0, np.cumsum(mass[first : last + 1]))
+    # The grid lets bids favour every other cell; the middles of the cells do not show that.
+    middles = np.r_[0, (ranks[:-1] + ranks[1:]) / 2, ranks[-1]] / ranks[-1]
+    used = edges[first : last + 2]
+    return np.r_[used[0], (used[:-1] + used[1:]) / 2, used[-1]], middles
+
+
+def _edges(spreads: list[tuple[Floats, Floats]], cells: int, last_start: float) -> Floats:
+    """Borders of cells: half spaced evenly, and half where the bids are dense."""
+    top = max(min(1.05 * max(scores[-1] for scores, _ in spreads), 1), 1.05 * last_start)
+    levels = np.linspace(0, 1, 1001)
+    quantiles = [np.interp(levels, ranks, scores) for scores, ranks in spreads]
+    pooled = np.concatenate([*quantiles, np.linspace(0, top, len(levels) * len(spreads))])
+    even = np.linspace(0, 1, _GRID_KNOTS)
+    knots = 0.98 * np.quantile(np.clip(pooled, 0, top), even) + 0.02 * top * even
+    edges = PchipInterpolator(even, knots)(np.linspace(0, 1, cells + 1))
+    if last_start > 0:
+        edges[np.clip(np.abs(edges - last_start).argmin(), 1, cells - 1)] = last_start
+    # Many values may bid the least that they can, which takes a narrow first cell to show.
+    firsts = np.searchsorted(edges, [0, last_start])
+    finer = edges[firsts] + np.outer(0.5 ** np.arange(1, 7), np.diff(edges)[firsts])
+    return np.union1d(edges, finer)

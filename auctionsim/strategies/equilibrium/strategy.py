@@ -1,0 +1,95 @@
+"""The `equilibrium` strategy."""
+
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from ...arrays import Floats
+from ...errors import AuctionError
+from ...mechanisms import Mechanism
+from ...values.source import World
+from ..base import Strategy, register_strategy
+from .game import Kind, Terms, kinds_in
+
+if TYPE_CHECKING:
+    from .exploitability import Incentive
+    from .solver import Schedule
+
+#: A solution is refused if all bidders together could gain this part of the top value a round.
+_MOST_GAIN = 2e-3
+
+
+class _Solution(NamedTuple):
+    """Entries by column."""
+
+    kinds: list[Kind]
+    schedules: list["Schedule"]
+    incentives: list["Incentive"]
+
+
+@register_strategy("equilibrium")
+class Equilibrium(Strategy):
+    """Bids as in an equilibrium of the rule in force; under a truthful rule, its value.
+
+    It knows everybody's law and chance of taking part, but not who has turned up, and it expects
+    all its rivals to play this equilibrium too.
+    """
+
+    def start(self) -> None:
+        # A value that recurs needs mixed bids, or rivals would outbid it by a hair.
+        self._random = len(self.seat._world.truths[self.seat.column].laws[0][1].atoms) > 0
+
+    def bid(self, values: Floats) -> Floats:
+        seat = self.seat
+        if (solution := _solution(seat._world, seat.mechanism)) is None:
+            return values
+        law = solution.kinds[seat.column].law
+        ranks = 1 - law.at_least(values)
+        if self._random:
+            tied = 1 - law.at_least(np.nextafter(values, np.inf)) - ranks
+            ranks += tied * seat.rng.random(len(values))
+        return solution.schedules[seat.column](ranks, values)
+
+    def report(self) -> dict[str, Any]:
+        seat = self.seat
+        if (solution := _solution(seat._world, seat.mechanism)) is None:
+            return {}
+        incentive = solution.incentives[seat.column]
+        return {"exploitability": incentive.gain, "expected_utility": incentive.utility}
+
+
+# Every bidder asks the same question in turn, so the last answer is kept.
+_latest: tuple[World, Terms, _Solution] | None = None
+
+
+def _solution(world: World, mechanism: Mechanism) -> _Solution | None:
+    global _latest
+    if (terms := Terms.of(mechanism)) is None:
+        return None
+    latest = _latest
+    if latest is None or latest[0] is not world or latest[1] != terms:
+        latest = _latest = world, terms, _solve_and_check(world, terms, mechanism)
+    return latest[2]
+
+
+def _solve_and_check(world: World, terms: Terms, mechanism: Mechanism) -> _Solution:
+    # Imported here, so that runs without this strategy do not wait for SciPy's solvers.
+    from .exploitability import incentives
+    from .solver import solve
+
+    kinds, places = kinds_in(world)
+    schedules = solve(terms, kinds)
+    checked = incentives(mechanism, kinds, schedules)
+    gain = sum(checked[at].gain * kinds[at].participation for at in places)
+    top_value = max(kind.law.quantile(np.array([0.999]))[0] for kind in kinds)
+    if not gain <= _MOST_GAIN * top_value:
+        raise AuctionError(
+            f"strategy 'equilibrium' found no equilibrium of {mechanism.name} for these bidders: "
+            f"they could still gain {gain:.3g} a round; try smoother laws, a participation just "
+            "below 1, or another strategy"
+        )
+    return _Solution(
+        [kinds[at] for at in places],
+        [schedules[at] for at in places],
+        [checked[at] for at in places],
+    )

@@ -1,0 +1,222 @@
+import numpy as np
+import pytest
+
+import auctionsim as au
+from auctionsim.scenario.setup import Setup
+from auctionsim.strategies.equilibrium import exploitability, game, solver
+from tests.helpers import scenario
+from tests.known_equilibria import power_law_bids
+
+EQUILIBRIUM = {"strategy": "equilibrium"}
+SET_ASIDE = {"name": "set_aside", "pricing": "first"}
+VALUES = np.linspace(0, 1, 2001)
+LOGNORMAL = {"distribution": "lognormal", "median": 1.0, "sigma": 0.2}
+PURCHASE = {"procurement": {"ceiling": 1.5, "floor": 0.5}}
+
+
+def model(mechanism="first_price", minority=None, majority=None, both=None, **keys):
+    both = EQUILIBRIUM | (both or {})
+    return au.AuctionModel(scenario(mechanism, minority, majority, both=both, **keys))
+
+
+def bids(market, column, values=VALUES):
+    return market.bidders[column].strategy.bid(values)
+
+
+def test_uniform_on_1_against_uniform_on_2():
+    """Griesmer, Levitan and Shubik's closed form, as in Krishna's Auction Theory, section 4.3."""
+    market = model(majority={"max_value": 2})
+    grid = np.linspace(0, 2 / 3, 20_001)
+    weak, strong = (2 * grid / (1 + k * grid**2) for k in (0.75, -0.75))
+    ours = bids(market, 0, weak), bids(market, 1, np.minimum(strong, 2))
+    np.testing.assert_allclose(ours, [grid, grid], atol=1e-3)
+
+    # Revenue is the integral of the chance that some bid is above b.
+    ranks, levels = np.linspace(0, 1, 200_001), np.linspace(0, 1, 200_001)
+    below = [np.interp(levels, bids(market, c, (c + 1) * ranks), ranks) for c in (0, 1)]
+    assert np.trapezoid(1 - below[0] * below[1], levels) == pytest.approx(0.459005, abs=1e-5)
+    assert 0 <= market.bidders[0].strategy.report()["exploitability"] < 1e-6
+
+
+@pytest.mark.parametrize("n", [2, 3, 5, 10, 50])
+def test_symmetric_uniform_bidders_bid_all_but_an_nth(n):
+    values = VALUES[VALUES ** (n - 1) > 1e-8]  # a bid that all but never wins is not pinned down
+    market = model(majority={"count": n - 1})
+    for column in (0, 1):
+        np.testing.assert_allclose(bids(market, column, values), (n - 1) / n * values, atol=1e-3)
+
+
+def test_a_reserve_and_random_participation():
+    """b(v) = v - the integral from the reserve to v of W(x)/W(v), where W = (1 - p + px)^3."""
+    market = model({"name": "first_price", "reserve": 0.3}, both={"count": 2, "participation": 0.6})
+    beaten = 0.4 + 0.6 * VALUES
+    expected = VALUES - (beaten**4 - 0.58**4) / (2.4 * beaten**3)
+    np.testing.assert_allclose(bids(market, 0), np.where(VALUES < 0.3, np.nan, expected), atol=1e-3)
+
+
+def test_several_unlike_bidders_against_the_differential_equations():
+    rising = {"distribution": "beta", "a": 2, "b": 1}
+    market = model(minority={"count": 2}, majority={"count": 2, "values": rising})
+    values = VALUES[VALUES > 0.3]
+    for column, expected in zip((0, 2), power_law_bids(2, 2), strict=True):
+        np.testing.assert_allclose(bids(market, column, values), expected(values), atol=1e-3)
+
+
+def test_a_preference_that_just_offsets_a_handicap_restores_the_symmetric_bids():
+    preference = {"name": "bid_preference", "preference": 0.25}
+    sale = model(preference, minority={"max_value": 0.8})
+    np.testing.assert_allclose(bids(sale, 0, 0.8 * VALUES), 0.4 * VALUES, atol=1e-3)
+    np.testing.assert_allclose(bids(sale, 1), VALUES / 2, atol=1e-3)
+
+    costs = [{"costs": {"low": 0.5 * k, "high": k}, "count": 2} for k in (1.25, 1)]
+    table = au.simulate(
+        scenario(preference, *costs, both=EQUILIBRIUM, procurement={"ceiling": 1.25})
+    ).bidders
+    highest = np.where(table["group"] == "minority", 1.25, 1)
+    contenders = table["cost"] < 0.99 * highest
+    expected = table["cost"] + (highest - table["cost"]) / 4
+    np.testing.assert_allclose(table["bid"][contenders], expected[contenders], atol=1e-3)
+
+
+def test_equal_known_values_are_bid_at_random():
+    """With value 1 and a rival there half the time, every bid earns 1/2: G(b) = b/(1 - b)."""
+    both = {"values": {"distribution": "constant", "value": 1}, "participation": 0.5}
+    drawn = bids(model(both=both), 0, np.ones(100_000))
+    levels = np.array([0.1, 0.5, 0.9])
+    np.testing.assert_allclose(np.quantile(drawn, levels), levels / (1 + levels), atol=4e-3)
+
+    stepped, whole = model(both=both), model(both=both)
+    whole.run_rounds(20)
+    for _ in range(20):
+        stepped.step()
+    tables = [each.datacollector.get_model_vars_dataframe() for each in (stepped, whole)]
+    assert tables[0].equals(tables[1])
+
+
+@pytest.mark.parametrize(
+    "market",
+    [
+        lambda: model(SET_ASIDE, majority={"count": 2}, gamma=1),
+        lambda: model(SET_ASIDE, both={"count": 2, "participation": 0.5}),
+        lambda: model(
+            SET_ASIDE | {"absent_minority": "withhold"}, both={"count": 2, "participation": 0.5}
+        ),
+        lambda: model(
+            {"name": "bid_preference", "preference": 0.2},
+            both={"count": 2, "participation": 0.7, "costs": LOGNORMAL},
+            **PURCHASE,
+        ),
+        lambda: au.AuctionModel(
+            au.Scenario(
+                mechanism="first_price",
+                equity={"gamma": 1},
+                bidders=[
+                    {"group": "majority", "count": 2, **EQUILIBRIUM},
+                    {"group": "minority", "max_value": 0.5, **EQUILIBRIUM},
+                    {"group": "majority", "max_value": 2, "participation": 0.3, **EQUILIBRIUM},
+                ],
+            )
+        ),
+    ],
+)
+def test_no_other_bid_earns_more_against_simulated_rivals(market):
+    market = market()
+    values = market._source.draw(20_000)
+    placed = np.column_stack([bids(market, *each) for each in enumerate(values.T)])
+
+    def earned(column, value, bid):
+        trial = placed.copy()
+        trial[:, column] = bid
+        share, payment = market.seller.mechanism.clear(trial)
+        return value * share[:, column] - payment[:, column]
+
+    for column in (0, -1):
+        for value in np.nanquantile(values[:, column], [0.3, 0.7, 0.98]):
+            own = bids(market, column, np.array([value]))[0]
+            usual = earned(column, value, own)
+            for other in np.r_[0, 0.7 * own, 0.9 * own, own + (value - own) * np.r_[0.1, 0.3]]:
+                gain = earned(column, value, other) - usual
+                assert gain.mean() <= 4 * gain.std() / len(gain) ** 0.5 + 1e-4
+        assert market.bidders[column].strategy.report()["exploitability"] < 1e-5
+
+
+def test_exploitability_measures_what_a_truthful_bidder_forgoes(monkeypatch):
+    """Against a truthful uniform rival, bidding v/2 earns v^2/4, whose mean is 1/12."""
+    setup = Setup(scenario("first_price"))
+    kinds, _ = game.kinds_in(setup.world)
+    truthful = [solver.Schedule(VALUES, VALUES, 0.0)] * 2
+    for utility, gain in exploitability.incentives(setup.mechanism(), kinds, truthful):
+        assert (utility, gain) == pytest.approx((0, 1 / 12), abs=1e-6)
+
+    monkeypatch.setattr(solver, "solve", lambda *_: truthful)
+    with pytest.raises(au.AuctionError, match="found no equilibrium.*still gain 0.167"):
+        model().step()
+
+
+def test_bidders_follow_the_rule_in_force():
+    market = model()
+    bidder = market.bidders[0]
+
+    def next_rounds():
+        for _ in range(4):
+            market.step()
+        return bidder.bid, bidder.value
+
+    bid, value = next_rounds()
+    assert bid == pytest.approx(value / 2, abs=1e-3)
+    market.seller.mechanism.reserve = 0.01
+    bid, value = next_rounds()
+    assert bid == pytest.approx(value / 2 + 0.01**2 / (2 * value), abs=1e-3)
+    market.seller.mechanism.reserve = 1.0
+    assert np.isnan(next_rounds()[0])
+    market.seller.mechanism = "set_aside"
+    bid, value = next_rounds()
+    assert bid == value
+    assert bidder.strategy.report() == {}
+    market.seller.mechanism.pricing = "first"
+    bid, value = next_rounds()
+    assert bid < value / 2
+
+
+def test_one_solution_serves_every_bidder_and_every_seed():
+    solver.solve.cache_clear()
+    for seed in (1, 2):
+        model(both={"count": 3}, seed=seed).run_rounds(5)
+    assert solver.solve.cache_info().misses == 1
+
+
+@pytest.mark.parametrize(
+    ("keys", "message"),
+    [
+        ({"correlation": {"across_groups": 0.3}}, "correlation"),
+        ({"contamination": {"epsilon": 0.1}}, "contamination"),
+        ({"minority": {"changes": [{"round": 5, "values": {"high": 0.5}}]}}, "changes"),
+    ],
+)
+def test_what_it_cannot_model_is_refused_unless_the_rule_is_truthful(keys, message):
+    with pytest.raises(au.AuctionError, match=f"{message}.*independent values"):
+        model(**keys).step()
+    table = au.simulate(scenario("regret", both=EQUILIBRIUM, rounds=10, **keys)).bidders
+    assert table["bid"].equals(table["value"])
+
+
+def test_an_unknown_rule_is_refused():
+    class AllPay(au.Mechanism):
+        def clear(self, bids):
+            return au.Outcome(0 * bids, bids)
+
+    market = model()
+    market.seller.mechanism = AllPay(market.market)
+    with pytest.raises(au.AuctionError, match="cannot solve mechanism 'AllPay'"):
+        market.step()
+
+
+def test_the_shipped_scenario_teaches_what_its_comments_say(cli):
+    def means(**overrides):
+        run = au.simulate(au.load_scenario("bid_preference", overrides), record_bidders=False)
+        return {name: estimate["mean"] for name, estimate in run.summary["means"].items()}
+
+    usual = means()
+    assert means(**{"mechanism.preference": 0})["equity_share"] < usual["equity_share"]
+    assert means(**{"bidders.*.strategy": "truthful"})["spending"] < usual["spending"]
+    assert "exploitability" in cli("run", "bid_preference", "--rounds=50", "--no-plots").out
