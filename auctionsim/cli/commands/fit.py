@@ -1,0 +1,84 @@
+from enum import StrEnum
+from typing import Annotated
+
+import typer
+
+from .. import bid_options, options
+
+
+class AuctionFormat(StrEnum):
+    first_price = "first_price"
+    truthful = "truthful"
+
+
+class Rivals(StrEnum):
+    known = "known"
+    unknown = "unknown"
+
+
+def command(
+    bids: bid_options.BidsArgument,
+    auction_format: Annotated[
+        AuctionFormat,
+        typer.Option(
+            help="first_price if winners paid their own bid; truthful if bids are values."
+        ),
+    ],
+    procurement: bid_options.Procurement = False,
+    preference: Annotated[
+        float, typer.Option(help="The minority's bid preference in these auctions, such as 0.05.")
+    ] = 0.0,
+    rivals: Annotated[
+        Rivals, typer.Option(help="Whether bidders knew how many rivals they faced.")
+    ] = Rivals.known,
+    scale_column: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="Bids are divided by this, such as the estimate."),
+    ] = None,
+    ceiling: Annotated[
+        float | None,
+        typer.Option(
+            help="The most the buyer pays, in multiples of the scale. Default: from bids."
+        ),
+    ] = None,
+    floor: Annotated[
+        float | None,
+        typer.Option(help="The lowest plausible cost, likewise. Default: the lowest fitted cost."),
+    ] = None,
+    gamma: bid_options.Gamma = None,
+    share: bid_options.Share = None,
+    auction_column: bid_options.AuctionColumn = None,
+    bidder_column: bid_options.BidderColumn = None,
+    group_column: bid_options.GroupColumn = None,
+    bid_column: bid_options.BidColumn = None,
+    minority_labels: bid_options.MinorityLabels = None,
+    skip_bad_rows: bid_options.SkipBadRows = False,
+    decimal: bid_options.Decimal = None,
+    encoding: bid_options.Encoding = None,
+    sheet: bid_options.Sheet = None,
+    out: options.Out = None,
+    force: options.Force = False,
+    no_plots: options.NoPlots = False,
+) -> None:
+    """Make a scenario from a file of real bids."""
+    from ...bids.estimation import PastRule
+    from ...bids.fitting import Wishes, fit_file
+    from ...bids.reading import BidFile
+    from ...reporting.publish import publish
+    from ...sheets import Column, Reading
+    from ...storage.folder import results_folder
+    from ..printing import print_report
+
+    rule = PastRule(procurement, auction_format.value, preference, rivals is Rivals.known)
+    columns = auction_column, bidder_column, group_column, bid_column
+    scale = Column(scale_column, "--scale-column") if scale_column else None
+    reading = Reading(decimal, encoding, sheet)
+    file = BidFile(
+        bids, procurement, *columns, scale, minority_labels or (), skip_bad_rows, reading
+    )
+    target = options.output_folder(out, f"fit-{bids.stem}")
+    with results_folder(target, force) as folder:
+        fitted = fit_file(file, rule, Wishes(gamma, share, ceiling, floor))
+        fitted.write(folder, options.command_line())
+        report = publish(folder, plots=not no_plots)
+    print_report(report, target)
