@@ -1,5 +1,6 @@
 """Telling the minority from the majority by a column of labels."""
 
+import re
 from collections.abc import Sequence
 
 import numpy as np
@@ -35,6 +36,11 @@ def _by_given_labels(
     wanted = {_FLAGS.get(label, label) for label in map(folded, given)}
     keys = [_FLAGS.get(label, label) for label in labels]
     meanings = [key in wanted or (None if key in _UNKNOWN else False) for key in keys]
+    if "" in keys and set(keys) <= {*wanted, ""}:
+        sheet.notes.append(
+            f"An empty cell in {sheet.headings['group']} was taken to mean majority."
+        )
+        meanings = [key != "" for key in keys]
     others = {k: t for k, t, meaning in zip(keys, texts, meanings, strict=True) if meaning is False}
     only_the_opposite = set(others) <= {False, "majority"} and wanted <= {True, "minority"}
     for label in given:
@@ -54,6 +60,11 @@ def _by_convention(
     sheet: Sheet, texts: list[str], labels: list[str], counts: np.ndarray
 ) -> tuple[list[bool | None], str]:
     heading = sheet.headings["group"]
+    if len(set(labels)) == 2 and "" in labels and _FLAGS.get(max(labels)):
+        raise AuctionError(
+            f"{sheet.path}: {heading} holds only {max(texts)!r} and empty cells; if empty means "
+            f"majority, pass --minority-label {max(texts)}, and otherwise fill them in"
+        )
     known = counts[[label not in _UNKNOWN for label in labels]].sum()
     if 2 * counts[[label in _WORDS for label in labels]].sum() > known:
         return [_WORDS.get(label) for label in labels], "give minority or majority"
@@ -63,7 +74,7 @@ def _by_convention(
         *_FLAGS,
         *_UNKNOWN,
     }
-    inverted = any(word in folded(heading) for word in ("majority", "large"))
+    inverted = re.search(r"majority|large|^non|\bnot?\b", folded(heading))
     flagged = counts[[flag is not None for flag in flags]].sum()
     if 2 * flagged > known and not (lone_stranger or inverted):
         sheet.notes.append(f"A true flag (1, yes) in {heading} was taken to mean minority.")

@@ -117,6 +117,12 @@ def _identifiers(sheet: Sheet, role: str) -> tuple[Ints, np.ndarray]:
         codes, texts = sheet.labels(role)
         names = np.array(texts, dtype=object)
         sheet.blame(role, (names == "")[codes], f"name the {role}")
+        if role == "auction" and len({text.casefold() for text in texts}) < len(texts):
+            twins = names[pd.Series(names).str.casefold().duplicated(keep=False).to_numpy()]
+            sheet.notes.append(
+                f"Some auctions' names, such as {twins[0]!r}, differ from another only in letter "
+                "case. They count as different auctions; if they are one, spell them alike."
+            )
         return codes, names
     if role == "auction":
         sheet.notes.append(

@@ -9,7 +9,7 @@ import pandas as pd
 from ..arrays import Floats
 from ..errors import AuctionError
 from .rows import Numeral
-from .sheet import Sheet, tidy
+from .sheet import NARROW, Sheet, tidy
 
 _CODES = "USD EUR GBP JPY CHF CAD AUD NZD SEK NOK DKK PLN CZK HUF CNY INR BRL MXN ZAR SGD HKD KRW"
 _CURRENCY = re.compile(
@@ -67,10 +67,12 @@ def _bare(sheet: Sheet, role: str) -> pd.Series:
     currencies: dict[str, int] = {}
     stripped = []
     for row, cell in zip(np.flatnonzero(dressed), texts[dressed].tolist(), strict=True):
+        cell = cell.translate(NARROW)
         for sign in _CURRENCY.findall(cell):
             same = {"USD": "$", "US$": "$", "EUR": "€", "GBP": "£"}.get(sign, sign)
             currencies.setdefault(same, int(sheet.lines[row]))
         text = re.sub(r"^(-?)\s*(.*)$", r"\1\2", tidy(_CURRENCY.sub("", cell)).replace("−", "-"))
+        text = re.sub(r"(?<=[0-9][.,])[-–]{1,2}$", "00", text)  # 1.234,- is a round amount
         stripped.append(f"-{text[1:-1].strip()}" if text[:1] + text[-1:] == "()" else text)
     if len(currencies) > 1:
         seen = " and ".join(f"{sign} on line {line}" for sign, line in currencies.items())
@@ -98,10 +100,13 @@ def _decimal_mark(
     (likely, support), (_, against) = votes.most_common()
     if support and not against:
         return likely
-    # With no evidence, 1.234 is the plain number that it seems, unless semicolons say otherwise.
-    doubtful = "[.,]" if support or sheet.layout.delimiter == ";" else ","
     for role, column in texts.items():
-        either = fits[role, "."] & fits[role, ","] & column.str.contains(doubtful).to_numpy(bool)
+        either = fits[role, "."] & fits[role, ","] & column.str.contains("[.,]").to_numpy(bool)
+        if not support and sheet.layout.delimiter == ",":
+            # Between commas, 1.234 is the plain number that it seems, unless it is shown as money.
+            for row in np.flatnonzero(either).tolist():
+                cell = sheet.cells[role][row]
+                either[row] = "," in cell or _CURRENCY.search(cell) is not None
         if either.any():
             row = int(either.argmax())
             digits = re.sub("[.,]", "{}", column[row])

@@ -5,8 +5,10 @@ import csv
 import io
 import warnings
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -71,6 +73,8 @@ def layouts(path: Path, reading: Reading, notes: list[str]) -> list[Layout]:
         return [_parquet(path, raw)]
     if start.startswith(b"\xd0\xcf\x11\xe0"):
         raise AuctionError(f"{path} is an old or encrypted workbook; save it as plain xlsx or CSV")
+    if raw.count(b"\n") > MAX_ROWS + 1:
+        raise too_many_rows(path)
     encoding = _encoding(path, raw, reading, notes)
     return [Layout(partial(_delimited, path, raw, encoding, mark), mark) for mark in _DELIMITERS]
 
@@ -84,7 +88,7 @@ def _encoding(path: Path, raw: bytes, reading: Reading, notes: list[str]) -> str
             f"{reading.flag}encoding is {encoding!r}; name one such as utf-8 or cp1252"
         ) from None
     except UnicodeDecodeError as error:
-        guess = None if encoding else _code_page(raw)
+        guess = None if encoding or _is_mostly_utf8(raw) else _code_page(raw)
         if guess is None:
             line = raw.count(b"\n", 0, error.start) + 1
             raise AuctionError(
@@ -97,6 +101,13 @@ def _encoding(path: Path, raw: bytes, reading: Reading, notes: list[str]) -> str
         )
         return guess
     return "utf-8-sig" if codecs.lookup(encoding or "utf-8").name == "utf-8" else str(encoding)
+
+
+def _is_mostly_utf8(raw: bytes) -> bool:
+    """Then a few bytes are strays, and any code page would garble all the other accents."""
+    text = raw.decode("utf-8", "replace")
+    strays = text.count("\ufffd")
+    return len(text) - len(text.encode("ascii", "ignore")) - strays >= 2 * strays
 
 
 def _code_page(raw: bytes) -> str | None:
@@ -137,17 +148,19 @@ def _workbook(path: Path, raw: bytes, reading: Reading) -> list[Layout]:
 
     def rows(sheet: Any) -> Iterator[Row]:
         sheet.reset_dimensions()  # some programs record too small a range
-        for line, cells in enumerate(sheet.iter_rows(), 1):
-            yield line, [_text(cell.value, cell.number_format) for cell in cells]
+        source = enumerate(sheet.iter_rows(), 1)
+        while True:
+            with _openpyxl_errors(path):
+                batch = [
+                    (line, [_text(cell.value, cell.number_format) for cell in cells])
+                    for line, cells in islice(source, 1000)
+                ]
+            if not batch:
+                return
+            yield from batch
 
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # about styles, which do not matter here
-            book = openpyxl.load_workbook(io.BytesIO(raw), read_only=True, data_only=True)
-    except Exception as error:  # openpyxl lets the errors of zipfile and of its XML parser through
-        raise AuctionError(
-            f"{path} is no xlsx workbook ({error}); save it as xlsx or CSV"
-        ) from None
+    with _openpyxl_errors(path):
+        book = openpyxl.load_workbook(io.BytesIO(raw), read_only=True, data_only=True)
     sheets = {sheet.title: sheet for sheet in book.worksheets}
     if reading.sheet is not None and reading.sheet not in sheets:
         raise AuctionError(
@@ -158,6 +171,20 @@ def _workbook(path: Path, raw: bytes, reading: Reading) -> list[Layout]:
         for title, sheet in sheets.items()
         if reading.sheet in (None, title)
     ]
+
+
+@contextmanager
+def _openpyxl_errors(path: Path) -> Iterator[None]:
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # about styles and drop-down lists, which do not matter
+            yield
+    except MemoryError:
+        raise
+    except Exception as error:  # openpyxl lets the errors of zipfile and of its XML parser through
+        raise AuctionError(
+            f"{path} is no xlsx workbook, or a damaged one ({error}); save it anew as xlsx or CSV"
+        ) from None
 
 
 def _parquet(path: Path, raw: bytes) -> Layout:

@@ -21,6 +21,10 @@ from .rows import MAX_ROWS, Layout, Reading, Row, layouts, too_many_rows
 _HEADER_WITHIN = 100
 _FAULTS_SHOWN = 5
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f"))
+_SPACES = dict.fromkeys(map(ord, "\u00a0\u202f\u2009"), " ")
+#: East Asian keyboards type digits and Latin letters at full width.
+NARROW = {code + 0xFEE0: code for code in range(0x21, 0x7F)}
+_CUT_NUMBER = re.compile(r"\D{0,4}\d{1,3},(\d{3}(\.\d+)?|\d\d)")
 
 
 class Column(NamedTuple):
@@ -31,15 +35,15 @@ class Column(NamedTuple):
 
 
 def tidy(text: str) -> str:
-    """Text without padding or invisible marks, and with each accent spelt one way."""
+    """Text without padding or invisible marks, and with spaces and accents spelt one way."""
     if text.isascii():
         return text.strip()
-    return unicodedata.normalize("NFC", text.translate(_INVISIBLE)).strip()
+    return unicodedata.normalize("NFC", text.translate(_INVISIBLE).translate(_SPACES)).strip()
 
 
 def folded(text: str) -> str:
     """A heading or label, such that case, padding and separators do not matter."""
-    return re.sub(r"[\s_]+", " ", tidy(text).casefold())
+    return re.sub(r"[\s_]+", " ", tidy(text).translate(NARROW).casefold())
 
 
 @dataclass
@@ -125,13 +129,21 @@ def _gather(
 ) -> tuple[list[int], dict[int, str]]:
     lines: list[int] = []
     faults: dict[int, str] = {}
-    width = len(header)
+    # An unquoted 1,234 moves every later cell along, which an empty last column would hide.
+    maybe_cut: list[int] = []
+    width, some_row_fits = len(header), False
     if layout.delimiter:  # a delimiter at the end of the header does not make a column
         width = max(at for at, heading in enumerate(header) if heading.strip()) + 1
     for line, row in rows:
         whole = "".join(row)
         if not whole or whole.isspace():
             continue
+        if len(row) <= len(header):
+            some_row_fits = True
+        elif layout.delimiter == "," and any(
+            _CUT_NUMBER.fullmatch(",".join(row[at : at + 2])) for _, at in targets
+        ):
+            maybe_cut.append(len(lines))
         if len(row) < width:
             row = row + [""] * (width - len(row))
         elif layout.delimiter and len(row) > width and "".join(row[width:]).strip():
@@ -152,6 +164,12 @@ def _gather(
         lines.append(line)
         if len(lines) > MAX_ROWS:
             raise too_many_rows(path)
+    for position in maybe_cut if some_row_fits else []:
+        faults.setdefault(
+            position,
+            "the row has more cells than the header; put quotation marks around any number that "
+            "contains ',', or remove the commas at its end",
+        )
     return lines, faults
 
 
@@ -183,6 +201,11 @@ def _find_header(
             f"choose one with {reading.flag}sheet"
         )
     _, line, header, _, layout = max(found, key=lambda entry: (entry[0], len(entry[2])))
+    if layout.delimiter == "," and len(header) == 1 and not _has_unnamed_index(layout, line, 1):
+        # A spreadsheet saves a lone column without quoting its decimal commas.
+        rows = islice(layout.rows(), _HEADER_WITHIN)
+        if any(at > line and "".join(row[1:]).strip() for at, row in rows):
+            layout = next(other for other in candidates if other.delimiter == ";")
     return layout, line, header
 
 

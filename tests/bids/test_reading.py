@@ -2,6 +2,7 @@
 
 import re
 from pathlib import Path
+from zipfile import ZipFile
 
 import openpyxl
 import pandas as pd
@@ -9,7 +10,7 @@ import pytest
 
 import auctionsim as au
 from auctionsim.bids.reading import BidFile, read_bids
-from auctionsim.sheets import Reading, rows
+from auctionsim.sheets import Reading, read_numbers, rows
 
 HEADER = ["auction", "bidder", "group", "bid"]
 ROWS = [
@@ -57,6 +58,9 @@ def continental(amount):
         text().replace("\n", ",\n"),
         pd.DataFrame(ROWS, columns=HEADER).to_csv(),
         pd.DataFrame(ROWS, columns=HEADER, index=[1, 2, 3]).to_csv(index_label=False),
+        text(";", lambda x: continental(x).replace(",00", ",-")),
+        text().replace("980.0", "９８０．０").replace("majority", "ｍａｊｏｒｉｔｙ"),
+        text().replace(" & ", "\u00a0&\u00a0"),
         text(groups={"minority": "1", "majority": "0"}),
         text(groups={"minority": "Yes", "majority": "no"}),
         text(groups={"minority": "TRUE", "majority": "FALSE"}),
@@ -99,6 +103,8 @@ def test_parquet_and_workbooks():
     [
         (text(",", lambda _: '"1,234"'), "1234 or 1.234.*--decimal", {"decimal": "point"}, 1234),
         (text("\t", lambda _: "1,234"), "--decimal", {"decimal": "comma"}, 1.234),
+        (text("\t", lambda _: "1.234"), "--decimal", {"decimal": "comma"}, 1234),
+        (text(",", lambda _: "1.234 €"), "--decimal", {"decimal": "comma"}, 1234),
         (text(";", lambda _: "1.234"), "--decimal", {"decimal": "comma"}, 1234),
     ],
 )
@@ -131,6 +137,8 @@ def test_labels_that_do_not_say_who_the_minority_is(small, large):
         (text() + "8,a,minorty,1\n", "line 5: group is 'minorty'"),
         (text() + ",a,minority,1\n", "line 5: auction is empty"),
         (text() + "8,a,minority,$1\n8,b,minority,€1\n", "one currency"),
+        (text().encode() + b"8,Pe\xf1a,minority,1\n", "line 5: this is not UTF-8.*--encoding"),
+        ("group,bid,note\nminority,5,\nmajority,1,234,\n", "line 3: the row has more cells"),
         (b"PK\x03\x04 not a workbook", "no xlsx workbook"),
         (b"PAR1 cut short", "damaged Parquet"),
     ],
@@ -138,6 +146,57 @@ def test_labels_that_do_not_say_who_the_minority_is(small, large):
 def test_what_is_wrong_is_reported(content, message):
     with pytest.raises(au.AuctionError, match=message):
         read(content)
+
+
+def test_three_decimals_between_commas_are_plain():
+    assert read(text(",", lambda _: "1.234"))[0][3] == 1.234
+
+
+def test_a_flag_that_is_ticked_or_left_empty():
+    with pytest.raises(au.AuctionError, match="pass --minority-label Y"):
+        read(text(groups={"minority": "Y", "majority": ""}))
+    assert read(minority_labels=["Y"]) == ROWS
+
+
+def test_a_flag_whose_heading_points_to_the_majority():
+    header = ["auction", "bidder", "NonDBE", "bid"]
+    with pytest.raises(au.AuctionError, match="--minority-label"):
+        read(text(header=header, groups={"minority": "0", "majority": "1"}), group_column="NonDBE")
+    assert read(group_column="NonDBE", minority_labels=["0"]) == ROWS
+
+
+@pytest.mark.parametrize(
+    "content", ["value\n0,25\n3\n", "value\n0.25\n3\n", '"value"\n"1",0.25\n"2",3\n']
+)
+def test_a_lone_column(content):
+    Path("values.csv").write_text(content)
+    assert read_numbers(Path("values.csv"), "value", Reading()).tolist() == [0.25, 3]
+
+
+def test_auctions_that_differ_only_in_case_are_pointed_out():
+    Path("bids.csv").write_text("auction,group,bid\nB-3,minority,1\nb-3,majority,2\n")
+    bids = read_bids(BidFile(Path("bids.csv")), needs_groups=True)
+    assert list(bids.auction_names) == ["B-3", "b-3"]
+    assert any("letter case" in note for note in bids.notes)
+
+
+def test_a_workbook_with_a_drop_down_list_or_a_damaged_sheet():
+    def saved_with(ending):
+        pd.DataFrame(ROWS, columns=HEADER).to_excel("whole.xlsx", index=False)
+        with ZipFile("whole.xlsx") as whole, ZipFile("bids.xlsx", "w") as changed:
+            for name in whole.namelist():
+                changed.writestr(name, whole.read(name).replace(b"</worksheet>", ending))
+        return read(path="bids.xlsx")
+
+    drop_down = b'<extLst><ext uri="{CCE6A557-97BC-4b89-ADB6-D9C93CAAB3DF}"/></extLst>'
+    assert saved_with(drop_down + b"</worksheet>") == ROWS
+    with pytest.raises(au.AuctionError, match="damaged"):
+        saved_with(b"<")
+
+
+def test_too_many_rows_are_refused_before_any_is_parsed():
+    with pytest.raises(au.AuctionError, match="over 10,000,000 rows"):
+        read(b"\n" * (rows.MAX_ROWS + 2))
 
 
 def test_a_file_past_the_limit_is_refused_unread():
