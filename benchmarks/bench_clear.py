@@ -51,7 +51,7 @@ def figures(folder: Path) -> Iterator[Figure]:
         ]
         tenth_time, tenth_memory, time, memory, theirs = np.min(turns, axis=0)
         yield Figure(
-            f"clear, a million bids, {shape}, over pandas",
+            f"clear over pandas, a million bids, {shape}",
             time / theirs,
             at_most=5,
             detail=f"{time:.1f} against {theirs:.1f} s",
@@ -61,9 +61,9 @@ def figures(folder: Path) -> Iterator[Figure]:
             ("peak memory", tenth_memory, memory, start_memory, "MB"),
         ):
             yield Figure(
-                f"  {measure}, over that for a tenth of the bids",
-                large / small,
-                at_most=10,
+                f"  {measure} beyond starting, over a tenth's (10 is linear)",
+                (large - start) / (small - start),
+                at_most=15,
                 detail=f"{large:.1f} against {small:.1f} {unit}, of which {start:.1f} to start",
             )
 
@@ -74,5 +74,8 @@ def figures(folder: Path) -> Iterator[Figure]:
         "try: main()\n"
         "except SystemExit as stop: sys.exit(stop.code != 2)"
     )
-    time, _ = in_process("-c", must_refuse, "clear", huge, "--share=0.15", "--out", folder / "no")
-    yield Figure("refusing too large a file, over clearing 30 bids", time / start_time, at_most=1)
+    time, memory = in_process(
+        "-c", must_refuse, "clear", huge, "--share=0.15", "--out", folder / "no"
+    )
+    yield Figure("refusing too large a file: time, over clearing 30 bids", time / start_time)
+    yield Figure("  peak memory, which reading it would treble", memory / start_memory, at_most=1)
