@@ -8,6 +8,7 @@ import numpy as np
 from ..arrays import Bools, Floats, Ints
 from ..errors import AuctionError
 from ..market import GROUPS
+from ..scenario.schema import MAX_BIDDERS
 from .participation import Participation, fit_participation
 from .reading import Bids
 from .recovery import with_known_rivals, with_unknown_rivals
@@ -45,6 +46,11 @@ class Estimates:
     #: The number of bidders, with a row an auction and a column a group.
     present: Ints
     participation: list[Participation]
+    if (bidders := sum(each.bidders for each in participation)) > MAX_BIDDERS:
+        raise AuctionError(
+            f"{bids.sheet.path} has auctions of {bidders:,} bidders, and a scenario holds at most "
+            f"{MAX_BIDDERS:,}; if they are several auctions, name the column with --auction-column"
+        )
     cells: list[dict[str, int]]
 
 
@@ -68,6 +74,11 @@ def estimate(bids: Bids, rule: PastRule) -> Estimates:
     weight = -1 / favour if rule.procurement else favour
     score, value = weight * bid, np.where(used, bid, np.nan)
     participation = fit_participation(present)
+    if (bidders := sum(each.bidders for each in participation)) > MAX_BIDDERS:
+        raise AuctionError(
+            f"{bids.sheet.path} has auctions of {bidders:,} bidders, and a scenario holds at most "
+            f"{MAX_BIDDERS:,}; if they are several auctions, name the column with --auction-column"
+        )
     cells: list[dict[str, int]] = []
     if first_price:
         scores, cells = (

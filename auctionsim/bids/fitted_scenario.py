@@ -13,6 +13,9 @@ from .participation import Participation
 
 #: Bands lie between these percentiles: finer in the tails, where auctions are won.
 _PERCENTILES = (0, 2, 5, 10, 17, 25, 33, 42, 50, 58, 67, 75, 83, 90, 95, 98, 100)
+_ROUNDS = 100_000
+#: Rounds times bidders, so that a crowded scenario still runs in seconds.
+_MOST_SEATS = 5_000_000
 
 
 class Band(NamedTuple):
@@ -44,7 +47,8 @@ def scenario_text(description: str, tables: dict[str, dict[str, Any]], blocks: l
     """`tables` are those that come before the bidders."""
     purchase = "procurement" in tables
     key = "costs" if purchase else "values"
-    head = tomli_w.dumps({"description": description, "rounds": 100_000, "seed": 1, **tables})
+    rounds = min(_ROUNDS, _MOST_SEATS // sum(block.participation.bidders for block in blocks))
+    head = tomli_w.dumps({"description": description, "rounds": rounds, "seed": 1, **tables})
     lines = [
         f"# Each group's {key} are a histogram: a band is drawn by its weight, in percent.",
         "# Bidders answer the rule in force, so compare rules with --set mechanism.name=NAME.",

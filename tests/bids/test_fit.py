@@ -154,6 +154,7 @@ def test_auctions_of_different_sizes_need_a_scale(fit):
         (lambda t: t, [TRUTHFUL, "--procurement", "--ceiling=1.5"], "run from 10.*--scale-column"),
         (lambda t: t, [TRUTHFUL, "--procurement", "--floor=50"], "--floor is 50"),
         (lambda t: t, [TRUTHFUL, "--scale-column=size"], "no column 'size'.*--scale-column"),
+        (lambda t: pd.concat([t] * 9).assign(auction=1), [TRUTHFUL], "10,800.*--auction-column"),
         (lambda t: t[:12], [TRUTHFUL], "6 usable minority bids"),
         (lambda t: t.assign(bid=0), [TRUTHFUL], "every minority bid is 0"),
         (lambda t: t.assign(auction=t.index), [FIRST_PRICE], "0 usable minority bids of 600"),

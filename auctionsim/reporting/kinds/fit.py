@@ -168,6 +168,7 @@ def _draw_law(
     if end > start:
         ax.set_xlim(start - (end - start) / 20, end + (end - start) / 20)
     ax.locator_params(axis="x", nbins=5)
+    ax.xaxis.set_major_formatter(lambda amount, _: f"{amount + 0.0:,.10g}")
     amount = f"Multiple of {summary['scale'][:24]}" if summary["scale"] else "Amount"
     ax.set(xlabel=amount, ylabel="Share at or below")
 
