@@ -61,7 +61,7 @@ def figures(folder: Path) -> Iterator[Figure]:
             ("peak memory", tenth_memory, memory, start_memory, "MB"),
         ):
             yield Figure(
-                f"  {measure} beyond starting, over a tenth's (10 is linear)",
+                f"  {measure} net of start, over a tenth's (linear: 10)",
                 (large - start) / (small - start),
                 at_most=15,
                 detail=f"{large:.1f} against {small:.1f} {unit}, of which {start:.1f} to start",

@@ -46,11 +46,6 @@ class Estimates:
     #: The number of bidders, with a row an auction and a column a group.
     present: Ints
     participation: list[Participation]
-    if (bidders := sum(each.bidders for each in participation)) > MAX_BIDDERS:
-        raise AuctionError(
-            f"{bids.sheet.path} has auctions of {bidders:,} bidders, and a scenario holds at most "
-            f"{MAX_BIDDERS:,}; if they are several auctions, name the column with --auction-column"
-        )
     cells: list[dict[str, int]]
 
 
