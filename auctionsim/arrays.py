@@ -41,7 +41,8 @@ def leaders(block: Floats, missing: float = -np.inf) -> Leaders:
     small = np.min_scalar_type(width).type
     lead = np.zeros(rows, small)
     second = np.full(rows, missing)
-    best = np.fmax(block[:, 0], np.full(rows, -np.inf))
+    best = block[:, 0].copy()
+    best[np.isnan(best)] = -np.inf
     scratch = np.empty(rows)
     for index in range(1, width):
         entry = block[:, index]

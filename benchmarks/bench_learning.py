@@ -9,9 +9,9 @@ from .measure import Figure, against_plain_mesa, command
 
 
 def figures(folder: Path) -> Iterator[Figure]:
-    scenario = au.load_scenario("algorithmic_collusion", {"rounds": 20_000})
+    scenario = au.load_scenario("algorithmic_collusion", {"rounds": 100_000})
     measure = "simulate, two Q-learners, 100 replications"
-    yield against_plain_mesa(measure, lambda: au.simulate(scenario), 2_000_000, 2, 10)
+    yield against_plain_mesa(measure, lambda: au.simulate(scenario), 10_000_000, 2, 10)
 
     ten_bidders = "baseline", "--set", "bidders.*.count=5", "--rounds", 10_000
     elapsed, peak = command("misreport", *ten_bidders, "--out", folder / "misreport")

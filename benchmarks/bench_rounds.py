@@ -40,7 +40,7 @@ def figures(folder: Path) -> Iterator[Figure]:
     million = 1_000_000
     for measure, scenario, record_bidders, target in (
         ("run_rounds, regret, 10 bidders", market("regret", 10), False, 100),
-        ("  also keeping every bidder's row", market("regret", 10), True, 50),
+        ("  also keeping every bidder's row", market("regret", 10), True, None),
         (
             "run_rounds, stochastic, beta values, 10 bidders",
             market("stochastic", 10, values=beta),

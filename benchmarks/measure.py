@@ -1,5 +1,6 @@
 """What the benchmarks share."""
 
+import gc
 import os
 import subprocess
 import sys
@@ -20,6 +21,7 @@ class Figure(NamedTuple):
 
 
 def seconds(job: Callable[[], object]) -> float:
+    gc.collect()  # or earlier models would still hold their memory
     start = time.perf_counter()
     job()
     return time.perf_counter() - start

@@ -23,8 +23,16 @@ from .two_groups import (
 _TIE_TOLERANCE = 1e-14
 
 
+class _Priced:
+    pricing: Pricing
+
+    @property
+    def truthful(self) -> bool:
+        return self.pricing == "second"
+
+
 @register_mechanism("set_aside")
-class SetAside(EquitableRule):
+class SetAside(_Priced, EquitableRule):  # type: ignore[override]
     """Auctions γ/(1+γ) of the item among the minority, and the rest among everyone."""
 
     price_protection = True
@@ -37,7 +45,6 @@ class SetAside(EquitableRule):
     ) -> None:
         super().__init__(market, absent_minority)
         self.pricing = pricing
-        self.truthful = pricing == "second"
 
     def _sell(self, bids: Floats) -> Awards:
         market = self.market
@@ -64,7 +71,7 @@ class SetAside(EquitableRule):
 
 
 @register_mechanism("bid_preference")
-class BidPreference(Mechanism):
+class BidPreference(_Priced, Mechanism):  # type: ignore[override]
     """Minority bids count 1 + preference times. Equity is not assured.
 
     In a purchase the lowest minority cost wins if it is at most 1 + preference times the lowest
@@ -82,7 +89,6 @@ class BidPreference(Mechanism):
         super().__init__(market)
         self.preference = preference
         self.pricing = pricing
-        self.truthful = pricing == "second"
 
     def clear(self, bids: Floats) -> Outcome:
         minority, majority = group_leaders(self.market, bids)

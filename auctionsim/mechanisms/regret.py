@@ -39,8 +39,10 @@ class Regret(EquitableRule):
         threshold = np.full(len(bids), top / np.e)
 
         def level_and_log(best_minority: Floats, best_majority: Floats) -> tuple[Floats, Floats]:
-            level = np.maximum(market.hindsight_revenue(best_minority, best_majority), threshold)
-            return level, np.log(level * (1 / top))
+            level = market.hindsight_revenue(best_minority, best_majority)
+            np.maximum(level, threshold, out=level)
+            log = level * (1 / top)
+            return level, np.log(log, out=log)
 
         minority, majority = group_leaders(market, bids, missing=0.0)
         level, log = level_and_log(minority.best, majority.best)
@@ -58,4 +60,5 @@ class Regret(EquitableRule):
         return Awards(
             Award(minority.column, minority_share, minority_payment),
             Award(majority.column, majority_share, majority_payment),
+            best_bids=(minority.best, majority.best),
         )

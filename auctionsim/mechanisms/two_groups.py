@@ -25,6 +25,8 @@ class Award(NamedTuple):
 class Awards(NamedTuple):
     minority: Award
     majority: Award
+    #: Each group's best bid, if those are the winners'. It saves finding them again.
+    best_bids: tuple[Floats, Floats] | None = None
 
 
 def group_leaders(
@@ -63,7 +65,7 @@ class EquitableRule(Mechanism):
         self.absent_minority = absent_minority
 
     def clear(self, bids: Floats) -> Outcome:
-        return outcome_of(self.market.n_bidders, *self._awards(bids))
+        return outcome_of(self.market.n_bidders, *self._awards(bids)[:2])
 
     def _sell(self, bids: Floats) -> Awards:
         """The awards, where every auction has a minority bid."""
@@ -80,6 +82,6 @@ class EquitableRule(Mechanism):
         filled = bids.copy(order="F")
         filled[rows, minority_columns] = 0.0
         awards = self._sell(filled)
-        for award in [awards.minority] if self.absent_minority == "withhold" else awards:
+        for award in [awards.minority] if self.absent_minority == "withhold" else awards[:2]:
             award.share[rows] = award.payment[rows] = 0.0
-        return awards
+        return awards._replace(best_bids=None)

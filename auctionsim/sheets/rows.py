@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import AuctionError, suggest
-from ..text import marked_encoding
+from ..text import code_page, marked_encoding
 
 MAX_BYTES = 500_000_000
 #: A workbook is compressed, and slow to read.
@@ -21,8 +21,6 @@ MAX_WORKBOOK_BYTES = 50_000_000
 MAX_ROWS = 10_000_000
 
 _DELIMITERS = ",;\t|"
-_CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256", "cp1257"]
-_CODE_PAGES += ["cp932", "gb18030", "cp949", "cp950"]
 
 Row = tuple[int, list[str]]
 
@@ -88,7 +86,7 @@ def _encoding(path: Path, raw: bytes, reading: Reading, notes: list[str]) -> str
             f"{reading.flag}encoding is {encoding!r}; name one such as utf-8 or cp1252"
         ) from None
     except UnicodeDecodeError as error:
-        guess = None if encoding or _is_mostly_utf8(raw) else _code_page(raw)
+        guess = None if encoding or _is_mostly_utf8(raw) else code_page(raw)
         if guess is None:
             line = raw.count(b"\n", 0, error.start) + 1
             raise AuctionError(
@@ -108,25 +106,6 @@ def _is_mostly_utf8(raw: bytes) -> bool:
     text = raw.decode("utf-8", "replace")
     strays = text.count("\ufffd")
     return len(text) - len(text.encode("ascii", "ignore")) - strays >= 2 * strays
-
-
-def _code_page(raw: bytes) -> str | None:
-    """Western European, unless the text is clearly more orderly in another code page."""
-    from charset_normalizer import from_bytes
-
-    telling = b"\n".join([line for line in raw.splitlines() if not line.isascii()][:2000])
-    matches = from_bytes(telling, cp_isolation=_CODE_PAGES, threshold=0.5)
-    chaos = {page: match.chaos for match in matches for page in match.could_be_from_charset}
-    ranked = list(chaos)
-    if not ranked or chaos.get("cp1252", 1.0) <= chaos[ranked[0]] + 0.01:
-        ranked.insert(0, "cp1252")
-    for page in ranked:
-        try:
-            raw.decode(page)
-        except UnicodeDecodeError:
-            continue
-        return page
-    return None
 
 
 def _delimited(path: Path, raw: bytes, encoding: str, delimiter: str) -> Iterator[Row]:

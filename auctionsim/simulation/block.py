@@ -28,9 +28,11 @@ class Block(NamedTuple):
     def outcome(self) -> Outcome:
         if isinstance(self.result, Outcome):
             return self.result
-        return outcome_of(self.values.shape[1], *self.result)
+        return outcome_of(self.values.shape[1], *self.result[:2])
 
     def between(self, first_round: int, last_round: int) -> "Block":
+        if (first_round, last_round) == (self.first_round, self.last_round):
+            return self
         start = (first_round - self.first_round) * self.replications
         end = (last_round + 1 - self.first_round) * self.replications
         return self.only(slice(start, end))._replace(first_round=first_round)
@@ -40,7 +42,8 @@ class Block(NamedTuple):
         if isinstance(self.result, Outcome):
             result = Outcome(*(part[rows] for part in self.result))
         else:
-            result = Awards(*(Award(*(part[rows] for part in award)) for award in self.result))  # type: ignore[arg-type]
+            minority, majority = (Award._make(part[rows] for part in a) for a in self.result[:2])
+            result = Awards(minority, majority)
         values = self.values[rows]
         bids = values if self.bids is self.values else self.bids[rows]
         return Block(self.first_round, self.replications, values, bids, result)

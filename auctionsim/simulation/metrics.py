@@ -23,9 +23,13 @@ def round_metrics(market: Market, block: Block) -> Columns:
         allocation, payment = block.result
         minority_allocation, majority_allocation = map(row_sums, market.split(allocation))
         minority_payment, majority_payment = map(row_sums, market.split(payment))
-    best_minority, best_majority = (np.fmax.reduce(v, axis=1) for v in market.split(block.values))
-    # With no minority bidder an equitable seller earns nothing, hindsight or not.
-    hindsight = _zero_for_nan(market.hindsight_revenue(best_minority, _zero_for_nan(best_majority)))
+    welfare: Floats
+    if isinstance(block.result, Awards) and block.result.best_bids and block.bids is block.values:
+        best_minority, best_majority = block.result.best_bids
+        hindsight = market.hindsight_revenue(best_minority, best_majority)
+        welfare = minority_allocation * best_minority + majority_allocation * best_majority
+    else:
+        hindsight, welfare = _hindsight(market, block.values), _welfare(block)
     revenue = minority_payment + majority_payment
     allocated = minority_allocation + majority_allocation
     columns: Columns = {"revenue": revenue, "hindsight_revenue": hindsight}
@@ -40,7 +44,7 @@ def round_metrics(market: Market, block: Block) -> Columns:
         }
     return columns | {
         "regret": hindsight - revenue,
-        "welfare": _welfare(block),
+        "welfare": welfare,
         "minority_allocation": minority_allocation,
         "majority_allocation": majority_allocation,
         "minority_payment": minority_payment,
@@ -52,13 +56,20 @@ def round_metrics(market: Market, block: Block) -> Columns:
     }
 
 
+def _hindsight(market: Market, values: Floats) -> Floats:
+    """With no minority bidder an equitable seller earns nothing, hindsight or not."""
+    best_minority, best_majority = (np.fmax.reduce(group, axis=1) for group in market.split(values))
+    return _zero_for_nan(market.hindsight_revenue(best_minority, _zero_for_nan(best_majority)))
+
+
 def _welfare(block: Block) -> Floats:
     if not isinstance(block.result, Awards):
         return row_sums(_zero_for_nan(block.result.allocation * block.values))
     rows = len(block.values)
     cells, row = block.values.ravel(order="F"), np.arange(rows)
     minority, majority = (
-        _zero_for_nan(award.share * cells.take(award.column * rows + row)) for award in block.result
+        _zero_for_nan(award.share * cells.take(award.column * rows + row))
+        for award in block.result[:2]
     )
     return minority + majority
 

@@ -25,7 +25,7 @@ from .collector import Collector
 from .metrics import Columns, bidder_metrics, round_metrics
 
 # Values are drawn this many at a time: enough to hide Python's overhead, few enough for the cache.
-_PAGE_CELLS = 160_000
+_PAGE_CELLS = 320_000
 _LEAST_PAGE_ROWS = 2048
 _MOST_PAGE_CELLS = 2_000_000
 
@@ -177,9 +177,7 @@ class AuctionModel(mesa.Model):
         learners = [bidder for bidder in self.bidders if bidder._strategy.learns]
         bids = self._fixed_bids(values)
         if learners or self.seller.mechanism.learns:
-            outcome = Outcome(np.zeros_like(values), np.zeros_like(values))
-            self._block = Block(first, size, values, bids.copy(order="F"), outcome)
-            self._play_in_turn(learners)
+            self._play_in_turn(values, bids, learners)
         else:
             self._block = Block(first, size, values, bids, self.seller._sell_block(bids))
             self.round = min(self.round + complete, self._block.last_round)
@@ -197,31 +195,37 @@ class AuctionModel(mesa.Model):
         collude((bidder._strategy for bidder in self.bidders), bids)
         return bids
 
-    def _play_in_turn(self, learners: list[Bidder]) -> None:
-        block, seller = self._block, self.seller
-        allocation, payment = block.outcome()
+    def _play_in_turn(self, values: Floats, fixed_bids: Floats, learners: list[Bidder]) -> None:
+        seller, first, width = self.seller, self.round + 1, self.market.n_bidders
+        seller_learns = seller.mechanism.learns
         seats = [(bidder, bidder._seat.column) for bidder in learners]
-        for start in range(0, len(block.values), self.replications):
-            rows = slice(start, start + self.replications)
-            values, bids = block.values[rows], block.bids[rows]
-            for bidder, column in seats:
-                bids[:, column] = bidder._place_bids(values[:, column])
-            allocation[rows], payment[rows] = shares, payments = seller._sell(bids)
-            for bidder, column in seats:
-                bidder._learn(
-                    Feedback(
-                        values[:, column],
-                        bids[:, column],
-                        shares[:, column],
-                        payments[:, column],
-                        partial(seller._what_if, bids, column),
-                    )
-                )
-            if seller.mechanism.learns:
-                if self._before_seller_learns:
-                    self._before_seller_learns(values, bids)
-                seller._learn(bids, Outcome(shares, payments))
-            self.round += 1
+        # Indexed by round, bidder and replication: contiguous rounds halve NumPy's overhead.
+        all_values, all_bids = (
+            a.reshape(-1, self.replications, width).mT.copy() for a in (values, fixed_bids)
+        )
+        all_shares, all_payments = np.zeros((2, *all_values.shape))
+        try:
+            for own, bids, shares, payments in zip(
+                all_values, all_bids, all_shares, all_payments, strict=True
+            ):
+                for bidder, column in seats:
+                    bids[column] = bidder._place_bids(own[column])
+                table = bids.T
+                shares.T[:], payments.T[:] = outcome = seller._sell(table)
+                for bidder, column in seats:
+                    what_if = partial(seller._what_if, table, column)
+                    told = own[column], bids[column], shares[column], payments[column]
+                    bidder._learn(Feedback(*told, what_if))
+                if seller_learns:
+                    if self._before_seller_learns:
+                        self._before_seller_learns(own.T, table)
+                    seller._learn(table, outcome)
+                self.round += 1
+        finally:  # the rounds completed before an interruption still count
+            played = (
+                a.swapaxes(0, 1).reshape(width, -1).T for a in (all_bids, all_shares, all_payments)
+            )
+            self._block = Block(first, self.replications, values, next(played), Outcome(*played))
 
     def _hand_over(self) -> None:
         """Give the collector the completed rounds that it has not yet had."""

@@ -20,8 +20,10 @@ class ColumnStore:
         if self._length + more > self._capacity:
             self._capacity = max(self._length + more, 2 * self._capacity)
             self._lent.clear()
-            for name, old in self._columns.items():
-                self._columns[name] = np.empty(self._capacity, old.dtype)
+            # No column's entries are wider than 8 bytes. One allocation lets all use huge pages.
+            memory = np.empty((len(self.names), self._capacity), np.int64)
+            for space, (name, old) in zip(memory, self._columns.items(), strict=True):
+                self._columns[name] = space.view(old.dtype)[: self._capacity]
                 self._columns[name][: self._length] = old[: self._length]
 
     def append(self, columns: Columns) -> None:

@@ -59,7 +59,7 @@ class Learner(Strategy):
 
     def _bids(self, values: Floats, options: Ints) -> Floats:
         if self._grid is not None:
-            return self._grid.take(options)
+            return self._grid[options]
         return np.minimum(_MULTIPLES.take(options) * values, self.seat.max_value)
 
     def _draw(self, chances: Floats) -> Ints:

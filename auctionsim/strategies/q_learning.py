@@ -51,15 +51,17 @@ class QLearning(Learner):
     def bid(self, values: Floats) -> Floats:
         if self.value_bins == 1:
             first_cells, chosen = self._first_cells, self._q.argmax(axis=1)
-            self._best = self._q.take(first_cells + chosen)
+            self._played = first_cells + chosen
+            self._best = self._q.ravel()[self._played]
         else:
             rows = self._situations(values)
             if self._waiting is not None:  # only now is the next situation known
                 self._update(self._waiting, self._q[rows].max(axis=1))
                 self._waiting = None
             first_cells, chosen = rows * self._shape[1], self._q[rows].argmax(axis=1)
-        self._explore(chosen)
-        self._played = first_cells + chosen
+            self._played = first_cells + chosen
+        if self._explore(chosen):
+            self._played = first_cells + chosen
         return self._bids(values, chosen)
 
     def learn(self, feedback: Feedback) -> None:
@@ -68,23 +70,24 @@ class QLearning(Learner):
         else:
             self._waiting = feedback
 
-    def _explore(self, chosen: Ints) -> None:
+    def _explore(self, chosen: Ints) -> bool:
+        """Replace some choices by random ones, and say whether there were any."""
         turn = self._rounds % _DRAWN_AHEAD
         if turn == 0:
             self._draws = self.seat.rng.random((_DRAWN_AHEAD, len(chosen)))
             self._least_draws = self._draws.min(axis=1).tolist()
         chance = self.exploration * math.exp(-self.decay * self._rounds)
         self._rounds += 1
-        if self._least_draws[turn] < chance:
+        if anyone := self._least_draws[turn] < chance:
             draws = self._draws[turn]
             explores = draws < chance
             # Given that a draw is below the chance, it is uniform there, and so picks the bid too.
             chosen[explores] = draws[explores] / chance * self._shape[1]
+        return anyone
 
     def _update(self, feedback: Feedback, best_next: Floats) -> None:
-        cells = self._q.reshape(-1)
-        old = cells.take(self._played)
-        step = self.learning_rate * (feedback.utility + self.discount * best_next - old)
-        if self._sometimes_absent:
-            step *= ~np.isnan(feedback.value)
-        cells[self._played] = old + step
+        cells = self._q.ravel()
+        old = cells[self._played]
+        reward = feedback.allocation * feedback.value - feedback.payment
+        new = old + self.learning_rate * (reward + self.discount * best_next - old)
+        cells[self._played] = np.where(np.isnan(new), old, new) if self._sometimes_absent else new

@@ -37,12 +37,13 @@ class Curve:
 
     def __call__(self, x: Floats) -> Floats:
         """The curve at each point of a one-dimensional array. NaN stays NaN."""
-        x = np.minimum(np.maximum(x, self.xs[0]), self.xs[-1])
+        x = x.clip(self.xs[0], self.xs[-1])
         cell = self._cell(x)
-        x -= self.xs.take(cell)
-        x *= self._slopes.take(cell)
-        x += self.ys.take(cell)
-        return np.minimum(x, self._tops.take(cell), out=x)
+        # Every cell is in range; "clip" only spares NumPy its slower check of that.
+        x -= self.xs.take(cell, mode="clip")
+        x *= self._slopes.take(cell, mode="clip")
+        x += self.ys.take(cell, mode="clip")
+        return np.minimum(x, self._tops.take(cell, mode="clip"), out=x)
 
     def _bucket(self, x: Floats) -> Ints:
         return np.fmin((x - self.xs[0]) * self._per_unit, self._buckets).astype(np.intp)
@@ -51,9 +52,9 @@ class Curve:
         if len(x) < 128:
             return np.searchsorted(self.xs, x, side="right") - 1
         # A binary search costs ten times the rest; a guide table settles nearly every point.
-        cell = self._guide.take(self._bucket(x))
-        cell += x >= self._ends.take(cell)
-        unsettled = np.flatnonzero(x >= self._ends.take(cell))
+        cell = self._guide.take(self._bucket(x), mode="clip")
+        cell += x >= self._ends.take(cell, mode="clip")
+        unsettled = np.flatnonzero(x >= self._ends.take(cell, mode="clip"))
         cell[unsettled] = np.searchsorted(self.xs, x[unsettled], side="right") - 1
         return cell
 
@@ -73,7 +74,8 @@ def tabulate(
         middle = (left + right) / 2
         level = function(middle)
         width = right - left
-        allowed = tolerance * np.maximum(height, np.abs(high - low) / width * span)
+        with np.errstate(over="ignore"):  # the cell of an atom at 0 is narrower than any float
+            allowed = tolerance * np.maximum(height, np.abs(high - low) / width * span)
         rough = np.abs(level - (low + high) / 2) > allowed
         rough &= (width > _NARROWEST_CELL * span) & (left < middle) & (middle < right)
         middle, level = middle[rough], level[rough]

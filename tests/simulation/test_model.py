@@ -60,8 +60,9 @@ def test_steps_and_blocks_of_any_size_give_identical_tables(mechanism, replicati
     assert whole.steps == mixed.steps == getattr(mixed, "time", 400) == 400
 
 
-def test_the_tables_match_a_literal_calculation():
-    model = au.AuctionModel(scenario(**BUSY))
+@pytest.mark.parametrize("market", [BUSY, {"majority": {"count": 2, "participation": 0.5}}])
+def test_the_tables_match_a_literal_calculation(market):
+    model = au.AuctionModel(scenario(**market))
     model.run_rounds(200)
     rounds, bidders = tables(model)
     assert list(rounds) == [
@@ -75,7 +76,7 @@ def test_the_tables_match_a_literal_calculation():
     for row, (_, rows) in zip(rounds.itertuples(), bidders.groupby("round"), strict=True):
         small, large = (rows[rows["group"] == group] for group in ("minority", "majority"))
         a, c = small["value"].max(), large["value"].max()
-        hindsight = 0 if np.isnan(a) else (max(a, c) + 0.25 * a) / 1.25
+        hindsight = 0 if np.isnan(a) else (np.fmax(a, c) + 0.25 * a) / 1.25
         assert row.regret == pytest.approx(hindsight - rows["payment"].sum())
         assert row.welfare == pytest.approx(rows["utility"].sum() + row.revenue)
         if sold := rows["allocation"].sum():

@@ -46,7 +46,6 @@ class Terms:
         """None for a rule under which bidding one's value is best."""
         if type(mechanism) is FirstPrice:
             return cls(reserve=mechanism.reserve)
-        # `pricing` may have been edited since the mechanism declared whether it is truthful.
         if type(mechanism) is SetAside:
             no_sale = mechanism.absent_minority == "no_sale"
             terms = cls(reserved_lot=mechanism.market.share, needs_minority=no_sale)
