@@ -31,6 +31,8 @@ def code_page(raw: bytes) -> str | None:
     """Western European, unless the text is clearly more orderly in another code page."""
     from charset_normalizer import from_bytes
 
+    if _is_mostly_utf8(raw):
+        return None
     telling = b"\n".join([line for line in raw.splitlines() if not line.isascii()][:2000])
     matches = from_bytes(telling, cp_isolation=_CODE_PAGES, threshold=0.5)
     chaos = {page: match.chaos for match in matches for page in match.could_be_from_charset}
@@ -44,6 +46,13 @@ def code_page(raw: bytes) -> str | None:
             continue
         return page
     return None
+
+
+def _is_mostly_utf8(raw: bytes) -> bool:
+    """Then a few bytes are strays, and any code page would garble all the other accents."""
+    text = raw.decode("utf-8", "replace")
+    strays = text.count("\ufffd")
+    return len(text) - len(text.encode("ascii", "ignore")) - strays >= 2 * strays
 
 
 def read_text(path: Path) -> str:

@@ -86,7 +86,7 @@ def _encoding(path: Path, raw: bytes, reading: Reading, notes: list[str]) -> str
             f"{reading.flag}encoding is {encoding!r}; name one such as utf-8 or cp1252"
         ) from None
     except UnicodeDecodeError as error:
-        guess = None if encoding or _is_mostly_utf8(raw) else code_page(raw)
+        guess = None if encoding else code_page(raw)
         if guess is None:
             line = raw.count(b"\n", 0, error.start) + 1
             raise AuctionError(
@@ -99,13 +99,6 @@ def _encoding(path: Path, raw: bytes, reading: Reading, notes: list[str]) -> str
         )
         return guess
     return "utf-8-sig" if codecs.lookup(encoding or "utf-8").name == "utf-8" else str(encoding)
-
-
-def _is_mostly_utf8(raw: bytes) -> bool:
-    """Then a few bytes are strays, and any code page would garble all the other accents."""
-    text = raw.decode("utf-8", "replace")
-    strays = text.count("\ufffd")
-    return len(text) - len(text.encode("ascii", "ignore")) - strays >= 2 * strays
 
 
 def _delimited(path: Path, raw: bytes, encoding: str, delimiter: str) -> Iterator[Row]:
