@@ -1,14 +1,18 @@
 """`auctionsim clear` on large files, against pandas merely reading the bids and writing awards."""
 
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
+from auctionsim.bids.clearing import Range, clear_file
+from auctionsim.bids.reading import BidFile
+from auctionsim.bids.rule import Rule
 from auctionsim.sheets.rows import MAX_BYTES
 
-from .measure import Figure, command, in_process, seconds
+from .measure import Figure, command, in_process, seconds, side_by_side
 
 MILLION = 1_000_000
 CROWD = 10_000
@@ -33,6 +37,10 @@ def clear(path: Path, out: Path) -> tuple[float, float]:
     return command("clear", path, "--share=0.15", "--max-value=1000", "--out", out, "--force")
 
 
+def clear_here(path: Path, out: Path) -> None:
+    clear_file(BidFile(path), Rule("regret", None, 0.15, {}), Range(1000)).write(out, "")
+
+
 def plain_pandas(path: Path, out: Path) -> float:
     awards = pd.read_csv(out / "awards.csv")
     return seconds(lambda: (pd.read_csv(path), awards.to_csv(out / "copy.csv", index=False)))
@@ -49,23 +57,25 @@ def figures(folder: Path) -> Iterator[Figure]:
         turns = [
             (*clear(tenth, out), *clear(whole, out), plain_pandas(whole, out)) for _ in range(3)
         ]
-        tenth_time, tenth_memory, time, memory, theirs = np.min(turns, axis=0)
+        _, tenth_memory, time, memory, theirs = np.min(turns, axis=0)
         yield Figure(
             f"clear over pandas, a million bids, {shape}",
             time / theirs,
             at_most=5,
             detail=f"{time:.1f} against {theirs:.1f} s",
         )
-        for measure, small, large, start, unit in (
-            ("time", tenth_time, time, start_time, "s"),
-            ("peak memory", tenth_memory, memory, start_memory, "MB"),
-        ):
-            yield Figure(
-                f"  {measure} net of start, over a tenth's (linear: 10)",
-                (large - start) / (small - start),
-                at_most=15,
-                detail=f"{large:.1f} against {small:.1f} {unit}, of which {start:.1f} to start",
-            )
+        # Starting Python takes longer than clearing the smaller file, so growth is timed in here.
+        small, large = side_by_side(
+            *(partial(clear_here, f, out) for f in (tenth, whole)), repeats=3
+        )
+        detail = f"{large:.2f} against {small:.2f} s"
+        yield Figure("  time over a tenth's (linear: 10)", large / small, at_most=15, detail=detail)
+        yield Figure(
+            "  peak memory net of start, over a tenth's (linear: 10)",
+            (memory - start_memory) / (tenth_memory - start_memory),
+            at_most=15,
+            detail=f"{memory:.0f} against {tenth_memory:.0f} MB; {start_memory:.0f} to start",
+        )
 
     with (huge := folder / "huge.csv").open("wb") as file:
         file.truncate(MAX_BYTES + 1)

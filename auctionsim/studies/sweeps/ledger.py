@@ -27,7 +27,7 @@ class Ledger:
                 f"{target} is from another sweep: its scenario, varied keys or replications "
                 "differ; repeat the original command with --resume, or name another folder"
             )
-        if not (resume or force) and (begun or self._others()):
+        if not (resume or force) and any(target.glob(f"{_PREFIX}*/*.json")):
             raise AuctionError(
                 f"{target} already holds a sweep; go on with it with --resume, replace it with "
                 "--force, or name another folder"
