@@ -164,7 +164,7 @@ def _clear_all(
     allocation, payment = np.zeros((2, len(values)))
     if not len(values):
         return Outcome(allocation, payment)
-    seat, *counts = seats_within(auction, minority, auction.max() + 1)
+    seat, *counts = seats_within(auction, minority, int(auction.max()) + 1)
     sizes = np.maximum(np.column_stack(counts), 1)
     if rule.kind.learns:  # one seller must see every auction, in the order of the file
         widest = sizes.max(axis=0)

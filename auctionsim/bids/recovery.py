@@ -86,8 +86,8 @@ def _enough(rows_by_cell: list[Ints]) -> Ints:
 
 
 def _values(scores: Floats, rivals: list[Rivals]) -> Floats:
-    low = min(each.scores.min() for each in rivals)
-    high = max(each.scores.max() for each in rivals)
+    low = float(min(each.scores.min() for each in rivals))
+    high = float(max(each.scores.max() for each in rivals))
     if high - low <= 1e-9 * abs(high):  # where all bid alike, any margin would be undercut
         return scores
     hazard = np.zeros(len(scores))  # W′/W

@@ -127,7 +127,8 @@ def _well_formed(mechanism: Mechanism, rule: Callable[..., Outcome], bids: Float
     with users_code(owner):
         returned = rule(mechanism, bids.copy(order="K"))
     try:
-        outcome = Outcome(*(np.asarray(part, dtype=float) for part in returned))
+        # Copies, in case the rule fills the same arrays again for the next auction.
+        outcome = Outcome(*(np.array(part, dtype=float, order="F") for part in returned))
     except (TypeError, ValueError):
         raise AuctionError(
             f"{owner} returned {shown(returned)}; return Outcome(allocation, payment), two arrays"

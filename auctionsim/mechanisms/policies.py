@@ -24,18 +24,22 @@ _TIE_TOLERANCE = 1e-14
 
 
 class _Priced:
-    pricing: Pricing
+    """Keeps `truthful` in step with `pricing`. On a class, it describes the default pricing."""
 
     @property
-    def truthful(self) -> bool:
-        return self.pricing == "second"
+    def pricing(self) -> Pricing:
+        return "second" if self.truthful else "first"
+
+    @pricing.setter
+    def pricing(self, pricing: Pricing) -> None:
+        self.truthful = pricing == "second"
 
 
 @register_mechanism("set_aside")
-class SetAside(_Priced, EquitableRule):  # type: ignore[override]
+class SetAside(_Priced, EquitableRule):
     """Auctions γ/(1+γ) of the item among the minority, and the rest among everyone."""
 
-    price_protection = True
+    truthful = price_protection = True
 
     def __init__(
         self,
@@ -71,7 +75,7 @@ class SetAside(_Priced, EquitableRule):  # type: ignore[override]
 
 
 @register_mechanism("bid_preference")
-class BidPreference(_Priced, Mechanism):  # type: ignore[override]
+class BidPreference(_Priced, Mechanism):
     """Minority bids count 1 + preference times. Equity is not assured.
 
     In a purchase the lowest minority cost wins if it is at most 1 + preference times the lowest

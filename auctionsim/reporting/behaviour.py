@@ -71,7 +71,9 @@ def _over_time(learning: pd.DataFrame, name: str, title: str, label: str, ax: An
 
 def _bid_functions(table: pd.DataFrame, truth: str, ax: Any) -> None:
     for rows, look in _each_bidder(table):
-        ax.plot(rows[truth], rows["bid"], marker="o", ms=3 if len(rows) > 1 else 7, **look)
+        # Two shapes, so that one group cannot hide the other where they bid alike.
+        marker = "o" if rows["group"].iloc[0] == "minority" else "x"
+        ax.plot(rows[truth], rows["bid"], marker=marker, ms=4 if len(rows) > 1 else 9, **look)
     ends = table[[truth, "bid"]].min().min(), table[[truth, "bid"]].max().max()
     ax.plot(ends, ends, color=REFERENCE, lw=0.8, label="Truthful")
     ax.set_title("Bid functions at the end of the run", loc="left")

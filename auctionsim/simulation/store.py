@@ -18,10 +18,10 @@ class ColumnStore:
 
     def reserve(self, more: int) -> None:
         if self._length + more > self._capacity:
-            self._capacity = max(self._length + more, 2 * self._capacity)
-            self._lent.clear()
+            capacity = max(self._length + more, 2 * self._capacity)
             # No column's entries are wider than 8 bytes. One allocation lets all use huge pages.
-            memory = np.empty((len(self.names), self._capacity), np.int64)
+            memory = np.empty((len(self.names), capacity), np.int64)
+            self._capacity, self._lent = capacity, []
             for space, (name, old) in zip(memory, self._columns.items(), strict=True):
                 self._columns[name] = space.view(old.dtype)[: self._capacity]
                 self._columns[name][: self._length] = old[: self._length]

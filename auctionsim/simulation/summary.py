@@ -89,6 +89,7 @@ class Summariser:
         mean = self._sums.sum(axis=(1, 2)) / count
         sizes = np.diff(self._edges)
         if independent_rounds:
+            assert self._origin is not None
             offset = mean - self._origin
             covariance = (self._products - count * np.outer(offset, offset)) / max(count - 1, 1)
             method, means = "rounds", self._estimates(mean, covariance, count)

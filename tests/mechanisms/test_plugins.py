@@ -88,6 +88,22 @@ def test_a_plugin_that_scribbles_on_its_bids_harms_no_record():
     assert (table["bid"] == table["value"]).all()
 
 
+def test_a_plugin_that_reuses_its_arrays_changes_no_earlier_round():
+    class Thrifty(au.Mechanism):
+        outcome = np.zeros((2, 1, 2))
+
+        def clear(self, bids):
+            self.outcome[1] = bids
+            return self.outcome
+
+    model = au.AuctionModel(scenario())
+    model.seller.mechanism = Thrifty(model.market)
+    for _ in range(5):
+        model.step()
+    table = model.datacollector.get_agent_vars_dataframe()
+    assert (table["payment"] == table["bid"]).all()
+
+
 @pytest.mark.parametrize(
     ("attempt", "message"),
     [

@@ -1,3 +1,4 @@
+import json
 from pathlib import Path
 
 import numpy as np
@@ -150,3 +151,19 @@ def test_the_contaminated_scenario_teaches_what_its_comments_say():
 
     assert (np.diff(revenues({})) > 0).all()
     assert np.argmax(revenues({"contamination.epsilon": 0})) == 0
+
+
+def test_only_rules_that_reward_lying_are_flagged(cli):
+    rules = "--mechanism=set_aside,bid_preference,first_price"
+    cli(
+        "stress",
+        rules,
+        "--step=0.25",
+        "--rho=0",
+        "--epsilon=0",
+        "--workers=1",
+        "--out=o",
+        "--no-plots",
+    )
+    summary = json.loads(Path("o/summary.json").read_text())
+    assert summary["not_truthful"] == ["bid_preference", "first_price"]

@@ -1,4 +1,3 @@
-import os
 from contextlib import ExitStack
 from functools import cache
 from typing import Annotated
@@ -8,7 +7,7 @@ import typer
 from ...errors import AuctionError, shown
 from .. import options
 
-_MOST_DEFAULT_WORKERS = 8
+_MOST_WORKERS = 8
 
 
 def command(
@@ -41,6 +40,7 @@ def command(
     from ...reporting.publish import publish
     from ...storage.folder import results_folder, stamped, write_summary
     from ...storage.tables import write_table
+    from ...studies.cores import available_cores
     from ...studies.stress import COMPARED, EPSILONS, RHOS, rules_named, stress
     from ..printing import print_report, progress_bar
 
@@ -55,7 +55,7 @@ def command(
                 epsilon=_numbers("--epsilon", epsilon) or EPSILONS,
                 gamma=gamma,
                 step=step,
-                workers=_usable_cores() if workers is None else workers,
+                workers=min(available_cores(), _MOST_WORKERS) if workers is None else workers,
                 progress=lambda done, jobs: bar_for(jobs)(done),
             )
         rules = rules_named(names).items()
@@ -79,8 +79,3 @@ def _numbers(option: str, lists: list[str] | None) -> list[float]:
             f"{option} is {shown(','.join(lists or []))}; give numbers with commas between them, "
             "such as 0,0.5"
         ) from None
-
-
-def _usable_cores() -> int:
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return min(cores or 1, _MOST_DEFAULT_WORKERS)

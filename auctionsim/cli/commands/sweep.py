@@ -42,7 +42,7 @@ def command(
     setup = options.setup_from(scenario, rounds, seed, settings)
 
     from ...reporting.publish import publish
-    from ...studies.sweeps.local import available_cores
+    from ...studies.cores import available_cores
     from ...studies.sweeps.plan import parse_axes
     from ...studies.sweeps.sweep import Sweeping
     from ..printing import print_report, progress_bar

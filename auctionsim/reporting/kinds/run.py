@@ -16,6 +16,11 @@ _INTERVALS = {
     "batches": "Somebody learns, so rounds are not independent: the intervals come from batches of "
     "rounds and are rough. Set replications above 1 for sound ones.",
 }
+_WITHOUT_MINORITY = {
+    "no_sale": " Equity then allows no allocation; to allocate the open lot all the same, set "
+    "mechanism.absent_minority to withhold.",
+    "withhold": " Only the open lot was offered then, and allocating it counts as breaking equity.",
+}
 _HIDDEN = ("minority_payment", "majority_payment")
 
 
@@ -35,7 +40,7 @@ def report_on(run: Overview) -> Report:
     quantiles |= {"Worst": summary["worst_regret"], "Guarantee": summary["regret_guarantee"]}
     tables = {"Means a round": _means(summary), "Quantiles of regret": pd.DataFrame([quantiles])}
     charts = time_series_charts(run.series, summary)
-    notes = _notes(summary)
+    notes = _notes(summary, str(run.scenario.mechanism.parameters.get("absent_minority")))
     if run.learning is not None:
         tables["Bidders who are not simply truthful"] = strategic = _strategic(run.learning)
         charts |= behaviour_charts(run.learning, run.bid_functions)
@@ -128,13 +133,10 @@ def _findings(summary: dict[str, Any]) -> list[str]:
     return findings
 
 
-def _notes(summary: dict[str, Any]) -> list[str]:
+def _notes(summary: dict[str, Any], policy: str) -> list[str]:
     notes = []
     if absent := summary["rounds_without_minority"]:
-        notes.append(
-            f"{absent:,} rounds had no minority bid. An equitable mechanism then allocates "
-            'nothing, unless mechanism.absent_minority is "withhold".'
-        )
+        notes.append(f"{absent:,} rounds had no minority bid.{_WITHOUT_MINORITY.get(policy, '')}")
     if summary["all_truthful"] and not summary["mechanism_truthful"]:
         notes.append(
             f"Everybody bid truthfully, though {summary['mechanism']} does not promise that this "

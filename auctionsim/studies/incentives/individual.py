@@ -26,7 +26,7 @@ class Liar(NamedTuple):
 
 def mean_and_error(name: str, sample: Floats) -> dict[str, float]:
     error = sample.std(ddof=1) / np.sqrt(len(sample)) if len(sample) > 1 else np.nan
-    return {name: sample.mean() if len(sample) else np.nan, f"{name}_se": error}
+    return {name: float(sample.mean()) if len(sample) else np.nan, f"{name}_se": error}
 
 
 def study_liar(

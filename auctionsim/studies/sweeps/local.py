@@ -19,10 +19,6 @@ from .job import Answer, Job, perform
 _THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 
 
-def available_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
 def in_processes(jobs: Iterable[Job], workers: int) -> Iterator[Answer]:
     """Answers in the order of their arrival."""
     waiting = iter(jobs)
