@@ -80,7 +80,7 @@ def _bare(sheet: Sheet, role: str) -> pd.Series:
             f"{sheet.path}: {sheet.headings[role]} has {seen}; convert it to one currency"
         )
     if stripped:
-        texts[dressed] = stripped
+        texts.iloc[np.flatnonzero(dressed)] = stripped
     return texts
 
 

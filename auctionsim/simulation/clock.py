@@ -1,7 +1,7 @@
 """Keeping Mesa's step count and clock true. Everything that differs between its versions is here.
 
-Mesa 3.3 counts `steps`. Mesa 3.4 adds `time`. From 3.5 a recurring event calls `step`, and that
-event is lost if a step raises.
+Mesa 3.3 counts `steps`. Mesa 3.5 also keeps `time`, and calls `step` from a recurring event, which
+is lost if a step raises.
 """
 
 import mesa
@@ -10,11 +10,10 @@ import mesa
 def set_steps(model: mesa.Model, steps: int) -> None:
     """Make it so that `steps` steps have run, and the next is due."""
     moved, model.steps = steps - model.steps, steps
-    if hasattr(model, "time"):
-        model.time += moved
     if hasattr(model, "_default_schedule"):
         from mesa.time import Priority, Schedule
 
+        model.time += moved
         model._default_schedule.stop()
         schedule = Schedule(interval=1.0, start=steps + 1.0)
         model._default_schedule = model.schedule_recurring(model._do_step, schedule, Priority.HIGH)
