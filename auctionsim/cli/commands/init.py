@@ -8,7 +8,7 @@ from ...errors import AuctionError, suggest
 
 
 def command(
-    path: Annotated[Path, typer.Argument(metavar="[FILE]", help="The file to write.")] = Path(
+    path: Annotated[Path, typer.Argument(metavar="FILE", help="The file to write.")] = Path(
         "scenario.toml"
     ),
     template: Annotated[
