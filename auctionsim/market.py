@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from numbers import Real
+from typing import Any
 
 import numpy as np
 
@@ -97,6 +98,11 @@ class Market:
             f"Market(minority={list(self.minority)}, majority={list(self.majority)}, "
             f"gamma={self.gamma}{purchase})"
         )
+
+
+def in_money(market: Market, amounts: Any) -> Any:
+    """Values or bids as users know them: costs and prices in a purchase. It is its own inverse."""
+    return amounts if market.ceiling is None else market.ceiling - amounts
 
 
 def equity_gamma(

@@ -15,7 +15,7 @@ from ..mechanisms import Outcome
 from ..mechanisms.base import trusted_clear
 from ..storage.folder import stamped, write_summary
 from ..storage.tables import inert, write_table
-from .reading import BidFile, Bids, read_bids, require_positive, seats_within
+from .reading import BidFile, Bids, read_bids, require_positive, require_purchase, seats_within
 from .rule import Rule
 
 # A bid of exactly 1.15 times the estimate is at the ceiling, however the product rounds.
@@ -101,9 +101,7 @@ def _check_range(file: BidFile, limits: Range) -> None:
         "--ceiling-factor": limits.ceiling_factor,
         "--floor-factor": limits.floor_factor,
     }
-    for option, value in for_purchases.items():
-        if value is not None and not file.procurement:
-            raise AuctionError(f"{option} {value} is for purchases; add --procurement, or drop it")
+    require_purchase(file.procurement, for_purchases)
     if file.scale and limits.max_value is not None:
         raise AuctionError("--ceiling-column and --max-value both set the ceiling; keep only one")
     if not 0 <= (limits.floor_factor or 0) < (limits.ceiling_factor or 1):

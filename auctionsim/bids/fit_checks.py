@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ..errors import AuctionError
+from ..mechanisms.policies import TIE_TOLERANCE
 from ..scenario.setup import Setup
 from ..simulation.run import summarise
 from .estimation import Estimates, PastRule
@@ -15,7 +16,7 @@ from .reading import Bids
 def as_in_file(bids: Bids, found: Estimates, rule: PastRule) -> dict[str, Any]:
     """Who won the file's auctions under its own rule, and the mean winning bid."""
     # The minority wins a tie, however the preference rounds.
-    score = found.score + 1e-14 * np.abs(found.score) * (found.group == 0)
+    score = found.score + TIE_TOLERANCE * np.abs(found.score) * (found.group == 0)
     winners = pd.Series(score).groupby(bids.auction).idxmax().to_numpy()
     usual = winners[found.status[winners] != "outlier"]
     wins = None if bids.minority is None else int(bids.minority[winners].sum())

@@ -17,7 +17,7 @@ from .estimation import Estimates, PastRule, estimate
 from .fit_checks import as_in_file, as_simulated, within_auction_correlation
 from .fitted_scenario import Band, Block, bands_of, scenario_text
 from .participation import Participation
-from .reading import BidFile, Bids, read_bids, require_positive
+from .reading import BidFile, Bids, read_bids, require_positive, require_purchase
 from .recovery import THIN
 
 _STATUSES = ("used", "trimmed", "outlier", "no_rival", "repeat")
@@ -106,9 +106,7 @@ def _check_options(rule: PastRule, wishes: Wishes) -> None:
         with located("--", ""):
             equity_gamma(wishes.gamma, wishes.share)
     require_positive("--ceiling", wishes.ceiling)
-    for option, amount in (("--ceiling", wishes.ceiling), ("--floor", wishes.floor)):
-        if amount is not None and not rule.procurement:
-            raise AuctionError(f"{option} {amount} is for purchases; add --procurement, or drop it")
+    require_purchase(rule.procurement, {"--ceiling": wishes.ceiling, "--floor": wishes.floor})
     if not 0 <= (wishes.floor or 0) < (wishes.ceiling or math.inf):
         raise AuctionError(f"--floor is {wishes.floor}; give at least 0 and less than the ceiling")
 

@@ -1,6 +1,6 @@
 """A bid file as arrays, with one entry for each good row."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -193,3 +193,10 @@ def seats_within(auction: Ints, minority: Bools, auctions: int) -> tuple[Ints, I
 def require_positive(option: str, value: float | None) -> None:
     if value is not None and not MONEY_RANGE[0] <= value <= MONEY_RANGE[1]:
         raise AuctionError(f"{option} is {value}; give a finite number above 0")
+
+
+def require_purchase(procurement: bool, options: Mapping[str, object]) -> None:
+    """Refuse any of these options that was given for a sale."""
+    for option, value in options.items():
+        if value is not None and not procurement:
+            raise AuctionError(f"{option} {value} is for purchases; add --procurement, or drop it")

@@ -20,7 +20,7 @@ from .two_groups import (
 )
 
 # A bid exactly at the edge of the preference, such as 105 against 100, is a tie on paper.
-_TIE_TOLERANCE = 1e-14
+TIE_TOLERANCE = 1e-14
 
 
 class _Priced:
@@ -97,7 +97,7 @@ class BidPreference(_Priced, Mechanism):
     def clear(self, bids: Floats) -> Outcome:
         minority, majority = group_leaders(self.market, bids)
         minority_needs = self._minority_bid_matching(majority.best)
-        slack = _TIE_TOLERANCE * (self.market.ceiling or np.abs(minority_needs))
+        slack = TIE_TOLERANCE * (self.market.ceiling or np.abs(minority_needs))
         minority_wins = (minority.best >= 0) & (minority.best >= minority_needs - slack)
         bid = np.where(minority_wins, minority.best, majority.best)
         price = bid

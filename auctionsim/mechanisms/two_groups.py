@@ -28,6 +28,10 @@ class Awards(NamedTuple):
     #: Each group's best bid, if those are the winners'. It saves finding them again.
     best_bids: tuple[Floats, Floats] | None = None
 
+    @property
+    def winners(self) -> tuple[Award, Award]:
+        return self.minority, self.majority
+
 
 def group_leaders(
     market: Market, block: Floats, missing: float = -np.inf
@@ -65,7 +69,7 @@ class EquitableRule(Mechanism):
         self.absent_minority = absent_minority
 
     def clear(self, bids: Floats) -> Outcome:
-        return outcome_of(self.market.n_bidders, *self._awards(bids)[:2])
+        return outcome_of(self.market.n_bidders, *self._awards(bids).winners)
 
     def _sell(self, bids: Floats) -> Awards:
         """The awards, where every auction has a minority bid."""
@@ -82,6 +86,6 @@ class EquitableRule(Mechanism):
         filled = bids.copy(order="F")
         filled[rows, minority_columns] = 0.0
         awards = self._sell(filled)
-        for award in [awards.minority] if self.absent_minority == "withhold" else awards[:2]:
+        for award in [awards.minority] if self.absent_minority == "withhold" else awards.winners:
             award.share[rows] = award.payment[rows] = 0.0
         return awards._replace(best_bids=None)

@@ -24,8 +24,10 @@ def load_scenario(source: ScenarioLike, overrides: Mapping[str, Any] | None = No
     return load_setup(source, overrides).scenario
 
 
-def load_setup(source: ScenarioLike, overrides: Mapping[str, Any] | None = None) -> Setup:
+def load_setup(source: ScenarioLike | Setup, overrides: Mapping[str, Any] | None = None) -> Setup:
     """`load_scenario`, with the objects that were built to check it."""
+    if isinstance(source, Setup):
+        return load_setup(source.scenario, overrides) if overrides else source
     if isinstance(source, Scenario | Mapping):
         scenario = source if isinstance(source, Scenario) else Scenario(**source)
         return Setup(scenario.with_overrides(overrides) if overrides else scenario)

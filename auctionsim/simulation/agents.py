@@ -44,7 +44,6 @@ class Bidder(mesa.Agent):
         self._seat = seat
         self.group = seat.group
         self.max_value = seat.max_value
-        self._sometimes_absent = seat._world.truths[seat.column].participation < 1
 
     @property
     def strategy(self) -> Strategy:
@@ -78,7 +77,7 @@ class Bidder(mesa.Agent):
                     f"{self._describe(strategy)} returned bids of shape {bids.shape}; return one "
                     f"bid for each value, in shape {values.shape}"
                 )
-        if self._sometimes_absent:
+        if self._seat._sometimes_absent:
             bids = np.where(np.isnan(values), np.nan, bids)
         if not (self._trusted and strategy.learns):
             self._require_in_range(values, bids)

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import Floats, ratio
-from ..market import GROUPS
+from ..market import GROUPS, in_money
 from ..strategies.base import utility
 from ..strategies.fixed import Truthful
 from .block import Block
@@ -98,14 +98,11 @@ class Behaviour:
 
     def bid_functions(self) -> pd.DataFrame:
         """Each followed bidder's mean bid by slice of its range, over the last tenth of the run."""
-        ceiling = self._model.market.ceiling
+        market = self._model.market
         tables = []
         for bidder, (made, *sums) in zip(self._bidders, self._late, strict=True):
-            value, bid = (total[made > 0] / made[made > 0] for total in sums)
-            if ceiling is None:
-                columns = {"value": value, "bid": bid}
-            else:
-                columns = {"cost": ceiling - value, "bid": ceiling - bid}
+            value, bid = (in_money(market, total[made > 0] / made[made > 0]) for total in sums)
+            columns = {"value" if market.ceiling is None else "cost": value, "bid": bid}
             counts = {"bids_made": made[made > 0].astype(int)}
             tables.append(pd.DataFrame(_identity(bidder) | columns | counts))
         return _stacked(tables)

@@ -28,7 +28,7 @@ class Block(NamedTuple):
     def outcome(self) -> Outcome:
         if isinstance(self.result, Outcome):
             return self.result
-        return outcome_of(self.values.shape[1], *self.result[:2])
+        return outcome_of(self.values.shape[1], *self.result.winners)
 
     def between(self, first_round: int, last_round: int) -> "Block":
         if (first_round, last_round) == (self.first_round, self.last_round):
@@ -42,7 +42,9 @@ class Block(NamedTuple):
         if isinstance(self.result, Outcome):
             result = Outcome(*(part[rows] for part in self.result))
         else:
-            minority, majority = (Award._make(part[rows] for part in a) for a in self.result[:2])
+            minority, majority = (
+                Award._make(part[rows] for part in a) for a in self.result.winners
+            )
             result = Awards(minority, majority)
         values = self.values[rows]
         bids = values if self.bids is self.values else self.bids[rows]

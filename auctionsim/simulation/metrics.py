@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ..arrays import Floats, ratio, row_sums
-from ..market import GROUPS, Market
+from ..market import GROUPS, Market, in_money
 from ..mechanisms.two_groups import Awards
 from ..strategies.base import utility
 from .block import Block
@@ -69,7 +69,7 @@ def _welfare(block: Block) -> Floats:
     cells, row = block.values.ravel(order="F"), np.arange(rows)
     minority, majority = (
         _zero_for_nan(award.share * cells.take(award.column * rows + row))
-        for award in block.result[:2]
+        for award in block.result.winners
     )
     return minority + majority
 
@@ -83,11 +83,9 @@ def bidder_metrics(market: Market, block: Block) -> Columns:
     """Arrays shaped like the block. In a purchase, bids are prices and payments are receipts."""
     ceiling = market.ceiling
     allocation, payment = block.outcome()
-    if ceiling is None:
-        columns = {"value": block.values, "bid": block.bids}
-    else:
-        columns = {"cost": ceiling - block.values, "bid": ceiling - block.bids}
-    return columns | {
+    return {
+        "value" if ceiling is None else "cost": in_money(market, block.values),
+        "bid": in_money(market, block.bids),
         "allocation": allocation,
         "payment": payment if ceiling is None else ceiling * allocation - payment,
         "utility": utility(block.values, allocation, payment),

@@ -43,7 +43,7 @@ class AuctionModel(mesa.Model):
 
     def __init__(
         self,
-        scenario: ScenarioLike = "baseline",
+        scenario: ScenarioLike | Setup = "baseline",
         rng: int | None = None,
         *,
         record_bidders: bool = True,
@@ -55,8 +55,7 @@ class AuctionModel(mesa.Model):
             if not isinstance(rng, Integral):
                 raise AuctionError(f"rng is {shown(rng)}; give a whole number as the seed")
             overrides["seed"] = int(rng)
-        ready = isinstance(scenario, Setup) and not overrides
-        setup: Setup = scenario if ready else load_setup(scenario, overrides)  # type: ignore[assignment]
+        setup = load_setup(scenario, overrides)
         seed = setup.scenario.seed
         self._agents_made = 0
         super().__init__(rng=seed)

@@ -28,7 +28,7 @@ class Run:
     """A model with a summariser listening."""
 
     def __init__(self, setup: Setup, record_bidders: bool, **reporters: Any) -> None:
-        self.model = model = AuctionModel(setup, record_bidders=record_bidders, **reporters)  # type: ignore[arg-type]
+        self.model = model = AuctionModel(setup, record_bidders=record_bidders, **reporters)
         self._setup = setup
         self._behaviour: Behaviour | None = None
         scenario = setup.scenario

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -31,6 +32,10 @@ class Seat:
     rng: np.random.Generator
     # The laws of values are common knowledge; the draws are not.
     _world: World
+
+    @cached_property
+    def _sometimes_absent(self) -> bool:
+        return self._world.truths[self.column].participation < 1
 
 
 class Feedback:

@@ -7,6 +7,7 @@ from pydantic import Field
 
 from ..arrays import Floats, Ints
 from ..errors import AuctionError
+from ..market import in_money
 from .base import Strategy
 
 ValueBins = Annotated[int, Field(ge=1, le=1000)]
@@ -49,7 +50,7 @@ class Learner(Strategy):
                 f"strategy.bids of bidder {self.seat.column + 1} has {bid}; give bids between "
                 f"{low:g} and {high:g}"
             )
-        return np.clip(given if ceiling is None else ceiling - given, 0, bound)
+        return np.clip(in_money(self.seat.market, given), 0, bound)
 
     def _situations(self, values: Floats) -> Ints:
         if self.value_bins == 1:

@@ -44,7 +44,6 @@ class QLearning(Learner):
         most = self.seat.max_value / (1 - self.discount)
         self._q = np.full(self._shape, most if self.initial_q is None else self.initial_q, float)
         self._first_cells = self._first_rows * self._shape[1]
-        self._sometimes_absent = self.seat._world.truths[self.seat.column].participation < 1
         self._rounds = 0
         self._waiting: Feedback | None = None
 
@@ -90,4 +89,6 @@ class QLearning(Learner):
         old = cells[self._played]
         reward = feedback.allocation * feedback.value - feedback.payment
         new = old + self.learning_rate * (reward + self.discount * best_next - old)
-        cells[self._played] = np.where(np.isnan(new), old, new) if self._sometimes_absent else new
+        cells[self._played] = (
+            np.where(np.isnan(new), old, new) if self.seat._sometimes_absent else new
+        )

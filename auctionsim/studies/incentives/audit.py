@@ -10,7 +10,7 @@ import pandas as pd
 
 from ...arrays import Floats, ratio, row_sums
 from ...errors import AuctionError, shown
-from ...market import Market
+from ...market import Market, in_money
 from ...mechanisms import Mechanism
 from ...mechanisms.base import unjudged_clear
 from ...scenario.loading import ScenarioLike, load_setup
@@ -100,6 +100,7 @@ class _Auditor:
     def __init__(self, mechanism: Mechanism, bids: Floats, rng: np.random.Generator) -> None:
         self._mechanism, self._market = mechanism, mechanism.market
         self._clear = partial(unjudged_clear, mechanism)
+        self._money = partial(in_money, mechanism.market)
         self._bids, self._rng = bids, rng
         self._shares, self._payments = self._clear(bids)
 
@@ -189,9 +190,6 @@ class _Auditor:
         return Violation(
             fall[high, row], f"{self._at(row)} bidder {column + 1} gets {first}, but {then}"
         )
-
-    def _money(self, amounts: Floats) -> Floats:
-        return amounts if self._market.ceiling is None else self._market.ceiling - amounts
 
     def _at(self, row: int | np.integer) -> str:
         return f"at bids {_listed(self._money(self._bids[row]))}"

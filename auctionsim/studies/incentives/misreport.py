@@ -12,7 +12,7 @@ import pandas as pd
 
 from ...arrays import Floats
 from ...errors import AuctionError, located, shown
-from ...market import GROUPS
+from ...market import GROUPS, in_money
 from ...mechanisms.base import trusted_clear
 from ...scenario.loading import ScenarioLike, load_setup
 from ...scenario.schema import Choice
@@ -201,15 +201,14 @@ class Study:
         }
 
     def _listed(self, amounts: Floats) -> str:
-        ceiling = self._market.ceiling
-        return " ".join(f"{x:.10g}" for x in (amounts if ceiling is None else ceiling - amounts))
+        return " ".join(f"{x:.10g}" for x in in_money(self._market, amounts))
 
     def _in_money(self, table: pd.DataFrame) -> pd.DataFrame:
         """In a purchase, values become costs and bids become prices."""
         if self._market.ceiling is None:
             return table
         amounts = [name for name in table if name.rpartition("_")[2] in _MONEY_COLUMNS]
-        table[amounts] = self._market.ceiling - table[amounts]
+        table[amounts] = in_money(self._market, table[amounts])
         return table.rename(columns=lambda name: name.replace("value", "cost"))
 
     def _checked_members(self, numbers: Sequence[int]) -> list[int]:

@@ -48,7 +48,8 @@ class Plan:
                 "there is nothing to sweep; give --vary KEY=V1,V2, such as "
                 "--vary equity.gamma=0.25,1, or add a [sweep] table to the scenario"
             )
-        self.seeds = _seeds(scenario, axes.pop("seed", None), replications)
+        listed_seeds = axes.pop("seed", None)
+        self.seeds = _seeds(scenario, listed_seeds, replications)
         self.keys = list(axes)
         cells = math.prod(map(len, axes.values()))
         self.size = cells * len(self.seeds)
@@ -57,8 +58,11 @@ class Plan:
                 f"the sweep has {cells:,} cells and {self.size:,} runs; vary less, to at most "
                 f"{MAX_CELLS:,} cells and {MAX_RUNS:,} runs"
             )
-        seeds = {"seed": self.seeds} if "seed" in {**in_file, **vary} else {}
-        self._table = axes | (seeds or {"replications": len(self.seeds)} | axes)
+        self._table: dict[str, Any] = dict(axes)
+        if listed_seeds is None:
+            self._table.setdefault("replications", len(self.seeds))
+        else:
+            self._table["seed"] = self.seeds
         self._scenario = scenario
         base = scenario.with_overrides({"sweep": None})
         self.cells = [
@@ -153,7 +157,7 @@ def _checked_cell(base: Scenario, overrides: dict[str, Any]) -> Cell:
     labels = {key: label(value) for key, value in overrides.items()}
     with located(f"with {describe(labels)}" if labels else "the scenario"):
         setup = Setup(base.with_overrides(overrides))
-        model = AuctionModel(setup, record_bidders=False)  # type: ignore[arg-type]
+        model = AuctionModel(setup, record_bidders=False)
     by_block = dict(zip(setup.blocks, model.bidders, strict=True))
     strategies = [type(by_block[block].strategy) for block in sorted(by_block)]
     return Cell(labels, setup.resolved(), setup.mechanism_class, strategies)
