@@ -23,12 +23,16 @@ def misreport_charts(
     responses: pd.DataFrame,
     curves: pd.DataFrame,
     truth: str,
+    net: bool,
 ) -> dict[str, Chart]:
+    """`net` says that a scheme's gain leaves out what its members gain alone."""
+    beyond = "the best that its members can do alone" if net else "truthful bidding"
     firsts = curves[curves["bidder"].isin(curves.groupby("group")["bidder"].min())]
     return {
         "gains": Chart(
-            "Mean gain over truthful bidding, with 95% intervals.",
-            partial(_gains, bidders, schemes),
+            "Mean gain of a lone bidder over truthful bidding, and of a scheme over "
+            f"{beyond}, with 95% intervals.",
+            partial(_gains, bidders, schemes, "added by" if net else "in all, with"),
         ),
         "utility_by_bid": Chart(
             "Expected utility against the reported bid. Lying pays where a curve rises above its "
@@ -44,14 +48,15 @@ def misreport_charts(
     }
 
 
-def _gains(bidders: pd.DataFrame, schemes: pd.DataFrame, ax: Any) -> None:
+def _gains(bidders: pd.DataFrame, schemes: pd.DataFrame, lead: str, ax: Any) -> None:
     bars = []
     for group, rows in bidders.dropna(subset="ex_post_gain").groupby("group", sort=False):
         best = rows.loc[rows["ex_post_gain"].idxmax()]
         for kind, name in (("ex post", "ex_post_gain"), ("interim", "interim_gain")):
             label = f"bidder {best['bidder']} alone, {kind} ({group})"
             bars.append((label, best[name], best[f"{name}_se"], group))
-    bars += [(scheme_name(row), row.gain, row.gain_se, row.group) for row in schemes.itertuples()]
+    for row in schemes.itertuples():
+        bars.append((f"{lead} {scheme_name(row)}", row.gain, row.gain_se, row.group))
     labels, gains, errors, groups = zip(*bars[:18], strict=True)
     colours = [GROUP_COLOURS.get(group, "#888888") for group in groups]
     drawn = ax.barh(range(len(labels)), gains, xerr=[1.96 * e for e in errors], color=colours)

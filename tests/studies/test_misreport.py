@@ -6,6 +6,7 @@ import pytest
 
 import auctionsim as au
 from auctionsim.mechanisms.standard import SecondPrice
+from auctionsim.reporting.content import present
 from tests.helpers import scenario
 
 
@@ -115,6 +116,61 @@ def test_a_second_price_ring_gains_what_theory_says():
     study = au.misreport(scenario("second_price", majority={"count": 2}), profiles=2000)
     ring = study.schemes.set_index("bidders").loc["2 3"]
     assert abs(ring["gain"] - 1 / 12) < 4 * ring["gain_se"]
+
+
+class Curved(au.Mechanism):
+    """The best bid wins and pays a price with a kink, which no search lands on exactly."""
+
+    def clear(self, bids):
+        shares, payments = au.make_mechanism("first_price", self.market).clear(bids)
+        return shares, shares * abs(payments - 0.61803)
+
+
+@pytest.mark.parametrize(
+    "market",
+    [
+        lambda: scenario("first_price"),
+        lambda: scenario({"name": "first_price", "reserve": 0.3, "ties": "random"}),
+        lambda: scenario("first_price", {"max_value": 0.4}, {"count": 2, "participation": 0.6}),
+        lambda: scenario("first_price", both={"strategy": "equilibrium"}),
+        lambda: scenario("first_price", procurement={"ceiling": 900, "floor": 100}),
+        lambda: scenario(f"{__name__}:Curved"),
+    ],
+)
+def test_another_name_adds_nothing_where_only_the_best_bid_counts(market):
+    study = au.misreport(market(), profiles=60)
+    names = study.schemes.query("scheme != 'coalition'")
+    assert set(names["scheme"]) == {"shill", "front", "minority shill"}
+    assert not names[["gain", "max_gain"]].any(axis=None)
+    assert (names["total_gain"] > 0).all()
+
+
+def test_a_first_price_coalition_adds_the_price_that_its_best_member_would_pay_alone():
+    """Together the pair earns E[max] = 2/3; apart, E[max − min] = 1/3."""
+    row = au.misreport(scenario("first_price"), profiles=1000).schemes.iloc[0]
+    for name, expected in {"total_gain": 2 / 3, "alone_utility": 1 / 3, "gain": 1 / 3}.items():
+        assert abs(row[name] - expected) < 4 * row[f"{name}_se"]
+
+
+def test_a_front_adds_the_preference_and_not_the_shading():
+    """Alone the majority must bid 1.25 × 0.4 to win; as a minority bidder, 0.4."""
+    rule = {"name": "bid_preference", "preference": 0.25}
+    study = au.misreport(scenario(rule, constant(0.4), constant(0.9)), profiles=4)
+    row = study.schemes.set_index("scheme").loc["front"]
+    assert row[["gain", "max_gain", "total_gain"]].tolist() == pytest.approx([0.1, 0.1, 0.5])
+
+
+def test_gains_saved_as_totals_are_not_reported_as_what_a_scheme_adds(cli):
+    Path("two.toml").write_text(scenario("first_price").to_toml())
+    said = cli("misreport", "two.toml", "--rounds=40", "--out=out", "--no-plots").out
+    assert "No front that was tried adds anything" in " ".join(said.split())
+
+    schemes = pd.read_csv("out/schemes.csv")
+    schemes = schemes.assign(gain=schemes["total_gain"], max_gain=schemes["total_gain"])
+    schemes.filter(regex="^(?!total|alone)").to_csv("out/schemes.csv", index=False)
+    findings = " ".join(present(Path("out")).findings)
+    assert "include what the members gain by lying alone" in findings
+    assert "can do alone" not in findings
 
 
 def test_a_seller_who_learns_is_gamed_across_rounds_and_one_who_does_not_is_not():

@@ -7,7 +7,7 @@ import pandas as pd
 
 from ...storage.folder import read_summary
 from ...storage.tables import read_table, table_path
-from ..content import Report, number
+from ..content import Report, number, percent
 from ..misreport_charts import misreport_charts, scheme_name
 
 _TEXT = dict.fromkeys(["bidders", "max_gain_values", "max_gain_costs", "max_gain_bids"], str)
@@ -45,16 +45,17 @@ def report_on(
         )
     }
     findings = _alone(bidders, truth, noise)
+    # Early results hold only a scheme's gain over the truth, under the name `gain`.
+    net = "total_gain" in schemes
     if len(schemes):
-        tables["Several identities, a round"] = pd.DataFrame(
-            {
-                "Scheme": [scheme_name(row) for row in schemes.itertuples()],
-                "Truthful utility": _with_error(schemes, "truthful_utility"),
-                "Ex-post gain": _with_error(schemes, "gain"),
-                "Largest": schemes["max_gain"],
-            }
-        )
-        findings += _together(schemes, truth, noise)
+        tables["Several identities, ex post, a round"] = _scheme_table(schemes, net)
+        if not net and bidders["max_ex_post_gain"].max() > noise:
+            findings.append(
+                "These results come from an earlier version, whose gains for schemes include what "
+                "the members gain by lying alone. They do not show that a scheme adds anything: "
+                "run the study again to find out."
+            )
+        findings += _together(schemes, truth, noise, net)
     if len(across):
         tables[f"Totals over {summary['profiles']:,} rounds, on the same values"] = pd.DataFrame(
             {
@@ -69,7 +70,11 @@ def report_on(
     notes = [
         "Ex post, the liar knows the other bids; interim, only its own "
         f"{truth}. Gains are the best that a search found, so the true ones may be larger.",
-        f"Schemes are searched ex post, on {summary['scheme_profiles']:,} of the rounds.",
+        f"Schemes are searched ex post, on up to {summary['scheme_profiles']:,} of the rounds."
+        + net
+        * " Best alone adds up what each member can earn by a lie of its own while the other "
+        "members are truthful. The scheme's gain is what it adds to that, in the rounds where it "
+        "adds anything.",
         *summary["notes"],
     ]
     if summary["mechanism_learns"]:
@@ -83,7 +88,7 @@ def report_on(
         findings,
         notes,
         tables,
-        misreport_charts(bidders, schemes, responses, curves, truth),
+        misreport_charts(bidders, schemes, responses, curves, truth, net),
         summary.get("command", ""),
     )
 
@@ -121,28 +126,53 @@ def _alone(bidders: pd.DataFrame, truth: str, noise: float) -> list[str]:
     return findings
 
 
-def _together(schemes: pd.DataFrame, truth: str, noise: float) -> list[str]:
+def _scheme_table(schemes: pd.DataFrame, net: bool) -> pd.DataFrame:
+    columns = {
+        "Scheme": [scheme_name(row) for row in schemes.itertuples()],
+        "Truthful utility": _with_error(schemes, "truthful_utility"),
+    }
+    if net:
+        columns["Best alone"] = _with_error(schemes, "alone_utility")
+        columns["Scheme's gain"] = _with_error(schemes, "gain")
+    columns["Gain over the truth"] = _with_error(schemes, "total_gain" if net else "gain")
+    return pd.DataFrame(columns)
+
+
+def _together(schemes: pd.DataFrame, truth: str, noise: float, net: bool) -> list[str]:
     findings = []
     for kind, rows in schemes.groupby("scheme", sort=False):
         best = next(rows.nlargest(1, "gain").itertuples())
+        who = "its members" if kind == "coalition" else "the bidder"
+        beyond = f"the best that {who} can do alone" if net else "truthful bidding"
         if rows["max_gain"].max() <= noise:
-            findings.append(f"No {kind} was found to gain.")
+            findings.append(f"No {kind} that was tried adds anything to {beyond}.")
             continue
-        base = best.truthful_utility
-        relative = f", {best.gain / base:.0%} more than the truth earns" if base > noise else ""
-        name, amounts = scheme_name(best), getattr(best, f"max_gain_{truth}s")
+        base = best.alone_utility if net else best.truthful_utility
+        relative = f" ({percent(best.gain / base)} more)" if base > noise else ""
+        name = scheme_name(best)
         findings.append(
-            f"{name[0].upper()}{name[1:]} gains {_plus_minus(best.gain, best.gain_se)} a round"
-            f"{relative}. Its best case is {number(best.max_gain)}, bidding "
-            f"{_short(best.max_gain_bids)} at {truth} {_short(amounts)}."
+            f"{name[0].upper()}{name[1:]} gains {_plus_minus(best.gain, best.gain_se)} a round "
+            f"over {beyond}{relative}, knowing the other bids. The most in one round is "
+            f"{number(best.max_gain)}, {_best_case(best, truth)}."
         )
     return findings
 
 
-def _short(listed: str) -> str:
-    amounts = [float(part) for part in listed.split()]
-    parts = ["none" if pd.isna(amount) else number(amount) for amount in amounts[:8]]
-    return f"({', '.join(parts)}{', ...' * (len(amounts) > 8)})"
+def _best_case(scheme: Any, truth: str) -> str:
+    bids, amounts = _amounts(scheme.max_gain_bids), _amounts(getattr(scheme, f"max_gain_{truth}s"))
+    if scheme.scheme == "coalition":
+        return f"bidding {_short(bids)} at {truth}s {_short(amounts)}"
+    named = zip(bids, ("its own name", "the new name"), strict=True)
+    placed = " and ".join(f"{bid} under {name}" for bid, name in named if bid != "none")
+    return f"bidding {placed or 'nothing'} at a {truth} of {amounts[0]}"
+
+
+def _amounts(listed: str) -> list[str]:
+    return ["none" if pd.isna(x) else number(x) for x in map(float, listed.split())]
+
+
+def _short(amounts: list[str]) -> str:
+    return f"({', '.join(amounts[:8])}{', ...' * (len(amounts) > 8)})"
 
 
 def _over_the_run(across: pd.DataFrame) -> str:

@@ -11,16 +11,23 @@ from ...market import Market
 from ...mechanisms import make_mechanism
 from ...mechanisms.base import trusted_clear
 from ...scenario.setup import Setup
-from .search import ROUNDING, Clear, Stakes, best_bid
+from .search import ROUNDING, Clear, Stakes, alone, best_bid
 
 _PAIR_GRID = 13
+#: As a fraction of `max_value`, two searches can end this far apart at the same threshold.
+_RESOLUTION = 1e-9
 
 
 class Scheme(NamedTuple):
-    """For each profile: the members' joint utility when truthful, their gain, and how they bid."""
+    """An entry for each profile. Utilities are summed over the members."""
 
     truthful: Floats
+    #: The most that each member can earn by a lie of its own, while the other members are truthful.
+    alone: Floats
+    #: What the scheme adds to `alone`, or 0 where it is of no use.
     gain: Floats
+    #: What the scheme adds to `truthful`.
+    total_gain: Floats
     values: Floats
     bids: Floats
 
@@ -32,7 +39,9 @@ def coalition(
     stakes, truthful = _truthful_members(clear, market, values, bids, members)
     honest = stakes(truthful)[0]
     best, utility = _best_joint_bids(stakes, truthful, np.array(members))
-    return Scheme(honest, utility - honest, values[:, members], best[:, members])
+    apart = np.sum([_best_alone(clear, market, truthful, c, best[:, [c]]) for c in members], axis=0)
+    gain = _added(market, utility, apart)
+    return Scheme(honest, apart, gain, utility - honest, values[:, members], best[:, members])
 
 
 def extra_identity(
@@ -74,7 +83,32 @@ def extra_identity(
     pays = utility > honest + ROUNDING * market.max_value
     plain = np.column_stack([values[:, column], np.full(len(values), np.nan)])
     chosen = np.where(pays[:, None], best[:, [own, seat]], plain)
-    return Scheme(honest, np.where(pays, utility - honest, 0.0), values[:, [column]], chosen)
+    apart = _best_alone(clear, market, truthful, column, chosen)
+    total = np.where(pays, utility - honest, 0.0)
+    return Scheme(honest, apart, _added(market, utility, apart), total, values[:, [column]], chosen)
+
+
+def _best_alone(clear: Clear, market: Market, bids: Floats, column: int, hints: Floats) -> Floats:
+    """The most utility that the truthful bidder in `column` can get by changing its own bid.
+
+    `hints` has a column for each bid that the scheme placed. Trying those too keeps a lie that
+    only the scheme's search came upon from being credited to the scheme.
+    """
+    utility = np.zeros(len(bids))
+    rows = np.flatnonzero(~np.isnan(bids[:, column]))
+    if len(rows):
+        trial = np.asfortranarray(bids[rows])
+        stakes = alone(clear, market, trial, column)
+        found = [best_bid(stakes, trial, np.full(len(rows), column)).utility]
+        for hint in hints[rows].T:
+            trial[:, column] = np.minimum(hint, market.max_values[column])
+            found.append(stakes(trial)[0])
+        utility[rows] = np.max(found, axis=0)
+    return utility
+
+
+def _added(market: Market, together: Floats, apart: Floats) -> Floats:
+    return np.where(together > apart + _RESOLUTION * market.max_value, together - apart, 0.0)
 
 
 def _truthful_members(

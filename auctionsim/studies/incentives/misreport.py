@@ -41,7 +41,8 @@ class Misreport:
 
     #: A row a bidder: what it gains alone.
     bidders: pd.DataFrame
-    #: A row for each coalition, front company and shill.
+    #: A row for each coalition, front company and shill. `gain` is what the scheme adds to the
+    #: best that its members can do alone, and `total_gain` what it adds to truthful bidding.
     schemes: pd.DataFrame
     #: A row for each strategy that was played over a whole run against truthfulness.
     across_rounds: pd.DataFrame
@@ -198,6 +199,8 @@ class Study:
                 found.values[worst]
             ),
             "max_gain_bids": self._listed(found.bids[worst]),
+            **mean_and_error("alone_utility", found.alone),
+            **mean_and_error("total_gain", found.total_gain),
         }
 
     def _listed(self, amounts: Floats) -> str:
