@@ -1,6 +1,8 @@
 """The one exception, and the wording that its messages share."""
 
 import difflib
+import os
+import signal
 import traceback
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
@@ -32,23 +34,51 @@ def located(place: object, joiner: str = ": ") -> Iterator[None]:
 
 @contextmanager
 def users_code(owner: str) -> Iterator[None]:
-    """Report a crash in a plug-in by the line of the plug-in that caused it."""
+    """Report a plug-in's crash, or its `sys.exit`, by the line of the plug-in that caused it."""
     try:
         yield
     except (AuctionError, MemoryError):
         raise
+    except SystemExit as error:
+        if _from_signal(error):
+            raise
+        raise _blamed(owner, error) from error
     except Exception as error:
-        frames = traceback.extract_tb(error.__traceback__)
-        ours = (str(Path(__file__).parent), str(Path(difflib.__file__).parent), "<")
-        theirs = [
-            frame
-            for frame in frames
-            if not frame.filename.startswith(ours) and "site-packages" not in frame.filename
-        ]
-        where = f" at {theirs[-1].filename}, line {theirs[-1].lineno}" if theirs else ""
-        raise AuctionError(
-            f"{owner} failed{where} with {type(error).__name__}: {error}; correct its code"
-        ) from error
+        raise _blamed(owner, error) from error
+
+
+@contextmanager
+def no_exit() -> Iterator[None]:
+    """Report a plug-in's `sys.exit` where no `users_code` stands, as in one of its properties."""
+    try:
+        yield
+    except SystemExit as error:
+        if _from_signal(error) or not _users_line(error):
+            raise
+        raise _blamed("a plug-in", error) from error
+
+
+def _from_signal(error: SystemExit) -> bool:
+    """A signal's handler runs in the midst of any code, and its exit is meant."""
+    handlers = {getattr(signal.getsignal(number), "__code__", None) for number in signal.Signals}
+    return any(frame.f_code in handlers for frame, _ in traceback.walk_tb(error.__traceback__))
+
+
+def _blamed(owner: str, error: BaseException) -> AuctionError:
+    cause = f"{type(error).__name__}: {error}"
+    if isinstance(error, SystemExit):
+        cause = f"a call of sys.exit({'' if error.code is None else shown(error.code)})"
+    return AuctionError(f"{owner} failed{_users_line(error)} with {cause}; correct its code")
+
+
+def _users_line(error: BaseException) -> str:
+    ours = (os.path.join(Path(__file__).parent, ""), str(Path(difflib.__file__).parent), "<")
+    theirs = [
+        frame
+        for frame in traceback.extract_tb(error.__traceback__)
+        if not frame.filename.startswith(ours) and "site-packages" not in frame.filename
+    ]
+    return f" at {theirs[-1].filename}, line {theirs[-1].lineno}" if theirs else ""
 
 
 def shown(value: object) -> str:

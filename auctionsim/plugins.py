@@ -2,8 +2,8 @@
 
 import importlib
 import inspect
+import os
 import pkgutil
-import sys
 import typing
 from collections.abc import Callable, Mapping
 from functools import cache
@@ -14,6 +14,7 @@ from typing import Any, Generic, TypeVar
 from pydantic import ConfigDict, TypeAdapter, ValidationError
 
 from .errors import AuctionError, complaint, shown, suggest, users_code
+from .imports import import_module, split_name
 
 Plugin = TypeVar("Plugin")
 Subclass = TypeVar("Subclass", bound=type)
@@ -24,7 +25,7 @@ _SUPPLIED = ("self", "market", "priors")
 
 def is_built_in(cls: type) -> bool:
     """Built-in classes keep their promises by test, so the hot path need not check them."""
-    return cls.__module__.startswith("auctionsim.")
+    return cls.__module__.startswith("auctionsim.") and split_name(cls.__module__)[0] is None
 
 
 class Registry(Generic[Plugin]):
@@ -36,6 +37,8 @@ class Registry(Generic[Plugin]):
         self._base = base
         self._package = package
         self._classes: dict[str, type[Plugin]] = {}
+        # Two folders' modules may register the same name.
+        self._by_folder: dict[tuple[str | None, str], type[Plugin]] = {}
         self._scanned = False
 
     def register(self, name: str) -> Callable[[Subclass], Subclass]:
@@ -53,7 +56,7 @@ class Registry(Generic[Plugin]):
             if name in self._classes and is_built_in(self._classes[name]):
                 raise AuctionError(f"{name!r} is a built-in {self.kind}; choose another name")
             cls.name = name  # type: ignore[attr-defined]
-            self._classes[name] = cls
+            self._classes[name] = self._by_folder[split_name(cls.__module__)[0], name] = cls
             return cls
 
         return add
@@ -68,7 +71,10 @@ class Registry(Generic[Plugin]):
         if isinstance(name, type):
             return self._require_subclass(name, name.__name__)
         if name in self._classes:
-            return self._classes[name]
+            latest = self._classes[name]
+            if folder is None or split_name(latest.__module__)[0] is None:
+                return latest
+            return self._by_folder.get((os.path.realpath(folder), name), latest)
         if isinstance(name, str) and ":" in name:
             return self._require_subclass(self._import(name, folder), name)
         for entry in entry_points(group=self._package, name=str(name)):
@@ -88,15 +94,12 @@ class Registry(Generic[Plugin]):
 
     def _import(self, name: str, folder: str | Path | None) -> Any:
         module_name, _, class_name = name.partition(":")
-        # Appended, so that a stray file cannot shadow an installed package.
-        places = [str(place) for place in (folder, Path.cwd()) if place is not None]
-        sys.path.extend(place for place in dict.fromkeys(places) if place not in sys.path)
-        importlib.invalidate_caches()
         with users_code(f"name is {name!r}, and importing it"):
             try:
-                module = importlib.import_module(module_name)
+                module = import_module(module_name, folder)
             except ModuleNotFoundError as error:
-                if error.name not in (module_name, module_name.partition(".")[0]):
+                missing = split_name(error.name or "")[1]
+                if not f"{split_name(module_name)[1]}.".startswith(f"{missing}."):
                     raise
                 raise AuctionError(
                     f"name is {name!r}, but there is no module {module_name!r}; install it, or put "

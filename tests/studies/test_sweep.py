@@ -15,6 +15,7 @@ from scipy import stats
 
 import auctionsim as au
 from tests.helpers import free_port, launch, needs, scenario, wait_for
+from tests.scenario.test_plugin_folders import study
 
 posix = pytest.mark.skipif(sys.platform == "win32", reason="sends POSIX signals")
 VARY = {"mechanism.name": ["regret", "stochastic"], "equity.gamma": [0.25, 1]}
@@ -204,6 +205,9 @@ def test_a_dask_cluster_with_no_shared_files_survives_losing_a_worker(tricky):
         workers[0].kill()
         Path("hold").unlink()
         said = process.communicate(timeout=120)[0]
+        for folder, fee, way in (("a", 0.25, "late"), ("b", 0.5, "package")):
+            runs = au.sweep(study(folder, fee, way), replications=1, scheduler=address).runs
+            assert runs["revenue"].tolist() == [fee]
     assert process.returncode == 0, said
     assert "was lost" in said
     au.sweep("s.toml", {"mechanism.trick": range(1, 7)}, out="local")

@@ -2,17 +2,17 @@
 
 import logging
 import time
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from concurrent.futures import CancelledError
 from functools import partial
 from importlib.metadata import PackageNotFoundError, version
 from itertools import islice
-from pathlib import Path
 from typing import Any
 
 from ... import __version__
 from ...errors import AuctionError
 from .job import Answer, Job, perform
+from .plugin_code import Sources, packed, relocate
 
 _CONNECT_SECONDS = 10
 #: How long a cluster may be without workers before the sweep stops.
@@ -21,7 +21,7 @@ _IN_FLIGHT = 2000
 
 
 def on_cluster(
-    jobs: Iterable[Job], address: str, plugin_files: Mapping[str, str], notes: list[str]
+    jobs: Iterable[Job], address: str, plugins: set[str], notes: list[str]
 ) -> Iterator[Answer]:
     """Answers in the order of their arrival. Dask gives a lost worker's runs to another."""
     try:
@@ -30,6 +30,12 @@ def on_cluster(
         raise AuctionError(
             '--scheduler needs Dask; in a clone of auctionsim, run: pip install ".[dask]"'
         ) from None
+    for plugin in plugins:
+        if plugin.startswith("__main__:"):
+            raise AuctionError(
+                f"{plugin.partition(':')[2]} is defined in the script being run, which Dask "
+                "workers cannot import; move it to a .py file of its own"
+            )
     logging.getLogger("distributed").setLevel(logging.ERROR)
     try:
         client = distributed.Client(address, timeout=_CONNECT_SECONDS)
@@ -41,8 +47,8 @@ def on_cluster(
     with client:
         try:
             roll = _Roll(client, address, notes)
-            _prepare(client, plugin_files)
-            yield from _answers(client, iter(jobs), roll)
+            _require_same_version(client)
+            yield from _answers(client, iter(jobs), packed(plugins), roll)
         except (OSError, CancelledError) as error:
             raise AuctionError(
                 f"the scheduler at {address} was lost ({error}); start it again, and finish the "
@@ -75,7 +81,7 @@ class _Roll:
         return bool(present)
 
 
-def _prepare(client: Any, plugin_files: Mapping[str, str]) -> None:
+def _require_same_version(client: Any) -> None:
     # A standard function, because a worker without auctionsim could not load one of ours.
     for worker, found in client.run(version, "auctionsim", on_error="return").items():
         if found != __version__:
@@ -83,26 +89,23 @@ def _prepare(client: Any, plugin_files: Mapping[str, str]) -> None:
             raise AuctionError(
                 f"the Dask worker at {worker} has {has}; install {__version__} there"
             )
-    for module, file in plugin_files.items():
-        if module == "__main__":
-            raise AuctionError(
-                f"{file} defines a plug-in in the script being run, which Dask workers cannot "
-                "import; move it to a .py file of its own"
-            )
-        if "." not in module and Path(file).stem == module and "site-packages" not in file:
-            client.upload_file(file)
 
 
-def _answers(client: Any, jobs: Iterator[Job], roll: _Roll) -> Iterator[Answer]:
+def _perform_with(code: dict[str, Sources], job: Job) -> Answer:
+    relocate(job[1], code)
+    return perform(job)
+
+
+def _answers(
+    client: Any, jobs: Iterator[Job], code: dict[str, Sources], roll: _Roll
+) -> Iterator[Answer]:
     from distributed import KilledWorker, wait
 
     running: dict[Any, int] = {}
     while True:
         for run, tables in islice(jobs, _IN_FLIGHT - len(running)):
             # Inside a partial, Dask does not search the scenario's text for names of tasks.
-            future = client.submit(
-                partial(perform, (run, tables | {"plugin_folder": None})), pure=False
-            )
+            future = client.submit(partial(_perform_with, code, (run, tables)), pure=False)
             running[future] = run
         if not running:
             return

@@ -14,6 +14,7 @@ from ...scenario.overrides import parse_value
 from ...scenario.schema import Scenario
 from ...scenario.setup import Setup
 from ...simulation.model import AuctionModel
+from .plugin_code import plugins_in
 
 MAX_CELLS = 10_000
 MAX_RUNS = 100_000
@@ -69,6 +70,8 @@ class Plan:
             _checked_cell(base, dict(zip(axes, values, strict=True)))
             for values in product(*axes.values())
         ]
+        #: The users' classes that the runs need.
+        self.plugins = {c for cell in self.cells for _, c in plugins_in(cell.scenario.to_dict())}
 
     def locate(self, run: int) -> tuple[Cell, int]:
         """A run's cell and seed."""

@@ -15,10 +15,11 @@ from ...scenario.schema import Scenario
 from ...storage.folder import results_folder, stamped, write_summary
 from ...storage.tables import inert, write_table
 from .cluster import on_cluster
-from .job import Answer, jobs, perform, plugin_files
+from .job import Answer, jobs, perform
 from .ledger import Ledger
 from .local import in_processes
 from .plan import Plan
+from .plugin_code import address
 from .tables import runs_table, summary_table
 
 MAX_WORKERS = 256
@@ -74,7 +75,7 @@ class Sweeping:
             raise AuctionError(f"workers is {shown(workers)}; give 1 to {MAX_WORKERS}")
         self.plan = Plan(scenario, vary, replications)
         self._scenario, self._workers, self._scheduler = scenario, workers, scheduler
-        self._plugin_files = plugin_files(self.plan) if workers or scheduler else {}
+        self._addresses = set(map(address, self.plan.plugins)) if workers or scheduler else set()
         self._ledger: Ledger | None = None
         self._notes: list[str] = []
 
@@ -131,5 +132,5 @@ class Sweeping:
     def _answers(self, missing: list[int]) -> Iterable[Answer]:
         todo = jobs(self.plan, missing, travelling=bool(self._workers or self._scheduler))
         if self._scheduler and missing:
-            return on_cluster(todo, self._scheduler, self._plugin_files, self._notes)
+            return on_cluster(todo, self._scheduler, self._addresses, self._notes)
         return in_processes(todo, self._workers) if self._workers else (perform(j) for j in todo)

@@ -1,0 +1,112 @@
+"""Where the code of a sweep's plug-ins is, and how it reaches workers."""
+
+import ast
+import atexit
+import hashlib
+import shutil
+import sys
+import tempfile
+import threading
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from ...errors import AuctionError
+from ...imports import is_installed, name_in, split_name
+from ...mechanisms import MECHANISMS
+from ...plugins import is_built_in
+from ...strategies import STRATEGIES
+
+#: Source files by their paths within a folder.
+Sources = dict[str, bytes]
+
+_unpacked: dict[str, Path] = {}
+_unpacking = threading.Lock()
+
+
+def choices(tables: dict[str, Any]) -> Iterator[tuple[dict[str, Any], Any]]:
+    """Each table of a scenario that names a class, with the registry of such classes."""
+    yield tables["mechanism"], MECHANISMS
+    for block in tables["bidders"]:
+        yield block["strategy"], STRATEGIES
+
+
+def plugins_in(tables: dict[str, Any]) -> Iterator[tuple[dict[str, Any], type]]:
+    """Each table of a scenario that names a user's class, with that class."""
+    for choice, registry in choices(tables):
+        cls = registry.find(choice["name"], tables.get("plugin_folder"))
+        if not is_built_in(cls):
+            yield choice, cls
+
+
+def source_file(cls: type) -> str | None:
+    return getattr(sys.modules.get(cls.__module__), "__file__", None)
+
+
+def address(cls: type) -> str:
+    """The class as `module:Class` for another process. Refuses one that it could not import."""
+    file, module = source_file(cls), cls.__module__
+    if file is None or "." in cls.__qualname__:
+        raise AuctionError(
+            f"{cls.__qualname__} is defined where workers cannot import it; move it to the "
+            "top level of a .py file, or sweep with one worker"
+        )
+    if Path(file).stem == module != "__main__" and not is_installed(file):
+        module = name_in(Path(file).parent, module)
+    return f"{module}:{cls.__qualname__}"
+
+
+def packed(addresses: set[str]) -> dict[str, Sources]:
+    """By folder, the files of those plug-ins that are not installed, and what they import there."""
+    folders: dict[str, Sources] = {}
+    for folder, module in (split_name(each.partition(":")[0]) for each in addresses):
+        if folder is not None:
+            # A module that was imported by a computed name shows only among the loaded ones.
+            loaded = [name for home, name in map(split_name, list(sys.modules)) if home == folder]
+            for name in filter(None, [module, *loaded]):
+                _pack(Path(folder), name, folders.setdefault(folder, {}))
+    return folders
+
+
+def _pack(folder: Path, module: str, sources: Sources) -> None:
+    top = module.partition(".")[0]
+    for file in (folder / f"{top}.py", *(folder / top).rglob("*.py")):
+        if (key := file.relative_to(folder).as_posix()) not in sources and file.is_file():
+            sources[key] = file.read_bytes()
+            for name in _imported_by(sources[key]):
+                _pack(folder, name, sources)
+
+
+def _imported_by(source: bytes) -> Iterator[str]:
+    try:
+        tree = ast.parse(source)
+    except (SyntaxError, ValueError):  # that is for whoever imports it to report
+        return
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom) and node.module and not node.level:
+            yield node.module
+
+
+def relocate(tables: dict[str, Any], folders: dict[str, Sources]) -> None:
+    """On a worker, point a travelling scenario at local copies of the `packed` folders."""
+    tables["plugin_folder"] = None
+    for choice, _ in choices(tables):
+        folder, rest = split_name(choice["name"])
+        if folder is not None:
+            choice["name"] = name_in(_unpack(folders[folder]), rest)
+
+
+def _unpack(sources: Sources) -> Path:
+    """One copy for each content, as a worker outlives a sweep and may serve several at once."""
+    key = hashlib.sha256(repr(sorted(sources.items())).encode()).hexdigest()
+    with _unpacking:
+        if key not in _unpacked:
+            folder = Path(tempfile.mkdtemp(prefix="auctionsim-"))
+            atexit.register(shutil.rmtree, folder, ignore_errors=True)
+            for name, source in sources.items():
+                (folder / name).parent.mkdir(parents=True, exist_ok=True)
+                (folder / name).write_bytes(source)
+            _unpacked[key] = folder
+        return _unpacked[key]
