@@ -1,16 +1,21 @@
 """The report on an audit."""
 
+import re
+
 import pandas as pd
 
 from .content import Report
 
+#: A list of more than 20 numbers, and its first 10.
+_LONG_LIST = re.compile(r"\[((?:[^,\]]+, ){10})(?:[^,\]]+, ){10}[^\]]+\]")
+
 
 def audit_report(mechanism: str, table: pd.DataFrame) -> Report:
     failed = table[~table["holds"]]
+    examples = failed["counterexample"].map(lambda text: _LONG_LIST.sub(r"[\1...]", text))
     findings = [
-        f"{row.property.capitalize()} fails{'' if row.claimed else ' (not claimed)'}: "
-        f"{row.counterexample}."
-        for row in failed.itertuples()
+        f"{row.property.capitalize()} fails{'' if row.claimed else ' (not claimed)'}: {example}."
+        for row, example in zip(failed.itertuples(), examples, strict=True)
     ]
     if broken := ", ".join(failed.loc[failed["claimed"], "property"]):
         findings.append(f"{mechanism} breaks what it claims: {broken}.")
@@ -24,8 +29,14 @@ def audit_report(mechanism: str, table: pd.DataFrame) -> Report:
             "Worst violation": table["worst_violation"],
         }
     )
-    note = (
-        "This is a search, not a proof. It covers one bidder at a time within one round; for "
-        "coalitions, false identities and lies across rounds, use `auctionsim misreport`."
-    )
-    return Report(f"Audit of {mechanism}", findings, [note], {"Properties": shown})
+    notes = [
+        "This is a search in this one market, not a proof. It covers lies by one bidder at a time "
+        "within one round; for coalitions, false identities and lies across rounds, use "
+        "`auctionsim misreport`.",
+        "Violations of feasibility, monotonicity and equity are in shares of the item, and the "
+        "others in money. Under 1e-9 of the item, or of max_value, they are taken for rounding.",
+        *table.attrs.get("notes", []),
+    ]
+    if (examples != failed["counterexample"]).any():
+        notes.append("Long lists are cut short here; `auctionsim.audit` returns them whole.")
+    return Report(f"Audit of {mechanism}", findings, notes, {"Properties": shown})

@@ -6,6 +6,7 @@ import pytest
 
 import auctionsim as au
 from auctionsim.mechanisms import MECHANISMS
+from auctionsim.reporting.audit import audit_report
 from tests.helpers import scenario
 
 MARKET = au.Market([0.8, 0.8], [1.0, 1.0], gamma=0.25)
@@ -65,6 +66,75 @@ def test_each_broken_property_is_named(fault, change):
     found = failures(au.audit(tampered("set_aside", change), profiles=500))
     assert fault in found
     assert "feasibility" not in found - {fault}
+
+
+def promising(name, guarantee, change=lambda bids, shares, payments: (shares, payments)):
+    mechanism = tampered(name, change)
+    mechanism.regret_guarantee = guarantee
+    return au.audit(mechanism, profiles=50).set_index("property").loc["regret guarantee"]
+
+
+def test_a_regret_guarantee_is_held_to_the_papers_bound():
+    """`regret` attains its bound, so anything less is false."""
+    sound = au.make_mechanism("regret", MARKET)
+    assert promising("regret", sound.regret_guarantee)["holds"]
+    row = promising("regret", sound.regret_guarantee - 1e-5)
+    assert row["claimed"]
+    assert not row["holds"]
+    assert row["worst_violation"] == pytest.approx(1e-5, abs=1e-7)
+
+    listed = re.search(r"\[(.*)\]", row["counterexample"])[1]
+    values = np.array(listed.replace("none", "nan").split(", "), float)
+    a, c = np.nanmax(values[:2]), np.nanmax(values[2:])
+    regret = (max(a, c) + 0.25 * a) / 1.25 - sound.clear(values).payment.sum()
+    assert regret == pytest.approx(sound.regret_guarantee, abs=1e-7)
+
+
+@pytest.mark.parametrize(
+    ("free", "worst"),
+    [
+        (lambda b: (abs(b[:, 0] - 0.503) < 0.002) & (abs(b[:, 2] - 0.3) < 0.002), 0.505),
+        (lambda b: np.isnan(b[:, 2:]).all(axis=1) & (b[:, 1] < 0.7), 0.8),
+        (lambda b: (b[:, 3] > b[:, 2] + 0.2) & (b[:, 1] > b[:, 0] + 0.2), 0.96),
+    ],
+)
+def test_regret_is_found_in_a_narrow_window_an_absence_or_a_later_bidder(free, worst):
+    """First price has no regret, until it gives the item away."""
+    row = promising("first_price", 0.01, lambda b, q, m: (q, m * ~free(b)[:, None]))
+    assert row["worst_violation"] == pytest.approx(worst - 0.01, abs=1e-4)
+
+
+@pytest.mark.parametrize("guarantee", ["small", float("nan"), True])
+def test_a_guarantee_must_be_a_number(guarantee):
+    with pytest.raises(au.AuctionError, match="has regret_guarantee .*give a finite number"):
+        promising("regret", guarantee)
+
+
+def test_a_crowd_is_searched_on_fewer_profiles_and_its_winner_is_still_caught():
+    auctions = []
+
+    class Boastful(au.Mechanism):
+        truthful, regret_guarantee = True, 0.1
+
+        def clear(self, bids):
+            auctions.append(len(bids))
+            if sum(auctions) > 250_000:  # searching every profile takes millions
+                pytest.fail("the audit does not end soon")
+            shares, payments = np.zeros((2, *bids.shape), order="F")
+            best = np.arange(len(bids)), np.fmax(bids, 0).argmax(axis=1)
+            shares[best], payments[best] = bids[best] > 0, np.fmax(bids[best], 0) / 2
+            return shares, payments
+
+    table = au.audit(Boastful(au.Market([1] * 4500, [1] * 4500, 0.25)))
+    assert failures(table) == {"incentive compatibility", "regret guarantee"}
+    report = audit_report("boastful", table)
+    assert "in 44 of the 1,111 profiles" in " ".join(report.notes)
+    assert max(map(len, report.findings)) < 300
+
+
+def test_the_report_says_where_equity_was_not_tested(cli):
+    said = cli("audit", "baseline", "--rounds=20", "--set=mechanism.absent_minority=withhold").out
+    assert "only in auctions with a minority bid" in " ".join(said.split())
 
 
 def test_only_a_claimed_property_fails_the_command(cli):

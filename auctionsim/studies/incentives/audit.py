@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ...arrays import Floats, ratio, row_sums
+from ...arrays import Floats, Ints, ratio, row_sums
 from ...errors import AuctionError, shown
 from ...market import Market, in_money
 from ...mechanisms import Mechanism
@@ -17,13 +17,15 @@ from ...scenario.loading import ScenarioLike, load_setup
 from ...strategies.base import utility
 from ...values.source import Purpose, ValueSource, stream
 from .profiles import play_profiles
-from .search import alone, best_bid
+from .search import Stakes, best_bid
+from .worst_regret import MOST_BIDDERS, RegretSearch, declared_guarantee
 
 DEFAULT_PROFILES = 2000
 #: A violation counts above this: in shares of the item, or in money as a fraction of max_value.
 TOLERANCE = 1e-9
 _MOST_CELLS = 10_000_000
-_BIDDERS_PER_GROUP = 8
+#: Varying a bid takes hundreds of auctions a profile, so larger markets get fewer profiles for it.
+_BIDDERS_IN_FULL = 100
 
 
 class Violation(NamedTuple):
@@ -38,7 +40,8 @@ def audit(
 
     The table has a row a property: whether the mechanism `claimed` it, whether it `holds` as far
     as the search can tell, the `worst_violation` and its `counterexample`. With a scenario, its own
-    rounds are tried too, and a mechanism that learns is tested before and after them.
+    rounds are tried too, and a mechanism that learns is tested before and after them. There
+    is a row for the regret guarantee if the mechanism declares one.
     """
     if isinstance(subject, Mechanism):
         mechanisms, setup = [subject], None
@@ -51,6 +54,8 @@ def audit(
     if not (isinstance(count, Integral) and 1 <= count <= most):
         raise AuctionError(f"the number of profiles is {shown(count)}; give 1 to {most:,}")
 
+    guaranteed = declared_guarantee(mechanisms[0]) is not None
+
     rng = stream(1 if seed is None else seed, Purpose.STUDY)
     bids = awkward_bids(market, rng, count)
     if setup is not None:
@@ -59,8 +64,9 @@ def audit(
             mechanisms.append(play_profiles(setup, count).mechanism)
 
     worst: dict[str, Violation] = {}
-    for mechanism in mechanisms:
-        for name, violation in _Auditor(mechanism, np.asfortranarray(bids), rng).violations():
+    for mechanism, when in zip(mechanisms, ("", f", after {count:,} rounds"), strict=False):
+        for name, (size, example) in _Auditor(mechanism, np.asfortranarray(bids), rng).violations():
+            violation = Violation(size, example + when)
             worst[name] = max(worst.get(name, violation), violation, key=lambda each: each.size)
 
     mechanism = mechanisms[0]
@@ -72,13 +78,46 @@ def audit(
         "equity": (mechanism.equitable, 1.0),
         "price protection": (mechanism.price_protection, market.max_value),
     }
+    if guaranteed:
+        claims["regret guarantee"] = True, market.max_value
     rows = []
     for name, (claimed, scale) in claims.items():
         size, example = worst[name]
         holds = size <= TOLERANCE * scale
         rows.append((name, bool(claimed), holds, max(size, 0.0), "" if holds else example))
     columns = ["property", "claimed", "holds", "worst_violation", "counterexample"]
-    return pd.DataFrame(rows, columns=columns)
+    table = pd.DataFrame(rows, columns=columns)
+    table.attrs["notes"] = list(_limits(mechanism, len(bids)))
+    return table
+
+
+def _limits(mechanism: Mechanism, profiles: int) -> Iterator[str]:
+    """What the search left out."""
+    market = mechanism.market
+    if _sells_without_minority(mechanism):
+        yield (
+            "Equity was tested only in auctions with a minority bid. In the others this rule sells "
+            "to the majority, as its absent_minority asks, and that breaks equity."
+        )
+    if max(len(market.minority), len(market.majority)) > _picks(market):
+        yield (
+            f"Lies were tried for up to {_picks(market)} bidders a group and for its best, in "
+            f"{len(_varied_rows(market, profiles)):,} of the {profiles:,} profiles of bids."
+        )
+
+
+def _sells_without_minority(mechanism: Mechanism) -> bool:
+    return getattr(mechanism, "absent_minority", "no_sale") != "no_sale"
+
+
+def _picks(market: Market) -> int:
+    """How many bidders of a group have their bid varied."""
+    return 8 if market.n_bidders <= MOST_BIDDERS else 2
+
+
+def _varied_rows(market: Market, rows: int) -> Ints:
+    most = max(rows, 2 * DEFAULT_PROFILES) * _BIDDERS_IN_FULL // market.n_bidders
+    return np.linspace(0, rows - 1, min(rows, most)).round().astype(int)
 
 
 def awkward_bids(market: Market, rng: np.random.Generator, rows: int) -> Floats:
@@ -103,6 +142,7 @@ class _Auditor:
         self._money = partial(in_money, mechanism.market)
         self._bids, self._rng = bids, rng
         self._shares, self._payments = self._clear(bids)
+        self._varied = _varied_rows(self._market, len(bids))
 
     def violations(self) -> Iterator[tuple[str, Violation]]:
         yield "feasibility", self._feasibility()
@@ -110,10 +150,15 @@ class _Auditor:
         yield "equity", self._equity()
         yield "price protection", self._price_protection()
         for group in self._market.split(np.arange(self._market.n_bidders)):  # type: ignore[arg-type]
-            picks = np.linspace(0, len(group) - 1, min(len(group), _BIDDERS_PER_GROUP))
+            picks = np.linspace(0, len(group) - 1, min(len(group), _picks(self._market)))
             for column in group[picks.astype(int)].astype(int).tolist():
-                yield "incentive compatibility", self._incentives(column)
+                yield "incentive compatibility", self._incentives(np.full(len(self._bids), column))
                 yield "monotonicity", self._monotonicity(column)
+            if len(group) > len(picks):  # those picked may never win
+                best = np.nan_to_num(self._bids[:, group.astype(int)], nan=-1).argmax(axis=1)
+                yield "incentive compatibility", self._incentives(best + int(group[0]))
+        if (guarantee := declared_guarantee(self._mechanism)) is not None:
+            yield "regret guarantee", self._regret(guarantee)
 
     def _feasibility(self) -> Violation:
         to_absentees = (np.abs(self._shares) * np.isnan(self._bids)).max(axis=1)
@@ -134,7 +179,7 @@ class _Auditor:
     def _equity(self) -> Violation:
         minority, majority = map(row_sums, self._market.split(self._shares))
         shortfall = self._market.share * (minority + majority) - minority
-        if getattr(self._mechanism, "absent_minority", None) == "withhold":
+        if _sells_without_minority(self._mechanism):
             shortfall[np.isnan(self._market.split(self._bids)[0]).all(axis=1)] = 0
         row = shortfall.argmax()
         got = f"the minority gets {minority[row]:.6g} and the majority {majority[row]:.6g}"
@@ -154,15 +199,27 @@ class _Auditor:
         both = f"the unit price is {minority:.6g} for the minority, {majority:.6g} for the majority"
         return Violation(excess[row], f"{self._at(row)} {both}")
 
-    def _incentives(self, column: int) -> Violation:
-        rows = np.flatnonzero(~np.isnan(self._bids[:, column]))
+    def _regret(self, guarantee: float) -> Violation:
+        rng = self._rng.spawn(1)[0]  # so that declaring a guarantee changes no other result
+        regret, values = RegretSearch(self._market, self._clear).with_absences(self._bids, rng)
+        return Violation(
+            regret - guarantee,
+            f"at truthful bids {_listed(self._money(values))} the regret is {regret:.6g}, above "
+            f"the declared {guarantee:.6g}",
+        )
+
+    def _incentives(self, liars: Ints) -> Violation:
+        """`liars` has the column of one bidder for each profile."""
+        rows = self._varied[~np.isnan(self._bids[self._varied, liars[self._varied]])]
         if not len(rows):
             return Violation(0.0, "")
-        bids = self._bids[rows]
-        stakes = alone(self._clear, self._market, bids, column)
-        best = best_bid(stakes, bids, np.full(len(rows), column))
+        bids, columns = self._bids[rows], liars[rows]
+        own = np.arange(self._market.n_bidders) == columns[:, None]
+        stakes = Stakes(self._clear, self._market, np.where(own, bids, np.nan))
+        best = best_bid(stakes, bids, columns)
         gain = best.utility - stakes(bids)[0]
         at = gain.argmax()
+        column = columns[at]
         lie = (
             "staying out" if np.isnan(best.bid[at]) else f"bidding {self._money(best.bid[at]):.10g}"
         )
@@ -171,12 +228,13 @@ class _Auditor:
 
     def _monotonicity(self, column: int) -> Violation:
         """Sweep the bid upwards, and see whether the share ever falls below its best so far."""
-        top, rows = self._market.max_values[column], len(self._bids)
+        bids = self._bids[self._varied]
+        top, rows = self._market.max_values[column], len(bids)
         scattered = (np.arange(40)[:, None] + self._rng.random((40, rows))) / 40 * top
-        near = np.nan_to_num(self._bids[:, self._rng.permutation(self._market.n_bidders)[:8]].T)
+        near = np.nan_to_num(bids[:, self._rng.permutation(self._market.n_bidders)[:8]].T)
         ends = np.outer([0, top], np.ones(rows))
         points = np.sort(np.clip(np.r_[scattered, near, near + 1e-9 * top, ends], 0, top), axis=0)
-        trial, shares = self._bids.copy(order="F"), np.empty(points.shape)
+        trial, shares = bids.copy(order="F"), np.empty(points.shape)
         for step, bid in enumerate(points):
             trial[:, column] = bid
             shares[step] = self._clear(trial).allocation[:, column]
@@ -187,9 +245,8 @@ class _Auditor:
             f"{shares[step, row]:.6g} by bidding {self._money(points[step, row]):.10g}"
             for step in (low, high)
         )
-        return Violation(
-            fall[high, row], f"{self._at(row)} bidder {column + 1} gets {first}, but {then}"
-        )
+        example = f"{self._at(self._varied[row])} bidder {column + 1} gets {first}, but {then}"
+        return Violation(fall[high, row], example)
 
     def _at(self, row: int | np.integer) -> str:
         return f"at bids {_listed(self._money(self._bids[row]))}"
