@@ -13,6 +13,7 @@ import typer
 
 from .. import __version__
 from ..errors import AuctionError
+from .guards import GuardedCommand
 
 _FIRST = ["run", "list", "init", "clear", "fit", "misreport", "audit", "sweep", "stress", "bounds"]
 
@@ -45,7 +46,9 @@ def make_app() -> typer.Typer:
     names = [path.stem for path in (Path(__file__).parent / "commands").glob("[a-z]*.py")]
     for name in sorted(names, key=lambda n: (_FIRST.index(n) if n in _FIRST else len(_FIRST), n)):
         command = import_module(f".commands.{name}", __package__).command
-        app.command(name, short_help=command.__doc__.partition("\n")[0])(command)
+        app.command(name, cls=GuardedCommand, short_help=command.__doc__.partition("\n")[0])(
+            command
+        )
     return app
 
 
@@ -64,6 +67,11 @@ def main(arguments: list[str] | None = None) -> None:
         make_app()(arguments, prog_name="auctionsim")
     except AuctionError as error:
         print(f"Error: {error}", file=sys.stderr)
+        sys.exit(2)
+    except OSError as error:
+        if error.filename is None:
+            raise
+        print(f"Error: {error.filename}: {error.strerror}; check that path", file=sys.stderr)
         sys.exit(2)
     except MemoryError:
         print("Error: out of memory; use fewer bidders, rounds or replications", file=sys.stderr)

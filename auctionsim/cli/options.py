@@ -3,14 +3,19 @@
 import shlex
 import sys
 from datetime import datetime
-from itertools import count
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from ..errors import AuctionError, shown
+from ..paths import unused
+
 if TYPE_CHECKING:
     from ..scenario.setup import Setup
+
+# In characters of up to four bytes, with room for the date in a name of 255.
+_LONGEST_LABEL = 55
 
 ScenarioArgument = Annotated[
     str,
@@ -30,7 +35,9 @@ Out = Annotated[
     Path | None,
     typer.Option(metavar="DIR", help="Where to write. Default: a new folder under outputs/."),
 ]
-Force = Annotated[bool, typer.Option("--force", help="Replace results already in that folder.")]
+Force = Annotated[
+    bool, typer.Option("--force", help="Replace results in that folder, if they are unchanged.")
+]
 NoPlots = Annotated[bool, typer.Option("--no-plots", help="Draw no figures.")]
 
 
@@ -40,20 +47,22 @@ def setup_from(
     from ..scenario.loading import load_setup
     from ..scenario.overrides import parse_settings
 
-    given = {"rounds": rounds, "seed": seed}
     overrides = parse_settings(settings or [])
-    return load_setup(scenario, overrides | {k: v for k, v in given.items() if v is not None})
+    for key, value in {"rounds": rounds, "seed": seed}.items():
+        if value is not None and overrides.setdefault(key, value) != value:
+            raise AuctionError(
+                f"--{key} is {value} and --set gives {key}={shown(overrides[key])}; keep only one"
+            )
+    return load_setup(scenario, overrides)
 
 
 def output_folder(out: Path | None, label: str, source: str | None = None) -> Path:
     """`--out`, or else a folder under `outputs/` that does not exist yet."""
     if out is not None:
-        return out.expanduser()
+        return out
     if source is not None:
         label = f"{label}-{Path(source).stem}"
-    stem = f"{label}-{datetime.now():%Y%m%d-%H%M%S}"
-    names = (stem if number == 1 else f"{stem}-{number}" for number in count(1))
-    return next(path for name in names if not (path := Path("outputs", name)).exists())
+    return unused(Path("outputs", f"{label[:_LONGEST_LABEL]}-{datetime.now():%Y%m%d-%H%M%S}"))
 
 
 def command_line() -> str:

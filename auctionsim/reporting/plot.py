@@ -7,6 +7,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from ..errors import AuctionError, shown, suggest
+from ..paths import user_path
 from ..simulation.result import Overview
 from ..studies.incentives.misreport import Misreport
 from ..studies.sweeps.sweep import Sweep
@@ -59,4 +60,4 @@ def _charts(results: Any) -> dict[str, Chart]:
             f"results is a {type(results).__name__}; give what simulate, misreport or sweep "
             "returned, or a results folder"
         )
-    return present(Path(results).expanduser()).charts
+    return present(user_path(results)).charts

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from ..storage.folder import claim, writing
+from ..storage.folder import add_files
 from .content import Report, present
 from .page import page
 
@@ -18,10 +18,5 @@ def publish(folder: Path, plots: bool = True, also_as: tuple[str, ...] = ()) -> 
             files |= {f"{name}.{kind}": rendered(chart, kind) for kind in {"png", *also_as}}
     pictures = {name: files[f"{name}.png"] for name in report.charts if plots}
     files["report.html"] = page(report, pictures, folder).encode()
-    with writing(folder):
-        claim(folder, files)
-        for name, content in files.items():
-            draft = folder / f".{name}.part"
-            draft.write_bytes(content)
-            draft.replace(folder / name)
+    add_files(folder, files)
     return report

@@ -1,12 +1,13 @@
 """The distributions that a scenario can name. Parameters are in the scenario's money unit."""
 
-from pathlib import Path
 from typing import Annotated, Any, Literal
 
 import numpy as np
 from pydantic import BeforeValidator, Field, SerializeAsAny
 
 from ..errors import AuctionError, located, shown, suggest
+from ..paths import user_path
+from ..storage.inputs import note_input
 from ..values import laws
 from .section import Number, Section, key_error
 
@@ -154,7 +155,8 @@ class Empirical(Distribution):
             key: str(table.pop(key)) for key in ("decimal", "encoding", "sheet") if key in table
         }
         try:
-            samples = read_numbers(Path(str(file)), str(column), Reading(**hints, flag="the key "))
+            note_input(path := user_path(str(file)))
+            samples = read_numbers(path, str(column), Reading(**hints, flag="the key "))
         except AuctionError as error:
             raise key_error("file", f"cannot be used: {error}") from None
         return table | {"samples": samples.tolist()}

@@ -1,5 +1,6 @@
 """Reading a scenario file."""
 
+import os
 import re
 import tomllib
 from collections.abc import Mapping
@@ -7,6 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import AuctionError, located, suggest
+from ..paths import user_path
+from ..storage.inputs import note_input
 from ..text import read_text
 from .catalogue import shipped_scenarios
 from .schema import Scenario
@@ -32,6 +35,7 @@ def load_setup(source: ScenarioLike | Setup, overrides: Mapping[str, Any] | None
         scenario = source if isinstance(source, Scenario) else Scenario(**source)
         return Setup(scenario.with_overrides(overrides) if overrides else scenario)
     path = find_scenario(source)
+    note_input(path)
     scenario = read_scenario(path)
     changed = f" with {', '.join(overrides)} changed" if overrides else ""
     with located(f"{source}{changed}"):
@@ -41,7 +45,7 @@ def load_setup(source: ScenarioLike | Setup, overrides: Mapping[str, Any] | None
 
 def find_scenario(source: str | Path) -> Path:
     """A file of that name if there is one, else a shipped scenario, else a results folder's."""
-    path, shipped = Path(source).expanduser(), shipped_scenarios()
+    path, shipped = user_path(source), shipped_scenarios()
     if path.is_file():
         return path
     if str(source) in shipped:
@@ -70,7 +74,7 @@ def _anchor_files(item: Any, folder: Path) -> None:
     """A file of samples is named relative to the scenario that names it."""
     if isinstance(item, dict):
         if item.get("distribution") == "empirical" and isinstance(item.get("file"), str):
-            item["file"] = str(folder / Path(item["file"]).expanduser())
+            item["file"] = str(folder / os.path.expanduser(item["file"]))
         item = list(item.values())
     if isinstance(item, list):
         for child in item:

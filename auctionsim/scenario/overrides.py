@@ -21,11 +21,18 @@ def parse_value(text: str) -> Any:
 def parse_settings(settings: Iterable[str]) -> dict[str, Any]:
     """The overrides in a list of `KEY=VALUE` texts."""
     overrides = {}
+    texts: dict[tuple[str, ...], str] = {}
     for setting in settings:
         key, equals, text = setting.partition("=")
         if not (equals and key.strip()):
             raise AuctionError(
                 f"--set is {setting!r}; give KEY=VALUE, such as mechanism.name=stochastic"
+            )
+        earlier = texts.setdefault(tuple(_path(key.strip())), text)
+        if earlier.strip() != text.strip():
+            raise AuctionError(
+                f"--set gives {key.strip()} more than once, as {shown(earlier)} and {shown(text)}; "
+                "keep only one"
             )
         overrides[key.strip()] = parse_value(text)
     return overrides
@@ -42,7 +49,7 @@ def overridden(tables: dict[str, Any], overrides: Mapping[str, Any]) -> dict[str
     Keys that an override makes meaningless go: the other spelling of the equity level, and the
     parameters of a mechanism, strategy or distribution that was replaced.
     """
-    paths = {key: re.findall(r"[^.\[\]]+", key) or [key] for key in overrides}
+    paths = {key: _path(key) for key in overrides}
     if any(path[0] == "equity" for path in paths.values()):
         tables["equity"] = {}
     if isinstance(overrides.get("mechanism"), str):
@@ -70,6 +77,10 @@ def overridden(tables: dict[str, Any], overrides: Mapping[str, Any]) -> dict[str
                 holder.clear()
             holder[last] = _fresh(value)
     return tables
+
+
+def _path(key: str) -> list[str]:
+    return re.findall(r"[^.\[\]]+", key) or [key]
 
 
 def _fresh(value: Any) -> Any:

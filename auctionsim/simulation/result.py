@@ -8,6 +8,7 @@ import pandas as pd
 
 from ..errors import AuctionError
 from ..market import GROUPS
+from ..paths import user_path
 from ..scenario.loading import read_scenario
 from ..scenario.schema import Scenario
 from ..storage.folder import read_summary, results_folder, write_summary
@@ -56,8 +57,8 @@ class Result(Overview):
 
     def save(self, folder: str | Path, *, format: str = "csv", force: bool = False) -> Path:
         """Write tables, summary and scenario. Earlier results are replaced only with `force`."""
-        target = Path(folder).expanduser()
-        with results_folder(target, force) as staging:
+        target = user_path(folder)
+        with results_folder(target, force, "run") as staging:
             write_table(staging, "rounds", self.rounds, format)
             if self.bidders is not None:
                 write_table(staging, "bidders", self.bidders, format)
@@ -87,7 +88,7 @@ def load_overview(folder: Path) -> Overview:
 
 def load_result(folder: str | Path) -> Result:
     """Open what `auctionsim run` or `Result.save` wrote. No plug-in is imported."""
-    folder = Path(folder).expanduser()
+    folder = user_path(folder)
     overview = load_overview(folder)
     rounds = read_table(folder, "rounds", _TYPES)
     bidders = _if_there(folder, "bidders")

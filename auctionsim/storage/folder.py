@@ -1,69 +1,149 @@
 """Writing a results folder so that it is either complete or not there."""
 
+import filecmp
 import json
 import math
 import platform
 import shutil
 import uuid
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, nullcontext, suppress
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
+from filelock import FileLock, Timeout
+
 from .. import __version__
 from ..errors import AuctionError
+from ..paths import unused
 from ..text import read_text
+from .inputs import is_input
+from .ownership import (
+    NAME_LIST,
+    RECORD,
+    SUMMARY,
+    UNFINISHED,
+    Holdings,
+    is_report,
+    ledgers,
+    record,
+    usual_files,
+)
 
 FORMAT = 1
-#: Written last and removed first: a folder without it holds no finished result.
-SUMMARY = "summary.json"
-#: Lists the files that are ours to replace. Whatever else a user keeps in the folder stays.
-_MANIFEST = ".auctionsim-files"
-_COMMON_FILES = (SUMMARY, "scenario.toml", "rounds.csv", "rounds.parquet", "report.html")
+_LOCK = ".auctionsim-lock"
 
 
-def require_free(target: Path, force: bool) -> None:
-    """Refuse a folder whose files would be replaced, before any work is done."""
-    if target.exists() and not target.is_dir():
-        raise AuctionError(f"{target} is a file; name a folder for the results")
-    if not force:
-        for name in _COMMON_FILES:
-            if (target / name).exists():
-                raise AuctionError(
-                    f"{target} already holds {name}; name another folder, or replace its results "
-                    "with --force (in Python, force=True)"
-                )
+def require_free(
+    target: Path, force: bool, kind: str | None = None, *, spare_inputs: bool = False
+) -> set[str]:
+    """Refuse a folder whose files may not be replaced. Returns those that new results displace.
+
+    With `spare_inputs`, an input of the work is to stay as it is, and so is no obstacle.
+    """
+    with writing(target):
+        if target.exists() and not target.is_dir():
+            raise AuctionError(f"{target} is a file; name a folder for the results")
+        holdings = Holdings(target)
+        unfinished = {UNFINISHED} if ledgers(target) or kind == "sweep" else set()
+        wanted = {*holdings.names, *usual_files(kind), *unfinished}
+        if spare_inputs:
+            wanted = {name for name in wanted if not is_input(target / name)}
+        holdings.require_replaceable(wanted)
+    if force:
+        return wanted & holdings.names
+    resumable = any(any(ledger.glob("*.json")) for ledger in ledgers(target))
+    if resumable and (kind == "sweep" or (target / UNFINISHED).exists()):
+        raise AuctionError(
+            f"{target} already holds a sweep; go on with it by repeating its command with "
+            "--resume, replace it with --force, or name another folder"
+        )
+    if holdings.names:
+        raise AuctionError(
+            f"{target} already holds {SUMMARY if holdings.kind else min(holdings.names)}; name "
+            "another folder, or replace its results with --force (in Python, force=True)"
+        )
+    return set()
 
 
 @contextmanager
-def results_folder(target: Path, force: bool = False) -> Iterator[Path]:
-    """Yield a hidden folder to write into. Its files reach `target` only if the block finishes."""
-    require_free(target, force)
-    home = target if target.is_dir() else target.parent
-    staging = home / f".unfinished-{uuid.uuid4().hex[:8]}"
+def results_folder(
+    target: Path, force: bool = False, kind: str | None = None, *, ledger: Path | None = None
+) -> Iterator[Path]:
+    """Yield a hidden folder to write into. Its files reach `target` only if the block finishes.
+
+    With the results' `kind`, a file in their way is found before the work and not after it.
+    `ledger` is that of the sweep which is finishing here, and which has the folder `locked`.
+    """
+    guard = nullcontext if ledger else locked
+    if not ledger:
+        with locked(target):
+            require_free(target, force, kind)
     with writing(target):
+        home = target if target.is_dir() else target.parent
+        staging = home / f".unfinished-{uuid.uuid4().hex[:8]}"
         staging.mkdir(parents=True)
         try:
             yield staging
-            names = sorted(path.name for path in staging.iterdir() if path.name != _MANIFEST)
-            claim(staging, names)
+            names = {path.name for path in staging.iterdir()} - {RECORD}
+            record(staging, names)
         except BaseException:
             shutil.rmtree(staging, ignore_errors=True)
             raise
         if not target.exists():
             staging.rename(target)
             return
-        clashes = [name for name in names if (target / name).exists()]
-        if clashes and not force:
-            raise AuctionError(
-                f"{target} already holds {clashes[0]}, so the results were left in {staging}; "
-                "move them, or run again with --force"
-            )
         try:
-            _exchange(staging, target, [*names, _MANIFEST])
-        finally:
+            with guard(target):
+                old = require_free(target, force, kind, spare_inputs=bool(ledger))
+                if ledger:
+                    names = {name for name in names if not is_input(target / name)}
+                holdings = Holdings(target)
+                holdings.require_replaceable(names - old)
+                leftovers = {path.name for path in ledgers(target) if path != ledger}
+                leftovers |= {UNFINISHED} if leftovers and not ledger else set()
+                _exchange(staging, target, old | leftovers, names, holdings.unverified & old)
+        except AuctionError as error:
+            raise AuctionError(f"{error}. The new results were left in {staging}") from None
+        except BaseException:
             shutil.rmtree(staging, ignore_errors=True)
+            raise
+        shutil.rmtree(staging, ignore_errors=True)
+
+
+def add_files(folder: Path, files: Mapping[str, bytes]) -> None:
+    """Put further files among a folder's results, in place of ours of the same names."""
+    with locked(folder), writing(folder):
+        Holdings(folder).require_replaceable(files)
+        for name, content in files.items():
+            draft = folder / f".{name}.part"
+            draft.write_bytes(content)
+            draft.replace(folder / name)
+            record(folder, [name])
+
+
+@contextmanager
+def locked(target: Path) -> Iterator[None]:
+    """Keep other commands out of a folder. The system lifts the lock when its holder dies."""
+    lock = FileLock(target / _LOCK, timeout=0)
+    with writing(target):
+        try:
+            if target.is_dir():
+                with suppress(NotImplementedError):  # some network disks have no locks
+                    lock.acquire()
+        except Timeout:
+            raise AuctionError(
+                f"{target} is in use by a sweep or another command that is still running; wait "
+                "for it or stop it, or name another folder"
+            ) from None
+    try:
+        yield
+    finally:
+        if lock.is_locked:
+            with suppress(OSError):
+                (target / _LOCK).unlink()
+            lock.release()
 
 
 @contextmanager
@@ -78,25 +158,31 @@ def writing(target: Path) -> Iterator[None]:
         ) from None
 
 
-def claim(folder: Path, names: Iterable[str]) -> None:
-    """Note files as part of the folder's results, to be removed when those are replaced."""
-    listed = sorted({*_claimed(folder), *names})
-    (folder / _MANIFEST).write_text("\n".join(listed) + "\n", encoding="utf-8")
+def _exchange(
+    staging: Path, target: Path, old: set[str], new: set[str], unverified: set[str]
+) -> None:
+    """Swap the old results for the new, and swap back if anything goes wrong on the way.
 
-
-def _claimed(folder: Path) -> set[str]:
-    manifest = folder / _MANIFEST
-    listed = manifest.read_text(encoding="utf-8").splitlines() if manifest.exists() else []
-    return {path.name for path in folder.iterdir()} & set(listed)
-
-
-def _exchange(staging: Path, target: Path, names: list[str]) -> None:
-    """Swap the old results for the new, and swap back if anything goes wrong on the way."""
-    earlier = target / f".earlier-{uuid.uuid4().hex[:8]}"
-    old = [name for name in {*_claimed(target), *names} if (target / name).exists()]
-    moves = [(target / name, earlier / name) for name in sorted(old, key=lambda n: n != SUMMARY)]
-    moves += [(staging / name, target / name) for name in sorted(names, key=lambda n: n == SUMMARY)]
-    earlier.mkdir()
+    An old table that may have been edited without a trace is set aside and not deleted.
+    """
+    earlier, aside = target / f".earlier-{uuid.uuid4().hex[:8]}", unused(target / "replaced")
+    doubtful = {
+        name
+        for name in unverified
+        if not (
+            is_report(name) or (name in new and filecmp.cmp(target / name, staging / name, False))
+        )
+    }
+    leaving = [name for name in {*old, RECORD, NAME_LIST} if (target / name).exists()]
+    moves = [
+        (target / name, (aside if name in doubtful else earlier) / name)
+        for name in sorted(leaving, key=lambda name: (name != SUMMARY, name in (RECORD, NAME_LIST)))
+    ]
+    arriving = [RECORD, *sorted(new, key=lambda name: name == SUMMARY)]
+    moves += [(staging / name, target / name) for name in arriving]
+    shelves = [earlier, aside] if doubtful else [earlier]
+    for shelf in shelves:
+        shelf.mkdir()
     started = 0
     try:
         for source, destination in moves:
@@ -106,7 +192,8 @@ def _exchange(staging: Path, target: Path, names: list[str]) -> None:
         for source, destination in reversed(moves[:started]):
             if not source.exists():
                 destination.rename(source)
-        earlier.rmdir()
+        for shelf in shelves:
+            shelf.rmdir()
         raise
     shutil.rmtree(earlier)
 

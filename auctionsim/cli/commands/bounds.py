@@ -58,9 +58,8 @@ def command(
                 f"--{group}-max is {bound}; give a number between {MONEY_RANGE[0]:g} and "
                 f"{MONEY_RANGE[1]:g}"
             )
-    target = None if out is None else out.expanduser()
-    if target is not None:
-        require_free(target, force)
+    if out is not None:
+        require_free(out, force, "bounds")
 
     if mechanism is not None:
         from ...scenario.loading import load_setup
@@ -79,13 +78,13 @@ def command(
     else:
         summary = bounds_summary(Market([minority_max], [majority_max], gamma))
 
-    if target is not None:
+    if out is not None:
         import pandas as pd
 
         from ...reporting.publish import publish
         from ...storage.tables import write_table
 
-        with results_folder(target, force) as folder:
+        with results_folder(out, force, "bounds") as folder:
             write_table(folder, "factors", pd.DataFrame(factor_table()))
             write_summary(folder, stamped("bounds", summary | {"command": options.command_line()}))
             publish(folder, plots=not no_plots)
@@ -96,4 +95,4 @@ def command(
     from ...reporting.kinds.bounds import report_on
     from ..printing import print_report
 
-    print_report(report_on(summary), target)
+    print_report(report_on(summary), out)

@@ -74,7 +74,7 @@ def command(
         reading=Reading(decimal, encoding, sheet),
     )
     target = options.output_folder(out, f"clear-{bids.stem}")
-    with results_folder(target, force) as folder:
+    with results_folder(target, force, "clear") as folder:
         cleared = clear_file(file, rule, Range(max_value, ceiling_factor, floor_factor))
         cleared.write(folder, options.command_line())
         report = publish(folder, plots=not no_plots)

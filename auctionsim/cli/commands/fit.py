@@ -77,7 +77,7 @@ def command(
         bids, procurement, *columns, scale, minority_labels or (), skip_bad_rows, reading
     )
     target = options.output_folder(out, f"fit-{bids.stem}")
-    with results_folder(target, force) as folder:
+    with results_folder(target, force, "fit") as folder:
         fitted = fit_file(file, rule, Wishes(gamma, share, ceiling, floor))
         fitted.write(folder, options.command_line())
         report = publish(folder, plots=not no_plots)

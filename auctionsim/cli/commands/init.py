@@ -1,10 +1,12 @@
 import shlex
+import shutil
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from ...errors import AuctionError, suggest
+from ...paths import unused
 
 
 def command(
@@ -14,7 +16,9 @@ def command(
     template: Annotated[
         str, typer.Option("--from", metavar="NAME", help="The shipped scenario to start from.")
     ] = "baseline",
-    force: Annotated[bool, typer.Option("--force", help="Replace the file if it exists.")] = False,
+    force: Annotated[
+        bool, typer.Option("--force", help="Replace the file, keeping yours as FILE.old.")
+    ] = False,
 ) -> None:
     """Write a commented scenario file to edit."""
     from ...scenario.catalogue import shipped_scenarios
@@ -29,5 +33,9 @@ def command(
         raise AuctionError(f"{path} already exists; name another file, or replace it with --force")
     with writing(path):
         path.parent.mkdir(parents=True, exist_ok=True)
+        if path.is_file() and path.read_bytes() not in (p.read_bytes() for p in shipped.values()):
+            copy = unused(path.with_name(f"{path.name}.old"))
+            shutil.copy2(path, copy)
+            print(f"Your {path} is kept as {copy}.")
         path.write_bytes(shipped[template].read_bytes())
     print(f"Wrote {path}. Edit it, then: auctionsim run {shlex.quote(str(path))}")

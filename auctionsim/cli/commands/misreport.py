@@ -45,7 +45,7 @@ def command(
     members = [_numbers(text) for text in coalitions or []]
     study = Study(setup, rounds, members, [parse_value(text) for text in strategies or []])
     target = options.output_folder(out, "misreport", scenario)
-    with results_folder(target, force) as folder:
+    with results_folder(target, force, "misreport") as folder:
         with progress_bar("Searches", study.steps) as progress:
             study.run(progress)._write(folder, options.command_line())
         (folder / "scenario.toml").write_text(setup.resolved().to_toml(), encoding="utf-8")

@@ -33,7 +33,7 @@ def command(
     from ..printing import print_report, progress_bar
 
     target = options.output_folder(out, "run", scenario)
-    with results_folder(target, force) as folder:
+    with results_folder(target, force, "run") as folder:
         with progress_bar("Rounds", setup.scenario.rounds) as progress:
             run_into(folder, setup, format.value, not no_bidders, progress)
         report = publish(folder, plots=not no_plots)

@@ -46,7 +46,7 @@ def command(
 
     names = _items(mechanism) or COMPARED
     target = options.output_folder(out, "stress")
-    with results_folder(target, force) as folder:
+    with results_folder(target, force, "stress") as folder:
         with ExitStack() as stack:
             bar_for = cache(lambda jobs: stack.enter_context(progress_bar("Stress test", jobs)))
             table = stress(

@@ -50,20 +50,17 @@ def command(
     count = available_cores() if workers is None else workers
     work = Sweeping(setup.scenario, parse_axes(vary or []), replications, count, scheduler)
     target = options.output_folder(out, "sweep", scenario)
-    stored = work.open(None if resume and out is None else target, resume, force)
-    if resume:
-        print(f"{len(stored):,} of {work.plan.size:,} runs are already done.", file=sys.stderr)
-    try:
-        with progress_bar("Runs", work.plan.size) as progress:
-            result = work.run(stored, progress)
-    except KeyboardInterrupt:
-        print(
-            f"Stopped. To go on, repeat the command with --out {target} --resume", file=sys.stderr
-        )
-        raise
-    report = work.write(
-        result, target, options.command_line(), partial(publish, plots=not no_plots)
-    )
+    with work.opened(None if resume and out is None else target, resume, force) as stored:
+        if resume:
+            print(f"{len(stored):,} of {work.plan.size:,} runs are already done.", file=sys.stderr)
+        try:
+            with progress_bar("Runs", work.plan.size) as progress:
+                result = work.run(stored, progress)
+        except KeyboardInterrupt:
+            advice = f"Stopped. To go on, repeat the command with --out {target} --resume"
+            print(advice, file=sys.stderr)
+            raise
+        report = work.write(result, options.command_line(), partial(publish, plots=not no_plots))
     print_report(report, target)
     if (result.runs["status"] == "failed").any():
         raise typer.Exit(1)

@@ -3,48 +3,95 @@
 import json
 import os
 import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 from ...errors import AuctionError
-from ...storage.folder import SUMMARY, require_free, writing
+from ...storage.folder import locked, require_free, writing
+from ...storage.ownership import (
+    SUMMARY,
+    UNFINISHED,
+    UNFINISHED_TEXT,
+    Holdings,
+    ledger_path,
+    ledgers,
+)
+from .identity import Identity
 
-_UNFINISHED = "UNFINISHED.txt"
-_PREFIX = ".sweep-"
+_PLUGINS = "plugins.txt"
+
+
+@contextmanager
+def open_ledger(target: Path, identity: Identity, resume: bool, force: bool) -> Iterator["Ledger"]:
+    """The sweep's ledger in a folder, which no other command may write to meanwhile."""
+    if resume and force:
+        raise AuctionError("--resume keeps finished runs and --force drops them; keep only one")
+    with writing(target):
+        if not target.exists():
+            target.mkdir(parents=True, exist_ok=True)
+    with locked(target):
+        with writing(target):
+            ledger = Ledger(target, identity, resume, force)
+        yield ledger
 
 
 class Ledger:
     """A file a run, in a hidden folder named for the plan, so that two sweeps can never mix."""
 
-    def __init__(self, target: Path, fingerprint: str, resume: bool, force: bool) -> None:
-        self._target = target
-        self._runs = target / f"{_PREFIX}{fingerprint}"
-        if resume and force:
-            raise AuctionError("--resume keeps finished runs and --force drops them; keep only one")
-        begun = self._runs.is_dir()
-        if resume and not begun and (self._others() or (target / SUMMARY).exists()):
+    def __init__(self, target: Path, identity: Identity, resume: bool, force: bool) -> None:
+        self.target = target
+        self.path = ledger_path(target, identity.fingerprint)
+        begun = self.path.is_dir()
+        if resume:
+            self._require_resumable(identity)
+        require_free(target, force or (resume and begun), "sweep", spare_inputs=resume and begun)
+        if force and begun:
+            shutil.rmtree(self.path)
+        self.path.mkdir(exist_ok=True)
+        (self.path / _PLUGINS).write_text(json.dumps(identity.plugins), encoding="utf-8")
+        (target / UNFINISHED).write_text(UNFINISHED_TEXT, encoding="utf-8")
+
+    def _require_resumable(self, identity: Identity) -> None:
+        target = self.target
+        summary, marker = target / SUMMARY, target / UNFINISHED
+        if not self.path.is_dir():
+            if not (ledgers(target) or summary.exists()):
+                return
+            if identity.unknown is not None:
+                raise AuctionError(
+                    f"the scenario holds {identity.unknown}, which cannot be compared with what "
+                    f"the runs in {target} had; give a value that can be pickled, or name another "
+                    "folder"
+                )
             raise AuctionError(
                 f"{target} is from another sweep: its scenario, varied keys or replications "
                 "differ; repeat the original command with --resume, or name another folder"
             )
-        if not (resume or force) and any(target.glob(f"{_PREFIX}*/*.json")):
+        # Version 0.1.0 let other commands write beside a ledger. Older results were forced over.
+        kind = Holdings(target).kind
+        if kind not in (None, "sweep") and not (
+            marker.exists() and summary.stat().st_mtime <= marker.stat().st_mtime
+        ):
             raise AuctionError(
-                f"{target} already holds a sweep; go on with it with --resume, replace it with "
-                "--force, or name another folder"
+                f"{target} has had the results of {kind!r} put into it since the sweep began, and "
+                "finishing would replace them; move them to another folder first"
             )
-        require_free(target, force or (resume and begun))
-        with writing(target):
-            if force and begun:
-                shutil.rmtree(self._runs)
-            self._runs.mkdir(parents=True, exist_ok=True)
-            (target / _UNFINISHED).write_text(
-                "A sweep into this folder has not finished. Repeat its command with --resume.\n"
+        try:
+            earlier = json.loads((self.path / _PLUGINS).read_bytes())
+        except (FileNotFoundError, ValueError):
+            return
+        if file := identity.swapped_plugin(earlier):
+            raise AuctionError(
+                f"{target} is from another sweep, which did not run the code in {file}; repeat "
+                "the original command with --resume, or name another folder"
             )
 
     def finished(self) -> dict[int, dict[str, Any]]:
         """The stored runs. One that cannot be read counts as missing, and is run again."""
         found = {}
-        for path in self._runs.glob("*.json"):
+        for path in self.path.glob("*.json"):
             try:
                 summary = json.loads(path.read_bytes())
                 if summary["kind"] == "run":
@@ -54,25 +101,19 @@ class Ledger:
         return found
 
     def store(self, run: int, summary: dict[str, Any]) -> None:
-        draft = self._runs / f"{run}.{os.getpid()}.part"
+        draft = self.path / f"{run}.{os.getpid()}.part"
         try:
             with draft.open("w", encoding="utf-8") as file:
                 json.dump(summary, file)
                 file.flush()
                 os.fsync(file.fileno())
-            draft.replace(self._runs / f"{run}.json")
+            draft.replace(self.path / f"{run}.json")
         except OSError as error:
             raise AuctionError(
-                f"cannot write {self._target}: {error.strerror}; the finished runs are kept, so "
+                f"cannot write {self.target}: {error.strerror}; the finished runs are kept, so "
                 "free some space and repeat the command with --resume"
             ) from None
 
-    def close(self, complete: bool) -> None:
-        """Call once the tables are in place."""
-        for other in self._others():
-            shutil.rmtree(other)
-        if complete:
-            (self._target / _UNFINISHED).unlink(missing_ok=True)
-
-    def _others(self) -> list[Path]:
-        return [path for path in self._target.glob(f"{_PREFIX}*") if path != self._runs]
+    def mark_complete(self) -> None:
+        """Call once the tables are in place, if no run failed."""
+        (self.target / UNFINISHED).unlink(missing_ok=True)

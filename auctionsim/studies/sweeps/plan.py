@@ -1,6 +1,5 @@
 """The runs of a sweep, all checked before the first one starts."""
 
-import hashlib
 import math
 import re
 import tomllib
@@ -84,14 +83,6 @@ class Plan:
         if not any(cell.scenario.plugin_folder for cell in self.cells):
             changes["plugin_folder"] = None
         return self._scenario.with_overrides(changes)
-
-    def fingerprint(self) -> str:
-        """The same for two plans exactly when they have the same runs."""
-        digest = hashlib.sha256(repr(self.seeds).encode())
-        for cell in self.cells:
-            portable = cell.scenario.with_overrides({"plugin_folder": None, "description": None})
-            digest.update(f"{cell.labels}{portable.to_toml()}".encode())
-        return digest.hexdigest()[:16]
 
 
 def parse_axes(texts: Iterable[str]) -> dict[str, list[Any]]:

@@ -45,15 +45,33 @@ def source_file(cls: type) -> str | None:
 
 def address(cls: type) -> str:
     """The class as `module:Class` for another process. Refuses one that it could not import."""
-    file, module = source_file(cls), cls.__module__
-    if file is None or "." in cls.__qualname__:
+    if source_file(cls) is None or "." in cls.__qualname__:
         raise AuctionError(
             f"{cls.__qualname__} is defined where workers cannot import it; move it to the "
             "top level of a .py file, or sweep with one worker"
         )
-    if Path(file).stem == module != "__main__" and not is_installed(file):
-        module = name_in(Path(file).parent, module)
-    return f"{module}:{cls.__qualname__}"
+    return f"{_module_of(cls)}:{cls.__qualname__}"
+
+
+def _module_of(cls: type) -> str:
+    """A loose file is named with its folder, even if the user's program imported it plainly."""
+    file, module = source_file(cls), cls.__module__
+    if file and Path(file).stem == module != "__main__" and not is_installed(file):
+        return name_in(Path(file).parent, module)
+    return module
+
+
+def packed_digest(cls: type) -> str:
+    """Of a class's file and those that it imports from its folder; or else of its name."""
+    folder, module = split_name(_module_of(cls))
+    sources: Sources = {}
+    if folder is not None:
+        _pack(Path(folder), module, sources)
+    return _digest(sources) if sources else module
+
+
+def _digest(sources: Sources) -> str:
+    return hashlib.sha256(repr(sorted(sources.items())).encode()).hexdigest()
 
 
 def packed(addresses: set[str]) -> dict[str, Sources]:
@@ -100,7 +118,7 @@ def relocate(tables: dict[str, Any], folders: dict[str, Sources]) -> None:
 
 def _unpack(sources: Sources) -> Path:
     """One copy for each content, as a worker outlives a sweep and may serve several at once."""
-    key = hashlib.sha256(repr(sorted(sources.items())).encode()).hexdigest()
+    key = _digest(sources)
     with _unpacking:
         if key not in _unpacked:
             folder = Path(tempfile.mkdtemp(prefix="auctionsim-"))

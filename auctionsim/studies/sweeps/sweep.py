@@ -1,7 +1,7 @@
 """Running a sweep from its plan to its tables."""
 
-from collections.abc import Callable, Generator, Iterable, Mapping
-from contextlib import closing
+from collections.abc import Callable, Generator, Iterable, Iterator, Mapping
+from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from numbers import Integral
 from pathlib import Path
@@ -10,13 +10,16 @@ from typing import Any, cast
 import pandas as pd
 
 from ...errors import AuctionError, shown
+from ...paths import user_path
 from ...scenario.loading import ScenarioLike, load_scenario
 from ...scenario.schema import Scenario
 from ...storage.folder import results_folder, stamped, write_summary
+from ...storage.inputs import guarding_inputs
 from ...storage.tables import inert, write_table
 from .cluster import on_cluster
+from .identity import Identity
 from .job import Answer, jobs, perform
-from .ledger import Ledger
+from .ledger import Ledger, open_ledger
 from .local import in_processes
 from .plan import Plan
 from .plugin_code import address
@@ -49,12 +52,14 @@ def sweep(
     process; with more, call this under `if __name__ == "__main__":`. `scheduler` is the address
     of a Dask cluster. With `out`, each run is stored as it ends, and `resume` does only the rest.
     """
-    target = None if out is None else Path(out).expanduser()
+    target = None if out is None else user_path(out)
     count = None if workers == 1 else workers
-    work = Sweeping(load_scenario(scenario), vary or {}, replications, count, scheduler)
-    result = work.run(work.open(target, resume, force=False), lambda _: None)
-    if target is not None:
-        work.write(result, target, "", lambda _: None)
+    with guarding_inputs():
+        work = Sweeping(load_scenario(scenario), vary or {}, replications, count, scheduler)
+        with work.opened(target, resume, force=False) as stored:
+            result = work.run(stored, lambda _: None)
+            if target is not None:
+                work.write(result, "", lambda _: None)
     return result
 
 
@@ -79,14 +84,18 @@ class Sweeping:
         self._ledger: Ledger | None = None
         self._notes: list[str] = []
 
-    def open(self, target: Path | None, resume: bool, force: bool) -> dict[int, dict[str, Any]]:
-        """Claim the folder, and return the runs that it already has."""
+    @contextmanager
+    def opened(
+        self, target: Path | None, resume: bool, force: bool
+    ) -> Iterator[dict[int, dict[str, Any]]]:
+        """Hold the folder, to `run` and `write` in, and yield the runs that it already has."""
         if target is None:
             if resume:
                 raise AuctionError("--resume needs the folder of the sweep; name it with --out")
-            return {}
-        self._ledger = Ledger(target, self.plan.fingerprint(), resume, force)
-        return self._ledger.finished()
+            yield {}
+            return
+        with open_ledger(target, Identity(self.plan), resume, force) as self._ledger:
+            yield self._ledger.finished()
 
     def run(self, stored: Mapping[int, dict[str, Any]], progress: Callable[[int], None]) -> Sweep:
         answers: dict[int, dict[str, Any] | str] = dict(stored)
@@ -100,10 +109,10 @@ class Sweeping:
         runs = runs_table(self.plan, answers)
         return Sweep(runs, summary_table(self.plan, runs, answers))
 
-    def write(
-        self, result: Sweep, target: Path, command: str, publish: Callable[[Path], Any]
-    ) -> Any:
+    def write(self, result: Sweep, command: str, publish: Callable[[Path], Any]) -> Any:
         """Put the tables in place, with whatever `publish` adds, and return what that returns."""
+        ledger = self._ledger
+        assert ledger is not None
         failed = int((result.runs["status"] == "failed").sum())
         summary = {
             "command": command,
@@ -116,7 +125,7 @@ class Sweeping:
             "failed": failed,
             "notes": self._notes,
         }
-        with results_folder(target, force=True) as folder:
+        with results_folder(ledger.target, True, "sweep", ledger=ledger.path) as folder:
             for name, table in vars(result).items():
                 text = [key for key, kind in table.dtypes.items() if kind.kind not in "biuf"]
                 write_table(folder, name, table.assign(**{key: inert(table[key]) for key in text}))
@@ -125,8 +134,8 @@ class Sweeping:
             )
             write_summary(folder, stamped("sweep", summary))
             published = publish(folder)
-        if self._ledger:
-            self._ledger.close(complete=not failed)
+        if not failed:
+            ledger.mark_complete()
         return published
 
     def _answers(self, missing: list[int]) -> Iterable[Answer]:

@@ -1,0 +1,37 @@
+"""Paths as users give them."""
+
+import os
+from itertools import count
+from pathlib import Path
+
+from .errors import AuctionError, shown
+
+
+def user_path(given: str | Path) -> Path:
+    """A path with its `~` expanded, if the system can look for it at all."""
+    if not isinstance(given, str | os.PathLike):
+        raise AuctionError(f"the path is {shown(given)}; give text or a pathlib.Path")
+    path = Path(given)
+    try:
+        if not os.path.lexists(path):
+            path = path.expanduser()
+        path.stat()
+    except (FileNotFoundError, NotADirectoryError):
+        pass
+    except RuntimeError:
+        raise AuctionError(
+            f"the path {shown(str(given))} starts with the home folder of an unknown user; write "
+            "it in full, or start it with ./"
+        ) from None
+    except (OSError, ValueError) as error:
+        cause = getattr(error, "strerror", None) or error
+        raise AuctionError(
+            f"the path {shown(str(given))} cannot be used: {cause}; give another"
+        ) from None
+    return path
+
+
+def unused(path: Path) -> Path:
+    """`path`, or if that is taken the first free one of `path-2`, `path-3` and so on."""
+    others = (path.with_name(f"{path.name}-{number}") for number in count(2))
+    return next(p for p in others if not os.path.lexists(p)) if os.path.lexists(path) else path
