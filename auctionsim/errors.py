@@ -53,7 +53,8 @@ def no_exit() -> Iterator[None]:
     try:
         yield
     except SystemExit as error:
-        if _from_signal(error) or not _users_line(error):
+        # A library may give up with an error code, but a false success must never get through.
+        if _from_signal(error) or (error.code and not _users_line(error)):
             raise
         raise _blamed("a plug-in", error) from error
 
@@ -83,7 +84,10 @@ def _users_line(error: BaseException) -> str:
 
 def shown(value: object) -> str:
     """A value as it is quoted in a message."""
-    text = repr(value)
+    try:
+        text = repr(value)
+    except (ValueError, RecursionError):  # thousands of digits, or of levels
+        return "too large to show"
     return text if len(text) <= 60 else text[:57] + "..."
 
 

@@ -6,6 +6,8 @@ from pathlib import Path
 
 from .errors import AuctionError, shown
 
+_LONGEST_SHOWN = 250
+
 
 def user_path(given: str | Path) -> Path:
     """A path with its `~` expanded, if the system can look for it at all."""
@@ -15,7 +17,7 @@ def user_path(given: str | Path) -> Path:
     try:
         if not os.path.lexists(path):
             path = path.expanduser()
-        path.stat()
+        os.stat(os.path.join(path, "."))  # the dot shows a folder that may not be entered
     except (FileNotFoundError, NotADirectoryError):
         pass
     except RuntimeError:
@@ -25,9 +27,8 @@ def user_path(given: str | Path) -> Path:
         ) from None
     except (OSError, ValueError) as error:
         cause = getattr(error, "strerror", None) or error
-        raise AuctionError(
-            f"the path {shown(str(given))} cannot be used: {cause}; give another"
-        ) from None
+        name = repr(str(given)) if len(str(given)) <= _LONGEST_SHOWN else shown(str(given))
+        raise AuctionError(f"the path {name} cannot be used: {cause}; give another") from None
     return path
 
 

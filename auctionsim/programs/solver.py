@@ -5,6 +5,10 @@ and the part that is `split`, γ/(1+γ) to the minority and 1/(1+γ) to the majo
 just `alone ≥ 0`, and no coefficient grows with γ. With γ = 0 they are the two bidders' shares.
 """
 
+import threading
+from collections.abc import Callable
+from concurrent.futures import Future, wait
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -52,15 +56,36 @@ def _differences(length: int) -> Any:
 
 def minimise(program: str, cost: Floats, most: Floats, method: str, **constraints: Any) -> Floats:
     """The optimal unknowns, each between 0 and its `most`. Any other ending is an error."""
-    result = linprog(
+    solve = partial(
+        linprog,
         cost,
         bounds=np.column_stack([np.zeros(len(most)), most]),
         method=method,
         options={"time_limit": _MOST_SECONDS},
         **constraints,
     )
+    result = _interruptibly(solve)
     if result.status != 0:
         raise AuctionError(
             f"the {program} program was not solved: {result.message}; try a larger step"
         )
     return result.x
+
+
+def _interruptibly(solve: Callable[[], Any]) -> Any:
+    """Python hears Ctrl-C only between its own instructions, so HiGHS gets another thread.
+
+    SciPy offers no way to stop it. It is a daemon, which the end of the process does not wait for.
+    """
+    outcome: Future[Any] = Future()
+
+    def work() -> None:
+        try:
+            outcome.set_result(solve())
+        except BaseException as error:
+            outcome.set_exception(error)
+
+    threading.Thread(target=work, daemon=True).start()
+    while not wait([outcome], timeout=0.1).done:  # Windows cannot interrupt a wait with no end
+        pass
+    return outcome.result()

@@ -14,6 +14,7 @@ from ..text import read_text
 from .catalogue import shipped_scenarios
 from .schema import Scenario
 from .setup import Setup
+from .toml import parse_toml
 
 ScenarioLike = Scenario | Mapping[str, Any] | str | Path
 
@@ -37,7 +38,7 @@ def load_setup(source: ScenarioLike | Setup, overrides: Mapping[str, Any] | None
     path = find_scenario(source)
     note_input(path)
     scenario = read_scenario(path)
-    changed = f" with {', '.join(overrides)} changed" if overrides else ""
+    changed = f" with {', '.join(key[:80] for key in overrides)} changed" if overrides else ""
     with located(f"{source}{changed}"):
         folder = str((path.parent / (scenario.plugin_folder or ".")).resolve())
         return load_setup(scenario.with_overrides({"plugin_folder": folder}), overrides)
@@ -63,7 +64,7 @@ def read_scenario(path: Path) -> Scenario:
     text = read_text(path).replace("\u00a0", " ")  # text pasted from a page has no-break spaces
     with located(path):
         try:
-            tables = tomllib.loads(text)
+            tables = parse_toml(text, "the file")
         except tomllib.TOMLDecodeError as error:
             raise AuctionError(_syntax_advice(error, text)) from None
         _anchor_files(tables, path.parent)

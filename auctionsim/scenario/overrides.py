@@ -8,12 +8,13 @@ from typing import Any
 from ..errors import AuctionError, located, shown
 from ..mechanisms import MECHANISMS
 from ..plugins import parameters_of
+from .toml import parse_toml, require_manageable
 
 
 def parse_value(text: str) -> Any:
     """Text as a TOML value if it is one, and as itself otherwise."""
     try:
-        return tomllib.loads(f"value = {text}")["value"]
+        return parse_toml(f"value = {text}", shown(text))["value"]
     except tomllib.TOMLDecodeError:
         return text.strip()
 
@@ -34,7 +35,8 @@ def parse_settings(settings: Iterable[str]) -> dict[str, Any]:
                 f"--set gives {key.strip()} more than once, as {shown(earlier)} and {shown(text)}; "
                 "keep only one"
             )
-        overrides[key.strip()] = parse_value(text)
+        with located(f"--set {key.strip()}"):
+            overrides[key.strip()] = parse_value(text)
     return overrides
 
 
@@ -50,6 +52,8 @@ def overridden(tables: dict[str, Any], overrides: Mapping[str, Any]) -> dict[str
     parameters of a mechanism, strategy or distribution that was replaced.
     """
     paths = {key: _path(key) for key in overrides}
+    for key, path in paths.items():
+        require_manageable(overrides[key], shown(key), len(path))
     if any(path[0] == "equity" for path in paths.values()):
         tables["equity"] = {}
     if isinstance(overrides.get("mechanism"), str):

@@ -12,6 +12,7 @@ from ..market import GROUPS, MONEY_RANGE, Market, equity_gamma
 from .distributions import AnyDistribution
 from .overrides import overridden
 from .section import Number, Section, Whole, key_error, plain_errors
+from .toml import require_manageable
 
 FORMAT = 1
 MAX_ROUNDS = 1_000_000_000
@@ -131,6 +132,8 @@ class Scenario(_Tables):
     """
 
     def __init__(self, /, **keys: Any) -> None:
+        for key, value in keys.items():
+            require_manageable(value, key)
         with plain_errors():
             super().__init__(**keys)
         self._check_sizes()

@@ -227,10 +227,11 @@ def read_summary(folder: Path) -> dict[str, Any]:
             f"{folder} has no {SUMMARY}, so it holds no finished results; name a folder that a "
             "command wrote"
         )
+    text = read_text(path)
     try:
-        summary = json.loads(read_text(path))
+        summary = json.loads(text)
         written_as, _ = summary["format"], summary["kind"]
-    except (json.JSONDecodeError, KeyError, TypeError):
+    except (ValueError, RecursionError, KeyError, TypeError):
         raise AuctionError(f"{path} is damaged or not ours; restore it, or run again") from None
     if written_as != FORMAT:
         raise AuctionError(

@@ -4,19 +4,16 @@ Source: Wang, Koçyiğit and Rujeerapaiboon, "Equitable Auction Design with Prov
 Guarantees". Expectations are sums over a grid, so nothing is sampled.
 """
 
-import multiprocessing
-import signal
-from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ProcessPoolExecutor
-from concurrent.futures.process import BrokenProcessPool
+from collections.abc import Callable, Generator, Sequence
+from contextlib import closing
 from itertools import product
 from numbers import Integral, Real
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 import pandas as pd
 
-from ..errors import AuctionError, located, shown, suggest
+from ..errors import AuctionError, located, no_exit, shown, suggest
 from ..market import Market
 from ..mechanisms import MECHANISMS, Mechanism, make_mechanism
 from ..mechanisms.minimax import DEFAULT_STEP, Minimax
@@ -24,6 +21,7 @@ from ..programs.best_revenue import FINEST_STEP, equitable_on_average, oracle
 from ..programs.grid import Grid, checked_step, step_revenue, value_grid
 from .bounds import require_fixed_rule
 from .stress_laws import Performance, Sales, believed_mass, believed_priors, performance, true_mass
+from .workers import Death, in_processes
 
 SUPPORTS = ((0.8, 1.0), (1.0, 1.0), (1.0, 0.8))
 RHOS = (-0.5, 0.0, 0.5)
@@ -45,6 +43,7 @@ class _Job(NamedTuple):
     truths: Sequence[tuple[float, float]]
 
 
+@no_exit()
 def stress(
     mechanisms: Sequence[str | type[Mechanism]] = COMPARED,
     *,
@@ -75,11 +74,12 @@ def stress(
     ]
 
     judged: dict[tuple[Market, tuple[float, float], str], Performance] = {}
-    for done, (job, results) in enumerate(_finished(jobs, workers), start=1):
-        for truth, result in zip(job.truths, results, strict=True):
-            judged[job.market, truth, job.label] = result
-        if progress is not None:
-            progress(done, len(jobs))
+    with closing(_finished(jobs, workers)) as finished:
+        for done, (job, results) in enumerate(finished, start=1):
+            for truth, result in zip(job.truths, results, strict=True):
+                judged[job.market, truth, job.label] = result
+            if progress is not None:
+                progress(done, len(jobs))
 
     rows = [
         (*market.max_values, *truth, label, *judged[market, truth, label])
@@ -118,33 +118,26 @@ def rules_named(mechanisms: Sequence[str | type[Mechanism]]) -> dict[str, Rule]:
 def _levels(name: str, given: float | Sequence[float], least: float) -> list[float]:
     levels = np.atleast_1d(np.array(given, dtype=object)).tolist()
     for level in levels or [given]:
-        if not (isinstance(level, Real) and least <= float(level) <= 1):
+        if not (isinstance(level, Real) and least <= cast(float, level) <= 1):
             raise AuctionError(f"{name} is {shown(level)}; give numbers from {least:g} to 1")
     return sorted({float(level) + 0.0 for level in levels})
 
 
-def _finished(jobs: list[_Job], workers: int) -> Iterator[tuple[_Job, list[Performance]]]:
+def _finished(
+    jobs: list[_Job], workers: int
+) -> Generator[tuple[_Job, list[Performance]], None, None]:
     """Only linear programs go to other processes, so a user's class never has to travel."""
     elsewhere = (ORACLE, ON_AVERAGE, Minimax) if workers > 1 else ()
     yield from ((job, _judge(job)) for job in jobs if job.rule not in elsewhere)
     programs = [job for job in jobs if job.rule in elsewhere]
-    if not programs:
-        return
-    pool = ProcessPoolExecutor(
-        min(workers, len(programs)),
-        multiprocessing.get_context("spawn"),
-        initializer=signal.signal,
-        initargs=(signal.SIGINT, signal.SIG_IGN),  # the parent alone answers Ctrl-C
-    )
-    try:
-        yield from zip(programs, pool.map(_judge, programs), strict=True)
-    except BrokenProcessPool:
-        raise AuctionError(
-            f"workers is {workers}, and one of them stopped; use fewer in case memory ran out, "
-            'and in a script call stress under `if __name__ == "__main__":`'
-        ) from None
-    finally:
-        pool.shutdown(cancel_futures=True)
+    with closing(in_processes(_judge, programs, workers)) as arriving:
+        for job, results in arriving:
+            if isinstance(results, Death):
+                raise AuctionError(
+                    f"workers is {workers}, and one of them died {results.cause}; use fewer, and "
+                    'in a script call stress under `if __name__ == "__main__":`'
+                )
+            yield job, results
 
 
 def _judge(job: _Job) -> list[Performance]:

@@ -6,6 +6,7 @@ import subprocess
 import sys
 import time
 from contextlib import ExitStack
+from itertools import count
 from pathlib import Path
 
 import pandas as pd
@@ -108,6 +109,7 @@ def test_the_file_the_flags_python_and_any_number_of_workers_agree(cli):
         (['--vary=mechanism=regret,{name="first_price",reserve=-1}'], "reserve is -1"),
         (["--vary=equity.gama=1,2"], "did you mean 'gamma'"),
         (["--vary=rounds=5,5"], "each value once"),
+        (["--vary=seed=1,-2,3"], "seed is -2"),
         (["--vary=rounds"], "KEY=V1,V2"),
         (["--replications=1000000"], "1 to 100,000"),
         (["--replications=2", "--workers=0"], "workers is 0"),
@@ -118,6 +120,17 @@ def test_the_file_the_flags_python_and_any_number_of_workers_agree(cli):
 def test_every_cell_is_checked_before_anything_runs(cli, options, message):
     assert message in cli("sweep", "baseline", *options, expect=2).err
     assert not Path("outputs").exists()
+
+
+@pytest.mark.parametrize(
+    "vary",
+    [{"seed": range(150_000)}, {"seed": count()}, {"seed": range(60_000), "rounds": [1, 2]}],
+)
+def test_too_many_runs_are_refused_before_any_is_looked_at(monkeypatch, vary):
+    small = scenario(rounds=5)
+    monkeypatch.setattr(au.Scenario, "with_overrides", None)
+    with pytest.raises(au.AuctionError, match="vary less"):
+        au.sweep(small, vary)
 
 
 @posix
@@ -188,14 +201,16 @@ def test_a_plugin_that_workers_cannot_import_is_refused_clearly():
 
 @posix
 @needs(importlib.util.find_spec("distributed"), "the dask extra")
-def test_a_dask_cluster_with_no_shared_files_survives_losing_a_worker(tricky):
+def test_a_dask_cluster_with_no_shared_files_losing_a_worker_and_then_its_scheduler(
+    tricky,
+):
     port = free_port()
     address = f"tcp://127.0.0.1:{port}"
     Path("elsewhere").mkdir()
     apart = {"cwd": "elsewhere", "stdout": subprocess.DEVNULL}
     loopback = "--host=127.0.0.1", "--no-dashboard", "--dashboard-address=127.0.0.1:0"
     with ExitStack() as stack:
-        launch(stack, "dask", "scheduler", f"--port={port}", *loopback, **apart)
+        scheduler = launch(stack, "dask", "scheduler", f"--port={port}", *loopback, **apart)
         alone = address, "--nthreads=1", "--no-nanny", "--local-directory=.", *loopback
         workers = [launch(stack, "dask", "worker", *alone, **apart) for _ in range(2)]
         vary = "--vary=mechanism.trick=1,2,3,4,5,6"
@@ -208,6 +223,19 @@ def test_a_dask_cluster_with_no_shared_files_survives_losing_a_worker(tricky):
         for folder, fee, way in (("a", 0.25, "late"), ("b", 0.5, "package")):
             runs = au.sweep(study(folder, fee, way), replications=1, scheduler=address).runs
             assert runs["revenue"].tolist() == [fee]
+
+        for path in Path().glob("waiting-*"):
+            path.unlink()
+        Path("hold").touch()
+        orphan = launch(stack, "auctionsim", *tricky, vary, "--scheduler", address, "--out=lost")
+        wait_for(lambda: list(Path().glob("waiting-*")), orphan)
+        scheduler.kill()
+        lines = orphan.communicate(timeout=120)[0].splitlines()
+        Path("hold").unlink()
+    assert [line for line in lines if not line.startswith("Runs:")] == [
+        f"Error: the scheduler at {address} was lost; start it again, and finish the sweep with "
+        "--resume"
+    ]
     assert process.returncode == 0, said
     assert "was lost" in said
     au.sweep("s.toml", {"mechanism.trick": range(1, 7)}, out="local")

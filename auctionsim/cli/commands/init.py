@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from ...errors import AuctionError, suggest
+from ...errors import AuctionError, shown, suggest
 from ...paths import unused
 
 
@@ -26,7 +26,7 @@ def command(
 
     shipped = shipped_scenarios()
     if template not in shipped:
-        raise AuctionError(f"--from is {template!r}; {suggest(template, shipped)}")
+        raise AuctionError(f"--from is {shown(template)}; {suggest(template, shipped)}")
     if path.is_dir():
         path /= "scenario.toml"
     if path.exists() and not force:

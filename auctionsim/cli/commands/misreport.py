@@ -2,7 +2,7 @@ from typing import Annotated
 
 import typer
 
-from ...errors import AuctionError
+from ...errors import AuctionError, shown
 from .. import options
 
 
@@ -57,4 +57,6 @@ def _numbers(text: str) -> list[int]:
     try:
         return [int(part) for part in text.split(",")]
     except ValueError:
-        raise AuctionError(f"--coalition is {text!r}; give bidder numbers, such as 1,3") from None
+        raise AuctionError(
+            f"--coalition is {shown(text)}; give bidder numbers, such as 1,3"
+        ) from None

@@ -4,6 +4,7 @@ import logging
 import time
 from collections.abc import Iterable, Iterator
 from concurrent.futures import CancelledError
+from contextlib import contextmanager
 from functools import partial
 from importlib.metadata import PackageNotFoundError, version
 from itertools import islice
@@ -36,7 +37,6 @@ def on_cluster(
                 f"{plugin.partition(':')[2]} is defined in the script being run, which Dask "
                 "workers cannot import; move it to a .py file of its own"
             )
-    logging.getLogger("distributed").setLevel(logging.ERROR)
     try:
         client = distributed.Client(address, timeout=_CONNECT_SECONDS)
     except (OSError, ValueError) as error:
@@ -44,16 +44,30 @@ def on_cluster(
             f"--scheduler is {address!r}, where no scheduler answers ({error}); start one with "
             "`dask scheduler`, and give the address that it prints"
         ) from None
-    with client:
+    with _quiet(), client:
         try:
             roll = _Roll(client, address, notes)
             _require_same_version(client)
             yield from _answers(client, iter(jobs), packed(plugins), roll)
-        except (OSError, CancelledError) as error:
+        except (OSError, CancelledError):
             raise AuctionError(
-                f"the scheduler at {address} was lost ({error}); start it again, and finish the "
-                "sweep with --resume"
+                f"the scheduler at {address} was lost; start it again, and finish the sweep with "
+                "--resume"
             ) from None
+
+
+@contextmanager
+def _quiet() -> Iterator[None]:
+    """Dask's client logs tracebacks for the losses that we report in a sentence."""
+    loggers = map(logging.getLogger, ("distributed", "distributed.client"))
+    levels = {logger: logger.level for logger in loggers}
+    for logger in levels:
+        logger.setLevel(logging.CRITICAL)
+    try:
+        yield
+    finally:
+        for logger, level in levels.items():
+            logger.setLevel(level)
 
 
 class _Roll:

@@ -96,7 +96,7 @@ class Ledger:
                 summary = json.loads(path.read_bytes())
                 if summary["kind"] == "run":
                     found[int(path.stem)] = summary
-            except (ValueError, KeyError, TypeError):
+            except (ValueError, RecursionError, KeyError, TypeError):
                 continue
         return found
 

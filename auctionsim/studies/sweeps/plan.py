@@ -4,7 +4,7 @@ import math
 import re
 import tomllib
 from collections.abc import Iterable, Iterator, Mapping
-from itertools import product
+from itertools import islice, product
 from numbers import Integral
 from typing import Any, NamedTuple
 
@@ -12,6 +12,7 @@ from ...errors import AuctionError, located, shown
 from ...scenario.overrides import parse_value
 from ...scenario.schema import Scenario
 from ...scenario.setup import Setup
+from ...scenario.toml import parse_toml, require_manageable
 from ...simulation.model import AuctionModel
 from .plugin_code import plugins_in
 
@@ -49,15 +50,16 @@ class Plan:
                 "--vary equity.gamma=0.25,1, or add a [sweep] table to the scenario"
             )
         listed_seeds = axes.pop("seed", None)
-        self.seeds = _seeds(scenario, listed_seeds, replications)
+        each = _runs_of_each_cell(listed_seeds, replications)
         self.keys = list(axes)
         cells = math.prod(map(len, axes.values()))
-        self.size = cells * len(self.seeds)
+        self.size = cells * each
         if cells > MAX_CELLS or self.size > MAX_RUNS:
             raise AuctionError(
                 f"the sweep has {cells:,} cells and {self.size:,} runs; vary less, to at most "
                 f"{MAX_CELLS:,} cells and {MAX_RUNS:,} runs"
             )
+        self.seeds = _seeds(scenario, listed_seeds, each)
         self._table: dict[str, Any] = dict(axes)
         if listed_seeds is None:
             self._table.setdefault("replications", len(self.seeds))
@@ -95,7 +97,7 @@ def parse_axes(texts: Iterable[str]) -> dict[str, list[Any]]:
         if key in axes:
             raise AuctionError(f"--vary names {key} twice; list all its values in one --vary")
         try:
-            axes[key] = tomllib.loads(f"values = [{listed}]")["values"]
+            axes[key] = parse_toml(f"values = [{listed}]", f"--vary {key}")["values"]
         except tomllib.TOMLDecodeError:  # bare words, perhaps among tables
             items = re.findall(r"\{(?:[^{}]|\{[^{}]*\})*\}|[^,\s][^,]*", listed)
             axes[key] = [parse_value(item) for item in items]
@@ -122,7 +124,15 @@ def _flattened(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str
 
 def _checked_axis(key: str, values: Any) -> list[Any]:
     listed = [] if isinstance(values, str | Mapping) or not isinstance(values, Iterable) else values
-    items = [item.item() if hasattr(item, "item") else item for item in listed]
+    items = [
+        item.item() if hasattr(item, "item") else item for item in islice(listed, MAX_RUNS + 1)
+    ]
+    require_manageable(items, f"sweep.{key}")
+    if len(items) > MAX_RUNS:
+        raise AuctionError(
+            f"sweep.{key} has over {MAX_RUNS:,} values; vary less, to at most {MAX_CELLS:,} cells "
+            f"and {MAX_RUNS:,} runs"
+        )
     if not items:
         raise AuctionError(f"sweep.{key} is {shown(values)}; give a list of values to try")
     labels = [label(item) for item in items]
@@ -131,20 +141,34 @@ def _checked_axis(key: str, values: Any) -> list[Any]:
     return items
 
 
-def _seeds(scenario: Scenario, listed: list[Any] | None, replications: int | None) -> list[int]:
+def _runs_of_each_cell(listed: list[Any] | None, replications: int | None) -> int:
     if listed is not None:
         if replications not in (None, 1):
             raise AuctionError(
-                f"replications is {replications} and seed is varied, but the seeds are the "
+                f"replications is {shown(replications)} and seed is varied, but the seeds are the "
                 "replications; keep only one"
             )
-        return [scenario.with_overrides({"seed": seed}).seed for seed in listed]
+        return len(listed)
     count = 1 if replications is None else replications
     if not (isinstance(count, Integral) and 1 <= count <= MAX_RUNS):
         raise AuctionError(
             f"replications is {shown(count)}; give a whole number, 1 to {MAX_RUNS:,}"
         )
-    return list(range(scenario.seed, scenario.seed + count))
+    return int(count)
+
+
+def _seeds(scenario: Scenario, listed: list[Any] | None, count: int) -> list[int]:
+    """Checking a seed means building a scenario, so whole numbers are checked by their extremes."""
+    base = scenario.with_overrides({"sweep": None})
+
+    def checked(seed: Any) -> int:
+        return base.with_overrides({"seed": seed}).seed
+
+    given = range(scenario.seed, scenario.seed + count) if listed is None else listed
+    seeds = [seed if type(seed) is int else checked(seed) for seed in given]
+    for extreme in (min(seeds), max(seeds)):
+        checked(extreme)
+    return seeds
 
 
 def _checked_cell(base: Scenario, overrides: dict[str, Any]) -> Cell:

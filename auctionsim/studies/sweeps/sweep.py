@@ -5,22 +5,22 @@ from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from numbers import Integral
 from pathlib import Path
-from typing import Any, cast
+from typing import Any
 
 import pandas as pd
 
-from ...errors import AuctionError, shown
+from ...errors import AuctionError, no_exit, shown
 from ...paths import user_path
 from ...scenario.loading import ScenarioLike, load_scenario
 from ...scenario.schema import Scenario
 from ...storage.folder import results_folder, stamped, write_summary
 from ...storage.inputs import guarding_inputs
 from ...storage.tables import inert, write_table
+from ..workers import Death, in_processes
 from .cluster import on_cluster
 from .identity import Identity
 from .job import Answer, jobs, perform
 from .ledger import Ledger, open_ledger
-from .local import in_processes
 from .plan import Plan
 from .plugin_code import address
 from .tables import runs_table, summary_table
@@ -36,6 +36,7 @@ class Sweep:
     summary: pd.DataFrame
 
 
+@no_exit()
 def sweep(
     scenario: ScenarioLike,
     vary: Mapping[str, Iterable[Any]] | None = None,
@@ -100,7 +101,7 @@ class Sweeping:
     def run(self, stored: Mapping[int, dict[str, Any]], progress: Callable[[int], None]) -> Sweep:
         answers: dict[int, dict[str, Any] | str] = dict(stored)
         missing = [run for run in range(self.plan.size) if run not in answers]
-        with closing(cast(Generator[Answer, None, None], self._answers(missing))) as arriving:
+        with closing(self._answers(missing)) as arriving:
             for run, answer in arriving:
                 if self._ledger and not isinstance(answer, str):
                     self._ledger.store(run, answer)
@@ -138,8 +139,17 @@ class Sweeping:
             ledger.mark_complete()
         return published
 
-    def _answers(self, missing: list[int]) -> Iterable[Answer]:
+    def _answers(self, missing: list[int]) -> Generator[Answer, None, None]:
         todo = jobs(self.plan, missing, travelling=bool(self._workers or self._scheduler))
         if self._scheduler and missing:
-            return on_cluster(todo, self._scheduler, self._addresses, self._notes)
-        return in_processes(todo, self._workers) if self._workers else (perform(j) for j in todo)
+            yield from on_cluster(todo, self._scheduler, self._addresses, self._notes)
+        elif self._workers:
+            with closing(in_processes(perform, todo, self._workers)) as arriving:
+                for (run, _), answer in arriving:
+                    yield (
+                        (run, f"its worker died {answer.cause}")
+                        if isinstance(answer, Death)
+                        else answer
+                    )
+        else:
+            yield from map(perform, todo)

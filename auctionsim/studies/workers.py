@@ -8,19 +8,34 @@ import multiprocessing
 import os
 import signal
 import threading
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable
 from contextlib import suppress
 from multiprocessing.connection import wait
-from typing import Any
+from typing import Any, NamedTuple, TypeVar
 
-from .job import Answer, Job, perform
+from ..errors import AuctionError
+
+Job = TypeVar("Job")
+Result = TypeVar("Result")
 
 # One thread each, or the workers' linear algebra would fight over the cores.
 _THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 
 
-def in_processes(jobs: Iterable[Job], workers: int) -> Iterator[Answer]:
-    """Answers in the order of their arrival."""
+class Death(NamedTuple):
+    """What stands for the result of a job whose worker died."""
+
+    #: The words that follow "it died".
+    cause: str
+
+
+def in_processes(
+    perform: Callable[[Job], Result], jobs: Iterable[Job], workers: int
+) -> Generator[tuple[Job, Result | Death], None, None]:
+    """Each job with its result, in the order of their arrival. Closing this stops the workers.
+
+    An AuctionError or MemoryError in a job is raised here.
+    """
     waiting = iter(jobs)
     started: list[_Worker] = []
     busy: dict[Any, _Worker] = {}
@@ -28,7 +43,7 @@ def in_processes(jobs: Iterable[Job], workers: int) -> Iterator[Answer]:
     def employ(worker: "_Worker | None") -> None:
         if (job := next(waiting, None)) is not None:
             if worker is None or not worker.process.is_alive():
-                started.append(worker := _Worker())
+                started.append(worker := _Worker(perform))
             worker.give(job)
             busy[worker.pipe] = worker
 
@@ -38,7 +53,7 @@ def in_processes(jobs: Iterable[Job], workers: int) -> Iterator[Answer]:
         while busy:
             for pipe in wait(list(busy)):
                 worker = busy.pop(pipe)
-                yield worker.answer()
+                yield worker.job, worker.answer()
                 employ(worker)
     finally:
         for worker in started:
@@ -46,10 +61,10 @@ def in_processes(jobs: Iterable[Job], workers: int) -> Iterator[Answer]:
 
 
 class _Worker:
-    def __init__(self) -> None:
+    def __init__(self, perform: Callable[[Any], Any]) -> None:
         context = multiprocessing.get_context("spawn")
         self.pipe, theirs = context.Pipe()
-        self.process = context.Process(target=_serve, args=(theirs,), daemon=True)
+        self.process = context.Process(target=_serve, args=(perform, theirs), daemon=True)
         added = [name for name in _THREAD_LIMITS if name not in os.environ]
         os.environ.update(dict.fromkeys(added, "1"))
         # Ctrl-C reaches the whole process group, and only the parent should act on it. A blocked
@@ -65,22 +80,28 @@ class _Worker:
                 del os.environ[name]
             theirs.close()
 
-    def give(self, job: Job) -> None:
-        self._run = job[0]
+    def give(self, job: Any) -> None:
+        self.job = job
         with suppress(OSError):  # it has just died, which `answer` will report
             self.pipe.send(job)
 
-    def answer(self) -> Answer:
+    def answer(self) -> Any:
         try:
-            return self.pipe.recv()
+            result = self.pipe.recv()
         except (EOFError, OSError):
-            self.process.join()
-            self.pipe.close()
+            return self._death()
+        if isinstance(result, Exception):
+            raise result
+        return result
+
+    def _death(self) -> Death:
+        self.process.join()
+        self.pipe.close()
         code = self.process.exitcode or 0
         if code >= 0:
-            return self._run, f"its worker died with exit code {code}"
+            return Death(f"with exit code {code}")
         hint = ", perhaps for want of memory" if code == -9 else ""
-        return self._run, f"its worker died of {signal.Signals(-code).name}{hint}"
+        return Death(f"of {signal.Signals(-code).name}{hint}")
 
     def stop(self) -> None:
         self.process.kill()
@@ -88,12 +109,16 @@ class _Worker:
         self.pipe.close()
 
 
-def _serve(pipe: Any) -> None:
+def _serve(perform: Callable[[Any], Any], pipe: Any) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=_die_with_parent, daemon=True).start()
     with suppress(EOFError, OSError):
         while True:
-            pipe.send(perform(pipe.recv()))
+            job = pipe.recv()
+            try:
+                pipe.send(perform(job))
+            except (AuctionError, MemoryError) as error:
+                pipe.send(error)
 
 
 def _die_with_parent() -> None:

@@ -1,0 +1,66 @@
+"""Long work ends when it is told to."""
+
+import _thread
+import os
+import signal
+import sys
+import threading
+from contextlib import ExitStack, suppress
+from pathlib import Path
+
+import pytest
+
+import auctionsim as au
+from auctionsim.programs import solver
+from tests.helpers import launch, wait_for
+
+
+def test_ctrl_c_does_not_wait_for_the_solver(monkeypatch):
+    linprog, released, ended = solver.linprog, threading.Event(), threading.Event()
+
+    def deaf(*arguments, **options):
+        """Like compiled code, it lets an interrupt through only when it has finished."""
+        try:
+            _thread.interrupt_main()
+            released.wait(60)
+        finally:
+            linprog(*arguments, **options)
+            ended.set()
+
+    monkeypatch.setattr(solver, "linprog", deaf)
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            au.make_mechanism("minimax", au.Market([1], [1], 0.123), step=0.25)
+        assert not ended.is_set()
+    finally:
+        signal.signal(signal.SIGINT, before)
+        released.set()
+    assert ended.wait(60)
+
+
+# A spawned worker imports the script too, so it can say when it has started.
+SCRIPT = """
+import pathlib
+import auctionsim as au
+
+if __name__ == "__main__":
+    au.stress(["oracle"], step=0.005, workers=2)
+else:
+    pathlib.Path("started").touch()
+"""
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="sends POSIX signals")
+def test_killing_stress_leaves_no_worker_behind():
+    Path("script.py").write_text(SCRIPT)
+    with ExitStack() as stack:
+        process = launch(stack, "script")
+        try:
+            wait_for(Path("started").exists, process)
+            process.kill()
+            process.communicate(timeout=60)  # the pipe closes only once the workers have gone too
+        finally:
+            with suppress(ProcessLookupError, PermissionError):
+                os.killpg(process.pid, signal.SIGKILL)
+    assert process.returncode == -signal.SIGKILL
