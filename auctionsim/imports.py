@@ -91,8 +91,8 @@ def _holds_code(folder: Path) -> bool:
 
 
 def _usual_spec(name: str) -> ModuleSpec | None:
-    specs = (finder.find_spec(name, None) for finder in sys.meta_path if finder is not _FINDER)
-    return next(filter(None, specs), None)
+    finders = (f for f in sys.meta_path if f is not _FINDER and hasattr(f, "find_spec"))
+    return next(filter(None, (finder.find_spec(name, None) for finder in finders)), None)
 
 
 def _same_file(one: ModuleSpec | None, other: ModuleSpec) -> bool:

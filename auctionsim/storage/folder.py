@@ -25,7 +25,6 @@ from .ownership import (
     SUMMARY,
     UNFINISHED,
     Holdings,
-    is_report,
     ledgers,
     record,
     usual_files,
@@ -163,16 +162,10 @@ def _exchange(
 ) -> None:
     """Swap the old results for the new, and swap back if anything goes wrong on the way.
 
-    An old table that may have been edited without a trace is set aside and not deleted.
+    An old file that may have been edited without a trace is set aside and not deleted.
     """
     earlier, aside = target / f".earlier-{uuid.uuid4().hex[:8]}", unused(target / "replaced")
-    doubtful = {
-        name
-        for name in unverified
-        if not (
-            is_report(name) or (name in new and filecmp.cmp(target / name, staging / name, False))
-        )
-    }
+    doubtful = unverified - set(filecmp.cmpfiles(target, staging, unverified, shallow=False)[0])
     leaving = [name for name in {*old, RECORD, NAME_LIST} if (target / name).exists()]
     moves = [
         (target / name, (aside if name in doubtful else earlier) / name)

@@ -1,5 +1,6 @@
 """Which files in a folder are ours to replace: those that we wrote, and nobody has changed."""
 
+import base64
 import json
 import os
 import re
@@ -44,7 +45,7 @@ def usual_files(kind: str | None) -> list[str]:
     return [*_TABLES.get(kind or "", "").split(), PAGE, SUMMARY]
 
 
-def is_report(name: str) -> bool:
+def _is_report(name: str) -> bool:
     """Whether a file is the page or a figure, which can be made again from the tables."""
     return name == PAGE or name.endswith((".png", ".pdf", ".svg"))
 
@@ -116,7 +117,7 @@ class Holdings:
             return True
         # Rebuilding a report dated the list anew, but the tables are as old as the summary.
         marks = {NAME_LIST: _AFTER_LIST} | (
-            {} if is_report(path.name) else {SUMMARY: _AFTER_SUMMARY}
+            {} if _is_report(path.name) else {SUMMARY: _AFTER_SUMMARY}
         )
         return any(
             path.stat().st_mtime > mark.stat().st_mtime + seconds
@@ -130,14 +131,17 @@ class Holdings:
             return present & set(text.splitlines())
         if self.kind is None:
             return set()
-        # A copy without its hidden files. The page names the figures that were drawn with it.
+        # A copy without its hidden files. The page holds each figure that was drawn with it.
         page = (self._folder / PAGE).read_bytes() if PAGE in present else b""
-        drawn = {name for name in present if is_report(name) and _alt_text(name) in page}
+        drawn = {path.name for path in self._folder.glob("*.png") if _is_shown(path, page)}
         return drawn | (present & set(usual_files(self.kind)))
 
 
-def _alt_text(figure: str) -> bytes:
-    return os.fsencode(f'alt="{Path(figure).stem.replace("_", " ")}:')
+def _is_shown(figure: Path, page: bytes) -> bool:
+    if not figure.is_file() or figure.stat().st_size > len(page):
+        return False
+    label = os.fsencode(figure.stem.replace("_", " "))
+    return b'%s" alt="%s:' % (base64.b64encode(figure.read_bytes()), label) in page
 
 
 def _machine_written(scenario: Path) -> bool:

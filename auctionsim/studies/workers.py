@@ -10,6 +10,7 @@ import signal
 import threading
 from collections.abc import Callable, Generator, Iterable
 from contextlib import suppress
+from multiprocessing import resource_tracker
 from multiprocessing.connection import wait
 from typing import Any, NamedTuple, TypeVar
 
@@ -70,6 +71,8 @@ class _Worker:
         # Ctrl-C reaches the whole process group, and only the parent should act on it. A blocked
         # signal stays blocked in the child, which covers the seconds in which it is starting.
         mask = getattr(signal, "pthread_sigmask", None)
+        if mask:
+            resource_tracker.ensure_running()  # left to the first worker, it would unblock it
         before = mask(signal.SIG_BLOCK, {signal.SIGINT}) if mask else set()
         try:
             self.process.start()

@@ -121,11 +121,11 @@ def released(kind, listed):
 @pytest.mark.parametrize("kind", ["run", "sweep", "misreport", "fit"])
 def test_force_still_replaces_released_results_and_sets_their_tables_aside(cli, kind, listed):
     folder = released(kind, listed)
-    (folder / "notes.txt").write_text("mine")
+    (folder / "revenue.svg").write_text("mine")
     cli("report", folder, "--no-plots")
     for name in (folder, "fresh", folder):
         cli(*RUN.split(), "--out", name, "--force", "--no-plots")
-    assert set(os.listdir(folder)) == {*os.listdir("fresh"), "notes.txt", "replaced"}
+    assert set(os.listdir(folder)) == {*os.listdir("fresh"), "revenue.svg", "replaced"}
     assert sorted(tree("old/replaced").values()) == sorted(tree(SAMPLES / kind).values())
 
 

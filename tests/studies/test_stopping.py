@@ -12,7 +12,7 @@ import pytest
 
 import auctionsim as au
 from auctionsim.programs import solver
-from tests.helpers import launch, wait_for
+from tests.helpers import ROOT, launch, wait_for
 
 
 def test_ctrl_c_does_not_wait_for_the_solver(monkeypatch):
@@ -39,15 +39,16 @@ def test_ctrl_c_does_not_wait_for_the_solver(monkeypatch):
     assert ended.wait(60)
 
 
-# A spawned worker imports the script too, so it can say when it has started.
+# A spawned worker imports the script too, so it can say that it has started and is deaf to Ctrl-C.
 SCRIPT = """
-import pathlib
+import os, pathlib, signal
 import auctionsim as au
 
 if __name__ == "__main__":
     au.stress(["oracle"], step=0.005, workers=2)
 else:
-    pathlib.Path("started").touch()
+    os.kill(os.getpid(), signal.SIGINT)
+    pathlib.Path(f"started-{os.getpid()}").touch()
 """
 
 
@@ -55,9 +56,9 @@ else:
 def test_killing_stress_leaves_no_worker_behind():
     Path("script.py").write_text(SCRIPT)
     with ExitStack() as stack:
-        process = launch(stack, "script")
+        process = launch(stack, "script", env=os.environ | {"PYTHONPATH": str(ROOT)})
         try:
-            wait_for(Path("started").exists, process)
+            wait_for(lambda: len(list(Path().glob("started-*"))) == 2, process)
             process.kill()
             process.communicate(timeout=60)  # the pipe closes only once the workers have gone too
         finally:
