@@ -5,7 +5,7 @@ import auctionsim as au
 from auctionsim.scenario.setup import Setup
 from auctionsim.strategies.equilibrium import exploitability, game, solver
 from tests.helpers import scenario
-from tests.known_equilibria import power_law_bids
+from tests.known_equilibria import kaplan_zamir_top, power_law_bids, unequal_lows
 
 EQUILIBRIUM = {"strategy": "equilibrium"}
 SET_ASIDE = {"name": "set_aside", "pricing": "first"}
@@ -60,6 +60,77 @@ def test_several_unlike_bidders_against_the_differential_equations():
     values = VALUES[VALUES > 0.3]
     for column, expected in zip((0, 2), power_law_bids(2, 2), strict=True):
         np.testing.assert_allclose(bids(market, column, values), expected(values), atol=1e-3)
+
+
+def uniform(low, high, count=1):
+    return {"values": {"low": low, "high": high}, "max_value": high, "count": count}
+
+
+def top_and_revenue(market, weak, strong, count=1, weight=1):
+    """Of the scores: a weak minority's bids count `weight` times."""
+    ranks = np.linspace(0, 1, 50_001)
+    placed = [
+        np.nan_to_num(bids(market, column, (low + (high - low) * ranks) / scale)) * scale
+        for column, (low, high), scale in ((0, weak, weight), (-1, strong, 1))
+    ]
+    levels = np.linspace(0, np.max(placed), 50_001)
+    below = [np.searchsorted(each, levels, side="right") / len(ranks) for each in placed]
+    assert "warning" not in market.bidders[0].strategy.report()
+    return levels[-1], np.trapezoid(1 - below[0] ** count * below[1], levels)
+
+
+def test_the_shooting_solution_has_kaplan_and_zamirs_top_bid():
+    assert unequal_lows((0, 5), (6, 7)) == pytest.approx((13 / 3, 3.991), abs=5e-4)
+    top = kaplan_zamir_top((0, 5), (6, 7), reserve=3.2)
+    assert unequal_lows((0, 5), (6, 7), 1, 3.2)[0] == pytest.approx(top, rel=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("weak", "strong", "count", "reserve"),
+    [
+        ((0, 5), (6, 7), 1, 0),
+        ((0, 5), (6, 7), 1, 3.2),
+        ((0, 5), (6, 7), 2, 0),
+        ((0, 100), (1, 2), 1, 0),
+    ],
+)
+def test_unequal_lowest_values(weak, strong, count, reserve):
+    market = model(
+        {"name": "first_price", "reserve": reserve}, uniform(*weak, count), uniform(*strong)
+    )
+    expected = unequal_lows(weak, strong, count, reserve)
+    assert top_and_revenue(market, weak, strong, count) == pytest.approx(expected, rel=2e-3)
+
+
+def test_a_preference_that_makes_equal_lowest_values_unequal_scores():
+    """The majority's U[4, 8] faces scores that are U[6, 6.3]."""
+    rule = {"name": "bid_preference", "preference": 0.5}
+    market = model(rule, uniform(4, 4.2), uniform(4, 8))
+    top = 1.5 * bids(market, 0, np.array([4.2]))[0]
+    assert top == pytest.approx(kaplan_zamir_top((4, 8), (6, 6.3)), rel=2e-3)
+
+
+def test_unequal_highest_costs_under_a_distant_ceiling():
+    """The mirror image of U[0, 5] against U[6, 7], with cost = 8 − value."""
+    costs = [{"costs": {"low": low, "high": high}} for low, high in ((3, 8), (1, 2))]
+    market = model("first_price", *costs, procurement={"ceiling": 500})
+    expected = unequal_lows((0, 5), (6, 7))
+    found = np.array(top_and_revenue(market, (492, 497), (498, 499))) - 492
+    assert found == pytest.approx(expected, rel=2e-3)
+
+
+def test_a_price_set_by_a_bidder_who_never_wins_comes_with_a_warning():
+    market = model(minority=uniform(0, 1), majority=uniform(30, 31))
+    np.testing.assert_allclose(bids(market, 1, np.array([30.01, 31])), 1, rtol=2e-3)
+    assert "one bidder always wins" in market.bidders[0].strategy.report()["warning"]
+
+
+def test_a_solution_that_hangs_on_a_thin_tail_comes_with_a_warning():
+    """Both laws start at 0, but the strong one is below 5 once in 10¹³ rounds."""
+    bell = {"values": {"distribution": "normal", "mean": 6.5, "sd": 0.2}, "max_value": 8}
+    report = model(minority=uniform(0, 5), majority=bell).bidders[0].strategy.report()
+    assert report["exploitability"] < 1e-4
+    assert "not pinned down" in report["warning"]
 
 
 def test_a_preference_that_just_offsets_a_handicap_restores_the_symmetric_bids():

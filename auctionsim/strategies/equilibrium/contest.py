@@ -21,7 +21,16 @@ class Contest:
         rivals = np.array([kind.count for kind in kinds]) - np.eye(len(kinds))
         self._minority_rivals = rivals * self._minority
         self._majority_rivals = rivals * ~self._minority
-        self.bidders = float(presence @ [kind.count for kind in kinds])
+        self._counts = np.array([kind.count for kind in kinds])
+        self.bidders = float(presence @ self._counts)
+        sure = presence > 1 - 1e-12
+        shielded = np.outer(self._minority, ~self._minority) & bool(terms.reserved_lot)
+        #: Entry (k, l): kind k gets nothing unless it beats a bidder of kind l, who always bids.
+        self.must_beat = (rivals > 0) & sure & ~shielded
+
+    def all_below(self, below: Floats) -> Floats:
+        """The chance that no bid is above each score, with `below` as in `log_shares`."""
+        return np.prod((1 - self._presence * (1 - below)) ** self._counts[:, None], axis=0)
 
     def log_shares(self, below: Floats) -> tuple[Floats, Floats]:
         """The logarithm of the expected share, up to a constant, and its derivatives.

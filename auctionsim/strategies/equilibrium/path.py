@@ -18,7 +18,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import LinAlgError, solve_banded
 from scipy.ndimage import gaussian_filter1d
-from scipy.special import logit
+from scipy.special import expit, logit
 
 from ...arrays import Bools, Floats
 from .contest import Contest
@@ -29,17 +29,21 @@ _SPACING = LOG_ODDS[1] - LOG_ODDS[0]
 _FIRST_NOISE = 10.0
 _STEPS_A_STAGE = 12
 _MOST_STEPS = 1500
+#: The power that is added to a sure rival's distribution of bids in its far lower tail.
+_STEEPNESS = 15
 
 
 class Point(NamedTuple):
     mass: Floats
     slack: Floats
     noise: float
+    #: Newton's method converged here; otherwise the path only passed through.
+    settled: bool = True
 
 
 @dataclass(frozen=True)
 class Grid:
-    """Scores and values are on a scale from 0 to 1."""
+    """Scores are on a scale from 0 to 1, which values may exceed."""
 
     contest: Contest
     scores: Floats
@@ -47,13 +51,16 @@ class Grid:
     allowed: Bools
     #: For each kind, the score of its value at each of `LOG_ODDS`.
     values: Floats
+    #: Entry (k, l): of all whom kind k must beat, the lone bidder of kind l has the highest
+    #: lowest value, and that is above k's own.
+    outmatched: Bools
 
 
-def follow_path(grid: Grid, last_noise: float) -> Point:
-    """The last point reached. A stage that does not settle is tried again with a shorter stride."""
+def follow_path(grid: Grid, last_noise: float) -> list[Point]:
+    """The points reached, in order. A stage that does not settle is tried with a shorter stride."""
     mass = grid.allowed / grid.allowed.sum(axis=1, keepdims=True)
     point = Point(mass, np.full(mass.shape, _FIRST_NOISE), _FIRST_NOISE)
-    stride, steps = 1.0, 0
+    points, stride, steps = [point], 1.0, 0
     while point.noise > last_noise and steps < _MOST_STEPS:
         noise = max(point.noise * np.exp(-stride), last_noise)
         stuck = stride < 0.1
@@ -63,9 +70,10 @@ def follow_path(grid: Grid, last_noise: float) -> Point:
         steps += taken
         if settled or stuck:
             point, stride = reached, 0.5 if stuck else min(stride * (2 if taken < 6 else 1), 2)
+            points.append(point._replace(settled=settled))
         else:
             stride /= 3
-    return point
+    return points
 
 
 @np.errstate(all="ignore")
@@ -98,12 +106,13 @@ def _newton_step(grid: Grid, values: Floats, point: Point) -> tuple[Floats, Floa
     """The unknowns are the ranks on the borders between cells; the slacks are eliminated."""
     kinds, cells = point.mass.shape
     rank = np.cumsum(point.mass, axis=1)
-    log_share, slopes = _softened_shares(grid.contest, rank - point.mass / 2, point.noise)
+    log_share, slopes = _softened_shares(grid, rank - point.mass / 2, point.noise)
     relative_share = np.exp(-np.diff(log_share))
     value, value_slope = _values_at(values, rank[:, :-1])
 
     mass = np.where(grid.allowed, point.mass, 1)
-    wanted_slack, stiffness = point.noise / cells / mass, point.slack / mass
+    stake_size = np.maximum(grid.values[:, :1], 1)  # noise must weigh on a kind above the grid too
+    wanted_slack, stiffness = stake_size * point.noise / cells / mass, point.slack / mass
     margin = value - grid.scores[:-1]
     imbalance = (value - grid.scores[1:] + wanted_slack[:, 1:]) - relative_share * (
         margin + wanted_slack[:, :-1]
@@ -128,8 +137,9 @@ def _newton_step(grid: Grid, values: Floats, point: Point) -> tuple[Floats, Floa
     return mass_step, (wanted_slack - point.slack - stiffness * mass_step) * grid.allowed
 
 
-def _softened_shares(contest: Contest, below: Floats, noise: float) -> tuple[Floats, Floats]:
-    """`Contest.log_shares`, with three aids that vanish with the noise."""
+def _softened_shares(grid: Grid, below: Floats, noise: float) -> tuple[Floats, Floats]:
+    """`Contest.log_shares`, with four aids that vanish with the noise."""
+    contest = grid.contest
     # A lowest bid that never wins would make the equations singular, so rivals may be overlooked.
     overlooked = 1 / (1 + noise**-0.7)
     log_share, slopes = contest.log_shares(overlooked + (1 - overlooked) * below)
@@ -138,7 +148,17 @@ def _softened_shares(contest: Contest, below: Floats, noise: float) -> tuple[Flo
     # Competition is phased in, so that the path starts from evenly spread bids.
     rivalry = 1 / (1 + contest.bidders * noise**2)
     damping = rivalry * (1 - overlooked) * np.exp(log_share - padded)
-    return rivalry * padded, slopes * damping[:, None]
+    log_share, slopes = rivalry * padded, slopes * damping[:, None]
+    if grid.outmatched.any():
+        # Outmatched values bid all they have, because the stronger rival's bids thin out faster
+        # than any power. Noise fills that tail, and values that shade for a chance in it let the
+        # rival shade too, by an amount that falls only as 1/log²(noise). So it is steepened again.
+        below = np.maximum(below, 1e-100)
+        depth = 2 * (0.55 * np.log(noise) - np.log(below))
+        steepness = _STEEPNESS * rivalry / (1 + 100 * noise**0.5) * grid.outmatched
+        log_share -= steepness @ np.logaddexp(0, depth) / 2
+        slopes += steepness[:, :, None] * expit(depth) / below
+    return log_share, slopes
 
 
 def _values_at(values: Floats, rank: Floats) -> tuple[Floats, Floats]:

@@ -1,19 +1,22 @@
 """Equilibrium bid functions for a pay-as-bid rule."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import lru_cache
 
 import numpy as np
 from scipy.interpolate import PchipInterpolator
 from scipy.special import expit
 
-from ...arrays import Floats
+from ...arrays import Bools, Floats
 from .contest import Contest
+from .firmness import Firmness, firmness
 from .game import Kind, Terms
 from .path import LOG_ODDS, Grid, follow_path
 
 #: Cells and final noise of each pass. The first only finds out where the second needs its cells.
 _PASSES = ((150, 1e-5), (1000, 1e-8))
+#: Where a kind is outmatched, the error is of the order of a cell rather than of its square.
+_FINE_PASSES = ((150, 1e-5), (1500, 1e-10))
 _GRID_KNOTS = 25
 
 
@@ -25,6 +28,8 @@ class Schedule:
     bids: Floats
     #: A bidder with a lower value stays out.
     least_value: float
+    #: Of the solution as a whole.
+    firmness: Firmness = field(default_factory=Firmness)
 
     def __call__(self, ranks: Floats, values: Floats) -> Floats:
         bids = np.minimum(np.interp(ranks, self.ranks, self.bids), values)
@@ -48,34 +53,64 @@ def solve(terms: Terms, kinds: tuple[Kind, ...]) -> tuple[Schedule, ...]:
     return tuple(schedules.values())
 
 
-def _solve_among(terms: Terms, keen: dict[Kind, float]) -> dict[Kind, Schedule]:
-    """`keen` holds the part of each kind's values that reach the reserve."""
+def _solve_among(terms: Terms, keen: dict[Kind, float], steep: bool = True) -> dict[Kind, Schedule]:
+    """`keen` holds the part of each kind's values that reach the reserve.
+
+    Without `steep`, no kind is treated as outmatched. That is less exact, but copes better with
+    gaps and atoms.
+    """
     kinds, parts = list(keen), np.array(list(keen.values()))
     contest = Contest(terms, kinds, parts * [kind.participation for kind in kinds])
     values = np.array(
         [terms.score(kind, kind.law.quantile(1 - keen[kind] * expit(-LOG_ODDS))) for kind in kinds]
     )
     lowest = np.array([terms.score(kind, np.array(terms.reserve)) for kind in kinds])
-    origin, span = lowest.min(), values.max() - lowest.min()
+    highest = values.max()
+    least = np.maximum([terms.score(kind, kind.law.landmarks[0]) for kind in kinds], lowest)
+    outmatched = _outmatched(contest, kinds, least, lowest) & steep
+    if outmatched.any():
+        # The result hangs on the lowest serious bids, so no cell is wasted where none can lie.
+        if contest.must_beat.any(axis=1).all():
+            lowest = np.maximum(lowest, least.min())
+        runner_up = np.sort(np.repeat(values[:, -1], [kind.count for kind in kinds]))[-2]
+        start = lowest.max()
+        highest = start + max(1.05 * (runner_up - start), 1e-4 * (highest - start))
+    origin, span = lowest.min(), highest - lowest.min()
     values, starts = (values - origin) / span, (lowest - origin) / span
 
     # Until bids are known, the values show where cells are needed.
     spreads = [(row, expit(LOG_ODDS)) for row in values]
-    for cells, noise in _PASSES:
+    for cells, noise in _FINE_PASSES if outmatched.any() else _PASSES:
         edges = _edges(spreads, cells, starts.max())
         scores = (edges[:-1] + edges[1:]) / 2
-        point = follow_path(Grid(contest, scores, scores > starts[:, None], values), noise)
+        grid = Grid(contest, scores, scores > starts[:, None], values, outmatched)
+        path = follow_path(grid, noise)
+        if outmatched.any():
+            path = [point for point in path if point.settled]
+        point = path[-1]
         spreads = [
             _spread(edges, mass, slack) for mass, slack in zip(point.mass, point.slack, strict=True)
         ]
+    if outmatched.any() and path[-1].noise > _PASSES[-1][1]:
+        return _solve_among(terms, keen, steep=False)
+    firm = firmness(grid, origin + span * edges, path, whole_item=not terms.reserved_lot)
     return {
         kind: Schedule(
             1 - keen[kind] * (1 - ranks),
             np.maximum(terms.bid(kind, origin + span * scores), terms.reserve),
             terms.reserve,
+            firm,
         )
         for kind, (scores, ranks) in zip(kinds, spreads, strict=True)
     }
+
+
+def _outmatched(contest: Contest, kinds: list[Kind], least: Floats, lowest: Floats) -> Bools:
+    """`Grid.outmatched`, from the scores of each kind's lowest value and lowest possible bid."""
+    clearly = least * (1 - 1e-12)  # a preference may make two equal but for rounding
+    # Two such rivals would bid each other up to that value, which needs no special care.
+    as_strong = contest.must_beat * [kind.count for kind in kinds] @ (least[:, None] >= clearly)
+    return contest.must_beat & (clearly > least[:, None]) & (clearly > lowest) & (as_strong == 1)
 
 
 def _spread(edges: Floats, mass: Floats, slack: Floats) -> tuple[Floats, Floats]:

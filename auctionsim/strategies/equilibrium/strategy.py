@@ -55,7 +55,9 @@ class Equilibrium(Strategy):
         if (solution := _solution(seat._world, seat.mechanism)) is None:
             return {}
         incentive = solution.incentives[seat.column]
-        return {"exploitability": incentive.gain, "expected_utility": incentive.utility}
+        figures = {"exploitability": incentive.gain, "expected_utility": incentive.utility}
+        warning = solution.schedules[seat.column].firmness.warning(seat.mechanism.market.ceiling)
+        return figures | ({"warning": warning} if warning else {})
 
 
 # Every bidder asks the same question in turn, so the last answer is kept.
