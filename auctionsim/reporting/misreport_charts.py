@@ -8,6 +8,8 @@ import pandas as pd
 from .content import Chart, number
 from .style import GROUP_COLOURS, PALETTE, REFERENCE, legend_below
 
+_MOST_SCHEMES = 14
+
 
 def scheme_name(row: Any) -> str:
     members = row.bidders.split()
@@ -27,22 +29,26 @@ def misreport_charts(
 ) -> dict[str, Chart]:
     """`net` says that a scheme's gain leaves out what its members gain alone."""
     beyond = "the best that its members can do alone" if net else "truthful bidding"
+    intervals = ", with 95% intervals" * bool(bidders["ex_post_gain_se"].notna().any())
+    cut = f" Only the first {_MOST_SCHEMES} schemes are drawn." * (len(schemes) > _MOST_SCHEMES)
     firsts = curves[curves["bidder"].isin(curves.groupby("group")["bidder"].min())]
     return {
         "gains": Chart(
-            "Mean gain of a lone bidder over truthful bidding, and of a scheme over "
-            f"{beyond}, with 95% intervals.",
-            partial(_gains, bidders, schemes, "added by" if net else "in all, with"),
+            "Mean gain over truthful bidding for the bidder of each group who gains most ex post, "
+            f"and ex-post gain of each scheme over {beyond}{intervals}.{cut}",
+            partial(
+                _gains, bidders, schemes[:_MOST_SCHEMES], "added by" if net else "in all, with"
+            ),
         ),
         "utility_by_bid": Chart(
-            "Expected utility against the reported bid. Lying pays where a curve rises above its "
-            "dot, the truthful bid.",
+            "Utility against the reported bid, averaged over a sample of the rivals' bids. Lying "
+            "pays where a curve rises above its dot, the truthful bid, by more than its jitter.",
             partial(_utility_by_bid, firsts, truth),
             panels=(1, firsts["bidder"].nunique()),
         ),
         "best_response": Chart(
-            f"The best bid of a bidder who knows only its own {truth}. Where many bids are equally "
-            "good, the truthful one is shown.",
+            f"The best bid of a bidder who knows only its own {truth}. It is estimated from a "
+            "sample of the rivals' bids, and so scatters. The truthful bid is shown where it is as good.",
             partial(_best_response, responses, truth),
         ),
     }
@@ -57,7 +63,7 @@ def _gains(bidders: pd.DataFrame, schemes: pd.DataFrame, lead: str, ax: Any) -> 
             bars.append((label, best[name], best[f"{name}_se"], group))
     for row in schemes.itertuples():
         bars.append((f"{lead} {scheme_name(row)}", row.gain, row.gain_se, row.group))
-    labels, gains, errors, groups = zip(*bars[:18], strict=True)
+    labels, gains, errors, groups = zip(*bars, strict=True)
     colours = [GROUP_COLOURS.get(group, "#888888") for group in groups]
     drawn = ax.barh(range(len(labels)), gains, xerr=[1.96 * e for e in errors], color=colours)
     ax.bar_label(drawn, [number(float(gain)) for gain in gains], padding=4, fontsize=9)

@@ -132,6 +132,11 @@ def test_a_crowd_is_searched_on_fewer_profiles_and_its_winner_is_still_caught():
     assert max(map(len, report.findings)) < 300
 
 
+def test_a_crowd_is_refused_before_a_seller_who_learns_has_to_play():
+    with pytest.raises(au.AuctionError, match="with 9,000 bidders give at most 222"):
+        au.audit(scenario("running_quota", both={"count": 4500}))
+
+
 def test_the_report_says_where_equity_was_not_tested(cli):
     said = cli("audit", "baseline", "--rounds=20", "--set=mechanism.absent_minority=withhold").out
     assert "only in auctions with a minority bid" in " ".join(said.split())

@@ -62,6 +62,22 @@ def test_the_certificate_and_the_figure(cli):
     np.testing.assert_allclose([equal.idxmax(), equal.max()], [0.91, 1.3009], rtol=3e-3)
 
 
+def test_the_report_sets_the_worst_case_against_what_is_claimed(cli):
+    Path("rules.py").write_text(
+        "import auctionsim as au\n"
+        "class Boastful(au.Mechanism):\n"
+        "    truthful = equitable = True\n"
+        "    regret_guarantee = 0.01\n"
+        "    def clear(self, bids):\n"
+        "        shares, payments = au.make_mechanism('first_price', self.market).clear(bids)\n"
+        "        return shares, 0.9 * payments\n"
+    )
+    said = " ".join(cli("bounds", "--mechanism=rules:Boastful").out.split())
+    assert "is 0.1, when" in said
+    assert "breaks the guarantee of 0.01" in said
+    assert "lacks a property that it claims" in said
+
+
 def test_plain_bounds_does_not_wait_for_mesa():
     command = [sys.executable, "-X", "importtime", "-m", "auctionsim", "bounds"]
     done = subprocess.run(command, capture_output=True, encoding="utf-8", cwd=ROOT, check=True)

@@ -211,3 +211,13 @@ def test_the_command_writes_tables_and_figures_in_a_purchases_terms(cli):
 )
 def test_bad_requests(cli, option, message):
     assert message in cli("misreport", "baseline", option, expect=2).err
+
+
+def test_one_run_of_learners_gets_no_error_bars(cli):
+    Path("s.toml").write_text(scenario("first_price", both={"strategy": "hedge"}).to_toml())
+    cli("misreport", "s.toml", "--rounds=20", "--out=out", "--no-plots")
+    report = present(Path("out"))
+    within_a_round = [text for text in report.findings if not text.startswith("Over the whole")]
+    assert "±" not in " ".join(within_a_round)
+    assert "95%" not in report.charts["gains"].caption
+    assert "other seeds" in " ".join(report.notes)

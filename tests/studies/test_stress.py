@@ -167,3 +167,20 @@ def test_only_rules_that_reward_lying_are_flagged(cli):
     )
     summary = json.loads(Path("o/summary.json").read_text())
     assert summary["not_truthful"] == ["bid_preference", "first_price"]
+
+
+def test_the_report_ranks_no_untruthful_rule_and_hides_no_breach_of_equity(cli):
+    Path("paid.py").write_text(
+        "import auctionsim as au\n"
+        "class AsBid(au.Mechanism):\n"
+        "    def clear(self, bids):\n"
+        "        return au.make_mechanism('set_aside', self.market, pricing='first').clear(bids)\n"
+        "class AtZero(au.Mechanism):\n"
+        "    truthful = True\n"
+        "    def clear(self, bids): return (bids[:, :1] == 0) * [0, 1.0], 0 * bids\n"
+    )
+    rules = "--mechanism=regret,paid:AsBid,paid:AtZero"
+    options = "--step=0.1", "--rho=0", "--epsilon=0,1", "--workers=1", "--out=out", "--no-plots"
+    said = " ".join(cli("stress", rules, *options).out.split())
+    assert "At ε = 0, regret earns" in said
+    assert "in 0.0% of auctions at ε = 0, and in up to 50.0% at a higher ε" in said

@@ -32,9 +32,13 @@ def report_on(summary: dict[str, Any]) -> Report:
     findings = [
         f"No truthful, individually rational and equitable mechanism has a worst-case regret "
         f"below {lower}.",
-        f"The regret mechanism's is at most {upper}, which is {factor} times that.",
+        f"With truthful bids, the regret mechanism's is at most {upper}, which is {factor} times "
+        "that.",
     ]
-    notes = []
+    notes = [
+        "Regret is what an equitable seller who knew the values could earn in one auction, less "
+        "the revenue. A worst case says nothing of average revenue."
+    ]
     if name := summary.get("mechanism"):
         rows.append((f"Worst regret found for {name}", summary["worst_regret"]))
         findings.append(
@@ -42,16 +46,18 @@ def report_on(summary: dict[str, Any]) -> Report:
             f"minority values the item at {_listed(summary['minority_values'])} and the "
             f"majority at {_listed(summary['majority_values'])}."
         )
-        notes = _notes(summary)
+        findings += _verdicts(summary)
+        notes += _notes(summary)
     if certificate := summary.get("certificate"):
         gap = certificate["worst_case"] - certificate["least_possible"]
         rows.append(("Certificate: grid optimum", certificate["grid_optimum"]))
         rows.append(("Certificate: own worst case", certificate["worst_case"]))
         findings.append(
-            f"Certificate at step {certificate['step']:g}: the grid optimum for one bidder a group "
-            f"is {number(certificate['grid_optimum'])}, and the regret of {name} never exceeds "
-            f"{number(certificate['worst_case'])}. No such mechanism for this market can better "
-            f"that by more than {number(gap)}."
+            f"Certificate at step {certificate['step']:g}: the least worst case for one bidder a "
+            f"group, with values on the grid, is {number(certificate['grid_optimum'])}. At any "
+            f"truthful bids, the regret of {name} never exceeds "
+            f"{number(certificate['worst_case'])}. No truthful, individually rational and "
+            f"equitable mechanism for this market has a worst case over {number(gap)} below that."
         )
     return Report(
         title=f"Worst-case regret at γ = {number(summary['gamma'])}, with values up to "
@@ -68,14 +74,35 @@ def _listed(values: list[float]) -> str:
     return ", ".join(text if count == 1 else f"{text} ({count} bidders)" for text, count in runs)
 
 
+def _verdicts(summary: dict[str, Any]) -> list[str]:
+    """The worst case found, set against what the mechanism claims."""
+    name, worst, guarantee = (summary[k] for k in ("mechanism", "worst_regret", "regret_guarantee"))
+    scale = max(summary["minority_max"], summary["majority_max"])
+    verdicts = []
+    if guarantee is not None:
+        broken = worst > guarantee + 1e-9 * scale
+        verdicts.append(
+            f"That {'breaks' if broken else 'is within'} the guarantee of {number(guarantee)} that "
+            f"{name} declares."
+        )
+    if worst < summary["lower"] - 1e-6 * scale:
+        verdicts.append(
+            f"It is below the lower bound, so {name} lacks a property that it claims, or the "
+            "search missed its worst case; try `auctionsim audit`."
+            if summary["sound"]
+            else f"It is below the lower bound, but {name} does not claim what the bound assumes."
+        )
+    return verdicts
+
+
 def _notes(summary: dict[str, Any]) -> list[str]:
     name = summary["mechanism"]
-    notes = []
-    if summary["regret_guarantee"] is None:
-        notes.append(f"{name} states no guarantee, and a search can miss a narrow peak.")
+    unstated = f", and {name} states no guarantee" * (summary["regret_guarantee"] is None)
+    notes = [f"The search has everybody take part. It can miss a narrow peak{unstated}."]
     if not summary["sound"]:
         notes.append(
-            f"{name} does not claim all three properties, so the lower bound may not apply."
+            f"{name} does not claim to be at once truthful, individually rational and equitable, "
+            "so the lower bound may not apply to it."
         )
     if not summary["truthful"]:
         notes.append(f"Bids are taken to equal values, although {name} is not declared truthful.")

@@ -32,23 +32,27 @@ def report_on(
 ) -> Report:
     truth = "cost" if summary["procurement"] else "value"
     noise = 1e-9 * summary["max_value"]
+    beyond_noise = bidders["interim_gain"] > (2 * bidders["interim_gain_se"]).clip(lower=noise)
+    errors = " (± one standard error)"
+    if _one_history(summary):
+        bidders, schemes, errors = _without_errors(bidders), _without_errors(schemes), ""
     tables = {
-        "One bidder alone, a round (± one standard error)": pd.DataFrame(
+        f"One bidder alone, a round{errors}": pd.DataFrame(
             {
                 "Bidder": bidders["bidder"],
                 "Group": bidders["group"],
                 "Truthful utility": _with_error(bidders, "truthful_utility"),
                 "Ex-post gain": _with_error(bidders, "ex_post_gain"),
-                "Largest": bidders["max_ex_post_gain"],
+                "Most in a round": bidders["max_ex_post_gain"],
                 "Interim gain": _with_error(bidders, "interim_gain"),
             }
         )
     }
-    findings = _alone(bidders, truth, noise)
+    findings = _alone(bidders, beyond_noise, truth, noise)
     # Early results hold only a scheme's gain over the truth, under the name `gain`.
     net = "total_gain" in schemes
     if len(schemes):
-        tables["Several identities, ex post, a round"] = _scheme_table(schemes, net)
+        tables[f"Several identities, ex post, a round{errors}"] = _scheme_table(schemes, net)
         if not net and bidders["max_ex_post_gain"].max() > noise:
             findings.append(
                 "These results come from an earlier version, whose gains for schemes include what "
@@ -57,7 +61,8 @@ def report_on(
             )
         findings += _together(schemes, truth, noise, net)
     if len(across):
-        tables[f"Totals over {summary['profiles']:,} rounds, on the same values"] = pd.DataFrame(
+        caption = f"Utility over {summary['profiles']:,} rounds: the mean of several runs"
+        tables[f"{caption} (± one standard error)"] = pd.DataFrame(
             {
                 "Bidder": across["bidder"],
                 "Strategy": across["strategy"],
@@ -67,26 +72,11 @@ def report_on(
             }
         )
         findings.append(_over_the_run(across))
-    notes = [
-        "Ex post, the liar knows the other bids; interim, only its own "
-        f"{truth}. Gains are the best that a search found, so the true ones may be larger.",
-        f"Schemes are searched ex post, on up to {summary['scheme_profiles']:,} of the rounds."
-        + net
-        * " Best alone adds up what each member can earn by a lie of its own while the other "
-        "members are truthful. The scheme's gain is what it adds to that, in the rounds where it "
-        "adds anything.",
-        *summary["notes"],
-    ]
-    if summary["mechanism_learns"]:
-        notes.append(
-            "This seller learns. Gains within a round are measured against the seller as it stood "
-            "after the last round; fronts and shills are not studied."
-        )
     return Report(
         f"Misreporting under {summary['mechanism']}: {summary['profiles']:,} rounds, "
         f"seed {summary['seed']}",
         findings,
-        notes,
+        _notes(summary, bidders, truth, net),
         tables,
         misreport_charts(bidders, schemes, responses, curves, truth, net),
         summary.get("command", ""),
@@ -101,28 +91,71 @@ def _with_error(table: pd.DataFrame, name: str) -> list[str]:
     return [_plus_minus(*pair) for pair in zip(table[name], table[f"{name}_se"], strict=True)]
 
 
-def _alone(bidders: pd.DataFrame, truth: str, noise: float) -> list[str]:
+def _notes(summary: dict[str, Any], bidders: pd.DataFrame, truth: str, net: bool) -> list[str]:
+    notes = [
+        f"Ex post, the liar knows the other bids; interim, only its own {truth}. Its gain is over "
+        "bidding truthfully, in a round in which it takes part, while the others keep to the "
+        "scenario's strategies and do not respond. A search can miss a better lie.",
+        f"Schemes are searched ex post, on up to {summary['scheme_profiles']:,} of the rounds, and "
+        "only those listed were tried. A new name costs nothing and is never found out.",
+    ]
+    if net:
+        notes.append(
+            "Best alone adds up what each member can earn by a lie of its own while the other "
+            "members are truthful. The scheme's gain is what it adds to that, and counts as 0 in "
+            "a round where it adds nothing."
+        )
+    if skipped := int(bidders["ex_post_gain"].isna().sum()):
+        notes.append(
+            f"{skipped:,} of the {len(bidders):,} bidders took part too seldom to be studied alone."
+        )
+    if summary["mechanism_learns"]:
+        notes.append(
+            "This seller learns. Gains within a round are measured against the seller as it stood "
+            "after the last round; fronts and shills are not studied."
+        )
+    if _one_history(summary):
+        notes.append(
+            "As somebody learns, rounds depend on each other. Figures for a round describe this "
+            "one run and have no standard error; repeat it with other seeds to see how they vary."
+        )
+    return notes + summary["notes"]
+
+
+def _one_history(summary: dict[str, Any]) -> bool:
+    return bool(summary["mechanism_learns"] or summary.get("bidders_learn"))
+
+
+def _without_errors(table: pd.DataFrame) -> pd.DataFrame:
+    return table.assign(**{name: float("nan") for name in table if name.endswith("_se")})
+
+
+def _alone(bidders: pd.DataFrame, beyond_noise: pd.Series, truth: str, noise: float) -> list[str]:
+    """`beyond_noise` marks the bidders whose interim gain is over two standard errors."""
     worst = bidders.loc[bidders["max_ex_post_gain"].idxmax()]
     if worst["max_ex_post_gain"] <= noise:
         return ["No bidder was found to gain by lying alone within a round."]
-    keen = bidders.loc[bidders["interim_gain"].idxmax()]
     bid = worst["max_ex_post_bid"]
     findings = [
         f"Lying pays. Knowing the other bids, bidder {worst['bidder']} gains "
-        f"{_plus_minus(worst['ex_post_gain'], worst['ex_post_gain_se'])} a round, and up to "
-        f"{number(worst['max_ex_post_gain'])} by "
+        f"{_plus_minus(worst['ex_post_gain'], worst['ex_post_gain_se'])} a round over bidding its "
+        f"{truth}. The most in one round is {number(worst['max_ex_post_gain'])}, by "
         f"{'staying out' if pd.isna(bid) else f'bidding {number(bid)}'} at a {truth} of "
         f"{number(worst[f'max_ex_post_{truth}'])}."
     ]
-    if keen["interim_gain"] > max(2 * keen["interim_gain_se"], noise):
+    if beyond_noise.any():
+        keen = bidders.loc[bidders.loc[beyond_noise, "interim_gain"].idxmax()]
         findings.append(
             f"Knowing only its own {truth}, bidder {keen['bidder']} gains "
             f"{_plus_minus(keen['interim_gain'], keen['interim_gain_se'])} a round, and most by "
-            f"bidding {number(keen['max_interim_bid'])} at a {truth} of "
+            f"bidding about {number(keen['max_interim_bid'])} at a {truth} of "
             f"{number(keen[f'max_interim_{truth}'])}."
         )
     else:
-        findings.append(f"Knowing only its own {truth}, no bidder gains beyond sampling error.")
+        findings.append(
+            f"Knowing only its own {truth}, no bidder was found to gain beyond sampling error; "
+            "more rounds could show a smaller gain."
+        )
     return findings
 
 
@@ -179,10 +212,11 @@ def _over_the_run(across: pd.DataFrame) -> str:
     # With as few as five replications, three standard errors make a 95% interval.
     clear = across[across["gain"] > 3 * across["gain_se"]]
     if clear.empty:
-        return "Over the whole run, no strategy tried beats truthfulness beyond sampling error."
+        return "Over the whole run, no strategy tried beats truthfulness by three standard errors."
     best = clear.loc[clear["gain"].idxmax()]
     return (
         f"Over the whole run, bidder {best['bidder']} gains "
         f"{_plus_minus(best['gain'], best['gain_se'])} with {best['strategy']}: "
-        f"{number(best['strategy_total'])} against {number(best['truthful_total'])} when truthful."
+        f"{number(best['strategy_total'])} against {number(best['truthful_total'])} when truthful. "
+        "The seller and rivals react only if they learn."
     )

@@ -29,16 +29,19 @@ def present(folder: Path) -> Report:
     rhos = table["rho"].unique()
     drawn = table[table["rho"].isin(rhos[:: -(-len(rhos) // _MOST_PANEL_ROWS)])]
     panels = drawn["rho"].nunique(), len(table.groupby(_RANGES))
+    cut = " Only some values of ρ are drawn." * (len(drawn) < len(table))
     return Report(
         title=f"Stress test at γ = {number(summary['gamma'])}: {len(table.groupby(_SETTING)):,} "
         f"settings on a grid of step {summary['step']:g}",
-        findings=_findings(table),
-        notes=_notes(table, summary),
-        tables={"Over all value ranges and correlations": _overview(table)},
+        findings=_findings(table, summary["not_truthful"]),
+        notes=_notes(table),
+        tables={
+            "Over the value ranges and ρ tried; revenue as a part of the oracle's": _overview(table)
+        },
         charts={
             measure: Chart(
                 f"{label} as the truth moves from the seller's belief (ε = 0) to the corners "
-                "of the value ranges (ε = 1). Dashed rules break equity in some auctions.",
+                f"of the value ranges (ε = 1). Dashed rules break equity in some auctions.{cut}",
                 partial(_draw, drawn, measure),
                 panels,
             )
@@ -66,33 +69,54 @@ def _overview(table: pd.DataFrame) -> pd.DataFrame:
         for epsilon in _ends(table)
     }
     columns["Least revenue"] = by_rule["normalized_revenue"].min().map(percent)
-    columns["Highest 75% regret"] = by_rule["regret_q75"].max()
-    columns["Equity broken, at most"] = _violations(table).map(percent)
+    columns["Highest 75th percentile of regret"] = by_rule["regret_q75"].max()
+    columns["Equity broken, at most"] = _violations(table).map(_chance)
     return pd.DataFrame(columns).rename_axis("Mechanism").reset_index()
 
 
-def _findings(table: pd.DataFrame) -> list[str]:
-    findings = ["Revenue is a percentage of the oracle's, which knows the true law of values."]
+def _findings(table: pd.DataFrame, not_truthful: list[str]) -> list[str]:
+    findings = [
+        "Revenue is a percentage of the oracle's: the most that a truthful, individually rational "
+        "and equitable rule can earn if it knows the true law of values."
+    ]
     violations = _violations(table)
-    fair = [name for name in violations.index[violations == 0] if name != "oracle"]
+    # With bids equal to values, a rule that invites shading would win any ranking.
+    fair = [n for n in violations.index[violations == 0] if n not in ("oracle", *not_truthful)]
     revenue = table.pivot(index=_SETTING, columns="mechanism", values="normalized_revenue")
     for epsilon in _ends(table) if fair else []:
         means = revenue.xs(epsilon, level="epsilon")[fair].mean()
-        among = ", the most of the rules that always kept equity" * (len(fair) > 1)
+        among = (
+            " Apart from the oracle, no truthful rule tried that kept equity throughout earns more."
+        )
         findings.append(
-            f"At ε = {epsilon:g}, {means.idxmax()} earns {percent(means.max())} on average{among}."
+            f"At ε = {epsilon:g}, {means.idxmax()} earns {percent(means.max())}, averaged over the "
+            f"settings.{among * (len(fair) > 1)}"
         )
     for first, second in (("regret", "stochastic"), ("minimax", "regret")):
         if first in revenue and second in revenue:
             findings.append(_comparison(revenue[first] - revenue[second], first, second))
-    least = table[table["epsilon"] == table["epsilon"].min()]
-    for name in violations.index[violations > 0]:
-        chances = least.loc[least["mechanism"] == name, "equity_violation_probability"]
-        span = " to ".join(dict.fromkeys(map(percent, (chances.min(), chances.max()))))
+    findings += [_breaches(table, name) for name in violations.index[violations > 0]]
+    if not_truthful:
         findings.append(
-            f"{name} breaks equity in {span} of auctions at ε = {least['epsilon'].min():g}."
+            f"Bids equal values, even for rules not declared truthful: {', '.join(not_truthful)}. "
+            "Real bidders may bid otherwise there, so those figures cannot be ranked with the rest."
         )
     return findings
+
+
+def _breaches(table: pd.DataFrame, name: str) -> str:
+    rows, least = table[table["mechanism"] == name], table["epsilon"].min()
+    chances = rows["equity_violation_probability"]
+    first = chances[rows["epsilon"] == least]
+    span = " to ".join(dict.fromkeys(map(_chance, (first.min(), first.max()))))
+    worst = f", and in up to {_chance(chances.max())} at a higher ε" * bool(
+        chances.max() > first.max()
+    )
+    return f"{name} breaks equity in {span} of auctions at ε = {least:g}{worst}."
+
+
+def _chance(probability: float) -> str:
+    return "under 0.1%" if 0 < probability < 0.001 else percent(probability)
 
 
 def _comparison(lead: pd.Series, first: str, second: str) -> str:
@@ -108,23 +132,25 @@ def _comparison(lead: pd.Series, first: str, second: str) -> str:
     return f"{sentence}."
 
 
-def _notes(table: pd.DataFrame, summary: dict[str, Any]) -> list[str]:
+def _notes(table: pd.DataFrame) -> list[str]:
     notes = [
-        "There is one bidder a group. Several oracles can earn the same, so the oracle's regret "
-        "percentile can depend on the solver."
+        "There is one bidder a group, and the seller believes values to be independent and "
+        "Beta(2,2). In truth, with chance ε, each is 0 or its largest; ρ is their correlation in "
+        "those auctions only. Other errors of belief may rank the rules otherwise.",
+        "Values lie on the grid, and the oracle prices on it, so even a rule that is best for "
+        "continuous values earns less. Several oracles can earn the same, so the oracle's regret "
+        "percentile can depend on the solver.",
     ]
     if _violations(table).any():
         notes.append(
             "The oracle keeps equity in every auction, so a rule that does not can beat it."
         )
+    if table["mechanism"].isin(["expected_equity", "expected_equity_grid"]).any():
+        notes.append("Expected equity is promised only on average, and under the seller's belief.")
     if "expected_equity_grid" in set(table["mechanism"]):
         notes.append(
             "expected_equity_grid sells nothing when a value is 0, which its belief rules out. "
             "expected_equity is the exact rule, and does sell there."
-        )
-    if names := summary["not_truthful"]:
-        notes.append(
-            f"Bids equal values, even for rules not declared truthful: {', '.join(names)}."
         )
     return notes
 

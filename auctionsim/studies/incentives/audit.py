@@ -54,6 +54,12 @@ def audit(
     if not (isinstance(count, Integral) and 1 <= count <= most):
         raise AuctionError(f"the number of profiles is {shown(count)}; give 1 to {most:,}")
 
+    most_played = DEFAULT_PROFILES * MOST_BIDDERS // market.n_bidders
+    if setup and mechanisms[0].learns and market.n_bidders > MOST_BIDDERS and count > most_played:
+        raise AuctionError(
+            f"the number of profiles is {count:,}; a mechanism that learns has to play as many "
+            f"rounds, so with {market.n_bidders:,} bidders give at most {most_played:,} (--rounds)"
+        )
     guaranteed = declared_guarantee(mechanisms[0]) is not None
 
     rng = stream(1 if seed is None else seed, Purpose.STUDY)

@@ -127,6 +127,7 @@ class Study:
             "mechanism": setup.scenario.mechanism.name,
             "mechanism_truthful": bool(mechanism.truthful),
             "mechanism_learns": bool(mechanism.learns),
+            "bidders_learn": any(setup.strategy(c).learns for c in self._leaders),
             "procurement": market.ceiling is not None,
             "max_value": market.max_value,
             "profiles": self._profiles,
