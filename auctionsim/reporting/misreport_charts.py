@@ -48,7 +48,8 @@ def misreport_charts(
         ),
         "best_response": Chart(
             f"The best bid of a bidder who knows only its own {truth}. It is estimated from a "
-            "sample of the rivals' bids, and so scatters. The truthful bid is shown where it is as good.",
+            "sample of the rivals' bids, and so scatters. The truthful bid is shown where it is "
+            "as good.",
             partial(_best_response, responses, truth),
         ),
     }

@@ -160,6 +160,15 @@ def test_a_front_adds_the_preference_and_not_the_shading():
     assert row[["gain", "max_gain", "total_gain"]].tolist() == pytest.approx([0.1, 0.1, 0.5])
 
 
+def test_a_minority_shill_can_do_what_a_front_does_on_a_thin_margin():
+    rule = {"name": "bid_preference", "preference": 0.25}
+    study = au.misreport(scenario(rule, constant(0.43), constant(0.44)), profiles=4)
+    gains = study.schemes.set_index("scheme").loc[["front", "minority shill"], "gain"]
+    assert gains.tolist() == pytest.approx([0.01, 0.01])
+    study = au.misreport(scenario("first_price", constant(0.43), constant(0.44)), profiles=4)
+    assert study.schemes["total_gain"].iloc[2:].tolist() == pytest.approx([0.01] * 3)
+
+
 def test_gains_saved_as_totals_are_not_reported_as_what_a_scheme_adds(cli):
     Path("two.toml").write_text(scenario("first_price").to_toml())
     said = cli("misreport", "two.toml", "--rounds=40", "--out=out", "--no-plots").out

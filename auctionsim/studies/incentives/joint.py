@@ -120,7 +120,7 @@ def _truthful_members(
 
 
 def _best_joint_bids(stakes: Stakes, start: Floats, members: Ints) -> tuple[Floats, Floats]:
-    """Two members lead, first over a grid and then each in turn; the rest bid 0 or as they were."""
+    """Two members lead: over a grid, in turn and singly. The rest bid 0, keep on or stay out."""
     market, rows = stakes.market, np.arange(len(start))
     best, utility = start.copy(order="F"), stakes(start)[0]
     present = ~np.isnan(stakes.values)
@@ -145,6 +145,13 @@ def _best_joint_bids(stakes: Stakes, start: Floats, members: Ints) -> tuple[Floa
     for lead in leads * len(leads):
         trial = best.copy(order="F")
         trial[rows, lead] = best_bid(stakes, best, lead).bid
+        consider(trial)
+    # Two bids close together block each other's shading, so each leader also tries on its own.
+    for lead in leads if len(leads) == 2 else []:
+        trial = start.copy(order="F")
+        trial[:, members] = np.nan
+        trial[rows, lead] = start[rows, lead]
+        trial[rows, lead] = best_bid(stakes, trial, lead).bid
         consider(trial)
     return best, utility
 
