@@ -22,6 +22,8 @@ _HOMES = {
     "Seller": "simulation.agents",
     "Strategy": "strategies",
     "audit": "studies.incentives.audit",
+    "clear": "bids.clearing",
+    "fit": "bids.fitting",
     "load_result": "simulation.result",
     "load_scenario": "scenario",
     "make_mechanism": "mechanisms",
@@ -39,6 +41,8 @@ _HOMES = {
 __all__ = list(_HOMES)
 
 if TYPE_CHECKING:
+    from .bids.clearing import clear as clear
+    from .bids.fitting import fit as fit
     from .errors import AuctionError as AuctionError
     from .market import Market as Market
     from .mechanisms import Mechanism as Mechanism

@@ -7,9 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from auctionsim.bids.clearing import Range, clear_file
-from auctionsim.bids.reading import BidFile
-from auctionsim.bids.rule import Rule
+import auctionsim as au
 from auctionsim.sheets.rows import MAX_BYTES
 
 from .measure import Figure, command, in_process, seconds, side_by_side
@@ -38,7 +36,7 @@ def clear(path: Path, out: Path) -> tuple[float, float]:
 
 
 def clear_here(path: Path, out: Path) -> None:
-    clear_file(BidFile(path), Rule("regret", None, 0.15, {}), Range(1000)).write(out, "")
+    au.clear(path, share=0.15, max_value=1000).save(out, force=True)
 
 
 def plain_pandas(path: Path, out: Path) -> float:

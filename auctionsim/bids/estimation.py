@@ -4,10 +4,11 @@ from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
+import pandas as pd
 
 from ..arrays import Bools, Floats, Ints
 from ..errors import AuctionError
-from ..market import GROUPS
+from ..mechanisms.policies import TIE_TOLERANCE
 from ..scenario.schema import MAX_BIDDERS
 from .participation import Participation, fit_participation
 from .reading import Bids
@@ -37,8 +38,6 @@ class Estimates:
     names: tuple[str, ...]
     group: Ints
     bid: Floats
-    #: The highest wins: the bid with the preference applied, and negative in a purchase.
-    score: Floats
     #: NaN where the bid says nothing about it.
     value: Floats
     #: used, trimmed, outlier, no_rival or repeat.
@@ -50,8 +49,7 @@ class Estimates:
 
 
 def estimate(bids: Bids, rule: PastRule) -> Estimates:
-    names = ("all",) if bids.minority is None else GROUPS
-    group = np.zeros(len(bids.amount), np.intp) if bids.minority is None else 1 - bids.minority
+    group, names = bids.groups
     bid = bids.amount if bids.scale is None else bids.amount / bids.scale[bids.auction]
     present = np.zeros((len(bids.auction_names), len(names)), np.intp)
     np.add.at(present, (bids.auction, group), bids.counted)
@@ -65,14 +63,14 @@ def estimate(bids: Bids, rule: PastRule) -> Estimates:
     used = status == "used"
     _require_enough(bids, names, group, used, bid)
 
-    favour = np.where(group == 0, 1 + rule.preference, 1.0)
-    weight = -1 / favour if rule.procurement else favour
+    weight = _weights(bids, rule)
     score, value = weight * bid, np.where(used, bid, np.nan)
     participation = fit_participation(present)
     if (bidders := sum(each.bidders for each in participation)) > MAX_BIDDERS:
         raise AuctionError(
-            f"{bids.sheet.path} has auctions of {bidders:,} bidders, and a scenario holds at most "
-            f"{MAX_BIDDERS:,}; if they are several auctions, name the column with --auction-column"
+            f"{bids.sheet.source} has auctions of {bidders:,} bidders, and a scenario holds at "
+            f"most {MAX_BIDDERS:,}; if they are several auctions, name the column with "
+            "--auction-column"
         )
     cells: list[dict[str, int]] = []
     if first_price:
@@ -84,10 +82,26 @@ def estimate(bids: Bids, rule: PastRule) -> Estimates:
         value[used] = scores / weight[used]
         for each, name in enumerate(names):
             rows = np.flatnonzero(used & (group == each))
-            kept = _trimmed(value[rows], f"{bids.sheet.path}: no {name} bid")
+            kept = _trimmed(value[rows], f"{bids.sheet.source}: no {name} bid")
             status[rows[kept != value[rows]]] = "trimmed"
             value[rows] = kept
-    return Estimates(names, group, bid, score, value, status, present, participation, cells)
+    return Estimates(names, group, bid, value, status, present, participation, cells)
+
+
+def winners(bids: Bids, rule: PastRule) -> Ints:
+    """The bid that wins each auction under the file's own rule."""
+    score = _weights(bids, rule) * bids.amount
+    # The minority wins a tie, however the preference rounds.
+    score = score + TIE_TOLERANCE * np.abs(score) * (bids.groups[0] == 0)
+    return (
+        pd.Series(np.where(bids.counted, score, -np.inf)).groupby(bids.auction).idxmax().to_numpy()
+    )
+
+
+def _weights(bids: Bids, rule: PastRule) -> Floats:
+    """What makes each bid a score, of which the highest wins."""
+    favour = np.where(bids.groups[0] == 0, 1 + rule.preference, 1.0)
+    return -1 / favour if rule.procurement else favour
 
 
 def _outliers(bid: Floats, procurement: bool) -> Bools:
@@ -110,12 +124,12 @@ def _require_enough(
         own, whose = group == each, "" if name == "all" else f" {name}"
         if (usable := int((own & used).sum())) < _FEWEST_BIDS:
             raise AuctionError(
-                f"{bids.sheet.path} has {usable} usable{whose} bids of {own.sum():,} (repeats, "
+                f"{bids.sheet.source} has {usable} usable{whose} bids of {own.sum():,} (repeats, "
                 f"outliers and first-price bids without a rival are not); give at least "
                 f"{_FEWEST_BIDS}, and check the column options"
             )
         if not bid[own & used].any():
-            raise AuctionError(f"{bids.sheet.path}: every{whose} bid is 0; check --bid-column")
+            raise AuctionError(f"{bids.sheet.source}: every{whose} bid is 0; check --bid-column")
 
 
 def _trimmed(values: Floats, subject: str) -> Floats:

@@ -5,26 +5,25 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..arrays import Ints
 from ..errors import AuctionError
-from ..mechanisms.policies import TIE_TOLERANCE
 from ..scenario.setup import Setup
 from ..simulation.run import summarise
-from .estimation import Estimates, PastRule
+from .estimation import Estimates
 from .reading import Bids
 
 
-def as_in_file(bids: Bids, found: Estimates, rule: PastRule) -> dict[str, Any]:
+def as_in_file(bids: Bids, found: Estimates, winners: Ints, first_price: bool) -> dict[str, Any]:
     """Who won the file's auctions under its own rule, and the mean winning bid."""
-    # The minority wins a tie, however the preference rounds.
-    score = found.score + TIE_TOLERANCE * np.abs(found.score) * (found.group == 0)
-    winners = pd.Series(score).groupby(bids.auction).idxmax().to_numpy()
     usual = winners[found.status[winners] != "outlier"]
     wins = None if bids.minority is None else int(bids.minority[winners].sum())
     return {
         "minority_wins": wins,
         "minority_share": None if wins is None else wins / len(winners),
         # Under a truthful rule the winner does not pay its bid, and the file does not say what.
-        "price": found.bid[usual].mean() if rule.format == "first_price" and len(usual) else None,
+        "price": found.bid[usual].mean() if first_price and len(usual) else None,
+        "price_auctions": len(usual),
+        "price_with_outliers": found.bid[winners].mean() if first_price else None,
         "without_minority": None if wins is None else (found.present[:, 0] == 0).mean(),
     }
 

@@ -1,24 +1,28 @@
 """Fitting a scenario to a bid file."""
 
 import math
+import tomllib
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal, Unpack
 
 import numpy as np
 import pandas as pd
 
-from ..errors import AuctionError, located
+from ..errors import AuctionError, located, shown
 from ..market import GROUPS, equity_gamma
 from ..scenario.loading import load_setup
-from ..storage.folder import stamped, write_summary
-from ..storage.tables import inert, write_table
-from .estimation import Estimates, PastRule, estimate
+from ..sheets import Column
+from ..storage.folder import stamped
+from .doubts import doubts
+from .estimation import Estimates, PastRule, estimate, winners
 from .fit_checks import as_in_file, as_simulated, within_auction_correlation
 from .fitted_scenario import Band, Block, bands_of, scenario_text
+from .options import BidFile, FileOptions, require_numbers, require_positive, require_purchase
 from .participation import Participation
-from .reading import BidFile, Bids, read_bids, require_positive, require_purchase
+from .reading import Bids, read_bids
 from .recovery import THIN
+from .results import Fitted, about_file, origin, warn
 
 _STATUSES = ("used", "trimmed", "outlier", "no_rival", "repeat")
 
@@ -33,37 +37,65 @@ class Wishes:
     floor: float | None = None
 
 
-@dataclass(frozen=True)
-class Fitted:
-    scenario: str
-    recovered: pd.DataFrame
-    summary: dict[str, Any]
-    bids: Bids
+def fit(
+    bids: str | Path | pd.DataFrame,
+    auction_format: Literal["first_price", "truthful"],
+    *,
+    preference: float = 0.0,
+    rivals: Literal["known", "unknown"] = "known",
+    scale_column: str | None = None,
+    ceiling: float | None = None,
+    floor: float | None = None,
+    gamma: float | None = None,
+    share: float | None = None,
+    **options: Unpack[FileOptions],
+) -> Fitted:
+    """Make a scenario from real bids, from a file or a DataFrame.
 
-    def write(self, folder: Path, command: str) -> None:
-        """Write the scenario, and with it what a run of that very file gives."""
-        (folder / "scenario.toml").write_text(self.scenario, encoding="utf-8")
-        with located(f"the scenario fitted to {self.bids.sheet.path}"):
-            setup = load_setup(folder / "scenario.toml")
-        table = self.recovered
-        safe = table.assign(auction=inert(table["auction"]), bidder=inert(table["bidder"]))
-        write_table(folder, "recovered", safe)
-        self.bids.write_skipped(folder)
-        figures = {"command": command, **self.summary, "simulated": as_simulated(setup)}
-        write_summary(folder, stamped("fit", figures))
-
-
-def fit_file(file: BidFile, rule: PastRule, wishes: Wishes) -> Fitted:
+    `auction_format` is "first_price" if winners paid their own bid, and "truthful" if bids are
+    values. The keywords are the options of `auctionsim fit`, written as for `clear`. The result
+    has `scenario`, `recovered`, `summary` and `save`, and `plot` takes it.
+    """
+    _require_choice("--auction-format", auction_format, ("first_price", "truthful"))
+    _require_choice("--rivals", rivals, ("known", "unknown"))
+    scale = Column(str(scale_column), "--scale-column", "amounts") if scale_column else None
+    file, wishes = BidFile.of(bids, options, scale), Wishes(gamma, share, ceiling, floor)
+    rule = PastRule(file.procurement, auction_format, preference or 0.0, rivals == "known")
     _check_options(rule, wishes)
-    bids = read_bids(file, needs_groups=rule.preference > 0)
+
+    def read(file: BidFile) -> Bids:
+        return read_bids(file, "needed" if rule.preference else "used")
+
+    def total(bids: Bids) -> float:
+        return bids.amount[winners(bids, rule)].sum()
+
+    offers = read(file)
+    won = np.isin(np.arange(len(offers.amount)), winners(offers, rule))
+    measure = "the sum of the winning bids"
+    found = doubts(file, offers, won, measure, total(offers), lambda other: total(read(other)))
+    try:
+        result = _fitted(file, offers, rule, wishes, found)
+    except AuctionError as error:  # a file that was misread may well be why
+        raise AuctionError("\nWarning: ".join([str(error), *found])) from None
+    warn(result)
+    return result
+
+
+def _fitted(file: BidFile, bids: Bids, rule: PastRule, wishes: Wishes, doubts: list[str]) -> Fitted:
     found = estimate(bids, rule)
+    first_price = rule.format == "first_price"
+    if not (first_price or rule.rivals_known):
+        bids.notes.append("--rivals makes no difference to truthful bids.")
     populations = [_population(found, each, wishes) for each in range(len(found.names))]
     tables = {"equity": _equity(bids, wishes), "mechanism": _mechanism(rule)}
     if rule.procurement:
         tables = {"procurement": _range(found, populations, wishes), **tables}
     blocks = populations if len(populations) == 2 else _split(populations[0], tables["equity"])
-    scale = bids.sheet.headings.get("scale")
-    description = f"Fitted to {file.path.name}" + (f", in multiples of {scale}" if scale else "")
+    scale = bids.sheet.heading("scale") if file.scale else None
+    description = f"Fitted to {file.name}" + (f", in multiples of {scale}" if scale else "")
+    text = scenario_text(description, tables, blocks)
+    with located(f"the scenario fitted to {bids.sheet.source}"):
+        setup = load_setup(tomllib.loads(text))
 
     recovered = pd.DataFrame(
         {
@@ -77,27 +109,37 @@ def fit_file(file: BidFile, rule: PastRule, wishes: Wishes) -> Fitted:
             "status": pd.Categorical(found.status, _STATUSES),
         }
     )
-    summary = {
-        "file": file.path.name,
-        "procurement": rule.procurement,
+    summary = about_file(file, bids, doubts) | {
         "auction_format": rule.format,
         "preference": rule.preference,
         "rivals_known": rule.rivals_known,
         "scale": scale,
-        "auctions": len(found.present),
-        "bids": len(recovered),
-        "skipped_rows": len(bids.sheet.faults),
         "thin_below": THIN,
         "range": tables.get("procurement"),
+        "above_ceiling": (found.value > (wishes.ceiling or math.inf)).sum(),
         "groups": {block.group: _group(found, at, block) for at, block in enumerate(populations)},
         "within_auction_correlation": within_auction_correlation(bids, found),
-        "in_file": as_in_file(bids, found, rule),
-        "notes": bids.notes,
+        "in_file": as_in_file(bids, found, winners(bids, rule), first_price),
+        "simulated": as_simulated(setup),
     }
-    return Fitted(scenario_text(description, tables, blocks), recovered, summary, bids)
+    return Fitted(
+        scenario=setup.scenario,
+        scenario_text=text,
+        recovered=recovered,
+        summary=stamped("fit", summary),
+        **origin(file, bids),
+    )
+
+
+def _require_choice(option: str, value: object, choices: tuple[str, str]) -> None:
+    if value not in choices:
+        raise AuctionError(f"{option} is {shown(value)}; give {' or '.join(choices)}")
 
 
 def _check_options(rule: PastRule, wishes: Wishes) -> None:
+    require_numbers(
+        {"--preference": rule.preference, "--ceiling": wishes.ceiling, "--floor": wishes.floor}
+    )
     if not 0 <= rule.preference < 1:
         raise AuctionError(
             f"--preference is {rule.preference}; give a fraction from 0 to below 1, such as 0.05"

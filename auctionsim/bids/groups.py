@@ -8,19 +8,23 @@ import numpy as np
 from ..arrays import Bools
 from ..errors import AuctionError, suggest
 from ..sheets import Sheet
-from ..sheets.sheet import folded
+from ..sheets.words import MISSING, folded, listing
 
 _WORDS = {"minority": True, "majority": False}
-_FLAGS = dict.fromkeys(["1", "1.0", "1,0", "1.00", "yes", "y", "true", "t"], True)
-_FLAGS |= dict.fromkeys(["0", "0.0", "0,0", "0.00", "no", "n", "false", "f"], False)
-_UNKNOWN = {"", "na", "n/a", "#n/a", "nan", "null", "?", "-", "unknown"}
+FLAGS = dict.fromkeys(["1", "1.0", "1,0", "1.00", "yes", "y", "true", "t"], True)
+FLAGS |= dict.fromkeys(["0", "0.0", "0,0", "0.00", "no", "n", "false", "f"], False)
+_UNKNOWN = {*MISSING, "unknown"}
 
 
-def minority_rows(sheet: Sheet, minority_labels: Sequence[str]) -> Bools:
-    """Whether each row is a minority bid. A row whose label says nothing is marked bad."""
+def minority_rows(sheet: Sheet, minority_labels: Sequence[str], in_file: list[str]) -> Bools:
+    """Whether each row is a minority bid. A row whose label says nothing is marked bad.
+
+    `in_file` has the labels of rows that were left out too, which may be all the minority's.
+    """
     codes, texts = sheet.labels("group")
+    texts = [str(text) for text in dict.fromkeys([*texts, *in_file])]
     labels = [folded(text) for text in texts]
-    counts = np.bincount(codes)
+    counts = np.bincount(codes, minlength=len(texts))
     if minority_labels:
         meanings = _by_given_labels(sheet, texts, labels, minority_labels)
         remedy = "give the bidder's group"
@@ -33,45 +37,41 @@ def minority_rows(sheet: Sheet, minority_labels: Sequence[str]) -> Bools:
 def _by_given_labels(
     sheet: Sheet, texts: list[str], labels: list[str], given: Sequence[str]
 ) -> list[bool | None]:
-    wanted = {_FLAGS.get(label, label) for label in map(folded, given)}
-    keys = [_FLAGS.get(label, label) for label in labels]
+    wanted = {FLAGS.get(label, label) for label in map(folded, given)}
+    keys = [FLAGS.get(label, label) for label in labels]
     meanings = [key in wanted or (None if key in _UNKNOWN else False) for key in keys]
     if "" in keys and set(keys) <= {*wanted, ""}:
-        sheet.notes.append(
-            f"An empty cell in {sheet.headings['group']} was taken to mean majority."
-        )
+        sheet.notes.append(f"An empty cell in {sheet.heading('group')} was taken to mean majority.")
         meanings = [key != "" for key in keys]
     others = {k: t for k, t, meaning in zip(keys, texts, meanings, strict=True) if meaning is False}
     only_the_opposite = set(others) <= {False, "majority"} and wanted <= {True, "minority"}
     for label in given:
-        if _FLAGS.get(folded(label), folded(label)) not in keys and not only_the_opposite:
+        if FLAGS.get(folded(label), folded(label)) not in keys and not only_the_opposite:
             raise AuctionError(
-                f"{sheet.path}: --minority-label is {label!r}, which {sheet.headings['group']} "
+                f"{sheet.source}: --minority-label is {label!r}, which {sheet.heading('group')} "
                 f"never is; {suggest(label, texts[:20])}"
             )
     if len(others) > 1:
-        sheet.notes.append(
-            f"These labels all count as majority: {_listing(list(others.values()))}."
-        )
+        sheet.notes.append(f"These labels all count as majority: {listing(list(others.values()))}.")
     return meanings
 
 
 def _by_convention(
     sheet: Sheet, texts: list[str], labels: list[str], counts: np.ndarray
 ) -> tuple[list[bool | None], str]:
-    heading = sheet.headings["group"]
-    if len(set(labels)) == 2 and "" in labels and _FLAGS.get(max(labels)):
+    heading = sheet.heading("group")
+    if len(set(labels)) == 2 and "" in labels and FLAGS.get(max(labels)):
         raise AuctionError(
-            f"{sheet.path}: {heading} holds only {max(texts)!r} and empty cells; if empty means "
+            f"{sheet.source}: {heading} holds only {max(texts)!r} and empty cells; if empty means "
             f"majority, pass --minority-label {max(texts)}, and otherwise fill them in"
         )
     known = counts[[label not in _UNKNOWN for label in labels]].sum()
     if 2 * counts[[label in _WORDS for label in labels]].sum() > known:
         return [_WORDS.get(label) for label in labels], "give minority or majority"
-    flags = [_FLAGS.get(label) for label in labels]
+    flags = [FLAGS.get(label) for label in labels]
     # 1 and 2, or F and M, are names for groups and not flags.
     lone_stranger = len({f for f in flags if f is not None}) == 1 and set(labels) - {
-        *_FLAGS,
+        *FLAGS,
         *_UNKNOWN,
     }
     inverted = re.search(r"majority|large|^non|\bnot?\b", folded(heading))
@@ -80,11 +80,6 @@ def _by_convention(
         sheet.notes.append(f"A true flag (1, yes) in {heading} was taken to mean minority.")
         return flags, "give 1 or 0, yes or no, true or false"
     raise AuctionError(
-        f"{sheet.path}: {heading} holds {_listing(texts)}, which does not say who the minority "
+        f"{sheet.source}: {heading} holds {listing(texts)}, which does not say who the minority "
         "is; name its label with --minority-label"
     )
-
-
-def _listing(texts: list[str]) -> str:
-    more = f" and {len(texts) - 8:,} more" if len(texts) > 8 else ""
-    return ", ".join(map(repr, texts[:8])) + more

@@ -1,4 +1,4 @@
-"""The rule under which a bid file is cleared, from the command's options."""
+"""The rule under which a bid file is cleared, from the options of `clear`."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -14,6 +14,9 @@ from ..scenario.schema import Choice, Equity
 from ..scenario.section import Section, plain_errors
 from ..values.laws import Law
 
+#: The rules under which a bidder's group decides nothing but a tie.
+_GROUP_BLIND = ("first_price", "second_price", "myerson")
+
 
 class _Settings(Section):
     mechanism: Choice
@@ -27,10 +30,15 @@ class Rule:
     """A mechanism and an equity level, for auctions of any size."""
 
     def __init__(
-        self, name: str, gamma: float | None, share: float | None, overrides: Mapping[str, Any]
+        self,
+        mechanism: str | Mapping[str, Any],
+        gamma: float | None,
+        share: float | None,
+        overrides: Mapping[str, Any],
     ) -> None:
+        table = dict(mechanism) if isinstance(mechanism, Mapping) else {"name": mechanism}
         with located("--set"), plain_errors():
-            self._settings = _Settings(**overridden({"mechanism": {"name": name}}, overrides))
+            self._settings = _Settings(**overridden({"mechanism": table}, overrides))
         self.name = self._settings.mechanism.name
         self.parameters = self._settings.mechanism.parameters
         with located("mechanism", "."):
@@ -40,6 +48,9 @@ class Rule:
         equity = self._settings.equity
         if equity.per_capita is not None:
             raise AuctionError("equity.per_capita needs fixed group sizes; give --gamma or --share")
+        for key, given in {"gamma": gamma, "share": share}.items():
+            if given is not None and getattr(equity, key) not in (None, given):
+                raise AuctionError(f"--{key} and --set equity.{key} differ; keep only one")
         gamma = equity.gamma if gamma is None else gamma
         share = equity.share if share is None else share
         self.gamma = None
@@ -50,21 +61,37 @@ class Rule:
             raise AuctionError(
                 f"{self.name} needs an equity level; give --gamma or --share, such as --share 0.15"
             )
-        self._laws: dict[str, Law] = {}
+        self._laws: dict[tuple[float, float | None], dict[str, Law]] = {}
 
     @property
-    def assumes_uniform(self) -> bool:
+    def needs_groups(self) -> bool:
         settings = self._settings
-        stated = settings.prior or (settings.minority_prior and settings.majority_prior)
-        return self.kind.needs_priors and not stated
+        by_group = self.kind.needs_priors and (settings.minority_prior or settings.majority_prior)
+        return bool(self.name not in _GROUP_BLIND or self.gamma is not None or by_group)
+
+    @property
+    def notes(self) -> list[str]:
+        settings = self._settings
+        by_group = settings.minority_prior, settings.majority_prior
+        if not self.kind.needs_priors:
+            unused = f"{self.name} uses no prior, so the one that was set makes no difference."
+            return [unused] if settings.prior or any(by_group) else []
+        if settings.prior or all(by_group):
+            return []
+        return [
+            f"{self.name} needs a prior, and a uniform one over the range of bids was assumed. Set "
+            "another with --set prior.distribution=beta --set prior.a=2 --set prior.b=2."
+        ]
 
     def mechanism(self, sizes: Ints, max_value: float, ceiling: float | None) -> Mechanism:
-        """For that many bidders in each group. The range must be the same in every call."""
+        """For that many bidders in each group."""
         bounds = [max_value] * sizes[0], [max_value] * sizes[1]
         market = Market(bounds[0], bounds[1], self.gamma or 1.0, ceiling=ceiling)
-        if self.kind.needs_priors and not self._laws:
-            self._laws = self._priors(max_value, ceiling)
-        priors = [self._laws[group] for group in market.groups] if self._laws else None
+        priors = None
+        if self.kind.needs_priors:
+            if (max_value, ceiling) not in self._laws:
+                self._laws[max_value, ceiling] = self._priors(max_value, ceiling)
+            priors = [self._laws[max_value, ceiling][group] for group in market.groups]
         return make_mechanism(self.kind, market, priors, **self.parameters)
 
     def _priors(self, max_value: float, ceiling: float | None) -> dict[str, Law]:

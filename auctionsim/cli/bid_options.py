@@ -1,9 +1,15 @@
-"""Arguments of the commands that read a bid file."""
+"""What the commands that read a bid file share."""
 
+import warnings
+from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
+
+from ..errors import AuctionError
+from . import options
 
 
 def _column(text: str) -> Any:
@@ -11,19 +17,51 @@ def _column(text: str) -> Any:
 
 
 BidsArgument = Annotated[
-    Path, typer.Argument(metavar="BIDS", help="A CSV, TSV, xlsx or Parquet file, a row a bid.")
+    Path,
+    typer.Argument(
+        metavar="BIDS",
+        help="A table of bids: CSV, a workbook, Parquet, Stata, R, JSON or Open Contracting data, "
+        "compressed or not.",
+    ),
 ]
-AuctionColumn = Annotated[str | None, _column("The column naming the auction. Default: auction.")]
-BidderColumn = Annotated[str | None, _column("The column naming the bidder. Default: bidder.")]
+AuctionColumn = Annotated[
+    list[str] | None,
+    _column("The column naming the auction; repeat it for a key of several. Default: auction."),
+]
+BidderColumn = Annotated[
+    list[str] | None, _column("The column naming the bidder, likewise. Default: bidder.")
+]
 GroupColumn = Annotated[str | None, _column("The column of group labels. Default: group.")]
-BidColumn = Annotated[str | None, _column("The column of amounts. Default: bid.")]
+BidColumn = Annotated[
+    list[str] | None,
+    _column(
+        "The column of amounts. For a column a bidder, repeat it or give a pattern such as "
+        "'Firm *'. Default: bid."
+    ),
+]
 MinorityLabels = Annotated[
     list[str] | None,
     typer.Option(
         "--minority-label",
         metavar="LABEL",
-        help="The label that means minority, if not minority, 1, yes or true. May be repeated.",
+        help="The label that means minority, if not minority, 1, yes or true; with a column a "
+        "bidder, its heading. May be repeated.",
     ),
+]
+Repeats = Annotated[
+    str | None,
+    typer.Option(
+        metavar="best|sum",
+        help="Of a bidder's rows in one auction, count the best or their sum. Default: best.",
+    ),
+]
+Only = Annotated[
+    list[str] | None,
+    typer.Option(metavar="COLUMN=VALUE", help="Keep only such rows. May be repeated."),
+]
+Except = Annotated[
+    list[str] | None,
+    typer.Option("--except", metavar="COLUMN=VALUE", help="Leave such rows out. May be repeated."),
 ]
 Procurement = Annotated[
     bool, typer.Option("--procurement", help="Bids are suppliers' prices, and lower is better.")
@@ -43,4 +81,41 @@ Decimal = Annotated[
 Encoding = Annotated[
     str | None, typer.Option(metavar="NAME", help="The code page, such as cp1250, if not Unicode.")
 ]
-Sheet = Annotated[str | None, typer.Option(metavar="NAME", help="The sheet of a workbook to read.")]
+Sheet = Annotated[
+    str | None,
+    typer.Option(metavar="NAME", help="Which sheet, file of an archive or R data frame to read."),
+]
+
+
+def carry_out(
+    work: Callable[..., Any],
+    bids: Path,
+    out: Path | None,
+    force: bool,
+    no_plots: bool,
+    **keywords: Any,
+) -> None:
+    """Call `clear` or `fit`, save its result with a report, and print that, warnings first."""
+    from ..bids.doubts import DoubtfulBids
+    from ..bids.results import write
+    from ..bids.wide import LooksWide
+    from ..reporting.publish import publish
+    from ..storage.folder import results_folder
+    from .printing import console, print_report
+
+    kind = work.__name__
+    target = options.output_folder(out, f"{kind}-{bids.stem}")
+    with results_folder(target, force, kind) as folder:
+        try:
+            with warnings.catch_warnings(action="ignore", category=DoubtfulBids):
+                result = work(bids, **keywords)
+        except LooksWide as error:
+            raise AuctionError(
+                f"{error.preamble}{options.command_line()} {error.options}"
+            ) from None
+        write(result, folder, options.command_line())
+        report = publish(folder, plots=not no_plots)
+    leading = len(result.summary["warnings"])
+    for warning in report.findings[:leading]:
+        console().print(f"{warning}\n", style="bold yellow", soft_wrap=True)
+    print_report(replace(report, findings=report.findings[leading:]), target)

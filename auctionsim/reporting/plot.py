@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
+from ..bids.results import Cleared, Fitted
 from ..errors import AuctionError, shown, suggest
 from ..paths import user_path
 from ..simulation.result import Overview
@@ -13,16 +14,18 @@ from ..studies.incentives.misreport import Misreport
 from ..studies.sweeps.sweep import Sweep
 from .content import Chart, present
 from .figures import figure_of, styled
-from .kinds import misreport, run
+from .kinds import clear, fit, misreport, run
 from .sweep_charts import sweep_charts
 
 
-def plot(results: Overview | Misreport | Sweep | str | Path, name: str, ax: Any = None) -> Figure:
+def plot(
+    results: Overview | Misreport | Sweep | Cleared | Fitted | str | Path, name: str, ax: Any = None
+) -> Figure:
     """Draw one figure, named as its file is ("revenue", "frontier"), and return its Figure.
 
-    `results` is what `simulate`, `misreport` or `sweep` returned, or any command's results folder.
-    Without `ax` a new pyplot figure is made. A figure of several panels takes an array of that
-    many axes, or divides the space of a single one.
+    `results` is what `simulate`, `misreport`, `sweep`, `clear` or `fit` returned, or any command's
+    results folder. Without `ax` a new pyplot figure is made. A figure of several panels takes an
+    array of that many axes, or divides the space of a single one.
     """
     charts = _charts(results)
     if name not in charts:
@@ -55,9 +58,13 @@ def _charts(results: Any) -> dict[str, Chart]:
         cells = results.summary
         keys = list(cells.columns[: cells.columns.get_loc("runs")])
         return sweep_charts(cells, keys, "savings" if "savings" in cells else "revenue", "mean")
+    if isinstance(results, Cleared):
+        return clear.report_on(results.summary).charts
+    if isinstance(results, Fitted):
+        return fit.report_on(results.summary, results.recovered).charts
     if not isinstance(results, str | Path):
         raise AuctionError(
-            f"results is a {type(results).__name__}; give what simulate, misreport or sweep "
-            "returned, or a results folder"
+            f"results is a {type(results).__name__}; give what simulate, misreport, sweep, clear "
+            "or fit returned, or a results folder"
         )
     return present(user_path(results)).charts

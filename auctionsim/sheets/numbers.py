@@ -1,4 +1,4 @@
-"""Amounts of money as people write them: 1234.5, $1,234.50, 1.234,50 €, 1 234,50 kr."""
+"""Columns of amounts as numbers, with one decimal mark and one currency."""
 
 import re
 from collections import Counter
@@ -8,26 +8,12 @@ import pandas as pd
 
 from ..arrays import Floats
 from ..errors import AuctionError
-from .rows import Numeral
-from .sheet import NARROW, Sheet, tidy
+from .amounts import CURRENCY, PATTERNS, currency_code, undressed
+from .rows import Numeral, Styled
+from .sheet import Sheet
+from .words import tidy
 
-_CODES = "USD EUR GBP JPY CHF CAD AUD NZD SEK NOK DKK PLN CZK HUF CNY INR BRL MXN ZAR SGD HKD KRW"
-_CURRENCY = re.compile(
-    r"(?:US|CA|AU|NZ|HK|[ACRS])?[$€£¥₹₩₽₺₪₫฿¤￥]|"
-    + "|".join([*_CODES.split(), r"kr\.?", "zł", "Kč", "Ft", r"Fr\.", r"Rs\.?", r"руб\.?"])
-)
-_SPACERS = " '\u00a0\u202f\u2009\u2019"
 _MARKS = {"point": ".", "comma": ",", ".": ".", ",": ","}
-
-
-def _pattern(decimal: str, thousands: str) -> str:
-    mark = f"[{thousands}{_SPACERS}]"
-    # The two-digit groups are India's: 12,34,567.
-    whole = rf"(?:[0-9]+|[1-9][0-9]{{0,2}}(?:{mark}[0-9]{{2,3}})*{mark}[0-9]{{3}})"
-    return rf"[+-]?(?:{whole}(?:[{decimal}][0-9]*)?|[{decimal}][0-9]+)(?:[eE][+-]?[0-9]+)?"
-
-
-_PATTERNS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
 
 
 def parse_numbers(sheet: Sheet, roles: list[str]) -> dict[str, Floats]:
@@ -37,13 +23,13 @@ def parse_numbers(sheet: Sheet, roles: list[str]) -> dict[str, Floats]:
     """
     texts = {role: _bare(sheet, role) for role in roles}
     typed = {
-        role: np.array([type(cell) is Numeral for cell in sheet.cells[role]], dtype=bool)
+        role: np.array([isinstance(cell, Numeral) for cell in sheet.cells[role]], dtype=bool)
         for role in roles
     }
     fits = {
         (role, mark): texts[role].str.fullmatch(pattern).to_numpy(bool) & ~typed[role]
         for role in roles
-        for mark, pattern in _PATTERNS.items()
+        for mark, pattern in PATTERNS.items()
     }
     decimal = _decimal_mark(sheet, texts, fits)
     example = "1234.5" if decimal == "." else "1234,5"
@@ -61,33 +47,56 @@ def parse_numbers(sheet: Sheet, roles: list[str]) -> dict[str, Floats]:
 
 
 def _bare(sheet: Sheet, role: str) -> pd.Series:
-    """The cells without padding and currency signs, and with a minus for accountants' brackets."""
-    texts = pd.Series(sheet.cells[role], dtype="string[pyarrow]")
-    dressed = ~texts.str.fullmatch(r"[0-9.,]*").to_numpy(bool)
-    currencies: dict[str, int] = {}
-    stripped = []
-    for row, cell in zip(np.flatnonzero(dressed), texts[dressed].tolist(), strict=True):
-        cell = cell.translate(NARROW)
-        for sign in _CURRENCY.findall(cell):
-            same = {"USD": "$", "US$": "$", "EUR": "€", "GBP": "£"}.get(sign, sign)
-            currencies.setdefault(same, int(sheet.lines[row]))
-        text = re.sub(r"^(-?)\s*(.*)$", r"\1\2", tidy(_CURRENCY.sub("", cell)).replace("−", "-"))
-        text = re.sub(r"(?<=[0-9][.,])[-–]{1,2}$", "00", text)  # 1.234,- is a round amount
-        stripped.append(f"-{text[1:-1].strip()}" if text[:1] + text[-1:] == "()" else text)
-    if len(currencies) > 1:
-        seen = " and ".join(f"{sign} on line {line}" for sign, line in currencies.items())
-        raise AuctionError(
-            f"{sheet.path}: {sheet.headings[role]} has {seen}; convert it to one currency"
+    """The cells without padding, currency signs and footnote marks."""
+    cells = sheet.cells[role]
+    texts = pd.Series(cells.tolist(), dtype="string[pyarrow]")
+    dressed = np.flatnonzero(~texts.str.fullmatch(r"[0-9.,]*").to_numpy(bool))
+    signs = _signs_in_styles(cells)
+    stripped, marked = [], []
+    for row in dressed.tolist():
+        text, found, has_mark = undressed(cells[row])
+        stripped.append(text)
+        marked += [row] * has_mark
+        for sign in found:
+            signs.setdefault(sign, row)
+    require_one_currency(sheet, role, signs, "convert it to one currency")
+    if marked:
+        sheet.notes.append(
+            f"Amounts read without a footnote mark that follows them: {len(marked):,}, the first "
+            f"{tidy(cells[marked[0]])!r} on {sheet.place(marked[0])}. See what the footnote says."
         )
     if stripped:
-        texts.iloc[np.flatnonzero(dressed)] = stripped
+        texts.iloc[dressed] = stripped
     return texts
+
+
+def _signs_in_styles(cells: np.ndarray) -> dict[str, int]:
+    """The currencies in which a spreadsheet shows its numbers, each with a row."""
+    styles: dict[str, int] = {}
+    for row, cell in enumerate(cells.tolist()):
+        if type(cell) is Styled:
+            styles.setdefault(cell.style, row)
+    # In [$€-407] the dollar is syntax, and _€ is a space as wide as that sign.
+    plain = {re.sub(r'\[\$|_.|["\\]', "", style): row for style, row in styles.items()}
+    return {sign: row for style, row in plain.items() for sign in CURRENCY.findall(style)}
+
+
+def require_one_currency(sheet: Sheet, role: str, signs: dict[str, int], remedy: str) -> None:
+    """`signs` has a row in which each sign or code occurs."""
+    first: dict[str, tuple[str, int]] = {}
+    for sign, row in signs.items():
+        first.setdefault(currency_code(sign), (sign, row))
+    if len(first) > 1:
+        seen = list(first.values())[:5]
+        headings = " and ".join(dict.fromkeys(sheet.heading(role, row) for _, row in seen))
+        places = " and ".join(f"{sign[:20]} on {sheet.place(row)}" for sign, row in seen)
+        raise AuctionError(f"{sheet.source}: the column {headings} has {places}; {remedy}")
 
 
 def _decimal_mark(
     sheet: Sheet, texts: dict[str, pd.Series], fits: dict[tuple[str, str], np.ndarray]
 ) -> str:
-    option, given = f"{sheet.reading.flag}decimal", sheet.reading.decimal
+    option, given = f"{sheet.table.reading.flag}decimal", sheet.table.reading.decimal
     if given is not None:
         if given not in _MARKS:
             raise AuctionError(f"{option} is {given!r}; give point or comma")
@@ -102,16 +111,16 @@ def _decimal_mark(
         return likely
     for role, column in texts.items():
         either = fits[role, "."] & fits[role, ","] & column.str.contains("[.,]").to_numpy(bool)
-        if not support and sheet.layout.delimiter == ",":
+        if not support and sheet.table.layout.delimiter == ",":
             # Between commas, 1.234 is the plain number that it seems, unless it is shown as money.
             for row in np.flatnonzero(either).tolist():
                 cell = sheet.cells[role][row]
-                either[row] = "," in cell or _CURRENCY.search(cell) is not None
+                either[row] = "," in cell or CURRENCY.search(cell) is not None
         if either.any():
             row = int(either.argmax())
             digits = re.sub("[.,]", "{}", column[row])
             raise AuctionError(
-                f"{sheet.path}, line {sheet.lines[row]}: {sheet.headings[role]} is "
+                f"{sheet.source}, {sheet.place(row)}: {sheet.heading(role, row)} is "
                 f"{column[row]!r}, which may be {digits.format('')} or {digits.format('.')}; say "
                 f"which mark is the decimal one with {option} point or {option} comma"
             )

@@ -1,76 +1,64 @@
-"""Finding the wanted columns in a file, and keeping track of its bad rows."""
+"""The cells of the wanted columns, and an account of the rows that are bad or left out."""
 
-import csv
-import difflib
 import re
-import unicodedata
-from collections.abc import Iterator, Mapping
+from collections import Counter
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, field
-from itertools import islice
-from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from ..arrays import Bools, Ints
-from ..errors import AuctionError, shown, suggest
-from ..storage.tables import inert
-from .rows import MAX_ROWS, Layout, Reading, Row, layouts, too_many_rows
+from ..errors import AuctionError, shown
+from .amounts import FOOTNOTE, is_amount
+from .rows import MAX_ROWS, Row, require_shape
+from .table import Table
+from .words import tidy
 
-_HEADER_WITHIN = 100
 _FAULTS_SHOWN = 5
-_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f"))
-_SPACES = dict.fromkeys(map(ord, "\u00a0\u202f\u2009"), " ")
-#: East Asian keyboards type digits and Latin letters at full width.
-NARROW = {code + 0xFEE0: code for code in range(0x21, 0x7F)}
 _CUT_NUMBER = re.compile(r"\D{0,4}\d{1,3},(\d{3}(\.\d+)?|\d\d)")
-
-
-class Column(NamedTuple):
-    name: str
-    #: The option with which the user names this column.
-    option: str
-    required: bool = True
-
-
-def tidy(text: str) -> str:
-    """Text without padding or invisible marks, and with spaces and accents spelt one way."""
-    if text.isascii():
-        return text.strip()
-    return unicodedata.normalize("NFC", text.translate(_INVISIBLE).translate(_SPACES)).strip()
-
-
-def folded(text: str) -> str:
-    """A heading or label, such that case, padding and separators do not matter."""
-    return re.sub(r"[\s_]+", " ", tidy(text).translate(NARROW).casefold())
+_NOTE_BELOW = re.compile(rf"\s*(?:{FOOTNOTE})\W*\w")
 
 
 @dataclass
 class Sheet:
-    """The cells of the wanted columns, by role, for every row that is not blank."""
+    """Arrays have an entry for each row that is neither blank nor left out."""
 
-    path: Path
-    reading: Reading
-    layout: Layout
-    header: list[str]
-    headings: dict[str, str]
-    cells: dict[str, list[str]]
+    table: Table
+    #: By role, the position of its column in the file; one for each row if they differ.
+    columns: dict[str, int | Ints]
+    cells: dict[str, np.ndarray]
     lines: Ints
-    notes: list[str]
     #: The first thing wrong with each bad row, by its position.
     faults: dict[int, str] = field(default_factory=dict)
+    #: Numbers of rows, by the words that say why.
+    left_out: Counter[str] = field(default_factory=Counter)
+
+    @property
+    def source(self) -> str:
+        return self.table.source
+
+    @property
+    def notes(self) -> list[str]:
+        return self.table.notes
+
+    def heading(self, role: str, row: int = 0) -> str:
+        at = self.columns[role]
+        return self.table.headings[at if isinstance(at, int) else at[row]]
+
+    def place(self, row: int) -> str:
+        return self.table.layout.place(int(self.lines[row]))
 
     def blame(self, role: str, bad: Bools, remedy: str) -> None:
         """Mark the rows in which a column's cell is wrong."""
         for row in np.flatnonzero(bad).tolist():
             cell = tidy(self.cells[role][row])
             found = shown(str(cell)) if cell else "empty"
-            self.faults.setdefault(row, f"{self.headings[role]} is {found}; {remedy}")
+            self.faults.setdefault(row, f"{self.heading(role, row)} is {found}; {remedy}")
 
     def labels(self, role: str) -> tuple[Ints, list[str]]:
         """A column as positions in the list of its distinct texts, in order of appearance."""
-        codes, raw = pd.factorize(np.array(self.cells[role], dtype=object))
+        codes, raw = pd.factorize(self.cells[role])
         merged, texts = pd.factorize(np.array([tidy(text) for text in raw], dtype=object))
         return merged[codes], list(texts)
 
@@ -79,91 +67,103 @@ class Sheet:
         good[list(self.faults)] = False
         return good
 
+    def take(self, rows: Ints) -> None:
+        """Go on with these rows. One may be taken several times."""
+        faulty = np.flatnonzero(~self.good_rows()[rows]).tolist()
+        self.faults = {at: self.faults[rows[at]] for at in faulty}
+        self.columns = {r: c if isinstance(c, int) else c[rows] for r, c in self.columns.items()}
+        self.cells = {role: cells[rows] for role, cells in self.cells.items()}
+        self.lines = self.lines[rows]
+
+    def leave_out(self, reasons: Mapping[str, Bools]) -> None:
+        """A row counts under its first reason. A bad row stays: its cells may be out of place."""
+        good, gone = self.good_rows(), np.zeros(len(self.lines), dtype=bool)
+        for reason, rows in reasons.items():
+            self.left_out += {reason: int((rows & good & ~gone).sum())}
+            gone |= rows & good
+        if gone.any():
+            self.take(np.flatnonzero(~gone))
+
     def refuse_faults(self, remedy: str) -> None:
         if self.faults:
             rows = sorted(self.faults)
             told = [
-                f"{self.path}, line {self.lines[row]}: {self.faults[row]}"
+                f"{self.source}, {self.place(row)}: {self.faults[row]}"
                 for row in rows[:_FAULTS_SHOWN]
             ]
             count = "1 row is" if len(rows) == 1 else f"{len(rows):,} rows are"
             raise AuctionError("\n".join([*told, f"{count} bad; {remedy}"]))
 
-    def write_bad_rows(self, target: Path) -> None:
+    def whole_rows(self, lines: Collection[int]) -> Iterator[Row]:
+        """These lines with all their cells, read anew."""
+        return (row for row in self.table.rows() if row[0] in lines) if lines else iter(())
+
+    def bad_rows(self) -> pd.DataFrame:
         """Each bad row whole, after its line and its fault."""
-        faults = {int(self.lines[row]): fault for row, fault in self.faults.items()}
-        rows = [["line", "problem", *self.header]]
-        rows += [[str(n), faults[n], *cells] for n, cells in self.layout.rows() if n in faults]
-        safe = iter(inert(pd.Series([cell for row in rows for cell in row])))
-        with target.open("w", encoding="utf-8", newline="") as file:
-            csv.writer(file).writerows(islice(safe, len(row)) for row in rows)
+        faults = [(int(self.lines[row]), self.faults[row]) for row in sorted(self.faults)]
+        cells = dict(self.whole_rows(dict(faults)))
+        header = self.table.header
+        width = max(map(len, [header, *cells.values()]))
+        rows = [[n, fault, *cells[n], *[""] * (width - len(cells[n]))] for n, fault in faults]
+        return pd.DataFrame(
+            rows, columns=["line", "problem", *header, *[""] * (width - len(header))]
+        )
 
 
-def read_sheet(path: Path, columns: Mapping[str, Column], reading: Reading) -> Sheet:
-    """Read the `columns`, given by role. The header is the row that names the most of them."""
-    notes: list[str] = []
-    layout, header_line, header = _find_header(
-        path, layouts(path, reading, notes), columns, reading
-    )
-    positions = _positions(f"{path}, line {header_line}", header, columns)
-    rows = (row for row in layout.rows() if row[0] > header_line)
-    if _has_unnamed_index(layout, header_line, len(header)):
-        header, positions = ["", *header], {role: at + 1 for role, at in positions.items()}
-
-    cells: dict[str, list[str]] = {role: [] for role in positions}
-    lines, faults = _gather(
-        path, rows, header, [(cells[r], at) for r, at in positions.items()], layout
-    )
-    if not lines:
-        raise AuctionError(f"{path} has no rows below its header on line {header_line}; add some")
-    headings = {role: tidy(header[at]) for role, at in positions.items()}
-    return Sheet(path, reading, layout, header, headings, cells, np.array(lines), notes, faults)
+def read_sheet(table: Table, columns: Mapping[str, int]) -> Sheet:
+    """Read the columns at these positions, given by role."""
+    cells: dict[int, list[str]] = {at: [] for at in columns.values()}
+    left_out: Counter[str] = Counter()
+    lines, faults = _gather(table, list(cells.items()), left_out)
+    arrays = {at: np.array(column, dtype=object) for at, column in cells.items()}
+    by_role = {role: arrays[at] for role, at in columns.items()}
+    return Sheet(table, dict(columns), by_role, np.array(lines, dtype=np.int64), faults, left_out)
 
 
 def _gather(
-    path: Path,
-    rows: Iterator[Row],
-    header: list[str],
-    targets: list[tuple[list[str], int]],
-    layout: Layout,
+    table: Table, targets: list[tuple[int, list[str]]], left_out: Counter[str]
 ) -> tuple[list[int], dict[int, str]]:
     lines: list[int] = []
     faults: dict[int, str] = {}
     # An unquoted 1,234 moves every later cell along, which an empty last column would hide.
     maybe_cut: list[int] = []
-    width, some_row_fits = len(header), False
-    if layout.delimiter:  # a delimiter at the end of the header does not make a column
-        width = max(at for at, heading in enumerate(header) if heading.strip()) + 1
-    for line, row in rows:
+    header, delimiter, marked = table.header, table.layout.delimiter, table.layout.left_out
+    # A delimiter at the end of the header does not make a column.
+    width = max(at for at, heading in enumerate(header) if heading.strip()) + 1
+    needed, some_row_fits = max(at for at, _ in targets) + 1, False
+    for line, row in table.rows():
         whole = "".join(row)
         if not whole or whole.isspace():
             continue
+        if line in marked or (not whole[0].isalnum() and width > 1 and _is_footnote(row)):
+            left_out[marked.get(line, "as footnotes")] += 1
+            continue
         if len(row) <= len(header):
             some_row_fits = True
-        elif layout.delimiter == "," and any(
-            _CUT_NUMBER.fullmatch(",".join(row[at : at + 2])) for _, at in targets
+        elif delimiter == "," and any(
+            _CUT_NUMBER.fullmatch(",".join(row[at : at + 2])) for at, _ in targets
         ):
             maybe_cut.append(len(lines))
-        if len(row) < width:
-            row = row + [""] * (width - len(row))
-        elif layout.delimiter and len(row) > width and "".join(row[width:]).strip():
+        if len(row) < needed:
+            row = row + [""] * (needed - len(row))
+        elif delimiter and len(row) > width and "".join(row[width:]).strip():
             faults[len(lines)] = (
                 f"the row has {len(row)} cells and the header {width}; put quotation marks around "
-                f"any cell that contains {layout.delimiter!r}"
+                f"any cell that contains {delimiter!r}"
             )
-        if layout.delimiter and ("\n" in whole or "\r" in whole):
+        if delimiter and ("\n" in whole or "\r" in whole):
             # An open quotation mark swallows the rows after it, which must not pass unnoticed.
             swallowed = [part for cell in row for part in cell.splitlines()[1:]]
-            if any(part.count(layout.delimiter) >= max(width - 1, 1) for part in swallowed):
+            if any(part.count(delimiter) >= max(width - 1, 1) for part in swallowed):
                 raise AuctionError(
-                    f"{path}, line {line}: a quotation mark is not closed, so the next lines run "
-                    "into this one; close or remove it"
+                    f"{table.source}, line {line}: a quotation mark is not closed, so the next "
+                    "lines run into this one; close or remove it"
                 )
-        for column, at in targets:
+        for at, column in targets:
             column.append(row[at])
         lines.append(line)
         if len(lines) > MAX_ROWS:
-            raise too_many_rows(path)
+            require_shape(table.source, len(lines))
     for position in maybe_cut if some_row_fits else []:
         faults.setdefault(
             position,
@@ -173,73 +173,7 @@ def _gather(
     return lines, faults
 
 
-def _find_header(
-    path: Path, candidates: list[Layout], columns: Mapping[str, Column], reading: Reading
-) -> tuple[Layout, int, list[str]]:
-    wanted = {folded(column.name) for column in columns.values()}
-    required = {folded(column.name) for column in columns.values() if column.required}
-    found = []
-    for layout in candidates:
-        scored = [
-            (
-                (len(wanted & names), len(names - {""}) if not wanted & names else 0),
-                line,
-                row,
-                names,
-            )
-            for line, row in islice(layout.rows(), _HEADER_WITHIN)
-            if (names := set(map(folded, row))) - {""}
-        ]
-        if scored:
-            found.append((*max(scored, key=lambda entry: entry[0]), layout))
-    if not found:
-        raise AuctionError(f"{path} is empty; give a table with a header and a row a bid")
-    sheets = [layout.sheet for *_, names, layout in found if layout.sheet and required <= names]
-    if len(sheets) > 1:
-        raise AuctionError(
-            f"{path} has such a table on the sheets {', '.join(map(repr, sheets))}; "
-            f"choose one with {reading.flag}sheet"
-        )
-    _, line, header, _, layout = max(found, key=lambda entry: (entry[0], len(entry[2])))
-    if layout.delimiter == "," and len(header) == 1 and not _has_unnamed_index(layout, line, 1):
-        # A spreadsheet saves a lone column without quoting its decimal commas.
-        rows = islice(layout.rows(), _HEADER_WITHIN)
-        if any(at > line and "".join(row[1:]).strip() for at, row in rows):
-            layout = next(other for other in candidates if other.delimiter == ";")
-    return layout, line, header
-
-
-def _positions(place: str, header: list[str], columns: Mapping[str, Column]) -> dict[str, int]:
-    names = [folded(heading) for heading in header]
-    unclaimed = set(names) - {folded(column.name) for column in columns.values()}
-    positions = {}
-    for role, column in columns.items():
-        wanted = folded(column.name)
-        if names.count(wanted) > 1:
-            raise AuctionError(f"{place}: two columns are called {column.name!r}; rename one")
-        if wanted in names:
-            positions[role] = names.index(wanted)
-            continue
-        # Going on without an optional column would be wrong if it is there under a like name.
-        alike = difflib.get_close_matches(wanted, unclaimed, cutoff=0.75) or any(
-            name.startswith(wanted) for name in unclaimed
-        )
-        if column.required or alike:
-            headings = [tidy(heading)[:40] for heading in header if tidy(heading)]
-            raise AuctionError(
-                f"{place}: there is no column {column.name!r}; name it with {column.option}: "
-                f"{suggest(column.name, headings)}"
-            )
-    return positions
-
-
-def _has_unnamed_index(layout: Layout, header_line: int, width: int) -> bool:
-    """R writes row numbers with no heading at all, which makes each row one cell too long."""
-    rows = [row for line, row in islice(layout.rows(), 200) if line > header_line and row]
-    numbers = [row[0].strip() for row in rows]
-    return (
-        layout.delimiter is not None
-        and len(rows) > 1
-        and all(len(row) == width + 1 and row[-1].strip() for row in rows)
-        and numbers == [str(number) for number in range(1, len(rows) + 1)]
-    )
+def _is_footnote(row: list[str]) -> bool:
+    """A lone cell that begins with a footnote mark."""
+    filled = [cell for cell in row if cell.strip()]
+    return len(filled) == 1 and bool(_NOTE_BELOW.match(filled[0])) and not is_amount(filled[0])

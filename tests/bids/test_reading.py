@@ -9,7 +9,8 @@ import pandas as pd
 import pytest
 
 import auctionsim as au
-from auctionsim.bids.reading import BidFile, read_bids
+from auctionsim.bids.options import BidFile
+from auctionsim.bids.reading import read_bids
 from auctionsim.sheets import Reading, read_numbers, rows
 
 HEADER = ["auction", "bidder", "group", "bid"]
@@ -28,7 +29,7 @@ def text(delimiter=",", money=str, header=HEADER, groups=None):
 def read(content=None, path="bids.csv", **options):
     if content is not None:
         Path(path).write_bytes(content.encode() if isinstance(content, str) else content)
-    bids = read_bids(BidFile(Path(path), **options), needs_groups=True)
+    bids = read_bids(BidFile.of(path, options), "needed")
     groups = ["minority" if flag else "majority" for flag in bids.minority]
     columns = bids.auction_names[bids.auction], bids.bidder_names, groups, bids.amount
     return [list(row) for row in zip(*columns, strict=True)]
@@ -75,7 +76,7 @@ def test_text_files(content):
 )
 def test_other_code_pages(name, code):
     content = f"auction,bidder,group,bid\n1,{name},minority,5\n".encode(code)
-    assert read(content)[0][1] == read(content, reading=Reading(encoding=code))[0][1] == name
+    assert read(content)[0][1] == read(content, encoding=code)[0][1] == name
 
 
 def test_parquet_and_workbooks():
@@ -95,7 +96,7 @@ def test_parquet_and_workbooks():
     book.save("bids.xlsx")
     with pytest.raises(au.AuctionError, match="'2024', '2024 Copy'; choose one with --sheet"):
         read(path="bids.xlsx")
-    assert read(path="bids.xlsx", reading=Reading(sheet="2024")) == ROWS
+    assert read(path="bids.xlsx", sheet="2024") == ROWS
 
 
 @pytest.mark.parametrize(
@@ -111,16 +112,16 @@ def test_parquet_and_workbooks():
 def test_an_ambiguous_number_names_the_option_that_settles_it(content, message, options, first_bid):
     with pytest.raises(au.AuctionError, match=f"line 2: .*{message}"):
         read(content)
-    assert read(reading=Reading(**options))[0][3] == first_bid
+    assert read(**options)[0][3] == first_bid
 
 
 @pytest.mark.parametrize(("small", "large"), [("SB", "LB"), ("2", "1"), ("M", "F")])
 def test_labels_that_do_not_say_who_the_minority_is(small, large):
     with pytest.raises(au.AuctionError, match="--minority-label"):
         read(text(groups={"minority": small, "majority": large}))
-    assert read(minority_labels=[small.lower()]) == ROWS
+    assert read(minority_label=[small.lower()]) == ROWS
     with pytest.raises(au.AuctionError, match="'other', which group never is"):
-        read(minority_labels=["other"])
+        read(minority_label=["other"])
 
 
 @pytest.mark.parametrize(
@@ -139,7 +140,7 @@ def test_labels_that_do_not_say_who_the_minority_is(small, large):
         (text() + "8,a,minority,$1\n8,b,minority,€1\n", "one currency"),
         (text().encode() + b"8,Pe\xf1a,minority,1\n", "line 5: this is not UTF-8.*--encoding"),
         ("group,bid,note\nminority,5,\nmajority,1,234,\n", "line 3: the row has more cells"),
-        (b"PK\x03\x04 not a workbook", "no xlsx workbook"),
+        (b"PK\x03\x04 not a workbook", "damaged zip archive or xlsx workbook"),
         (b"PAR1 cut short", "damaged Parquet"),
     ],
 )
@@ -155,14 +156,14 @@ def test_three_decimals_between_commas_are_plain():
 def test_a_flag_that_is_ticked_or_left_empty():
     with pytest.raises(au.AuctionError, match="pass --minority-label Y"):
         read(text(groups={"minority": "Y", "majority": ""}))
-    assert read(minority_labels=["Y"]) == ROWS
+    assert read(minority_label=["Y"]) == ROWS
 
 
 def test_a_flag_whose_heading_points_to_the_majority():
     header = ["auction", "bidder", "NonDBE", "bid"]
     with pytest.raises(au.AuctionError, match="--minority-label"):
         read(text(header=header, groups={"minority": "0", "majority": "1"}), group_column="NonDBE")
-    assert read(group_column="NonDBE", minority_labels=["0"]) == ROWS
+    assert read(group_column="NonDBE", minority_label=["0"]) == ROWS
 
 
 @pytest.mark.parametrize(
@@ -175,7 +176,7 @@ def test_a_lone_column(content):
 
 def test_auctions_that_differ_only_in_case_are_pointed_out():
     Path("bids.csv").write_text("auction,group,bid\nB-3,minority,1\nb-3,majority,2\n")
-    bids = read_bids(BidFile(Path("bids.csv")), needs_groups=True)
+    bids = read_bids(BidFile(Path("bids.csv")), "needed")
     assert list(bids.auction_names) == ["B-3", "b-3"]
     assert any("letter case" in note for note in bids.notes)
 

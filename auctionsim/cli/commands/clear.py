@@ -29,7 +29,10 @@ def command(
     bidder_column: bid_options.BidderColumn = None,
     group_column: bid_options.GroupColumn = None,
     bid_column: bid_options.BidColumn = None,
-    minority_labels: bid_options.MinorityLabels = None,
+    minority_label: bid_options.MinorityLabels = None,
+    repeats: bid_options.Repeats = None,
+    only: bid_options.Only = None,
+    except_: bid_options.Except = None,
     procurement: bid_options.Procurement = False,
     ceiling_column: Annotated[
         str | None,
@@ -51,31 +54,8 @@ def command(
     no_plots: options.NoPlots = False,
 ) -> None:
     """Apply a mechanism to a file of real bids."""
-    from ...bids.clearing import Range, clear_file
-    from ...bids.reading import BidFile
-    from ...bids.rule import Rule
-    from ...reporting.publish import publish
+    given = dict(locals())
+    from ...bids.clearing import clear
     from ...scenario.overrides import parse_settings
-    from ...sheets import Column, Reading
-    from ...storage.folder import results_folder
-    from ..printing import print_report
 
-    rule = Rule(mechanism, gamma, share, parse_settings(settings or []))
-    file = BidFile(
-        bids,
-        procurement,
-        auction_column,
-        bidder_column,
-        group_column,
-        bid_column,
-        scale=Column(ceiling_column, "--ceiling-column") if ceiling_column else None,
-        minority_labels=minority_labels or (),
-        skip_bad_rows=skip_bad_rows,
-        reading=Reading(decimal, encoding, sheet),
-    )
-    target = options.output_folder(out, f"clear-{bids.stem}")
-    with results_folder(target, force, "clear") as folder:
-        cleared = clear_file(file, rule, Range(max_value, ceiling_factor, floor_factor))
-        cleared.write(folder, options.command_line())
-        report = publish(folder, plots=not no_plots)
-    print_report(report, target)
+    bid_options.carry_out(clear, overrides=parse_settings(given.pop("settings") or []), **given)

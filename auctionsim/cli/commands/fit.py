@@ -51,7 +51,10 @@ def command(
     bidder_column: bid_options.BidderColumn = None,
     group_column: bid_options.GroupColumn = None,
     bid_column: bid_options.BidColumn = None,
-    minority_labels: bid_options.MinorityLabels = None,
+    minority_label: bid_options.MinorityLabels = None,
+    repeats: bid_options.Repeats = None,
+    only: bid_options.Only = None,
+    except_: bid_options.Except = None,
     skip_bad_rows: bid_options.SkipBadRows = False,
     decimal: bid_options.Decimal = None,
     encoding: bid_options.Encoding = None,
@@ -61,24 +64,7 @@ def command(
     no_plots: options.NoPlots = False,
 ) -> None:
     """Make a scenario from a file of real bids."""
-    from ...bids.estimation import PastRule
-    from ...bids.fitting import Wishes, fit_file
-    from ...bids.reading import BidFile
-    from ...reporting.publish import publish
-    from ...sheets import Column, Reading
-    from ...storage.folder import results_folder
-    from ..printing import print_report
+    given = dict(locals())
+    from ...bids.fitting import fit
 
-    rule = PastRule(procurement, auction_format.value, preference, rivals is Rivals.known)
-    columns = auction_column, bidder_column, group_column, bid_column
-    scale = Column(scale_column, "--scale-column") if scale_column else None
-    reading = Reading(decimal, encoding, sheet)
-    file = BidFile(
-        bids, procurement, *columns, scale, minority_labels or (), skip_bad_rows, reading
-    )
-    target = options.output_folder(out, f"fit-{bids.stem}")
-    with results_folder(target, force, "fit") as folder:
-        fitted = fit_file(file, rule, Wishes(gamma, share, ceiling, floor))
-        fitted.write(folder, options.command_line())
-        report = publish(folder, plots=not no_plots)
-    print_report(report, target)
+    bid_options.carry_out(fit, **given)

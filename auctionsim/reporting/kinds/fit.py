@@ -9,6 +9,7 @@ import pandas as pd
 
 from ...storage.folder import read_summary
 from ...storage.tables import read_table
+from ..bid_file import extent, leading_findings
 from ..content import Chart, Report, number, percent
 from ..style import GROUP_COLOURS, REFERENCE, legend_below
 
@@ -17,19 +18,30 @@ _LINES_SHOWN = 5
 
 
 def present(folder: Path) -> Report:
-    summary = read_summary(folder)
+    types = {"auction": str, "bidder": str, "cost": float, "value": float}
+    return report_on(read_summary(folder), read_table(folder, "recovered", types))
+
+
+def report_on(summary: dict[str, Any], table: pd.DataFrame) -> Report:
     noun = "cost" if summary["procurement"] else "value"
-    table = read_table(folder, "recovered", {"auction": str, "bidder": str, noun: float})
     panels = (1, len(summary["groups"]))
     return Report(
-        title=f"A scenario fitted to {summary['file']}: {summary['bids']:,} bids in "
-        f"{summary['auctions']:,} auction{'s' * (summary['auctions'] > 1)}",
-        findings=[*_comparison(summary), *_set_apart(summary, table, noun)],
+        title=f"A scenario fitted to {summary['file']}: {extent(summary)}",
+        findings=[
+            *leading_findings(summary),
+            *_comparison(summary),
+            *_set_apart(summary, table, noun),
+        ],
         notes=[*summary["notes"], *_assumptions(summary, noun)],
-        tables={f"Fitted {noun}s{_unit(summary)}": _groups(summary, noun)},
+        tables={
+            f"Fitted {noun}s{_unit(summary)}; quartiles are of the bids used": _groups(
+                summary, noun
+            )
+        },
         charts={
             "fit": Chart(
-                f"Bids, the {noun}s behind them, and the law in the scenario.",
+                f"The bids used, the {noun}s behind them, and the law in the scenario. The axis "
+                "leaves out the outermost 0.2% at each end.",
                 partial(_each_group, partial(_draw_law, summary, table, noun), summary),
                 panels,
             ),
@@ -48,11 +60,16 @@ def _unit(summary: dict[str, Any]) -> str:
 
 
 def _groups(summary: dict[str, Any], noun: str) -> pd.DataFrame:
-    headings = ["Group", "Bids", "Bidders", "Participation", "Median bid"]
+    headings = ["Group", "Bids", "Used", "Bidders", "Participation", "Median bid"]
     headings += ["Lower quartile", f"Median {noun}", "Upper quartile"]
     rows = [
         [
-            *(name.capitalize(), group["bids"], group["bidders"], group["participation"]),
+            *(
+                name.capitalize(),
+                group["bids"],
+                group["statuses"]["used"] + group["statuses"]["trimmed"],
+            ),
+            *(group["bidders"], group["participation"]),
             *(group["bid_quartiles"][1], *group["quartiles"]),
         ]
         for name, group in summary["groups"].items()
@@ -67,17 +84,37 @@ def _comparison(summary: dict[str, Any]) -> list[str]:
     findings = []
     if real["minority_wins"] is not None:
         findings += [
-            f"The minority won {real['minority_wins']:,} of the file's {summary['auctions']:,} "
-            f"auctions ({percent(real['minority_share'])}). Simulated under the same rule, it wins "
-            f"{percent(simulated['minority_share'])}.",
+            f"By the rule that you gave, the minority won {real['minority_wins']:,} of the file's "
+            f"{summary['auctions']:,} auctions ({percent(real['minority_share'])}). Simulated "
+            "under the same rule, it wins "
+            f"{percent(simulated['minority_share'])} of those with a bid.",
             f"No minority bidder took part in {percent(real['without_minority'])} of the file's "
-            f"auctions, and in {percent(simulated['without_minority'])} of the simulated ones.",
+            f"auctions, and in {percent(simulated['without_minority'])} of the simulated ones "
+            "with a bid.",
         ]
-    if real["price"]:
+    return findings + _prices(summary)
+
+
+def _prices(summary: dict[str, Any]) -> list[str]:
+    real, simulated, auctions = summary["in_file"], summary["simulated"], summary["auctions"]
+    subject = f"The winning bid{_unit(summary) + ',' * bool(summary['scale'])} averaged"
+    # Version 0.1.0 did not save how many auctions its mean covers.
+    covered, findings = real.get("price_auctions"), []
+    if real.get("price_with_outliers") is not None and covered < auctions:
         findings.append(
-            f"The winning bid{_unit(summary) + ',' * bool(summary['scale'])} averaged "
-            f"{number(real['price'])} in the file and {number(simulated['price'])} in the "
-            f"simulation, a gap of {simulated['price'] / real['price'] - 1:+.1%}."
+            f"{subject} {number(real['price_with_outliers'])} in all {auctions:,} of the file's "
+            f"auctions. An outlier won {auctions - covered:,} of them, and the scenario has no "
+            "such bids."
+        )
+    if real["price"]:
+        where = {
+            None: "the file's auctions that no outlier won",
+            auctions: f"all {auctions:,} of the file's auctions",
+        }.get(covered) or f"the {covered:,} of {auctions:,} auctions that no outlier won"
+        findings.append(
+            f"{subject} {number(real['price'])} in {where}, and {number(simulated['price'])} in "
+            "the simulated ones with a bid, a gap of "
+            f"{simulated['price'] / real['price'] - 1:+.1%}."
         )
     return findings
 
@@ -102,8 +139,13 @@ def _set_apart(summary: dict[str, Any], table: pd.DataFrame, noun: str) -> list[
             f"Thin cells, with under {summary['thin_below']} bids of a group against one set of "
             f"rivals: {thin:,} of {cells:,}, holding {bids:,} bids."
             + " They borrow bids from the most similar auctions."
-            * (summary["rivals_known"] and thin > 0),
+            * bool(((total["thin_cells"] > 0) & (total["cells"] > 1)).any()),
         ]
+    if above := summary.get("above_ceiling"):
+        findings.append(
+            f"Costs above the ceiling: {above:,}. They count in the quartiles, but such firms stay "
+            "away in the scenario, which lowers its participation."
+        )
     if alone := counts.get("no_rival", 0):
         findings.append(f"Bids without a rival, which say nothing about {noun}s: {alone:,}.")
     return findings
@@ -131,14 +173,16 @@ def _assumptions(summary: dict[str, Any], noun: str) -> list[str]:
         )
     if "all" in summary["groups"]:
         notes.append(
-            "The file has no column called group, so it was fitted as one population. The "
-            "scenario's two groups differ only in size. To tell them apart, give --group-column."
+            "No groups were read from the file, so it was fitted as one population. The "
+            "scenario's two groups differ only in size. To tell them apart, give --group-column, "
+            "or in a wide file --minority-label."
         )
     if (summary["within_auction_correlation"] or 0) > _NOTABLE_CORRELATION:
         remedy = "" if summary["scale"] else " Dividing by a --scale-column may remove it."
         notes.append(
             "Bids in one auction move together (rank correlation "
-            f"{summary['within_auction_correlation']:.2f}), so {noun}s are not independent. The "
+            f"{summary['within_auction_correlation']:.2f}, in auctions with two or more bids "
+            f"used), so {noun}s are not independent. The "
             "fit takes differences between auctions for differences between bidders, which "
             f"overstates bidders' margins.{remedy}"
         )

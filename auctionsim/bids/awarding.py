@@ -1,0 +1,149 @@
+"""A mechanism's shares and payments for real bids, whatever their scale and number."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ..arrays import Bools, Floats, Ints
+from ..mechanisms import Outcome
+from ..mechanisms.base import trusted_clear
+from .reading import Bids
+from .rule import Rule
+
+# A bid of exactly 1.15 times the estimate is at the ceiling, however the product rounds.
+_ROUNDING = 1e-12
+
+
+@dataclass(frozen=True)
+class Range:
+    """Where bids may lie. In a purchase, the factors multiply each auction's reference amount."""
+
+    max_value: float | None = None
+    ceiling_factor: float | None = None
+    floor_factor: float | None = None
+
+
+@dataclass(frozen=True)
+class _Scaled:
+    """Every auction on one scale, on which a higher value is better. NaN is over the ceiling."""
+
+    values: Floats
+    max_value: float
+    ceiling: float | None
+    #: For each row, the money that 1 on this scale stands for.
+    unit: Floats
+
+
+class Awards(NamedTuple):
+    """Arrays have an entry a bid. In a purchase, the payment is what the supplier receives."""
+
+    #: False for a repeat, and for a bid above the ceiling.
+    active: Bools
+    allocation: Floats
+    payment: Floats
+
+
+def award(bids: Bids, rule: Rule, limits: Range, procurement: bool) -> Awards:
+    scaled = _as_purchase(bids, limits) if procurement else _as_sale(bids, limits)
+    active = bids.counted & ~np.isnan(scaled.values)
+    minority = np.zeros(len(active), dtype=bool) if bids.minority is None else bids.minority
+    payment: Floats
+    allocation, payment = np.zeros((2, len(active)))
+    allocation[active], payment[active] = _clear_all(
+        rule, scaled, bids.auction[active], minority[active], scaled.values[active]
+    )
+    if scaled.ceiling is not None:
+        payment = _receipts(bids, scaled, allocation, payment)
+    return Awards(active, allocation, payment)
+
+
+def _as_sale(bids: Bids, limits: Range) -> _Scaled:
+    max_value = limits.max_value
+    if max_value is None:
+        max_value = float(bids.amount.max()) or 1.0
+        bids.notes.append(
+            f"No --max-value was given, so the largest bid, {max_value:,.10g}, is the bound. A "
+            "rule that uses the bound (regret, minimax, any with a prior) is truthful only if it "
+            "is announced beforehand."
+        )
+    return _Scaled(bids.amount, max_value, None, np.ones(len(bids.amount)))
+
+
+def _as_purchase(bids: Bids, limits: Range) -> _Scaled:
+    ceiling, floor = limits.ceiling_factor or 1.0, limits.floor_factor or 0.0
+    if bids.scale is not None:
+        unit = bids.scale[bids.auction]
+    elif limits.max_value is not None:
+        unit = np.full(len(bids.amount), limits.max_value)
+    else:
+        unit = pd.Series(bids.amount).groupby(bids.auction).transform("max").to_numpy()
+        unit = np.where(unit > 0, unit, 1.0)
+        bids.notes.append(
+            "No --ceiling-column or --max-value was given, so each auction's highest bid sets its "
+            "ceiling. That does not affect pay-as-bid rules; others are truthful only with a "
+            "ceiling announced beforehand."
+        )
+    costs = bids.amount / unit
+    if below := int((costs[bids.counted] < floor).sum()):
+        bids.notes.append(f"Bids below the floor, and counted as the floor: {below:,}.")
+    values = np.clip(ceiling - costs, 0, ceiling - floor)
+    values[costs > ceiling * (1 + _ROUNDING)] = np.nan
+    return _Scaled(values, ceiling - floor, ceiling, unit)
+
+
+def _receipts(bids: Bids, scaled: _Scaled, allocation: Floats, payment: Floats) -> Floats:
+    """What each supplier receives, without the last digits that the change of scale blurred."""
+    assert scaled.ceiling is not None
+    ceiling = scaled.ceiling * scaled.unit
+    receipts = allocation * ceiling - payment * scaled.unit
+    digits = 10.0 ** (14 - np.ceil(np.log10(ceiling)))
+    asked = allocation * bids.amount
+    as_bid = np.abs(receipts - asked) <= 2 * _ROUNDING * ceiling * allocation + 1 / digits
+    return np.where(as_bid, asked, np.rint(receipts * digits) / digits)
+
+
+def _clear_all(
+    rule: Rule, scaled: _Scaled, auction: Ints, minority: Bools, values: Floats
+) -> Outcome:
+    allocation, payment = np.zeros((2, len(values)))
+    if not len(values):
+        return Outcome(allocation, payment)
+    seat, *counts = _seats_within(auction, minority, int(auction.max()) + 1)
+    sizes = np.maximum(np.column_stack(counts), 1)
+    if rule.kind.learns:  # one seller must see every auction, in the order of the file
+        widest = sizes.max(axis=0)
+        mechanism = rule.mechanism(widest, scaled.max_value, scaled.ceiling)
+        for rows in _grouped(auction):
+            columns = seat[rows] + widest[0] * ~minority[rows]
+            row = np.full(widest.sum(), np.nan)
+            row[columns] = values[rows]
+            outcome = mechanism.clear(row)
+            mechanism.learn(row, outcome)
+            allocation[rows], payment[rows] = (part[columns] for part in outcome)
+        return Outcome(allocation, payment)
+
+    # Auctions of one size clear together, so one huge auction does not widen all the others.
+    for rows in _grouped((sizes[:, 0] * (sizes.max() + 1) + sizes[:, 1])[auction]):
+        size = sizes[auction[rows[0]]]
+        mechanism = rule.mechanism(size, scaled.max_value, scaled.ceiling)
+        places, members = pd.factorize(auction[rows])
+        at = places, seat[rows] + size[0] * ~minority[rows]
+        block = np.full((len(members), size.sum()), np.nan, order="F")
+        block[at] = values[rows]
+        allocation[rows], payment[rows] = (part[at] for part in trusted_clear(mechanism)(block))
+    return Outcome(allocation, payment)
+
+
+def _grouped(keys: Ints) -> Iterator[Ints]:
+    order = np.argsort(keys, kind="stable")
+    yield from np.split(order, np.flatnonzero(np.diff(keys[order])) + 1)
+
+
+def _seats_within(auction: Ints, minority: Bools, auctions: int) -> tuple[Ints, Ints, Ints]:
+    """Each bid's position within its auction and group, and each auction's two group sizes."""
+    seat = pd.Series(auction).groupby(2 * auction + minority).cumcount().to_numpy()
+    sizes = (np.bincount(auction[rows], minlength=auctions) for rows in (minority, ~minority))
+    return seat, next(sizes), next(sizes)

@@ -1,0 +1,46 @@
+"""Columns that say which currency each bid is in."""
+
+import re
+
+import numpy as np
+
+from ..sheets import Sheet, Table
+from ..sheets.amounts import CURRENCY
+from ..sheets.numbers import require_one_currency
+from ..sheets.words import MISSING, folded, tidy, words
+
+_NAMES = re.compile(r"\b(currency|curr|ccy|devise|monnaie|moneda|moeda|währung|valuta|waluta)\b")
+_CODES = {"code", "id", "iso", "name", "type"}
+_OF_BIDS = {"bid", "value", "price", "amount", "offer", "of", "the"}
+
+
+def columns(table: Table, free: list[int], bid_columns: list[int]) -> list[int]:
+    """Those among the `free` columns that give the bids' currency, by heading or by content."""
+    own = {word for at in bid_columns for word in words(table.headings[at]).split()}
+    first = table.headings[bid_columns[0]]
+    if any(CURRENCY.fullmatch(word.upper()) for word in own) or re.search("[$€£¥]", first):
+        return []  # amounts headed bid_usd have been converted
+    found = {}
+    for at in free:
+        heading = words(table.headings[at])
+        rest = set(_NAMES.sub("", heading).split()) - _CODES
+        cells = [tidy(cell).upper() for cell in table.sample(at)]
+        # Numbers under such a heading are amounts or rates, unless they are the codes themselves.
+        if _NAMES.search(heading) and not (rest and table.can_hold(at, "amounts")):
+            found[at] = rest <= own | _OF_BIDS
+        elif cells and all(map(CURRENCY.fullmatch, cells)):
+            found[at] = False
+    return [at for at, of_bids in found.items() if of_bids] or list(found)
+
+
+def require_one(sheet: Sheet, role: str) -> None:
+    codes, texts = sheet.labels(role)
+    good = np.flatnonzero(sheet.good_rows())
+    present, first = np.unique(codes[good], return_index=True)
+    signs = {texts[code]: int(good[at]) for code, at in zip(present, first, strict=True)}
+    signs = {text: row for text, row in signs.items() if folded(text) not in MISSING}
+    remedy = (
+        "convert the bids to one currency and say so in that column, or keep one with "
+        f"--only '{sheet.heading(role)}={next(iter(signs), '')}'"
+    )
+    require_one_currency(sheet, role, signs, remedy)
