@@ -91,7 +91,7 @@ def test_the_shooting_solution_has_kaplan_and_zamirs_top_bid():
         ((0, 5), (6, 7), 1, 0),
         ((0, 5), (6, 7), 1, 3.2),
         ((0, 5), (6, 7), 2, 0),
-        ((0, 100), (1, 2), 1, 0),
+        ((0, 1), (1.79, 1.812), 1, 0),
     ],
 )
 def test_unequal_lowest_values(weak, strong, count, reserve):

@@ -30,7 +30,7 @@ _FIRST_NOISE = 10.0
 _STEPS_A_STAGE = 12
 _MOST_STEPS = 1500
 #: The power that is added to a sure rival's distribution of bids in its far lower tail.
-_STEEPNESS = 15
+_STEEPNESS = 30
 
 
 class Point(NamedTuple):
@@ -154,7 +154,7 @@ def _softened_shares(grid: Grid, below: Floats, noise: float) -> tuple[Floats, F
         # than any power. Noise fills that tail, and values that shade for a chance in it let the
         # rival shade too, by an amount that falls only as 1/log²(noise). So it is steepened again.
         below = np.maximum(below, 1e-100)
-        depth = 2 * (0.55 * np.log(noise) - np.log(below))
+        depth = 2 * (0.5 * np.log(noise) - np.log(below))
         steepness = _STEEPNESS * rivalry / (1 + 100 * noise**0.5) * grid.outmatched
         log_share -= steepness @ np.logaddexp(0, depth) / 2
         slopes += steepness[:, :, None] * expit(depth) / below
