@@ -12,14 +12,14 @@ __version__ = "0.1.0"
 _HOMES = {
     "AuctionError": "errors",
     "AuctionModel": "simulation.model",
-    "Bidder": "simulation.agents",
+    "Bidder": "agents",
     "Feedback": "strategies",
     "Market": "market",
     "Mechanism": "mechanisms",
     "Outcome": "mechanisms",
     "Result": "simulation.result",
     "Scenario": "scenario",
-    "Seller": "simulation.agents",
+    "Seller": "agents",
     "Strategy": "strategies",
     "audit": "studies.incentives.audit",
     "clear": "bids.clearing",
@@ -41,6 +41,8 @@ _HOMES = {
 __all__ = list(_HOMES)
 
 if TYPE_CHECKING:
+    from .agents import Bidder as Bidder
+    from .agents import Seller as Seller
     from .bids.clearing import clear as clear
     from .bids.fitting import fit as fit
     from .errors import AuctionError as AuctionError
@@ -53,8 +55,6 @@ if TYPE_CHECKING:
     from .reporting.plot import plot as plot
     from .scenario import Scenario as Scenario
     from .scenario import load_scenario as load_scenario
-    from .simulation.agents import Bidder as Bidder
-    from .simulation.agents import Seller as Seller
     from .simulation.model import AuctionModel as AuctionModel
     from .simulation.result import Result as Result
     from .simulation.result import load_result as load_result

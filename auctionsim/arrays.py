@@ -9,6 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from .compiled import Packed, Written, inline, kernel
+
 Floats = NDArray[np.floating[Any]]
 Ints = NDArray[np.intp]
 Bools = NDArray[np.bool_]
@@ -27,39 +29,61 @@ class Leaders(NamedTuple):
     second: Floats
 
 
+def by_column(block: Floats) -> Packed:
+    """Indexed by column and row. It is no copy if the block is stored column by column."""
+    return np.ascontiguousarray(block.T)
+
+
 def leaders(block: Floats, missing: float = -np.inf) -> Leaders:
     """The two best entries of each row. NaN counts as absent, and `missing` fills vacant places."""
-    rows, width = block.shape
-    if rows < 32 * width:
-        filled = np.where(np.isnan(block), -np.inf, block)
-        column = filled.argmax(axis=1)
-        at = (np.arange(rows), column)
-        best = np.maximum(filled[at], missing)
-        filled[at] = missing
-        return Leaders(column, best, filled.max(axis=1, initial=missing))
-
-    small = np.min_scalar_type(width).type
-    lead = np.zeros(rows, small)
-    second = np.full(rows, missing)
-    best = block[:, 0].copy()
-    best[np.isnan(best)] = -np.inf
-    scratch = np.empty(rows)
-    for index in range(1, width):
-        entry = block[:, index]
-        np.maximum(lead, (entry > best).view(np.uint8) * small(index), out=lead)
-        np.fmax(second, np.minimum(best, entry, out=scratch), out=second)
-        np.fmax(best, entry, out=best)
-    return Leaders(lead.astype(np.intp), np.maximum(best, second, out=best), second)
+    return as_leaders(ranked(block, np.array([0, block.shape[1]]), missing)[0])
 
 
-def scatter(width: int, *entries: tuple[Ints, Floats]) -> Floats:
-    """A block of zeros in which each `(column, amount)` pair sets one cell of every row."""
-    rows = len(entries[0][0])
-    cells = np.zeros(rows * width)
-    row = np.arange(rows)
-    for column, amount in entries:
-        cells[column * rows + row] = amount
-    return cells.reshape(width, rows).T
+def ranked(block: Floats, edges: Ints, missing: float) -> Packed:
+    """The `leaders` between each two `edges`, indexed by that stretch, by field and by row."""
+    top = np.empty((len(edges) - 1, 3, len(block)))
+    _rank(np.ascontiguousarray(block.T), edges, missing, top)
+    return top
+
+
+def as_leaders(top: Floats) -> Leaders:
+    return Leaders(top[0].astype(np.intp), top[1], top[2])
+
+
+@inline
+def leaders_at(top: Floats, stretch: int, row: int) -> tuple[float, float, float]:
+    return top[stretch, 0, row], top[stretch, 1, row], top[stretch, 2, row]
+
+
+@kernel
+def _rank(entries: Packed, edges: Ints, missing: float, top: Written) -> None:
+    rank_into(entries, edges, missing, top)
+
+
+@inline
+def rank_into(entries: Floats, edges: Any, missing: float, top: Floats) -> None:
+    """`ranked`, for a kernel to call. `entries` is indexed by column and row."""
+    for stretch in range(len(top)):
+        column, best, second = top[stretch, 0], top[stretch, 1], top[stretch, 2]
+        for row in range(len(best)):
+            column[row], best[row], second[row] = edges[stretch], -np.inf, missing
+        for at in range(edges[stretch], edges[stretch + 1]):
+            candidates = entries[at]
+            for row in range(len(best)):
+                # Selections, unlike branches, can be made for several rows at once.
+                entry, leader, most, next_most = (
+                    candidates[row],
+                    column[row],
+                    best[row],
+                    second[row],
+                )
+                entry = entry if entry > -np.inf else -np.inf
+                beaten = most if most < entry else entry
+                second[row] = beaten if beaten > next_most else next_most
+                column[row] = at if entry > most else leader
+                best[row] = entry if entry > most else most
+        for row in range(len(best)):
+            best[row] = best[row] if best[row] > missing else missing
 
 
 def row_sums(block: Floats) -> Floats:

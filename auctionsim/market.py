@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from .arrays import Bools, Floats
+from .arrays import Bools, Floats, Ints
+from .compiled import inline, on_arrays
 from .errors import AuctionError, shown
 
 GROUPS = ("minority", "majority")
@@ -29,6 +30,7 @@ class Market:
     - `per_capita`: a minority bidder gets, on average, at least this times a majority bidder's.
 
     A `ceiling` marks a purchase, in which a value or bid `v` stands for the cost `ceiling - v`.
+    A market never changes.
     """
 
     def __init__(
@@ -53,6 +55,9 @@ class Market:
         self.share = self.gamma / (1 + self.gamma)
         self.max_values: Floats = np.array(self.minority + self.majority)
         self.max_values.flags.writeable = False
+        #: The column at which each group starts, and the one past the last.
+        self.edges: Ints = np.array([0, self.n_minority, self.n_bidders])
+        self.edges.flags.writeable = False
         self.minority_max = max(self.minority)
         self.majority_max = max(self.majority)
         self.max_value = max(self.minority_max, self.majority_max)
@@ -62,6 +67,14 @@ class Market:
                 f"{self.max_value:g}"
             )
         self.ceiling = ceiling
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if name in vars(self) or (name == "per_capita"):
+            raise AuctionError(
+                f"market.{name} cannot be set to {shown(value)}, as a market never changes; for "
+                "a model's equity level from the next round on, set model.gamma"
+            )
+        super().__setattr__(name, value)
 
     @property
     def groups(self) -> tuple[str, ...]:
@@ -74,14 +87,14 @@ class Market:
 
     def hindsight_revenue(self, best_minority: Floats, best_majority: Floats) -> Floats:
         """The most that an equitable seller could earn if it knew the best value in each group."""
-        best = np.maximum(best_minority, best_majority)
-        best *= 1 / (1 + self.gamma)
-        best += self.share * best_minority
-        return best
+        return on_arrays(hindsight)(best_minority, best_majority, self.gamma)
 
     def meets_equity(self, minority_allocation: Floats, majority_allocation: Floats) -> Bools:
         """Whether each pair of group allocations is equitable, up to rounding."""
-        return minority_allocation >= (self.gamma * (1 - SHARE_TOLERANCE)) * majority_allocation
+        return on_arrays(is_equitable)(minority_allocation, majority_allocation, self.gamma)
+
+    def __deepcopy__(self, memo: object) -> "Market":
+        return self
 
     def _key(self) -> tuple[object, ...]:
         return self.minority, self.majority, self.gamma, self.ceiling
@@ -98,6 +111,17 @@ class Market:
             f"Market(minority={list(self.minority)}, majority={list(self.majority)}, "
             f"gamma={self.gamma}{purchase})"
         )
+
+
+@inline
+def hindsight(best_minority: Any, best_majority: Any, gamma: float) -> Any:
+    best = np.maximum(best_minority, best_majority)
+    return best * (1 / (1 + gamma)) + gamma / (1 + gamma) * best_minority
+
+
+@inline
+def is_equitable(minority_allocation: Any, majority_allocation: Any, gamma: float) -> Any:
+    return minority_allocation >= (gamma * (1 - SHARE_TOLERANCE)) * majority_allocation
 
 
 def in_money(market: Market, amounts: Any) -> Any:
@@ -151,7 +175,10 @@ def _bounds(group: str, max_values: Sequence[float] | Floats) -> tuple[float, ..
             "such as [1.0]"
         )
     for index, bound in enumerate(max_values):
-        if not (_is_number(bound) and MONEY_RANGE[0] <= bound <= MONEY_RANGE[1]):
+        if not (
+            (type(bound) is float or _is_number(bound))
+            and MONEY_RANGE[0] <= bound <= MONEY_RANGE[1]
+        ):
             raise AuctionError(
                 f"{group}[{index}] has max_value {shown(bound)}; give a number between "
                 f"{MONEY_RANGE[0]:g} and {MONEY_RANGE[1]:g}"

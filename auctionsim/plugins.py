@@ -1,4 +1,4 @@
-"""Finding a mechanism or strategy by name, and checking the parameters given to it."""
+"""Finding a mechanism, strategy or agent by name, and checking the parameters given to it."""
 
 import importlib
 import inspect
@@ -26,6 +26,18 @@ _SUPPLIED = ("self", "market", "priors")
 def is_built_in(cls: type) -> bool:
     """Built-in classes keep their promises by test, so the hot path need not check them."""
     return cls.__module__.startswith("auctionsim.") and split_name(cls.__module__)[0] is None
+
+
+class ClassName(str):
+    """The name of a class that was given as itself, and so need not be importable."""
+
+    cls: type
+
+    @classmethod
+    def of(cls, named: type) -> "ClassName":
+        name = cls(f"{split_name(named.__module__)[1]}:{named.__qualname__}")
+        name.cls = named
+        return name
 
 
 class Registry(Generic[Plugin]):
@@ -68,6 +80,7 @@ class Registry(Generic[Plugin]):
     def find(self, name: str | type[Plugin], folder: str | Path | None = None) -> type[Plugin]:
         """The class for a name. `module:Class` imports code, also from `folder` and from here."""
         self._scan()
+        name = getattr(name, "cls", name) if isinstance(name, ClassName) else name
         if isinstance(name, type):
             return self._require_subclass(name, name.__name__)
         if name in self._classes:
@@ -116,7 +129,7 @@ class Registry(Generic[Plugin]):
     def _require_subclass(self, cls: Any, name: str) -> type[Plugin]:
         if not (isinstance(cls, type) and issubclass(cls, self._base)):
             raise AuctionError(
-                f"name is {name!r}, which is not a {self.kind}; "
+                f"name is {name!r}, which is no {self.kind}; "
                 f"make it a subclass of auctionsim.{self._base.__name__}"
             )
         return cls
@@ -127,7 +140,7 @@ def parameters_of(cls: type) -> dict[str, inspect.Parameter]:
     return {
         name: parameter
         for name, parameter in _signature(cls).parameters.items()
-        if name not in _SUPPLIED
+        if name not in getattr(cls, "_supplied", _SUPPLIED)
         and parameter.kind not in (parameter.VAR_KEYWORD, parameter.VAR_POSITIONAL)
     }
 

@@ -1,17 +1,26 @@
 """Learners in lockstep, and the memory of the misreport search."""
 
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 
 import auctionsim as au
 
-from .measure import Figure, against_plain_mesa, command
+from .measure import Figure, against_plain_mesa, command, side_by_side
 
 
 def figures(folder: Path) -> Iterator[Figure]:
     scenario = au.load_scenario("algorithmic_collusion", {"rounds": 100_000})
     measure = "simulate, two Q-learners, 100 replications"
-    yield against_plain_mesa(measure, lambda: au.simulate(scenario), 10_000_000, 2, 10)
+    yield against_plain_mesa(measure, lambda: au.simulate(scenario), 10_000_000, 2, 40)
+
+    def hedging(bidders: int) -> None:
+        crowd = {"rounds": 5, "bidders.*.count": bidders // 2, "bidders.*.strategy": "hedge"}
+        au.simulate(au.load_scenario("baseline", crowd))
+
+    few, many = side_by_side(partial(hedging, 750), partial(hedging, 3000), repeats=3)
+    measure = "hedge: time for 3,000 bidders over 750"
+    yield Figure(measure, many / few, at_most=5, detail=f"{many / 5:.2f} s a round")
 
     ten_bidders = "baseline", "--set", "bidders.*.count=5", "--rounds", 10_000
     elapsed, peak = command("misreport", *ten_bidders, "--out", folder / "misreport")

@@ -26,10 +26,26 @@ def in_blocks(scenario: au.Scenario, rounds: int, record_bidders: bool = False) 
     model.datacollector.get_model_vars_dataframe()
 
 
-def in_steps(rounds: int, own_strategy: bool) -> None:
-    model = au.AuctionModel(market("regret", 10))
-    if own_strategy:
-        model.bidders[0].strategy = Honest()
+class Thrifty(au.Bidder):
+    """It writes all three methods."""
+
+    def __init__(self, model: au.AuctionModel, group: str, **keys: Any) -> None:
+        super().__init__(model, group, **keys)
+        self.spent = 0.0
+
+    def form_value(self, draw: float) -> float:
+        return 0.95 * draw
+
+    def place_bid(self, value: float) -> float:
+        return 0.9 * value
+
+    def step(self) -> None:
+        self.spent += self.payment
+
+
+def in_steps(rounds: int, strategy: Any = "truthful", **block: Any) -> None:
+    model = au.AuctionModel(market("regret", 10, **block))
+    model.bidders[0].strategy = strategy if isinstance(strategy, str) else strategy()
     for _ in range(rounds):
         model.step()
     model.datacollector.get_model_vars_dataframe()
@@ -39,20 +55,21 @@ def figures(folder: Path) -> Iterator[Figure]:
     beta = {"distribution": "beta", "a": 2, "b": 2}
     million = 1_000_000
     for measure, scenario, record_bidders, target in (
-        ("run_rounds, regret, 10 bidders", market("regret", 10), False, 100),
-        ("  also keeping every bidder's row", market("regret", 10), True, None),
+        ("run_rounds, regret, 10 bidders", market("regret", 10), False, 120),
+        ("  also keeping every bidder's row", market("regret", 10), True, 80),
         (
             "run_rounds, stochastic, beta values, 10 bidders",
             market("stochastic", 10, values=beta),
             False,
-            20,
+            40,
         ),
         ("run_rounds, regret, 100 bidders", market("regret", 100), False, 30),
     ):
         job = partial(in_blocks, scenario, million, record_bidders)
         yield against_plain_mesa(measure, job, million, scenario.market.n_bidders, target)
-    yield against_plain_mesa(
-        "step(), 10 bidders", partial(in_steps, 20_000, False), 20_000, 10, 0.25
-    )
-    measure = "  with a user's strategy, so nothing is worked out ahead"
-    yield against_plain_mesa(measure, partial(in_steps, 2000, True), 2000, 10, None)
+    for measure, keys, target in (
+        ("step(), 10 bidders", {}, 0.5),
+        ("  one with a Strategy of one's own", {"strategy": Honest}, 0.3),
+        ("  all of a Bidder subclass", {"agent": Thrifty}, 0.5),
+    ):
+        yield against_plain_mesa(measure, partial(in_steps, 10_000, **keys), 10_000, 10, target)

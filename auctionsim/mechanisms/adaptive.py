@@ -1,15 +1,15 @@
 """A seller who learns its priors from the bids."""
 
 from collections.abc import Sequence
-from typing import Annotated
+from typing import Annotated, Self
 
 import numpy as np
 from pydantic import Field
 
-from ..arrays import Floats
+from ..arrays import Floats, Ints
 from ..market import Market
 from ..values.laws import Discrete, Law
-from .base import Outcome
+from .awards import Outcome
 from .registry import register_mechanism
 from .stochastic import Stochastic
 from .two_groups import AbsentMinority
@@ -27,6 +27,7 @@ class AdaptiveStochastic(Stochastic):
     """
 
     learns = True
+    _fixed = (*Stochastic._fixed, "prior_weight")
 
     def __init__(
         self,
@@ -39,10 +40,12 @@ class AdaptiveStochastic(Stochastic):
     ) -> None:
         super().__init__(market, priors, absent_minority)
         self.refit_every = refit_every
+        self.prior_weight = prior_weight
         self.memory = memory
         self._rounds = 0
+        self._fitted: dict[tuple[str, float], Law] = {}
         keys = list(zip(market.groups, market.max_values.tolist(), strict=True))
-        pools = {key: index for index, key in enumerate(dict.fromkeys(keys))}
+        self._pools = pools = {key: index for index, key in enumerate(dict.fromkeys(keys))}
         self._pool_of = np.array([pools[key] for key in keys])
         self._points = [np.linspace(0, bound, _STEPS + 1) for _, bound in pools]
         self._counts = np.zeros((len(pools), _STEPS + 1))
@@ -58,10 +61,25 @@ class AdaptiveStochastic(Stochastic):
         np.add.at(self._counts, (self._pool_of[seen], steps), 1)
         self._rounds += 1
         if self._rounds % self.refit_every == 0:
-            fitted = [
-                Discrete(points[counts > 0], counts[counts > 0])
-                for points, counts in zip(self._points, self._counts, strict=True)
-            ]
-            self._believe([fitted[pool] for pool in self._pool_of])
+            self._fitted = {
+                key: Discrete(points[counts > 0], counts[counts > 0])
+                for key, points, counts in zip(self._pools, self._points, self._counts, strict=True)
+            }
+            self._believe_fitted()
             # A pool that has long been silent keeps its shape, and does not fade to nothing.
             self._counts[self._counts.sum(axis=1) > 1e-100] *= self.memory
+
+    def resume(self, earlier: Self, columns: Ints) -> None:
+        """A pool keeps its bids, and once they are fitted, a newcomer to it shares its prior."""
+        for name in ("refit_every", "memory", "absent_minority", "_rounds"):
+            setattr(self, name, getattr(earlier, name))
+        for key in self._pools.keys() & earlier._pools.keys():
+            self._counts[self._pools[key]] = earlier._counts[earlier._pools[key]]
+        self._fitted = earlier._fitted
+        self._believe_fitted()
+
+    def _believe_fitted(self) -> None:
+        keys = list(self._pools)
+        seats = zip(self._pool_of, self.priors, strict=True)
+        self._believe([self._fitted.get(keys[pool], prior) for pool, prior in seats])
+        self.price_protection = False

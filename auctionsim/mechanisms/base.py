@@ -1,26 +1,23 @@
 """What every mechanism is, and the checks around its `clear`."""
 
+import copy
 from collections.abc import Callable, Sequence
 from functools import partial, wraps
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from ..arrays import Floats
+from ..arrays import Floats, Ints
 from ..errors import AuctionError, shown, users_code
 from ..market import SHARE_TOLERANCE, Market
+from ..parts import Part
 from ..plugins import is_built_in
 from ..values.laws import Law
+from .awards import Awards, Outcome, outcome_of
+from .resuming import carry_attributes
 
 
-class Outcome(NamedTuple):
-    """Each bidder's share of the item and its payment, both shaped like the bids."""
-
-    allocation: Floats
-    payment: Floats
-
-
-class Mechanism:
+class Mechanism(Part):
     """A rule from bids to shares and payments.
 
     Subclass it, write `clear`, and declare what the rule promises; `audit` tests those promises.
@@ -44,10 +41,18 @@ class Mechanism:
     regret_guarantee: float | None = None
 
     priors: Sequence[Law] = ()
-    # Set where equal shares stand for a tie that a seller settles with `_clear_by_lot`.
-    _draws_lots = False
     # Set where the outcome does not depend on gamma, so that the user need not give one.
     _ignores_equity = False
+
+    _fixed: ClassVar[tuple[str, ...]] = ("market", "priors")
+    # The copies that play the further replications, and take on every edit made to this one.
+    _copies: Sequence["Mechanism"] = ()
+    _made_with: tuple[tuple[Any, ...], dict[str, Any]]
+
+    def __new__(cls, *arguments: Any, **keywords: Any) -> Self:
+        mechanism = super().__new__(cls)
+        vars(mechanism)["_made_with"] = arguments, keywords
+        return mechanism
 
     def __init__(self, market: Market) -> None:
         self.market = market
@@ -63,10 +68,25 @@ class Mechanism:
     def learn(self, bids: Floats, outcome: Outcome) -> None:
         """Take note of the round just played: one bid, share and payment a bidder."""
 
+    def resume(self, earlier: Self, columns: Ints) -> None:
+        """Take over from `earlier`, now that a bidder has joined or the equity level has changed.
+
+        This mechanism has just been made for the new market, with the same arguments. `columns`
+        gives each of its columns' place in the earlier market, or -1 for a newcomer's.
+
+        By default whatever was learned or edited is kept, and entries that stand one a bidder
+        follow their bidders. Write this method where that is not enough.
+        """
+        arguments, keywords = earlier._made_with
+        carry_attributes(type(self)(*arguments, **keywords), earlier, self, columns)
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        super().__setattr__(name, value)
+        for other in self._copies:
+            setattr(other, name, copy.deepcopy(value))
+
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
-        if "name" not in vars(cls):
-            cls.name = cls.__name__
         if not hasattr(cls.clear, "_rule"):
             cls.clear = _with_checks(cls.clear)  # type: ignore[method-assign]
 
@@ -85,6 +105,22 @@ def _with_checks(rule: Callable[..., Outcome]) -> Callable[..., Outcome]:
 
     clear._rule = rule  # type: ignore[attr-defined]
     return clear
+
+
+class AwardingRule(Mechanism):
+    """A rule with a few winners, found from each group's best bids. A subclass writes `_awards`."""
+
+    def clear(self, bids: Floats) -> Outcome:
+        return outcome_of(self._awards(bids), self.market.n_bidders)
+
+    def _awards(self, bids: Floats) -> Awards:
+        raise NotImplementedError
+
+    def _among(self, market: Market) -> Self | None:
+        """This rule for fewer bidders, if a group's bids below its best two never matter."""
+        narrow = copy.copy(self)
+        vars(narrow).update(market=market, _copies=())
+        return narrow
 
 
 def trusted_clear(mechanism: Mechanism) -> Callable[[Floats], Outcome]:

@@ -6,21 +6,18 @@ the equity constraint solves it for any number.
 
 from collections.abc import Sequence
 
-import numpy as np
-
 from ..arrays import Floats
 from ..market import Market
 from ..values.laws import Law
-from .base import Mechanism, Outcome
+from .awards import Award, Awards, stacked
 from .expected_equity_multiplier import equity_multipliers
 from .myerson import best_score_wins
 from .registry import register_mechanism
-from .scoring import Scoring
-from .two_groups import outcome_of
+from .scoring import ScoringRule
 
 
 @register_mechanism("expected_equity")
-class ExpectedEquity(Mechanism):
+class ExpectedEquity(ScoringRule):
     """The most expected revenue with equity on average, if the priors are right.
 
     The item goes to the largest of ψ + μ (minority), ψ − γμ (majority) and 0, with the least
@@ -31,20 +28,19 @@ class ExpectedEquity(Mechanism):
     not, and sells to the majority without a minority bid, but the average can then miss γ.
     """
 
-    truthful = needs_priors = True
+    truthful = True
+    _fixed = (*ScoringRule._fixed, "multiplier")
 
     def __init__(self, market: Market, priors: Sequence[Law]) -> None:
         super().__init__(market)
-        self.priors = priors
-        self._scoring = Scoring(market, priors)
+        self._believe(priors)
         self._lots = equity_multipliers(market, priors)
         self.multiplier = self._lots[-1].multiplier
 
-    def clear(self, bids: Floats) -> Outcome:
-        market = self.market
-        outcome = Outcome(np.zeros(bids.shape, order="F"), np.zeros(bids.shape, order="F"))
+    def _awards(self, bids: Floats) -> Awards:
+        winners = []
         for size, multiplier in self._lots:
-            award = best_score_wins(self._scoring, bids, multiplier, market.gamma * multiplier)
-            for total, part in zip(outcome, outcome_of(market.n_bidders, award), strict=True):
-                total += size * part
-        return outcome
+            handicap = self.market.gamma * multiplier
+            column, share, payment = best_score_wins(self._scoring, bids, multiplier, handicap)
+            winners.append(Award(column, size * share, size * payment))
+        return stacked(*winners)

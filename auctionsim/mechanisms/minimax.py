@@ -8,13 +8,16 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Floats, Ints
+from ..compiled import on_arrays
 from ..errors import located
 from ..market import Market
 from ..programs.grid import Grid, Shares, checked_step, value_grid
+from .awards import Award, Awards, stacked
 from .minimax_cache import cached
 from .registry import register_mechanism
+from .regret import sell_without_goal
 from .regret_bounds import regret_bounds
-from .two_groups import AbsentMinority, Award, Awards, EquitableRule, group_leaders, payment_for
+from .two_groups import AbsentMinority, EquitableRule, group_leaders, payment_for
 
 DEFAULT_STEP = 0.02
 FINEST_STEP = 0.01
@@ -46,6 +49,7 @@ class Minimax(EquitableRule):
     """
 
     truthful = True
+    _fixed = (*EquitableRule._fixed, "step")
 
     def __init__(
         self,
@@ -66,10 +70,13 @@ class Minimax(EquitableRule):
 
     def _sell(self, bids: Floats) -> Awards:
         minority, majority = group_leaders(self.market, bids, missing=0.0)
-        return Awards(
+        return stacked(
             Award(minority.column, *self._minority.sell(*minority[1:], majority.best)),
             Award(majority.column, *self._majority.sell(*majority[1:], minority.best)),
         )
+
+    def _sell_openly(self, bids: Floats) -> Awards:
+        return sell_without_goal(self.market, bids)
 
     @cached_property
     def regret_guarantee(self) -> float:  # type: ignore[override]
@@ -126,7 +133,7 @@ class _Schedule:
             return share, against_rival(self._rents, at) + within_cell
 
         share, integral = share_and_integral(best)
-        return share, payment_for(share * best, integral - share_and_integral(second)[1])
+        return share, on_arrays(payment_for)(share * best, integral - share_and_integral(second)[1])
 
     def checkpoints(self) -> Floats:
         return np.linspace(0, self._own_max, self._cells * _CHECKS_PER_CELL + 1)

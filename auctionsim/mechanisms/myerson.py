@@ -7,25 +7,23 @@ import numpy as np
 from ..arrays import Floats
 from ..market import Market
 from ..values.laws import Law
-from .base import Mechanism, Outcome
+from .awards import Award, Awards, stacked
 from .registry import register_mechanism
-from .scoring import Scoring
-from .two_groups import Award, outcome_of
+from .scoring import Scoring, ScoringRule
 
 
 @register_mechanism("myerson")
-class Myerson(Mechanism):
+class Myerson(ScoringRule):
     """The most expected revenue without equity: the best non-negative virtual value wins."""
 
-    truthful = needs_priors = _ignores_equity = True
+    truthful = _ignores_equity = True
 
     def __init__(self, market: Market, priors: Sequence[Law]) -> None:
         super().__init__(market)
-        self.priors = priors
-        self._scoring = Scoring(market, priors)
+        self._believe(priors)
 
-    def clear(self, bids: Floats) -> Outcome:
-        return outcome_of(self.market.n_bidders, best_score_wins(self._scoring, bids))
+    def _awards(self, bids: Floats) -> Awards:
+        return stacked(best_score_wins(self._scoring, bids))
 
 
 def best_score_wins(

@@ -1,19 +1,21 @@
 """Equity over the whole run, in place of equity in every round."""
 
-from typing import Annotated
+from typing import Annotated, Self
 
 import numpy as np
 from pydantic import Field
 
-from ..arrays import Floats
+from ..arrays import Floats, Ints, leaders_at
+from ..compiled import Packed, Written, kernel
 from ..market import Market
-from .base import Mechanism, Outcome
+from .awards import Awards, Outcome, no_awards, put
+from .base import AwardingRule
 from .registry import register_mechanism
-from .two_groups import Award, group_leaders, outcome_of
+from .two_groups import MAJORITY, MINORITY, ranked_groups
 
 
 @register_mechanism("running_quota")
-class RunningQuota(Mechanism):
+class RunningQuota(AwardingRule):
     """Second price with a moving subsidy that keeps equity so far. Truthful within a round only.
 
     The credit is the minority's total allocation less γ times the majority's. The majority cannot
@@ -43,25 +45,34 @@ class RunningQuota(Mechanism):
             return np.inf
         return self.market.max_value * max(1 - spare / (self.buffer * (1 + gamma)), 0)
 
-    def clear(self, bids: Floats) -> Outcome:
-        minority, majority = group_leaders(
-            self.market, np.where(bids >= self.reserve, bids, np.nan)
-        )
-        subsidy = self.subsidy
-        if subsidy == np.inf:
-            nobody = np.full(len(bids), -np.inf)
-            majority, subsidy = majority._replace(best=nobody, second=nobody), 0.0
-        majority_wins = majority.best > minority.best + subsidy
-        bid = np.where(majority_wins, majority.best, minority.best)
-        rival = np.where(
-            majority_wins,
-            np.maximum(majority.second, minority.best + subsidy),
-            np.maximum(minority.second, majority.best - subsidy),
-        )
-        share = 1.0 * (bid >= 0)
-        price = np.maximum(np.minimum(rival, bid), self.reserve)
-        winner = np.where(majority_wins, majority.column, minority.column)
-        return outcome_of(self.market.n_bidders, Award(winner, share, share * price))
+    def _awards(self, bids: Floats) -> Awards:
+        awards = no_awards(1, len(bids))
+        _clear(ranked_groups(self.market, bids), self.subsidy, self.reserve, awards)
+        return awards
 
     def learn(self, bids: Floats, outcome: Outcome) -> None:
         self._won += [shares.sum() for shares in self.market.split(outcome.allocation)]
+
+    def resume(self, earlier: Self, columns: Ints) -> None:
+        """Past rounds keep the credit that they earned under their own equity level."""
+        super().resume(earlier, columns)
+        if (gamma := earlier.market.gamma) != self.market.gamma:
+            self._won = np.array([earlier._won[0] - gamma * earlier._won[1], 0.0])
+
+
+@kernel
+def _clear(top: Packed, subsidy: float, reserve: float, awards: Written) -> None:
+    for row in range(top.shape[2]):
+        minority, best_minority, next_minority = leaders_at(top, MINORITY, row)
+        majority, best_majority, next_majority = leaders_at(top, MAJORITY, row)
+        majority_needs = best_minority + subsidy if best_minority >= reserve else -np.inf
+        if subsidy < np.inf and best_majority > majority_needs:
+            winner, bid, least = majority, best_majority, max(next_majority, majority_needs)
+        else:
+            winner, bid, least = (
+                minority,
+                best_minority,
+                max(next_minority, best_majority - subsidy),
+            )
+        share = 1.0 * (bid >= reserve)
+        put(awards, row, 0, winner, share, share * max(min(least, bid), reserve))

@@ -1,6 +1,7 @@
 """Ranking bidders by virtual value, and turning a threshold back into a price."""
 
 from collections.abc import Sequence
+from typing import Self
 
 import numpy as np
 
@@ -8,6 +9,7 @@ from ..arrays import Floats, Ints, Leaders
 from ..market import Market
 from ..values.laws import Law
 from ..values.virtual import VirtualValue, virtual_value
+from .base import AwardingRule
 from .two_groups import group_leaders
 
 
@@ -25,9 +27,11 @@ class Scoring:
         self._tables: list[VirtualValue] = [virtual_value(*key) for key in number]
         self._table_of = np.array([number[key] for key in keys])
         self.has_flats = any(table.has_flats for table in self._tables)
-        self._alike_within_groups = (
+        alike_within_groups = (
             len(set(keys[: market.n_minority])) == len(set(keys[market.n_minority :])) == 1
         )
+        #: Within a group, the best bids have the best scores.
+        self.ranks_by_bid = alike_within_groups and not self.has_flats
         self.symmetric = len(self._tables) == 1
 
     def scores(self, bids: Floats) -> Floats:
@@ -45,8 +49,7 @@ class Scoring:
 
     def group_leaders(self, bids: Floats) -> tuple[Leaders, Leaders]:
         """Each group's best bidder, its score, and the score it needs to lead its group."""
-        if self._alike_within_groups and not self.has_flats:
-            # The best bids have the best scores, so only those need scoring.
+        if self.ranks_by_bid:
             minority, majority = group_leaders(self._market, bids)
             return self._scored(minority, self._tables[0]), self._scored(majority, self._tables[-1])
         scores = self.scores(bids)
@@ -87,3 +90,20 @@ class Scoring:
         return group._replace(
             second=np.where(loses_ties, self.exceeding(group.second), group.second)
         )
+
+
+class ScoringRule(AwardingRule):
+    """A rule that ranks bidders by virtual value. Its constructor calls `_believe`."""
+
+    needs_priors = True
+    _scoring: Scoring
+
+    def _believe(self, priors: Sequence[Law]) -> None:
+        vars(self).update(priors=priors, _scoring=Scoring(self.market, priors))
+
+    def _among(self, market: Market) -> Self | None:
+        if not self._scoring.ranks_by_bid or (narrow := super()._among(market)) is None:
+            return None
+        first, last = self.priors[0], self.priors[-1]
+        narrow._believe([first] * market.n_minority + [last] * len(market.majority))
+        return narrow

@@ -1,18 +1,21 @@
 """Textbook auctions: the best bid takes the whole item, whatever its group."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
 import numpy as np
 from pydantic import Field
 
-from ..arrays import Floats, leaders
+from ..arrays import Floats, by_column, leaders_at, rank_into
+from ..compiled import Packed, Written, kernel
 from ..market import Market
-from .base import Mechanism, Outcome
+from .awards import COLUMN, PAYMENT, SHARE, Awards, no_awards, put
+from .base import AwardingRule
 from .registry import register_mechanism
-from .two_groups import Award, outcome_of
+
+_NO_TICKETS = np.empty((0, 0))
 
 
-class _BestBidWins(Mechanism):
+class BestBidWins(AwardingRule):
     """Under `ties = "random"`, tied bidders get equal chances and a simulation draws the winner."""
 
     _ignores_equity = True
@@ -27,39 +30,65 @@ class _BestBidWins(Mechanism):
         self.reserve = reserve
         self.ties = ties
 
-    @property
-    def _draws_lots(self) -> bool:  # type: ignore[override]
-        # A subclass with a rule of its own is taken at its word: its shares are chances.
-        return self.ties == "random" and type(self).clear is _BestBidWins.clear
+    def _awards(self, bids: Floats, tickets: Floats = _NO_TICKETS) -> Awards:
+        """Of the best bids, the one with the highest of any `tickets` takes the item."""
+        awards = best_bid_wins(bids, self.reserve, self.truthful, tickets)
+        if self.ties == "first" or tickets is not _NO_TICKETS:
+            return awards
+        chances = no_awards(bids.shape[1], len(bids))
+        _share_out(bids, awards, chances)
+        return chances
 
-    def clear(self, bids: Floats) -> Outcome:
-        column, best, second = leaders(bids)
-        price = np.maximum(second if self.truthful else best, self.reserve)
-        if self.ties == "first":
-            share = 1.0 * (best >= self.reserve)
-            return outcome_of(self.market.n_bidders, Award(column, share, share * price))
-        tied = bids >= np.maximum(best, self.reserve)[:, None]
-        chances = tied / np.maximum(tied.sum(axis=1, keepdims=True), 1)
-        return Outcome(chances, chances * price[:, None])
+    def _among(self, market: Market) -> Self | None:
+        return super()._among(market) if self.ties == "first" else None
 
-    def _clear_by_lot(self, bids: Floats, tickets: Floats) -> Outcome:
-        """Of the best bids, the one with the highest ticket takes the item."""
-        price = np.fmax.reduce(bids, axis=1, keepdims=True, initial=self.reserve)
-        tickets *= bids == price
-        won = tickets == np.maximum.reduce(tickets, axis=1, keepdims=True, initial=1e-300)
-        if self.truthful:
-            price = np.fmax.reduce(bids * ~won, axis=1, keepdims=True, initial=self.reserve)
-        shares = won.astype(float)
-        return Outcome(shares, shares * price)
+
+def best_bid_wins(
+    bids: Floats, reserve: float, second_price: bool, tickets: Floats = _NO_TICKETS
+) -> Awards:
+    """Without `tickets`, the first of equals wins."""
+    awards = no_awards(1, len(bids))
+    _clear(by_column(bids), reserve, bool(second_price), tickets, awards)
+    return awards
+
+
+@kernel
+def _clear(
+    bids: Packed, reserve: float, second_price: bool, tickets: Packed, awards: Written
+) -> None:
+    top = awards  # each row's leaders give way to its award
+    rank_into(bids, (0, len(bids)), -np.inf, top)
+    for row in range(len(tickets)):
+        best, luckiest, winner = leaders_at(top, 0, row)[1], -1.0, 0
+        for column in range(len(bids)):
+            ticket = tickets[row, column] - 2.0 * (bids[column, row] != best)
+            winner, luckiest = column if ticket > luckiest else winner, max(ticket, luckiest)
+        top[0, COLUMN, row] = winner
+    for row in range(bids.shape[1]):
+        leader, best, second = leaders_at(top, 0, row)
+        share = 1.0 * (best >= reserve)
+        put(awards, row, 0, leader, share, share * max(second if second_price else best, reserve))
+
+
+@kernel
+def _share_out(bids: Floats, awards: Packed, chances: Written) -> None:
+    for row in range(len(bids)):
+        best, tied = bids[row, np.uint32(awards[0, COLUMN, row])], 0
+        for column in range(bids.shape[1]):
+            tied += bids[row, column] == best
+        each = awards[0, SHARE, row] / max(tied, 1)
+        for column in range(bids.shape[1]):
+            chance = each * (bids[row, column] == best)
+            put(chances, row, column, column, chance, chance * awards[0, PAYMENT, row])
 
 
 @register_mechanism("second_price")
-class SecondPrice(_BestBidWins):
+class SecondPrice(BestBidWins):
     """The best bid wins and pays the second-best, or the reserve. No equity."""
 
     truthful = True
 
 
 @register_mechanism("first_price")
-class FirstPrice(_BestBidWins):
+class FirstPrice(BestBidWins):
     """The best bid wins and pays itself. No equity, and bidders gain by shading."""

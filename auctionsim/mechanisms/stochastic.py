@@ -11,13 +11,15 @@ import numpy as np
 from ..arrays import Floats
 from ..market import Market
 from ..values.laws import Law
+from .awards import Award, Awards, stacked
+from .myerson import best_score_wins
 from .registry import register_mechanism
-from .scoring import Scoring
-from .two_groups import AbsentMinority, Award, Awards, EquitableRule
+from .scoring import ScoringRule
+from .two_groups import AbsentMinority, EquitableRule
 
 
 @register_mechanism("stochastic")
-class Stochastic(EquitableRule):
+class Stochastic(EquitableRule, ScoringRule):
     """The most expected revenue with equity in every round, if the priors are right.
 
     With a and c the groups' best virtual values, it sells everything if max(a, c) + γa ≥ 0:
@@ -25,7 +27,7 @@ class Stochastic(EquitableRule):
     the least bid that would still have won it.
     """
 
-    truthful = needs_priors = True
+    truthful = True
 
     def __init__(
         self, market: Market, priors: Sequence[Law], absent_minority: AbsentMinority = "no_sale"
@@ -34,8 +36,7 @@ class Stochastic(EquitableRule):
         self._believe(priors)
 
     def _believe(self, priors: Sequence[Law]) -> None:
-        self.priors = priors
-        self._scoring = Scoring(self.market, priors)
+        super()._believe(priors)
         # With unequal priors a minority bidder can face the higher price.
         self.price_protection = self._scoring.symmetric
 
@@ -60,7 +61,7 @@ class Stochastic(EquitableRule):
 
         reserved_lot = sold * market.share
         open_lot = sold * (1 / (1 + market.gamma))
-        return Awards(
+        return stacked(
             Award(
                 minority.column,
                 np.maximum(reserved_lot, sold & ~majority_wins),
@@ -68,6 +69,9 @@ class Stochastic(EquitableRule):
             ),
             Award(majority.column, open_lot * majority_wins, open_lot * open_price * majority_wins),
         )
+
+    def _sell_openly(self, bids: Floats) -> Awards:
+        return stacked(best_score_wins(self._scoring, bids))
 
     def _offset(self, best_majority: Floats) -> Floats:
         """−c/γ: the least minority score that the majority's score c can make up for."""

@@ -1,65 +1,48 @@
 """What the rules share that sell only to each group's best bidder."""
 
-from typing import Literal, NamedTuple
+from typing import Any, Literal
 
 import numpy as np
 
-from ..arrays import Floats, Ints, Leaders, leaders, scatter
+from ..arrays import Floats, Leaders, as_leaders, ranked
+from ..compiled import Packed, inline, kernel
 from ..market import Market
-from .base import Mechanism, Outcome
+from .awards import SHARE, Awards
+from .base import AwardingRule
 
 #: What an equitable rule does when no minority bidder takes part.
-AbsentMinority = Literal["no_sale", "withhold"]
+AbsentMinority = Literal["no_sale", "withhold", "open"]
 #: Winners pay their own bid, or the least bid that would still have won.
 Pricing = Literal["first", "second"]
+#: The order of the groups, and of an equitable rule's two winners.
+MINORITY, MAJORITY = range(2)
 
 
-class Award(NamedTuple):
-    """For each auction, the column of one winner, its share and its payment."""
-
-    column: Ints
-    share: Floats
-    payment: Floats
-
-
-class Awards(NamedTuple):
-    minority: Award
-    majority: Award
-    #: Each group's best bid, if those are the winners'. It saves finding them again.
-    best_bids: tuple[Floats, Floats] | None = None
-
-    @property
-    def winners(self) -> tuple[Award, Award]:
-        return self.minority, self.majority
+def ranked_groups(market: Market, block: Floats, missing: float = -np.inf) -> Packed:
+    """Each group's two best entries, for `leaders_at` to read."""
+    return ranked(block, market.edges, missing)
 
 
 def group_leaders(
     market: Market, block: Floats, missing: float = -np.inf
 ) -> tuple[Leaders, Leaders]:
-    """Each group's two best entries, with columns counted across the whole market."""
-    minority, majority = (leaders(group, missing) for group in market.split(block))
-    return minority, majority._replace(column=majority.column + market.n_minority)
+    """The same as arrays. Columns are counted across the whole market."""
+    minority, majority = ranked_groups(market, block, missing)
+    return as_leaders(minority), as_leaders(majority)
 
 
-def outcome_of(width: int, *awards: Award) -> Outcome:
-    return Outcome(
-        scatter(width, *((award.column, award.share) for award in awards)),
-        scatter(width, *((award.column, award.payment) for award in awards)),
-    )
-
-
-def payment_for(worth: Floats, rent: Floats) -> Floats:
+@inline
+def payment_for(worth: Any, rent: Any) -> Any:
     """What a share is worth at the bid, less the rent; rounding must not leave `[0, worth]`."""
-    payment = worth - rent
-    payment[payment < 0] = 0.0
-    return np.minimum(payment, worth, out=payment)
+    return np.minimum(np.maximum(worth - rent, 0.0), worth)
 
 
-class EquitableRule(Mechanism):
-    """A rule with equity in every auction. A subclass writes `_sell`.
+class EquitableRule(AwardingRule):
+    """A rule with equity in every auction. A subclass writes `_sell` and `_sell_openly`.
 
     Without a minority bid, equity forbids any sale. Under "withhold" the majority still gets what
-    it would against minority bids of 0, and the rest stays unsold.
+    it would against minority bids of 0, which may be nothing, and the rest stays unsold. Under
+    "open" the whole item is offered to the majority as if there were no goal.
     """
 
     equitable = True
@@ -68,24 +51,36 @@ class EquitableRule(Mechanism):
         super().__init__(market)
         self.absent_minority = absent_minority
 
-    def clear(self, bids: Floats) -> Outcome:
-        return outcome_of(self.market.n_bidders, *self._awards(bids).winners)
-
     def _sell(self, bids: Floats) -> Awards:
-        """The awards, where every auction has a minority bid."""
+        """The minority's award and the majority's, where every auction has a minority bid."""
+        raise NotImplementedError
+
+    def _sell_openly(self, bids: Floats) -> Awards:
+        """The one award of this rule without a goal, where no auction has a minority bid."""
         raise NotImplementedError
 
     def _awards(self, bids: Floats) -> Awards:
-        """The outcome without its zeros, which is all that a simulation needs."""
-        minority_columns = slice(self.market.n_minority)
-        rows = np.flatnonzero(np.isnan(bids[:, 0]))
-        if len(rows):
-            rows = rows[np.isnan(bids[rows, minority_columns]).all(axis=1)]
-        if not len(rows):
+        if not _any_empty(bids, self.market.n_minority):
             return self._sell(bids)
+        absent = np.isnan(self.market.split(bids)[0]).all(axis=1)
         filled = bids.copy(order="F")
-        filled[rows, minority_columns] = 0.0
+        filled[absent, : self.market.n_minority] = 0.0
         awards = self._sell(filled)
-        for award in [awards.minority] if self.absent_minority == "withhold" else awards.winners:
-            award.share[rows] = award.payment[rows] = 0.0
-        return awards._replace(best_bids=None)
+        awards[MINORITY, SHARE:, absent] = 0.0
+        if self.absent_minority == "no_sale":
+            awards[MAJORITY, SHARE:, absent] = 0.0
+        elif self.absent_minority == "open":
+            awards[MAJORITY][:, absent] = self._sell_openly(bids[absent])[0]
+        return awards
+
+
+@kernel
+def _any_empty(bids: Floats, columns: int) -> bool:
+    """Whether some row has no bid in its first `columns`."""
+    for row in range(len(bids)):
+        column = 0
+        while column < columns and np.isnan(bids[row, column]):
+            column += 1
+        if column == columns:
+            return True
+    return False

@@ -10,6 +10,8 @@ from ..mechanisms import MECHANISMS
 from ..plugins import parameters_of
 from .toml import parse_toml, require_manageable
 
+_NAMED = (["strategy"], ["agent"], ["seller"])
+
 
 def parse_value(text: str) -> Any:
     """Text as a TOML value if it is one, and as itself otherwise."""
@@ -56,7 +58,7 @@ def overridden(tables: dict[str, Any], overrides: Mapping[str, Any]) -> dict[str
         require_manageable(overrides[key], shown(key), len(path))
     if any(path[0] == "equity" for path in paths.values()):
         tables["equity"] = {}
-    if isinstance(overrides.get("mechanism"), str):
+    if isinstance(overrides.get("mechanism"), str | type):
         paths["mechanism"].append("name")
 
     def order(key: str) -> tuple[int, bool]:
@@ -76,7 +78,7 @@ def overridden(tables: dict[str, Any], overrides: Mapping[str, Any]) -> dict[str
             if last == "name" and parents == ["mechanism"]:
                 _keep_parameters_of(value, holder, tables.get("plugin_folder"))
             elif holder.get(last) != value and (
-                last == "distribution" or (last == "name" and parents[-1:] == ["strategy"])
+                last == "distribution" or (last == "name" and parents[-1:] in _NAMED)
             ):
                 holder.clear()
             holder[last] = _fresh(value)
@@ -97,7 +99,9 @@ def _fresh(value: Any) -> Any:
 def _keep_parameters_of(name: Any, table: dict[str, Any], folder: str | None) -> None:
     if name != table.get("name"):
         with located("mechanism", "."):
-            known = parameters_of(MECHANISMS.find(str(name), folder))
+            known = parameters_of(
+                MECHANISMS.find(name if isinstance(name, str | type) else str(name), folder)
+            )
         for key in set(table) - set(known):
             del table[key]
 
@@ -106,11 +110,11 @@ def _enter(holder: Any, part: str, key: str) -> list[Any]:
     if isinstance(holder, list):
         children = [holder[index] for index in _positions(holder, part, key)]
     else:
-        if part in ("mechanism", "strategy", "values", "costs", "prior") and isinstance(
-            holder.get(part), str
-        ):
-            label = "name" if part in ("mechanism", "strategy") else "distribution"
-            holder[part] = {label: holder[part]}
+        if isinstance(holder.get(part), str | type):
+            if part == "mechanism" or [part] in _NAMED:
+                holder[part] = {"name": holder[part]}
+            elif part in ("values", "costs", "prior"):
+                holder[part] = {"distribution": holder[part]}
         children = [holder.setdefault(part, {})]
     for child in children:
         if not isinstance(child, dict | list):

@@ -1,14 +1,15 @@
 """What a scenario may hold."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import cached_property
 from typing import Annotated, Any, Literal, Self
 
 import tomli_w
-from pydantic import ConfigDict, Field, field_validator, model_validator
+from pydantic import ConfigDict, Field, WrapValidator, field_validator, model_validator
 
 from ..errors import AuctionError, located, shown
 from ..market import GROUPS, MONEY_RANGE, Market, equity_gamma
+from ..plugins import ClassName
 from .distributions import AnyDistribution
 from .overrides import overridden
 from .section import Number, Section, Whole, key_error, plain_errors
@@ -26,16 +27,22 @@ Probability = Annotated[Number, Field(ge=0, le=1)]
 Correlation = Annotated[Number, Field(ge=-1, le=1)]
 
 
+def _name_or_class(name: Any, as_text: Callable[[Any], str]) -> str:
+    if isinstance(name, type):
+        return ClassName.of(name)
+    return name if isinstance(name, ClassName) else as_text(name)
+
+
 class Choice(Section):
-    """A mechanism or a strategy: its name, and any further keys as its parameters."""
+    """A mechanism, strategy or agent: its name or class, and any further keys as its parameters."""
 
     model_config = ConfigDict(extra="allow")
-    name: str
+    name: Annotated[str, WrapValidator(_name_or_class)]
 
     @model_validator(mode="before")
     @classmethod
     def _from_name(cls, source: Any) -> Any:
-        return {"name": source} if isinstance(source, str) else source
+        return {"name": source} if isinstance(source, str | type) else source
 
     @property
     def parameters(self) -> dict[str, Any]:
@@ -67,6 +74,7 @@ class Bidders(Section):
     prior: AnyDistribution | None = None
     participation: Probability = 1.0
     strategy: Choice = Choice(name="truthful")
+    agent: Choice | None = None
     changes: list[Change] | None = None
 
 
@@ -101,6 +109,7 @@ class _Tables(Section):
     plugin_folder: str | None = None
     equity: Equity
     mechanism: Choice = Choice(name="regret")
+    seller: Choice | None = None
     procurement: Procurement | None = None
     bidders: list[Bidders]
     contamination: Contamination | None = None
@@ -137,7 +146,9 @@ class Scenario(_Tables):
         with plain_errors():
             super().__init__(**keys)
         self._check_sizes()
-        self._check_vocabulary()
+        for index, block in enumerate(self.bidders):
+            with located(f"bidders[{index}]", "."):
+                self._check_vocabulary(block)
         with located("equity", "."):
             equity_gamma(**self.equity.model_dump())
 
@@ -148,10 +159,9 @@ class Scenario(_Tables):
     def market(self) -> Market:
         """The bidders' bounds and the equity level. Minority blocks come first, in file order."""
         purchase = self.procurement
-        default = purchase.ceiling - purchase.floor if purchase else 1.0
         bounds: dict[str, list[float]] = {group: [] for group in GROUPS}
         for block in self.bidders:
-            bounds[block.group] += [block.max_value or default] * block.count
+            bounds[block.group] += [self._bound(block)] * block.count
         return Market(
             bounds["minority"],
             bounds["majority"],
@@ -171,6 +181,18 @@ class Scenario(_Tables):
         """The text of a scenario file."""
         return tomli_w.dumps(_storable(self.to_dict()))
 
+    def _bound(self, block: Bidders) -> float:
+        purchase = self.procurement
+        return block.max_value or (purchase.ceiling - purchase.floor if purchase else 1.0)
+
+    def _block_like(self, block: Bidders, keys: Mapping[str, Any]) -> Bidders:
+        """A checked block with some keys replaced."""
+        kept = {key: getattr(block, key) for key in Bidders.model_fields}
+        with plain_errors():
+            changed = Bidders(**(kept | dict(keys)))
+        self._check_vocabulary(changed)
+        return changed
+
     def _check_sizes(self) -> None:
         for group in GROUPS:
             if not any(block.group == group for block in self.bidders):
@@ -188,7 +210,7 @@ class Scenario(_Tables):
                 f"{MAX_SEATS // total:,}"
             )
 
-    def _check_vocabulary(self) -> None:
+    def _check_vocabulary(self, block: Bidders) -> None:
         """A sale has values and a purchase has costs."""
         if self.procurement:
             wrong = {
@@ -197,25 +219,24 @@ class Scenario(_Tables):
             }
         else:
             wrong = {"costs": "call it values, or add a [procurement] table with a ceiling"}
-        for index, block in enumerate(self.bidders):
-            tables: dict[str, Section] = {f"bidders[{index}]": block}
-            previous = 1
-            for number, change in enumerate(block.changes or []):
-                place = f"bidders[{index}].changes[{number}]"
-                tables[place] = change
-                if change.values is None and change.costs is None:
-                    key = "costs" if self.procurement else "values"
-                    raise AuctionError(f"{place}.{key} is missing; give the new distribution")
-                if change.round <= previous:
-                    raise AuctionError(
-                        f"{place}.round is {change.round}; give a round after the change before "
-                        f"it, {previous}"
-                    )
-                previous = change.round
-            for place, table in tables.items():
-                for key, remedy in wrong.items():
-                    if (value := getattr(table, key, None)) is not None:
-                        raise AuctionError(f"{place}.{key} is {shown(_plain(value))}; {remedy}")
+        tables: dict[str, Section] = {"": block}
+        previous = 1
+        for number, change in enumerate(block.changes or []):
+            place = f"changes[{number}]."
+            tables[place] = change
+            if change.values is None and change.costs is None:
+                key = "costs" if self.procurement else "values"
+                raise AuctionError(f"{place}{key} is missing; give the new distribution")
+            if change.round <= previous:
+                raise AuctionError(
+                    f"{place}round is {change.round}; give a round after the change before it, "
+                    f"{previous}"
+                )
+            previous = change.round
+        for place, table in tables.items():
+            for key, remedy in wrong.items():
+                if (value := getattr(table, key, None)) is not None:
+                    raise AuctionError(f"{place}{key} is {shown(_plain(value))}; {remedy}")
 
 
 def _plain(item: Any) -> Any:

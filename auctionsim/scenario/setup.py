@@ -1,58 +1,68 @@
 """Turning a scenario's tables into laws, a mechanism and strategies."""
 
+import copy
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import Any
 
-from ..errors import AuctionError, located
+from ..errors import AuctionError, located, shown
 from ..market import GROUPS
 from ..mechanisms import MECHANISMS, Mechanism, make_mechanism
-from ..plugins import checked_parameters, parameters_of
+from ..plugins import Registry, checked_parameters, is_built_in, parameters_of
 from ..strategies import STRATEGIES, Strategy, make_strategy
 from ..values.dependence import Copula
 from ..values.laws import Law
 from ..values.source import Truth, World
 from .distributions import Distribution, Uniform
-from .schema import Choice, Scenario
+from .schema import Bidders, Choice, Procurement, Scenario
+
+
+@dataclass(frozen=True, eq=False)
+class Traits:
+    """What the keys of a block say about each of its bidders."""
+
+    keys: Bidders
+    max_value: float
+    truth: Truth
+    prior: Law
+    strategy_class: type[Strategy]
+    #: None for the built-in `Bidder`.
+    agent_class: type | None
+
+    def strategy(self) -> Strategy:
+        """A new instance."""
+        return make_strategy(self.strategy_class, **self.keys.strategy.parameters)
 
 
 class Setup:
     """Everything that a scenario describes. Building one finds what its schema alone cannot.
 
     `world` is the truth, `priors` the seller's beliefs, and `blocks` each bidder's place among the
-    scenario's `[[bidders]]` tables, all by column.
+    scenario's `[[bidders]]` tables, all by column. `traits` has an entry a block.
     """
+
+    #: The one replication that a model is to play, from 0, where it cannot play them all.
+    replication: int | None = None
 
     def __init__(self, scenario: Scenario) -> None:
         self.scenario = scenario
         self.market = market = scenario.market
-        self._laws: dict[tuple[str, float], Law] = {}
-        self.priors: list[Law] = []
-        self.blocks: list[int] = []
-        self._strategy_classes: dict[int, type[Strategy]] = {}
-        truths: list[Truth] = []
-        in_columns = sorted(enumerate(scenario.bidders), key=lambda at: GROUPS.index(at[1].group))
-        for index, block in in_columns:
-            bound = float(market.max_values[len(truths)])
-            key = "costs" if scenario.procurement else "values"
+        self._laws: dict[tuple[str, float, Procurement | None], Law] = {}
+        self.traits: list[Traits] = []
+        for index, block in enumerate(scenario.bidders):
             with located(f"bidders[{index}]", "."):
-                first = self._law(key, getattr(block, key) or Uniform(), bound)
-                later = [
-                    (change.round, self._law(f"changes[{at}].{key}", getattr(change, key), bound))
-                    for at, change in enumerate(block.changes or [])
-                ]
-                prior = self._law("prior", block.prior, bound) if block.prior else first
-                with located("strategy", "."):
-                    cls = STRATEGIES.find(block.strategy.name, scenario.plugin_folder)
-                self._strategy_classes[index] = cls
-                make_strategy(cls, **block.strategy.parameters)
-            truths += [Truth([(1, first), *later], block.participation)] * block.count
-            self.priors += [prior] * block.count
-            self.blocks += [index] * block.count
+                self.traits.append(self._traits(block))
+        in_columns = sorted(enumerate(scenario.bidders), key=lambda at: GROUPS.index(at[1].group))
+        self.blocks = [index for index, block in in_columns for _ in range(block.count)]
+        self.priors = [self.traits[index].prior for index in self.blocks]
 
         copula = None
         if scenario.correlation:
             with located("correlation", "."):
                 copula = Copula(market, **scenario.correlation.model_dump())
         contamination = scenario.contamination.model_dump() if scenario.contamination else {}
+        truths = [self.traits[index].truth for index in self.blocks]
         self.world = World(market, truths, copula, **contamination)
 
         with located("mechanism", "."):
@@ -60,52 +70,130 @@ class Setup:
             for supplied in {"market", "priors"} & set(scenario.mechanism.parameters):
                 raise AuctionError(f"{supplied} cannot be set here; describe it under [[bidders]]")
             checked_parameters(self.mechanism_class, scenario.mechanism.parameters)
+        self.seller_class = self._agent_class("seller", scenario.seller)
 
     def mechanism(self) -> Mechanism:
         """A new instance of the scenario's mechanism."""
         parameters = self.scenario.mechanism.parameters
         return make_mechanism(self.mechanism_class, self.market, self.priors, **parameters)
 
-    def strategy(self, column: int) -> Strategy:
-        """A new instance of one bidder's strategy."""
-        block = self.blocks[column]
-        parameters = self.scenario.bidders[block].strategy.parameters
-        return make_strategy(self._strategy_classes[block], **parameters)
+    def traits_like(self, traits: Traits, keys: Mapping[str, Any]) -> Traits:
+        """The traits of a bidder who has some keys of its own."""
+        for key in {"count", "agent"} & set(keys):
+            raise AuctionError(
+                f"{key} is {shown(keys[key])}, but belongs to a block; for one bidder leave it out"
+            )
+        return self._traits(self.scenario._block_like(traits.keys, keys)) if keys else traits
+
+    def own_agents(self) -> dict[str, type]:
+        """The subclasses of `Bidder` and `Seller`, by the key that names them."""
+        named = {f"bidders[{at}].agent": each.agent_class for at, each in enumerate(self.traits)}
+        return {key: cls for key, cls in (named | {"seller": self.seller_class}).items() if cls}
+
+    def refuse_own_agents(self, study: str, reason: str) -> None:
+        for key, cls in self.own_agents().items():
+            raise AuctionError(
+                f"{key} is {cls.__name__}, which {study} cannot honour, as {reason}; remove that "
+                "key, or compare whole runs with sweep"
+            )
+
+    def markets(self) -> list["Setup"]:
+        """A setup for each model of a run. Agents of one's own play one replication each."""
+        if self.scenario.replications == 1 or not self.own_agents():
+            return [self]
+        alone = [copy.copy(self) for _ in range(self.scenario.replications)]
+        for replication, setup in enumerate(alone):
+            setup.replication = replication
+        return alone
 
     def resolved(self) -> Scenario:
         """The scenario with its defaults written out, so that a file of it stands alone."""
         scenario = self.scenario
         tables = scenario.to_dict()
-        tables["mechanism"] = _with_defaults(scenario.mechanism, self.mechanism_class)
-        for index, block in enumerate(tables["bidders"]):
-            choice = scenario.bidders[index].strategy
-            block["strategy"] = _with_defaults(choice, self._strategy_classes[index])
+        for choice, registry in choices(tables):
+            _add_defaults(choice, registry.find(choice["name"], scenario.plugin_folder))
+        for block in tables["bidders"]:
             block.setdefault("costs" if scenario.procurement else "values", "uniform")
             if not scenario.procurement:
                 block.setdefault("max_value", 1.0)
-        choices = [scenario.mechanism, *(block.strategy for block in scenario.bidders)]
-        if not any(":" in choice.name for choice in choices):
+        if not any(":" in choice["name"] for choice, _ in choices(tables)):
             tables.pop("plugin_folder", None)
         return Scenario(**tables)
 
+    def _traits(self, block: Bidders) -> Traits:
+        scenario, bound = self.scenario, self.scenario._bound(block)
+        key = "costs" if scenario.procurement else "values"
+        first = self._law(key, getattr(block, key) or Uniform(), bound)
+        later = [
+            (change.round, self._law(f"changes[{at}].{key}", getattr(change, key), bound))
+            for at, change in enumerate(block.changes or [])
+        ]
+        prior = self._law("prior", block.prior, bound) if block.prior else first
+        with located("strategy", "."):
+            strategy = STRATEGIES.find(block.strategy.name, scenario.plugin_folder)
+        truth = Truth([(1, first), *later], block.participation)
+        agent = self._agent_class("agent", block.agent)
+        traits = Traits(block, bound, truth, prior, strategy, agent)
+        traits.strategy()
+        return traits
+
+    def _agent_class(self, key: str, choice: Choice | None) -> type | None:
+        if choice is None:
+            return None
+        with located(key, "."):
+            cls = _registry(key).find(choice.name, self.scenario.plugin_folder)
+            if is_built_in(cls):
+                for name, value in choice.parameters.items():
+                    raise AuctionError(f"{name} = {shown(value)} is no parameter; remove it")
+                return None
+            checked_parameters(cls, choice.parameters)
+        return cls
+
     def _law(self, key: str, distribution: Distribution, max_value: float) -> Law:
         """Equal distributions share one law, and with it one table of virtual values."""
-        identity = (repr(distribution), max_value)
+        identity = (repr(distribution), max_value, self.scenario.procurement)
         if identity not in self._laws:
-            purchase = self.scenario.procurement
             with located(key, "."):
-                self._laws[identity] = (
-                    distribution.law(purchase.floor, purchase.ceiling).mirrored(purchase.ceiling)
-                    if purchase
-                    else distribution.law(0.0, max_value)
-                )
+                # The text of a law from Python is its address, which another may have later.
+                make = _made if "frozen=" in identity[0] else _kept
+                self._laws[identity] = make(_Request(identity, distribution))
         return self._laws[identity]
 
 
-def _with_defaults(choice: Choice, cls: type) -> dict[str, Any]:
-    defaults = {
-        key: parameter.default
-        for key, parameter in parameters_of(cls).items()
-        if isinstance(parameter.default, str | int | float) and parameter.default != float("inf")
-    }
-    return {"name": choice.name, **defaults, **choice.parameters}
+@dataclass(frozen=True)
+class _Request:
+    identity: tuple[str, float, Procurement | None]
+    distribution: Distribution = field(compare=False)
+
+
+def _made(request: _Request) -> Law:
+    _, max_value, purchase = request.identity
+    if purchase:
+        return request.distribution.law(purchase.floor, purchase.ceiling).mirrored(purchase.ceiling)
+    return request.distribution.law(0.0, max_value)
+
+
+# A law's tables take longer than a million rounds, and every run of a sweep needs the same ones.
+_kept = lru_cache(maxsize=32)(_made)
+
+
+def choices(tables: dict[str, Any]) -> Iterator[tuple[dict[str, Any], Registry[Any]]]:
+    """Each table of a scenario that names a class, with the registry of such classes."""
+    for holder in (tables, *tables["bidders"]):
+        for key in ("mechanism", "seller", "strategy", "agent"):
+            if key in holder:
+                yield holder[key], _registry(key)
+
+
+def _registry(key: str) -> Registry[Any]:
+    if key in ("mechanism", "strategy"):
+        return MECHANISMS if key == "mechanism" else STRATEGIES
+    from ..agents import BIDDERS, SELLERS  # imports Mesa, which many commands can do without
+
+    return BIDDERS if key == "agent" else SELLERS
+
+
+def _add_defaults(choice: dict[str, Any], cls: type) -> None:
+    for key, parameter in parameters_of(cls).items():
+        if isinstance(parameter.default, str | int | float) and parameter.default != float("inf"):
+            choice[key] = choice.pop(key, parameter.default)

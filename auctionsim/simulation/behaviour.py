@@ -1,83 +1,89 @@
 """How far bidders stray from the truth over a run, and what it earns or costs them."""
 
 from collections import Counter
-from typing import TYPE_CHECKING
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from ..arrays import Floats, ratio
-from ..market import GROUPS, in_money
-from ..strategies.base import utility
-from ..strategies.fixed import Truthful
+from ..arrays import Floats, Ints, ratio
+from ..compiled import Written, kernel
+from ..market import GROUPS, Market, in_money
+from ..mechanisms.awards import part_of
+from ..strategies.base import gain
 from .block import Block
 from .metrics import Columns
-from .summary import add_to_bins, band, bin_edges
-
-if TYPE_CHECKING:
-    from .agents import Bidder
-    from .model import AuctionModel
+from .place import Place
+from .saleroom import Saleroom
+from .summary import band, bin_edges
+from .what_if import if_bid
 
 #: Following a bidder costs one more clearing of every round.
 MOST_FOLLOWED = 24
 _VALUE_BINS = 20
 
 
-def worth_following(model: "AuctionModel") -> list["Bidder"]:
-    """The bidders who are not truthful; if there are too many, the first few of each block."""
+class Followed(NamedTuple):
+    number: int
+    group: str
+    manner: str
+    max_value: float
+
+
+def worth_following(founders: Sequence[Place], blocks: Sequence[int]) -> list[Followed]:
+    """Those who are not simply truthful; if there are too many, the first few of each block."""
     seen: Counter[int] = Counter()
     ranked = []
-    for bidder, block in zip(model.bidders, model._setup.blocks, strict=True):
-        if type(bidder.strategy) is not Truthful:
+    for place, block in zip(founders, blocks, strict=True):
+        if place.number and (place.own_class or not place.truthful):
             seen[block] += 1
-            ranked.append((seen[block], bidder.unique_id))
-    return [
-        model.bidders[number - 1] for number in sorted(n for _, n in sorted(ranked)[:MOST_FOLLOWED])
-    ]
+            bidder = Followed(place.number, place.group, place.manner, place.traits.max_value)
+            ranked.append((seen[block], bidder))
+    return sorted(bidder for _, bidder in sorted(ranked)[:MOST_FOLLOWED])
 
 
 class Behaviour:
     """Listens to a run. Regret here is within the round: rivals' bids and the rule stay fixed."""
 
-    def __init__(self, model: "AuctionModel", bidders: list["Bidder"]) -> None:
-        self._model, self._bidders = model, bidders
-        self._columns = [bidder._seat.column for bidder in bidders]
-        self._edges = bin_edges(model.config.rounds)
+    def __init__(
+        self, bidders: list[Followed], market: Market, rounds: int, replications: int
+    ) -> None:
+        self._bidders, self._market, self._replications = bidders, market, replications
+        self._edges = bin_edges(rounds)
         self._late_from = self._edges[-1 - max((len(self._edges) - 1) // 10, 1)] + 1
         # By bidder: the bids made, the sums of their gaps and absolute gaps, and the regret.
-        self._sums = np.zeros((len(bidders), 4, len(self._edges) - 1, model.replications))
+        self._sums = np.zeros((len(bidders), 4, len(self._edges) - 1, replications))
         # By bidder and slice of its range, in the last tenth: bids made, sums of values and bids.
         self._late = np.zeros((len(bidders), 3, _VALUE_BINS))
-        # A seller who learns must be asked before it does, so the model calls back each round.
-        self._asked: list[Floats] = []
-        model._before_seller_learns = lambda *round: self._asked.append(self._if_truthful(*round))
 
-    def __call__(self, block: Block, metrics: Columns) -> None:
-        if self._asked:
-            truthful, self._asked = np.concatenate(self._asked, axis=1), []
+    def watch(self, room: Saleroom, only: int | None, rule_may_change: bool) -> None:
+        """A rule that may change must be asked in each round. Any other is asked in batches."""
+        if rule_may_change:
+            room.onlookers.append(lambda block: self._add(block, room, only))
         else:
-            truthful = self._if_truthful(block.values, block.bids)
-        allocation, payment = block.outcome()
-        late = max(self._late_from - block.first_round, 0) * block.replications
-        for index, column in enumerate(self._columns):
-            values, bids = block.values[:, column], block.bids[:, column]
-            made = ~np.isnan(bids)
-            gap = np.where(made, bids - values, 0.0)
-            regret = truthful[index] - utility(values, allocation[:, column], payment[:, column])
-            for sums, by_row in zip(
-                self._sums[index], (1.0 * made, gap, abs(gap), regret), strict=True
-            ):
-                add_to_bins(
-                    sums, self._edges, block.first_round, by_row.reshape(-1, block.replications)
-                )
-            values, bids = values[late:][made[late:]], bids[late:][made[late:]]
-            slices = values / self._bidders[index].max_value * _VALUE_BINS
-            slices = np.minimum(slices.astype(int), _VALUE_BINS - 1)
-            self._late[index] += [np.bincount(slices, w, _VALUE_BINS) for w in (None, values, bids)]
+            room.ledger.listeners.append(lambda block, _: self._add(block, room, only))
+
+    def _add(self, block: Block, room: Saleroom, only: int | None) -> None:
+        rounds = np.arange(block.first_round, block.last_round + 1)
+        bins, late = np.searchsorted(self._edges, rounds) - 1, self._late_from - block.first_round
+        for bidder, sums, late_sums in zip(self._bidders, self._sums, self._late, strict=True):
+            found = block.numbers == bidder.number
+            if not found.any():
+                continue
+            seats = found.argmax(axis=1)
+            at: Any = (slice(None), seats[0]) if len(seats) == 1 else (np.arange(len(seats)), seats)
+            values, seats = block.values[at], np.broadcast_to(seats, len(block.values))
+            if len(found) > 1:
+                values[~found.any(axis=1)] = np.nan
+            honest = if_bid(room.office.rule, block.bids, seats, values[None])
+            as_played = values, block.bids[at], *part_of(block.awards, seats)
+            if_honest, top = (honest.allocation[0], honest.payment[0]), bidder.max_value
+            _tally(*as_played, *if_honest, bins, late, top, only or 0, sums, late_sums)
 
     def over_time(self) -> pd.DataFrame:
         """A row for each followed bidder in each bin of rounds."""
-        sign = 1 if self._model.market.ceiling is None else -1
+        sign = 1 if self._market.ceiling is None else -1
         sizes = np.diff(self._edges)
         tables = []
         for bidder, (made, gap, absolute, regret) in zip(self._bidders, self._sums, strict=True):
@@ -90,7 +96,7 @@ class Behaviour:
                 "truthful_regret": regret.mean(axis=1) / sizes,
                 "truthful_regret_total": regret.mean(axis=1).cumsum(),
             }
-            if self._model.replications > 1:
+            if self._replications > 1:
                 columns |= band("bid_gap", sign * ratio(gap, made))
                 columns |= band("truthful_regret_total", regret.cumsum(axis=0))
             tables.append(pd.DataFrame(columns))
@@ -98,7 +104,7 @@ class Behaviour:
 
     def bid_functions(self) -> pd.DataFrame:
         """Each followed bidder's mean bid by slice of its range, over the last tenth of the run."""
-        market = self._model.market
+        market = self._market
         tables = []
         for bidder, (made, *sums) in zip(self._bidders, self._late, strict=True):
             value, bid = (in_money(market, total[made > 0] / made[made > 0]) for total in sums)
@@ -107,17 +113,46 @@ class Behaviour:
             tables.append(pd.DataFrame(_identity(bidder) | columns | counts))
         return _stacked(tables)
 
-    def _if_truthful(self, values: Floats, bids: Floats) -> Floats:
-        what_if = self._model.seller._what_if
-        own = [values[None, :, column] for column in self._columns]
-        return np.concatenate(
-            [utility(v, *what_if(bids, c, v)) for c, v in zip(self._columns, own, strict=True)]
-        )
+
+@kernel
+def _tally(
+    values: Floats,
+    bids: Floats,
+    shares: Floats,
+    payments: Floats,
+    honest_shares: Floats,
+    honest_payments: Floats,
+    bins: Ints,
+    first_late: int,
+    max_value: float,
+    first_replication: int,
+    sums: Written,
+    late: Written,
+) -> None:
+    size = len(values) // len(bins)
+    for round in range(len(bins)):
+        at = bins[round]
+        for lane in range(size):
+            row, replication = round * size + lane, first_replication + lane
+            value, bid = values[row], bids[row]
+            if np.isnan(value):
+                continue
+            honest = gain(value, honest_shares[row], honest_payments[row])
+            sums[3, at, replication] += honest - gain(value, shares[row], payments[row])
+            if not np.isnan(bid):
+                sums[0, at, replication] += 1
+                sums[1, at, replication] += bid - value
+                sums[2, at, replication] += abs(bid - value)
+                if round >= first_late:
+                    part = min(int(value / max_value * _VALUE_BINS), _VALUE_BINS - 1)
+                    late[0, part] += 1
+                    late[1, part] += value
+                    late[2, part] += bid
 
 
 def _stacked(tables: list[pd.DataFrame]) -> pd.DataFrame:
     return pd.concat(tables, ignore_index=True).astype({"group": pd.CategoricalDtype(GROUPS)})
 
 
-def _identity(bidder: "Bidder") -> Columns:
-    return {"bidder": bidder.unique_id, "group": bidder.group, "strategy": bidder.strategy.name}
+def _identity(bidder: Followed) -> Columns:
+    return {"bidder": bidder.number, "group": bidder.group, "strategy": bidder.manner}

@@ -1,66 +1,72 @@
-"""Consecutive rounds, as they were played."""
+"""Consecutive rounds, as they were played. A block never changes."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
 
 from ..arrays import Floats, Ints
-from ..mechanisms import Outcome
-from ..mechanisms.two_groups import Award, Awards, outcome_of
+from ..market import Market
+from ..mechanisms.awards import Awards, Outcome, outcome_of
 
 
 class Block(NamedTuple):
-    """Each array has a row for every replication of every round, and a column a bidder."""
+    """Arrays have a row for every replication of every round, and a column a seat."""
 
     first_round: int
     replications: int
+    #: The seats and the equity level under which these rounds were played.
+    market: Market
+    #: Who sat in each seat, or 0 for nobody. It has only one row if that serves for all.
+    numbers: Ints
     values: Floats
     #: The same object as `values` where everybody bids truthfully.
     bids: Floats
-    #: Awards leave out the zeros, which saves most of the work of a large market.
-    result: Outcome | Awards
+    awards: Awards
 
     @property
     def last_round(self) -> int:
         return self.first_round + len(self.values) // self.replications - 1
 
     def outcome(self) -> Outcome:
-        if isinstance(self.result, Outcome):
-            return self.result
-        return outcome_of(self.values.shape[1], *self.result.winners)
+        return outcome_of(self.awards, self.market.n_bidders)
 
-    def between(self, first_round: int, last_round: int) -> "Block":
-        if (first_round, last_round) == (self.first_round, self.last_round):
+    def final_round(self) -> "Block":
+        if len(self.values) <= self.replications:
             return self
-        start = (first_round - self.first_round) * self.replications
-        end = (last_round + 1 - self.first_round) * self.replications
-        return self.only(slice(start, end))._replace(first_round=first_round)
+        return self.only(slice(-self.replications, None))._replace(first_round=self.last_round)
 
     def only(self, rows: slice | Ints) -> "Block":
-        result: Outcome | Awards
-        if isinstance(self.result, Outcome):
-            result = Outcome(*(part[rows] for part in self.result))
-        else:
-            minority, majority = (
-                Award._make(part[rows] for part in a) for a in self.result.winners
-            )
-            result = Awards(minority, majority)
         values = self.values[rows]
-        bids = values if self.bids is self.values else self.bids[rows]
-        return Block(self.first_round, self.replications, values, bids, result)
+        return self._replace(
+            numbers=self.numbers if len(self.numbers) == 1 else self.numbers[rows],
+            values=values,
+            bids=values if self.bids is self.values else self.bids[rows],
+            awards=np.ascontiguousarray(self.awards[..., rows]),
+        )
 
 
-def blank_block(rounds: int, replications: int, bidders: int) -> Block:
-    """Rounds in which nobody took part, ending with round 0."""
-    nothing = np.full((rounds * replications, bidders), np.nan)
-    return Block(1 - rounds, replications, nothing, nothing, Outcome(nothing, nothing))
+def merged(blocks: Sequence[Block]) -> Iterator[Block]:
+    """Adjacent blocks as few: one for each stretch with the same market."""
+    for _, alike in groupby(blocks, lambda block: (id(block.market), len(block.awards))):
+        yield _joined(list(alike))
 
 
-def joined(blocks: Sequence[Block]) -> Block:
-    """Adjacent blocks as one."""
+def _joined(blocks: list[Block]) -> Block:
+    first = blocks[0]
     if len(blocks) == 1:
-        return blocks[0]
-    arrays = zip(*((block.values, block.bids, *block.outcome()) for block in blocks), strict=True)
-    values, bids, *outcome = (np.asfortranarray(np.concatenate(parts)) for parts in arrays)
-    return Block(blocks[0].first_round, blocks[0].replications, values, bids, Outcome(*outcome))
+        return first
+    numbers = first.numbers
+    if len(numbers) > 1 or any(block.numbers is not numbers for block in blocks):
+        numbers = np.concatenate([np.broadcast_to(b.numbers, b.values.shape) for b in blocks])
+    values = bids = _stacked([block.values for block in blocks])
+    if any(block.bids is not block.values for block in blocks):
+        bids = _stacked([block.bids for block in blocks])
+    awards = np.concatenate([block.awards for block in blocks], axis=2)
+    return first._replace(numbers=numbers, values=values, bids=bids, awards=awards)
+
+
+def _stacked(parts: Sequence[Floats]) -> Floats:
+    shape = sum(map(len, parts)), parts[0].shape[1]
+    return np.concatenate(parts, out=np.empty(shape, order="F"))

@@ -1,34 +1,79 @@
-"""Keeping Mesa's step count and clock true. Everything that differs between its versions is here.
+"""Keeping Mesa's step count and clock true, through its public interface alone.
 
 Mesa 3.3 counts `steps`. Mesa 3.5 also keeps `time`, and calls `step` from a recurring event, which
-is lost if a step raises.
+is due one unit after the time at which the last step ended, and is lost if a step raises.
 """
+
+from collections.abc import Callable
+from typing import Any
 
 import mesa
 
-
-def set_steps(model: mesa.Model, steps: int) -> None:
-    """Make it so that `steps` steps have run, and the next is due."""
-    moved, model.steps = steps - model.steps, steps
-    if hasattr(model, "_default_schedule"):
-        from mesa.time import Priority, Schedule
-
-        model.time += moved
-        model._default_schedule.stop()
-        schedule = Schedule(interval=1.0, start=steps + 1.0)
-        model._default_schedule = model.schedule_recurring(model._do_step, schedule, Priority.HIGH)
+HAS_EVENTS = hasattr(mesa.Model, "run_for")
 
 
-def has_other_events(model: mesa.Model) -> bool:
-    """Whether anything but the next step is scheduled, so that time must not be skipped."""
-    return hasattr(model, "_default_schedule") and len(model._event_list) > 1
+class Clock:
+    """Mesa calls `tick` in place of the model's `step`."""
 
+    def __init__(self, model: Any) -> None:
+        self._model = model
+        self._job: Callable[[], None] | None = None
+        self._events: list[Any] = []
 
-def labels_steps_from_one() -> bool:
-    """Whether `batch_run` asks the collector which steps it holds; otherwise it counts from 0."""
-    return hasattr(mesa.DataCollector(), "_collection_steps")
+    def tick(self, *arguments: Any, **keywords: Any) -> None:
+        model, job = self._model, self._job
+        try:
+            if job is None:
+                type(model).step(model, *arguments, **keywords)
+            else:
+                self._job = None
+                job()
+                self._catch_up()
+        except BaseException:
+            self._catch_up()
+            if HAS_EVENTS:
+                from mesa.time import Priority, Schedule
 
+                schedule = Schedule(interval=1.0, start=model.time + 1.0)
+                mesa.Model.schedule_recurring(model, self._count_and_tick, schedule, Priority.HIGH)
+            raise
 
-def release(model: mesa.Model) -> None:
-    """Mesa 3.3 keeps every model alive as a key of its table of agent numbers."""
-    getattr(mesa.Agent, "_ids", {}).pop(model, None)
+    def pass_steps(self, steps: int, job: Callable[[], None]) -> None:
+        """Let so many steps go by at once, with `job` in their place."""
+        if HAS_EVENTS:
+            self._job = job
+            self._model.run_for(steps)
+            return
+        try:
+            job()
+        finally:
+            self._catch_up()
+
+    def note(self, event: Any) -> Any:
+        """An event of the user's, single or recurring."""
+        if len(self._events) % 1024 == 1023:
+            self.has_other_events()
+        self._events.append(event)
+        return event
+
+    def has_other_events(self) -> bool:
+        """Whether anything but the next step is scheduled, so that time must not be skipped."""
+        if self._events:
+            self._events = list(filter(self._is_pending, self._events))
+        return bool(self._events)
+
+    def _is_pending(self, event: Any) -> bool:
+        if hasattr(event, "schedule"):  # it recurs, and can be started again
+            return True
+        return not event.CANCELED and event.time >= self._model.time
+
+    def _count_and_tick(self) -> None:
+        self._model.steps += 1
+        self.tick()
+
+    def _catch_up(self) -> None:
+        """Make it so that a step has run for each round."""
+        model = self._model
+        moved, model.steps = model.round - model.steps, model.round
+        if HAS_EVENTS:
+            model.time += moved

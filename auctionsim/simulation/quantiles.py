@@ -40,8 +40,17 @@ class Quantiles:
         numbers = np.concatenate(self._waiting)
         self._waiting, self._waiting_count = [], 0
         if self.error:
-            numbers = np.rint(numbers / self._step) * self._step
-        points, counts = np.unique(numbers, return_counts=True)
+            steps = np.rint(numbers / self._step)
+            least = steps.min()
+            if steps.max() - least < 4 * len(steps):  # then counting is quicker than sorting
+                counts = np.bincount((steps - least).astype(np.intp))
+                [used] = np.nonzero(counts)
+                self._absorb((used + least) * self._step, counts[used])
+                return
+            numbers = steps * self._step
+        self._absorb(*np.unique(numbers, return_counts=True))
+
+    def _absorb(self, points: Floats, counts: np.ndarray) -> None:
         if len(self._points):
             points, which = np.unique(np.append(self._points, points), return_inverse=True)
             counts = np.bincount(which, np.append(self._counts, counts))

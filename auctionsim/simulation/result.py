@@ -12,6 +12,7 @@ from ..paths import user_path
 from ..scenario.loading import read_scenario
 from ..scenario.schema import Scenario
 from ..storage.folder import read_summary, results_folder, write_summary
+from ..storage.inputs import guarding_inputs
 from ..storage.tables import read_table, table_path, write_table
 
 _FLOATS = """revenue hindsight_revenue spending awarded savings hindsight_savings regret welfare
@@ -38,12 +39,13 @@ class Overview:
     #: Those bidders' mean bids by value at the end of the run.
     bid_functions: pd.DataFrame | None = field(repr=False, default=None)
 
-    def _write(self, folder: Path) -> None:
-        (folder / "scenario.toml").write_text(self.scenario.to_toml(), encoding="utf-8")
-        for name in ("series", "learning", "bid_functions"):
-            if (table := getattr(self, name)) is not None:
-                write_table(folder, name, table)
-        write_summary(folder, self.summary)
+
+def write_overview(run: Overview, folder: Path) -> None:
+    (folder / "scenario.toml").write_text(run.scenario.to_toml(), encoding="utf-8")
+    for name in ("series", "learning", "bid_functions"):
+        if (table := getattr(run, name)) is not None:
+            write_table(folder, name, table)
+    write_summary(folder, run.summary)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -54,15 +56,17 @@ class Result(Overview):
     rounds: pd.DataFrame = field(repr=False)
     #: A row a bidder a round, or None if that was not recorded.
     bidders: pd.DataFrame | None = field(repr=False)
+    #: The files that the scenario was read from, which `save` will not replace.
+    _inputs: frozenset[Path] = field(repr=False, default=frozenset())
 
     def save(self, folder: str | Path, *, format: str = "csv", force: bool = False) -> Path:
         """Write tables, summary and scenario. Earlier results are replaced only with `force`."""
         target = user_path(folder)
-        with results_folder(target, force, "run") as staging:
+        with guarding_inputs(self._inputs), results_folder(target, force, "run") as staging:
             write_table(staging, "rounds", self.rounds, format)
             if self.bidders is not None:
                 write_table(staging, "bidders", self.bidders, format)
-            self._write(staging)
+            write_overview(self, staging)
         return target
 
 
@@ -93,8 +97,8 @@ def load_result(folder: str | Path) -> Result:
     rounds = read_table(folder, "rounds", _TYPES)
     bidders = _if_there(folder, "bidders")
     expected = recorded_rows(overview.scenario)
-    width = overview.scenario.market.n_bidders
-    for name, table, rows in (("rounds", rounds, expected), ("bidders", bidders, expected * width)):
+    of_bidders = overview.summary.get("bidder_rows", expected * overview.scenario.market.n_bidders)
+    for name, table, rows in (("rounds", rounds, expected), ("bidders", bidders, of_bidders)):
         if table is not None and len(table) != rows:
             raise AuctionError(
                 f"{table_path(folder, name)} has {len(table):,} rows, but the run wrote {rows:,}; "

@@ -1,18 +1,27 @@
 """Running a scenario to its end, into memory or straight into files."""
 
 import shutil
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-from ..errors import AuctionError
+import numpy as np
+import pandas as pd
+
+from ..errors import AuctionError, no_exit
 from ..scenario.loading import ScenarioLike, load_setup
+from ..scenario.schema import Scenario
 from ..scenario.setup import Setup
 from ..storage.folder import stamped
+from ..storage.inputs import guarding_inputs
 from ..storage.tables import TableWriter
 from .behaviour import Behaviour, worth_following
+from .block import Block
+from .metrics import Columns
 from .model import AuctionModel
-from .result import Overview, Result, recorded_rows
+from .result import Overview, Result, recorded_rows, write_overview
+from .saleroom import Saleroom
 from .summary import Summariser
 
 #: Told the number of rounds done so far.
@@ -25,34 +34,71 @@ _LEAST_BYTES_PER_ROW = 10
 
 
 class Run:
-    """A model with a summariser listening."""
+    """A scenario's model, or one for each replication, with a summariser listening."""
 
     def __init__(self, setup: Setup, record_bidders: bool, **reporters: Any) -> None:
-        self.model = model = AuctionModel(setup, record_bidders=record_bidders, **reporters)
-        self._setup = setup
+        self._setup, scenario = setup, setup.scenario
         self._behaviour: Behaviour | None = None
-        scenario = setup.scenario
-        names = [n for n in model.datacollector._rounds.names if n not in ("round", "replication")]
-        self._summariser = Summariser(setup.market, scenario.rounds, scenario.replications, names)
-        model.datacollector._listeners.append(self._summariser)
-        self.table_rows = recorded_rows(scenario) * (1 + record_bidders * setup.market.n_bidders)
+        self._models = {
+            each.replication: AuctionModel(each, record_bidders=record_bidders, **reporters)
+            for each in setup.markets()
+        }
+        self._rooms = [model.saleroom for model in self._models.values()]
+        independent = not (setup.own_agents() or self._rooms[0].office.carries_over())
+        size = scenario.rounds, scenario.replications
+        self._summariser = Summariser(setup.market, *size, independent)
+        for only, room in zip(self._models, self._rooms, strict=True):
+            room.ledger.listeners.append(partial(self._summarise, only))
+        self._rows_each = 1 + record_bidders * setup.market.n_bidders
+        #: Of both tables together, if nobody joins or leaves.
+        self.table_rows = recorded_rows(scenario) * self._rows_each
+        self._bidder_rows: int | None = None
 
     def follow_bidders(self) -> "Run":
-        if followed := worth_following(self.model):
-            self._behaviour = Behaviour(self.model, followed)
-            self.model.datacollector._listeners.append(self._behaviour)
+        setup, scenario = self._setup, self._setup.scenario
+        if followed := worth_following(self._rooms[0].office.founders, setup.blocks):
+            behaviour = Behaviour(followed, setup.market, scenario.rounds, scenario.replications)
+            for only, model in self._models.items():
+                changes = model.mechanism.learns or model.datacollector.has_reporters
+                behaviour.watch(model.saleroom, only, changes or bool(setup.own_agents()))
+            self._behaviour = behaviour
         return self
 
-    def play(self, after_each_page: Callable[[], None]) -> None:
+    def play(self, after_each_page: Callable[[int], None]) -> None:
         """Pages are the same whoever asks, so the summary's sums are too, to the last digit."""
-        model, rounds = self.model, self._setup.scenario.rounds
-        while model.round < rounds:
-            model.run_rounds(min(model._page_rounds, rounds - model.round))
-            model.datacollector._flush()
-            after_each_page()
+        rounds, page = self._setup.scenario.rounds, self._rooms[0].rounds_at_once
+        for played in range(0, rounds, page):
+            for model in self._models.values():
+                model.run_rounds(min(page, rounds - played))
+                model.saleroom.ledger.flush()
+            after_each_page(min(played + page, rounds))
+
+    def expect_all(self) -> None:
+        for room in self._rooms:
+            room.ledger.expect(self._setup.scenario.rounds)
+
+    def rows_held(self) -> int:
+        return sum(len(room.ledger) for room in self._rooms) * self._rows_each
+
+    def forget(self) -> None:
+        for room in self._rooms:
+            room.ledger.forget()
+
+    def drain(self) -> tuple[pd.DataFrame, pd.DataFrame | None]:
+        """The `rounds` and `bidders` tables since the last call."""
+        parts = [model.datacollector.drain() for model in self._models.values()]
+        rounds, bidders = (
+            parts[0] if None in self._models else map(_interleaved, zip(*parts, strict=True))
+        )
+        if bidders is not None:
+            self._bidder_rows = (self._bidder_rows or 0) + len(bidders)
+        return rounds, bidders
 
     def overview(self) -> Overview:
-        figures = describe(self.model, self._summariser)
+        figures = describe(self._setup.scenario, self._rooms, self._summariser)
+        usual = recorded_rows(self._setup.scenario) * self._setup.market.n_bidders
+        if self._bidder_rows not in (None, usual):
+            figures["bidder_rows"] = self._bidder_rows
         return Overview(
             scenario=self._setup.resolved(),
             summary=stamped("run", figures),
@@ -61,37 +107,63 @@ class Run:
             bid_functions=self._behaviour.bid_functions() if self._behaviour else None,
         )
 
+    def _summarise(self, only: int | None, block: Block, metrics: Columns) -> None:
+        self._summariser.add(block.first_round, metrics, only)
 
-def describe(model: AuctionModel, summariser: Summariser) -> dict[str, Any]:
+
+def _interleaved(tables: Sequence[pd.DataFrame | None]) -> pd.DataFrame | None:
+    """The tables of separate markets, in the order that replications played together have."""
+    if tables[0] is None:
+        return None
+    whole = pd.concat(tables, ignore_index=True)
+    sizes = [len(table) for table in tables if table is not None]
+    whole.insert(1, "replication", np.repeat(np.arange(1, len(tables) + 1), sizes))
+    return whole.sort_values("round", kind="stable", ignore_index=True)
+
+
+def overview_so_far(model: AuctionModel) -> Overview:
+    """The rounds of a model that has recorded each one, summed up as a run's would be."""
+    room, scenario = model.saleroom, model.config
+    independent = not (any(p.own_class for p in room.office.founders) or room.office.carries_over())
+    summariser = Summariser(scenario.market, room.round, room.replications, independent)
+    summariser.add(1, room.ledger.columns())
+    summary = stamped("run", describe(scenario, [room], summariser))
+    return Overview(scenario=scenario, summary=summary, series=summariser.series())
+
+
+def describe(scenario: Scenario, rooms: list[Saleroom], summariser: Summariser) -> dict[str, Any]:
     """The summary of the rounds played, all of which the summariser has had."""
-    market, scenario = model.market, model.config
-    mechanism = model.seller.mechanism
-    strategies = [bidder.strategy for bidder in model.bidders]
-    learning = mechanism.learns or any(strategy.learns for strategy in strategies)
-    reports = ((bidder, bidder.strategy.report()) for bidder in model.bidders)
+    market, office = scenario.market, rooms[0].office
+    mechanism = office.rule.mechanism
+    bidders = [p for p in dict.fromkeys([*office.founders, *office.seating.present]) if p.number]
+    strategic = sum(place.manner != "truthful" for place in bidders)
+    rule_changed = any(room.office.rule_changed or room.office.has_own_seller() for room in rooms)
+    reports = ((place, place.report()) for place in bidders if place.agent)
     return {
         "seed": scenario.seed,
-        "mechanism": scenario.mechanism.name,
-        "rounds": model.round,
+        "mechanism": str(scenario.mechanism.name),
+        "rounds": rooms[0].round,
         "replications": scenario.replications,
         "minority_bidders": len(market.minority),
         "majority_bidders": len(market.majority),
         "gamma": market.gamma,
         "target_share": market.share,
         "procurement": market.ceiling is not None,
-        "all_truthful": all(strategy.name == "truthful" for strategy in strategies),
-        "strategic_bidders": sum(strategy.name != "truthful" for strategy in strategies),
+        "all_truthful": not strategic,
+        "strategic_bidders": strategic,
         "mechanism_truthful": bool(mechanism.truthful),
-        **summariser.summary(independent_rounds=not learning),
-        "regret_guarantee": mechanism.regret_guarantee,
+        "rule_may_have_changed": rule_changed,
+        **summariser.summary(),
+        "regret_guarantee": None if rule_changed else mechanism.regret_guarantee,
         "strategy_reports": [
-            {"bidder": bidder.unique_id, "strategy": bidder.strategy.name, **report}
-            for bidder, report in reports
+            {"bidder": place.number, "strategy": place.strategy.name, **report}
+            for place, report in reports
             if report
         ],
     }
 
 
+@no_exit()
 def simulate(
     scenario: ScenarioLike,
     *,
@@ -101,23 +173,25 @@ def simulate(
 ) -> Result:
     """Run a scenario, given as anything that `load_scenario` takes, and keep its tables."""
     reporters = {"model_reporters": model_reporters, "agent_reporters": agent_reporters}
-    run = Run(load_setup(scenario), record_bidders, **reporters).follow_bidders()
+    with guarding_inputs() as inputs:
+        setup = load_setup(scenario)
+    run = Run(setup, record_bidders, **reporters).follow_bidders()
     if run.table_rows > MAX_ROWS_IN_MEMORY:
         raise AuctionError(
             f"the tables would have {run.table_rows:,} rows, and simulate holds at most "
             f"{MAX_ROWS_IN_MEMORY:,}; pass record_bidders=False, set record_every, or use "
             "`auctionsim run`, which writes as it goes"
         )
-    run.model.datacollector._expect(run.model.config.rounds)
-    run.play(lambda: None)
-    rounds, bidders = run.model.datacollector._drain()
-    return Result(**vars(run.overview()), rounds=rounds, bidders=bidders)
+    run.expect_all()
+    run.play(lambda _: None)
+    rounds, bidders = run.drain()
+    return Result(**vars(run.overview()), rounds=rounds, bidders=bidders, _inputs=frozenset(inputs))
 
 
 def summarise(setup: Setup) -> Overview:
     """Run a scenario and keep no table."""
     run = Run(setup, record_bidders=False)
-    run.play(run.model.datacollector._rounds.clear)
+    run.play(lambda _: run.forget())
     return run.overview()
 
 
@@ -132,24 +206,20 @@ def run_into(
             f"the tables would have {run.table_rows:,} rows, too many for the {free / 1e9:.1f} GB "
             "free on this disk; pass --no-bidders, set record_every, or run fewer rounds"
         )
-    model, collector = run.model, run.model.datacollector
-    rows_each = 1 + record_bidders * setup.market.n_bidders
-
     with (
         TableWriter(folder, "rounds", format) as rounds_file,
         TableWriter(folder, "bidders", format) as bidders_file,
     ):
 
-        def write() -> None:
-            held = len(collector._rounds) * rows_each
-            if held >= _ROWS_PER_WRITE or model.round == setup.scenario.rounds:
-                rounds, bidders = collector._drain()
+        def write(played: int) -> None:
+            if run.rows_held() >= _ROWS_PER_WRITE or played == setup.scenario.rounds:
+                rounds, bidders = run.drain()
                 rounds_file.write(rounds)
                 if bidders is not None:
                     bidders_file.write(bidders)
-            progress(model.round)
+            progress(played)
 
         run.play(write)
     overview = run.overview()
-    overview._write(folder)
+    write_overview(overview, folder)
     return overview

@@ -1,11 +1,13 @@
-"""Columns that grow at the end."""
+"""Memory for records that grow at the end."""
 
 import numpy as np
 import pandas as pd
 
+from ..arrays import Floats
 from .metrics import Columns
 
 _WORTH_SHARING = 100_000
+_LARGEST_PIECE = 4_000_000
 
 
 class ColumnStore:
@@ -26,34 +28,56 @@ class ColumnStore:
                 self._columns[name] = space.view(old.dtype)[: self._capacity]
                 self._columns[name][: self._length] = old[: self._length]
 
-    def append(self, columns: Columns) -> None:
-        rows = len(columns[self.names[0]])
+    def extend(self, rows: int) -> Columns:
+        """So many more rows, for the caller to fill."""
         self.reserve(rows)
-        for name, column in columns.items():
-            self._columns[name][self._length : self._length + rows] = column
         self._length += rows
+        return {name: self.view(name)[self._length - rows :] for name in self.names}
 
     def view(self, name: str) -> np.ndarray:
         return self._columns[name][: self._length]
 
-    def frame(self) -> pd.DataFrame:
+    def frame(self, names: list[str]) -> pd.DataFrame:
         """The columns as a table that its owner may change freely."""
-        shared = pd.DataFrame({name: self.view(name) for name in self.names}, copy=False)
+        shared = pd.DataFrame({name: self.view(name) for name in names}, copy=False)
         if self._length < _WORTH_SHARING or int(pd.__version__.partition(".")[0]) < 3:
             return shared.copy()
         # pandas 3 copies on the first write, for as long as another table refers to the data.
         self._lent.append(shared)
         return shared.copy(deep=False)
 
-    def take(self) -> pd.DataFrame:
+    def take(self, names: list[str]) -> pd.DataFrame:
         """Hand over the columns, and start again with none."""
-        columns = {name: self.view(name) for name in self.names}
-        self._columns = {name: column[:0].copy() for name, column in columns.items()}
+        columns = {name: self.view(name) for name in names}
+        self._columns = {name: column[:0].copy() for name, column in self._columns.items()}
         self._length = self._capacity = 0
         return pd.DataFrame(columns, copy=False)
 
     def clear(self) -> None:
         self._length = 0
 
+    def __getstate__(self) -> dict[str, object]:
+        filled = {name: self.view(name) for name in self.names}
+        return vars(self) | {"_columns": filled, "_capacity": self._length, "_lent": []}
+
     def __len__(self) -> int:
         return self._length
+
+
+class Shelf:
+    """Keeps copies of arrays side by side, as memory is far quicker to claim in large pieces."""
+
+    def __init__(self) -> None:
+        self._free: Floats = np.empty(0)
+        self._size = 0
+
+    def put(self, array: Floats) -> Floats:
+        if array.size > len(self._free):
+            self._size = min(4 * max(self._size, array.size), _LARGEST_PIECE)
+            self._free = np.empty(max(self._size, array.size))
+        kept, self._free = self._free[: array.size].reshape(array.shape), self._free[array.size :]
+        kept[:] = array
+        return kept
+
+    def __reduce__(self) -> tuple[type, tuple[()]]:
+        return Shelf, ()

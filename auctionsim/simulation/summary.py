@@ -7,9 +7,9 @@ import pandas as pd
 from scipy.special import stdtrit
 
 from ..arrays import Floats, ratio
+from ..compiled import Packed, Written, kernel
 from ..market import Market
-from .block import Block
-from .metrics import Columns
+from .metrics import Columns, round_names
 from .quantiles import Quantiles
 
 _BINS = 100
@@ -21,6 +21,13 @@ RATIOS = {
     "minority_unit_price": ("minority_payment", ("minority_allocation",)),
     "majority_unit_price": ("majority_payment", ("majority_allocation",)),
 }
+# Without a minority bid a rule that sells beats an equitable seller, whose hindsight is 0.
+_SPLIT_SUMS = ("minority_bid", "no_minority_bid", "regret_if_minority", "regret_if_none")
+_SPLIT = {
+    "with_minority": ("regret_if_minority", ("minority_bid",)),
+    "without_minority": ("regret_if_none", ("no_minority_bid",)),
+}
+_ALL_RATIOS = RATIOS | _SPLIT
 
 
 def bin_edges(rounds: int) -> np.ndarray:
@@ -29,11 +36,21 @@ def bin_edges(rounds: int) -> np.ndarray:
     return np.arange(bins + 1) * rounds // bins
 
 
-def add_to_bins(sums: Floats, edges: np.ndarray, first_round: int, by_round: Floats) -> None:
-    """Add `by_round`, whose first axis runs over consecutive rounds, to the bins in `sums`."""
-    first, last = np.searchsorted(edges, [first_round, first_round + len(by_round) - 1]) - 1
-    starts = np.maximum(edges[first : last + 1] + 1 - first_round, 0)
-    sums[first : last + 1] += np.add.reduceat(by_round, starts, axis=0)
+@kernel
+def _add_to_bins(
+    by_round: Packed, ends: Packed, first: int, first_lane: int, sums: Written
+) -> None:
+    """Add consecutive rounds to the bins from `first` on, each of which has those up to its end."""
+    start, lanes = 0, by_round.shape[1]
+    for at in range(len(ends)):
+        totals, part = sums[first + at, first_lane : first_lane + lanes], by_round[start : ends[at]]
+        if lanes == 1:
+            totals[0] += part.sum()
+        else:
+            for round in range(len(part)):
+                for lane in range(lanes):
+                    totals[lane] += part[round, lane]
+        start = ends[at]
 
 
 def band(name: str, by_replication: Floats) -> Columns:
@@ -52,11 +69,11 @@ def half_width(variance: float, count: int) -> float:
 class Summariser:
     """Listens to every round of a run, and gives its summary and its binned series."""
 
-    def __init__(self, market: Market, rounds: int, replications: int, names: list[str]) -> None:
-        """`names` are the metrics of the `rounds` table."""
-        self._market = market
-        self._rounds, self._replications = rounds, replications
-        self._summed = [name for name in names if name not in (*RATIOS, "equity_met")]
+    def __init__(self, market: Market, rounds: int, replications: int, independent: bool) -> None:
+        """Unless rounds are `independent` of each other, only replications give an interval."""
+        self._rounds, self._replications, self._independent = rounds, replications, independent
+        shown = [name for name in round_names(market) if name not in (*RATIOS, "equity_met")]
+        self._summed = [*shown, *_SPLIT_SUMS]
         self._edges = bin_edges(rounds)
         width = len(self._summed)
         self._sums = np.zeros((width, len(self._edges) - 1, replications))
@@ -67,41 +84,49 @@ class Summariser:
         self._worst_regret = -np.inf
         self._broke_equity = self._without_minority = 0
 
-    def __call__(self, block: Block, metrics: Columns) -> None:
-        self.add(block.first_round, metrics)
-        self._without_minority += int(np.isnan(self._market.split(block.bids)[0]).all(axis=1).sum())
-
-    def add(self, first_round: int, metrics: Columns) -> None:
-        table = np.stack([metrics[name] for name in self._summed])
-        for sums, column in zip(self._sums, table, strict=True):
-            add_to_bins(sums, self._edges, first_round, column.reshape(-1, self._replications))
-        if self._origin is None:
-            self._origin = table.mean(axis=1)
-        table -= self._origin[:, None]
-        self._products += table @ table.T
-        self._regrets.add(metrics["regret"])
+    def add(self, first_round: int, metrics: Columns, only: int | None = None) -> None:
+        """Consecutive rounds of every replication, or of `only` one."""
+        with_minority = metrics["minority_bid"].astype(float)
+        regret_with = metrics["regret"] * with_minority
+        split = with_minority, 1 - with_minority, regret_with, metrics["regret"] - regret_with
+        columns = [*(metrics[name] for name in self._summed[: -len(split)]), *split]
+        self._without_minority += int(np.count_nonzero(~metrics["minority_bid"]))
+        first_lane, lanes = (0, self._replications) if only is None else (only, 1)
+        rounds = np.arange(first_round, first_round + len(regret_with) // lanes)
+        bins = np.searchsorted(self._edges, rounds[[0, -1]]) - 1
+        ends = np.append(self._edges[bins[0] + 1 : bins[1] + 1] + 1 - first_round, len(rounds))
+        for sums, column in zip(self._sums, columns, strict=True):
+            _add_to_bins(column.reshape(-1, lanes), ends, bins[0], first_lane, sums)
+        if self._independent:
+            table = np.stack(columns)
+            if self._origin is None:
+                self._origin = table.mean(axis=1)
+            table -= self._origin[:, None]
+            self._products += table @ table.T
+        self._regrets.add(metrics["regret"].copy())
         self._worst_regret = max(self._worst_regret, float(metrics["regret"].max()))
         self._broke_equity += int(np.count_nonzero(~metrics["equity_met"]))
 
-    def summary(self, independent_rounds: bool) -> dict[str, Any]:
-        """`independent_rounds` is false where somebody learns, which widens the intervals."""
+    def summary(self) -> dict[str, Any]:
         count = self._rounds * self._replications
         mean = self._sums.sum(axis=(1, 2)) / count
         sizes = np.diff(self._edges)
-        if independent_rounds:
+        if self._independent:
             assert self._origin is not None
             offset = mean - self._origin
             covariance = (self._products - count * np.outer(offset, offset)) / max(count - 1, 1)
             method, means = "rounds", self._estimates(mean, covariance, count)
         else:
-            method = "replications" if self._replications > 1 else "batches"
+            method = "replications" if self._replications > 1 else "none"
             means = self._across_units(self._sums, sizes)
         tenth = -max(len(sizes) // 10, 1)
+        last_tenth = self._across_units(self._sums[:, tenth:], sizes[tenth:])
         allocated = means["minority_allocation"]["mean"] + means["majority_allocation"]["mean"]
         return {
-            "means": means,
+            "means": _shown(means),
+            "mean_regret": {name: means[name] for name in _SPLIT},
             "intervals_from": method,
-            "last_tenth": self._across_units(self._sums[:, tenth:], sizes[tenth:]),
+            "last_tenth": _shown(last_tenth),
             "regret_quantiles": {str(level): self._regrets.at(level) for level in _REGRET_LEVELS},
             "regret_quantile_error": self._regrets.error,
             "worst_regret": self._worst_regret,
@@ -118,7 +143,7 @@ class Summariser:
         running = self._figures(pooled.cumsum(axis=1) / self._edges[1:])
         apart = self._figures(self._sums / sizes[:, None])
         columns: Columns = {"first_round": self._edges[:-1] + 1, "last_round": self._edges[1:]}
-        for name in binned:
+        for name in _shown(binned):
             columns[name], columns[f"{name}_running"] = binned[name], running[name]
             if self._replications > 1:
                 columns |= band(name, apart[name])
@@ -126,14 +151,14 @@ class Summariser:
 
     def _figures(self, means: Floats) -> dict[str, Floats]:
         figures = dict(zip(self._summed, means, strict=True))
-        for name, (numerator, parts) in RATIOS.items():
+        for name, (numerator, parts) in _ALL_RATIOS.items():
             figures[name] = ratio(figures[numerator], np.sum([figures[p] for p in parts], axis=0))
         return figures
 
     def _across_units(self, sums: Floats, sizes: np.ndarray) -> dict[str, dict[str, float]]:
-        """Intervals from the spread of replications or, with only one, of batches of rounds."""
+        """Intervals from the spread of replications, or else of batches of independent rounds."""
         mean = sums.sum(axis=(1, 2)) / (sizes.sum() * self._replications)
-        if self._replications > 1:
+        if self._replications > 1 or not self._independent:
             units = sums.sum(axis=1) / sizes.sum()
         else:
             batches = np.array_split(np.arange(len(sizes)), min(_BATCHES, len(sizes)))
@@ -149,11 +174,15 @@ class Summariser:
         estimates = {}
         for name, figure in self._figures(mean[:, None]).items():
             value = float(figure[0])
-            if name not in RATIOS:
+            if name not in _ALL_RATIOS:
                 gradient = axis[name]
             else:
-                below = np.sum([axis[part] for part in RATIOS[name][1]], axis=0)
-                gradient = (axis[RATIOS[name][0]] - value * below) / ((below @ mean) or np.nan)
+                below = np.sum([axis[part] for part in _ALL_RATIOS[name][1]], axis=0)
+                gradient = (axis[_ALL_RATIOS[name][0]] - value * below) / ((below @ mean) or np.nan)
             half = half_width(float(gradient @ covariance @ gradient), count)
             estimates[name] = {"mean": value, "low": value - half, "high": value + half}
         return estimates
+
+
+def _shown(figures: dict[str, Any]) -> dict[str, Any]:
+    return {name: each for name, each in figures.items() if name not in (*_SPLIT_SUMS, *_SPLIT)}

@@ -1,23 +1,24 @@
 """What every strategy is, and what it is told."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from ..arrays import Floats
+from ..compiled import inline, on_arrays
 from ..errors import AuctionError, located, users_code
 from ..market import Market
 from ..mechanisms import Mechanism, Outcome
+from ..parts import Part
 from ..plugins import Registry, checked_parameters
 from ..values.source import World
 
 
 @dataclass
 class Seat:
-    """What a bidder knows before any round is played."""
+    """What a bidder knows before a round. The model keeps it true as the market changes."""
 
     #: The bidder's column in arrays of bids.
     column: int
@@ -30,12 +31,11 @@ class Seat:
     replications: int
     #: The bidder's own random stream.
     rng: np.random.Generator
-    # The laws of values are common knowledge; the draws are not.
-    _world: World
-
-    @cached_property
-    def _sometimes_absent(self) -> bool:
-        return self._world.truths[self.column].participation < 1
+    #: The laws of values, by column, are common knowledge; the draws are not.
+    world: World
+    #: For reports, and not for bidding: by column, the strategy that alone settles each bidder's
+    #: bids. It is None for an empty seat, and for a `Bidder` subclass.
+    lineup: Callable[[], list["Strategy | None"]] = field(repr=False)
 
 
 class Feedback:
@@ -66,12 +66,17 @@ class Feedback:
         return utility(self.value, *self._what_if(bids))
 
 
+@inline
+def gain(value: Any, share: Any, payment: Any) -> Any:
+    return share * np.fmax(value, 0.0) - payment
+
+
 def utility(values: Floats, allocation: Floats, payment: Floats) -> Floats:
     """Share times value, less payment; 0 for a bidder who stayed away."""
-    return allocation * np.fmax(values, 0.0) - payment
+    return on_arrays(gain)(values, allocation, payment)
 
 
-class Strategy:
+class Strategy(Part):
     """A way to bid. Subclass it and write `bid`; constructor arguments are scenario parameters."""
 
     name = "strategy"
@@ -79,9 +84,6 @@ class Strategy:
     learns = False
     #: Set before `start` is called.
     seat: Seat
-
-    # Set on a built-in strategy that draws from its stream, and so cannot bid ahead of time.
-    _random = False
 
     def start(self) -> None:
         """Prepare to play, now that `self.seat` is known."""
@@ -99,11 +101,6 @@ class Strategy:
     def report(self) -> dict[str, Any]:
         """Numbers about this strategy that belong in the run's summary."""
         return {}
-
-    def __init_subclass__(cls, **options: Any) -> None:
-        super().__init_subclass__(**options)
-        if "name" not in vars(cls):
-            cls.name = cls.__name__
 
 
 STRATEGIES = Registry("strategy", Strategy, "auctionsim.strategies")

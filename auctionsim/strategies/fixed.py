@@ -43,8 +43,6 @@ class Overbid(Strategy):
 class Noisy(Strategy):
     """Bids its value plus a normal error, whose sd is a fraction of its bound."""
 
-    _random = True
-
     def __init__(self, sd: Annotated[float, Field(ge=0)] = 0.05) -> None:
         self.sd = sd
 

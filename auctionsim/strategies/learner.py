@@ -1,6 +1,6 @@
 """What the learners share: the situations they tell apart, and the bids they choose among."""
 
-from typing import Annotated
+from typing import Annotated, ClassVar
 
 import numpy as np
 from pydantic import Field
@@ -26,6 +26,7 @@ class Learner(Strategy):
     """
 
     learns = True
+    _fixed: ClassVar[tuple[str, ...]] = ("value_bins", "bids")
 
     def __init__(self, value_bins: int, bids: list[float] | None) -> None:
         self.value_bins = value_bins
@@ -60,7 +61,7 @@ class Learner(Strategy):
 
     def _bids(self, values: Floats, options: Ints) -> Floats:
         if self._grid is not None:
-            return self._grid[options]
+            return self._grid.take(options)
         return np.minimum(_MULTIPLES.take(options) * values, self.seat.max_value)
 
     def _draw(self, chances: Floats) -> Ints:

@@ -6,7 +6,8 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from ..arrays import Floats, Ints
+from ..arrays import Floats
+from ..compiled import Packed, Written, inline, kernel
 from .base import Feedback, register_strategy
 from .learner import BidGrid, Learner, ValueBins
 
@@ -21,6 +22,8 @@ class QLearning(Learner):
     best Q in the next round's situation. In round t it explores with chance
     `exploration`·exp(−`decay`·t). Q starts at `initial_q`: by default the most it could be.
     """
+
+    _fixed = (*Learner._fixed, "initial_q")
 
     def __init__(
         self,
@@ -43,52 +46,69 @@ class QLearning(Learner):
         super().start()
         most = self.seat.max_value / (1 - self.discount)
         self._q = np.full(self._shape, most if self.initial_q is None else self.initial_q, float)
-        self._first_cells = self._first_rows * self._shape[1]
-        self._rounds = 0
-        self._waiting: Feedback | None = None
+        # By replication: the last situation, the bid played, and the best bid there.
+        self._played = np.full((3, self.seat.replications), -1)
+        self._memory = _Memory()
 
     def bid(self, values: Floats) -> Floats:
-        if self.value_bins == 1:
-            first_cells, chosen = self._first_cells, self._q.argmax(axis=1)
-            self._played = first_cells + chosen
-            self._best = self._q.ravel()[self._played]
-        else:
-            rows = self._situations(values)
-            if self._waiting is not None:  # only now is the next situation known
-                self._update(self._waiting, self._q[rows].max(axis=1))
-                self._waiting = None
-            first_cells, chosen = rows * self._shape[1], self._q[rows].argmax(axis=1)
-            self._played = first_cells + chosen
-        if self._explore(chosen):
-            self._played = first_cells + chosen
-        return self._bids(values, chosen)
+        memory, turn = self._memory, self._memory.rounds % _DRAWN_AHEAD
+        if turn == 0:
+            memory.draws = self.seat.rng.random((_DRAWN_AHEAD, len(values)))
+        chance = self.exploration * math.exp(-self.decay * memory.rounds)
+        told, memory.told, memory.rounds = memory.told, _NOTHING, memory.rounds + 1
+        situations, draws = self._situations(values), memory.draws[turn]
+        rate, discount = self.learning_rate, self.discount
+        _turn(self._q, self._played, *told, situations, draws, chance, rate, discount)
+        return self._bids(values, self._played[1])
 
     def learn(self, feedback: Feedback) -> None:
-        if self.value_bins == 1:
-            self._update(feedback, self._best)
-        else:
-            self._waiting = feedback
+        """The update waits for the next bid, when the next situation is known."""
+        self._memory.told = feedback.value, feedback.allocation, feedback.payment
 
-    def _explore(self, chosen: Ints) -> bool:
-        """Replace some choices by random ones, and say whether there were any."""
-        turn = self._rounds % _DRAWN_AHEAD
-        if turn == 0:
-            self._draws = self.seat.rng.random((_DRAWN_AHEAD, len(chosen)))
-            self._least_draws = self._draws.min(axis=1).tolist()
-        chance = self.exploration * math.exp(-self.decay * self._rounds)
-        self._rounds += 1
-        if anyone := self._least_draws[turn] < chance:
-            draws = self._draws[turn]
-            explores = draws < chance
-            # Given that a draw is below the chance, it is uniform there, and so picks the bid too.
-            chosen[explores] = draws[explores] / chance * self._shape[1]
-        return anyone
 
-    def _update(self, feedback: Feedback, best_next: Floats) -> None:
-        cells = self._q.ravel()
-        old = cells[self._played]
-        reward = feedback.allocation * feedback.value - feedback.payment
-        new = old + self.learning_rate * (reward + self.discount * best_next - old)
-        cells[self._played] = (
-            np.where(np.isnan(new), old, new) if self.seat._sometimes_absent else new
-        )
+_NOTHING = np.empty(0), np.empty(0), np.empty(0)
+
+
+class _Memory:
+    """What changes in every round, and need not be checked as an edit would be."""
+
+    rounds = 0
+    told: tuple[Floats, Floats, Floats] = _NOTHING
+    draws: Floats
+
+
+@kernel
+def _turn(
+    q: Written,
+    played: Written,
+    value: Floats,
+    allocation: Floats,
+    payment: Floats,
+    situations: Packed,
+    draws: Packed,
+    chance: float,
+    learning_rate: float,
+    discount: float,
+) -> None:
+    """Learn from the last round, if the bidder had a value in it, and choose the next bid."""
+    for at in range(len(situations)):
+        now, before, bid = situations[at], played[0, at], played[1, at]
+        best = played[2, at] if now == before else _greedy(q, now)
+        if len(value) and not np.isnan(value[at]):
+            reward, worth = allocation[at] * value[at] - payment[at], q[before, bid]
+            q[before, bid] = worth + learning_rate * (reward + discount * q[now, best] - worth)
+            if now == before and (bid != best or q[before, bid] < worth):
+                best = _greedy(q, now)
+        # Given that a draw is below the chance, it is uniform there, and so picks the bid too.
+        bid = int(draws[at] / chance * q.shape[1]) if draws[at] < chance else best
+        played[0, at], played[1, at], played[2, at] = now, bid, best
+
+
+@inline
+def _greedy(q: Floats, situation: int) -> int:
+    """The first of the best bids."""
+    bid, best = 0, q[situation, 0]
+    for other in range(1, q.shape[1]):
+        if q[situation, other] > best:
+            bid, best = other, q[situation, other]
+    return bid

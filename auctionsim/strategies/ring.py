@@ -26,14 +26,14 @@ class Ring(Strategy):
         return values.copy()
 
 
-def collude(strategies: Iterable[Strategy], bids: Floats) -> None:
-    """Turn the bids of all but each ring's best member into cover bids of 0, in place."""
+def collude(members: Iterable[tuple[int, Ring]], bids: Floats) -> None:
+    """Turn the bids of all but each ring's best member into cover bids of 0, in place.
+
+    Each member comes with its column of `bids`.
+    """
     rings = defaultdict(list)
-    for member in strategies:
-        if isinstance(member, Ring):
-            rings[member.label, member.one_per_group and member.seat.group].append(
-                member.seat.column
-            )
+    for column, member in members:
+        rings[member.label, member.one_per_group and member.seat.group].append(column)
     for columns in rings.values():
         own = bids[:, columns]
         bids[:, columns] = own * (np.arange(len(columns)) == leaders(own).column[:, None])

@@ -8,7 +8,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..arrays import Floats, Ints
+from ..arrays import Floats
+from ..compiled import Packed, Written, kernel
 
 _NARROWEST_CELL = 1e-11
 _MOST_KNOTS = 500_000
@@ -24,39 +25,45 @@ class Curve:
     def __init__(self, xs: Floats, ys: Floats, reach: float = np.inf) -> None:
         self.xs, self.ys = xs, ys
         widths = np.diff(xs)
-        self._slopes = np.zeros(len(xs))
+        slopes = np.zeros(len(xs))
         with np.errstate(over="ignore"):
-            np.divide(np.diff(ys), widths, out=self._slopes[:-1], where=widths > 0)
-        np.minimum(self._slopes, np.finfo(float).max, out=self._slopes)
-        self._ends = np.append(xs[1:], np.inf)
-        self._tops = np.append(ys[1:], ys[-1])
-        self._buckets = 4 * len(xs)
-        self._per_unit = self._buckets / (min(xs[-1] - xs[0], reach) or 1.0)
-        earlier = np.searchsorted(self._bucket(xs), np.arange(self._buckets + 1)) - 1
-        self._guide = np.maximum(earlier, 0)
+            np.divide(np.diff(ys), widths, out=slopes[:-1], where=widths > 0)
+        # A row a knot, so that one read of memory serves a point. The last row only ends a cell.
+        knots = np.column_stack([xs, ys, np.minimum(slopes, np.finfo(float).max)])
+        self._knots = np.ascontiguousarray(np.r_[knots, [[np.inf, ys[-1], 0.0]]])
+        # A binary search costs ten times the rest; a guide table settles nearly every point.
+        buckets = 4 * len(xs)
+        self._per_unit = buckets / (min(xs[-1] - xs[0], reach) or 1.0)
+        bucket_of = np.fmin((xs - xs[0]) * self._per_unit, buckets).astype(np.intp)
+        earlier = np.searchsorted(bucket_of, np.arange(buckets + 2)) - 1
+        self._guide = np.maximum(earlier, 0).astype(np.uint32)
 
     def __call__(self, x: Floats) -> Floats:
         """The curve at each point of a one-dimensional array. NaN stays NaN."""
-        x = x.clip(self.xs[0], self.xs[-1])
-        cell = self._cell(x)
-        # Every cell is in range; "clip" only spares NumPy its slower check of that.
-        x -= self.xs.take(cell, mode="clip")
-        x *= self._slopes.take(cell, mode="clip")
-        x += self.ys.take(cell, mode="clip")
-        return np.minimum(x, self._tops.take(cell, mode="clip"), out=x)
+        heights = np.empty(len(x))
+        _evaluate(self._knots, self._guide, self._per_unit, np.ascontiguousarray(x, float), heights)
+        return heights
 
-    def _bucket(self, x: Floats) -> Ints:
-        return np.fmin((x - self.xs[0]) * self._per_unit, self._buckets).astype(np.intp)
 
-    def _cell(self, x: Floats) -> Ints:
-        if len(x) < 128:
-            return np.searchsorted(self.xs, x, side="right") - 1
-        # A binary search costs ten times the rest; a guide table settles nearly every point.
-        cell = self._guide.take(self._bucket(x), mode="clip")
-        cell += x >= self._ends.take(cell, mode="clip")
-        unsettled = np.flatnonzero(x >= self._ends.take(cell, mode="clip"))
-        cell[unsettled] = np.searchsorted(self.xs, x[unsettled], side="right") - 1
-        return cell
+@kernel
+def _evaluate(knots: Packed, guide: Packed, per_unit: float, xs: Packed, heights: Written) -> None:
+    """Cells are unsigned, which spares the test for an index from the end."""
+    first, last, last_bucket, one = knots[0, 0], knots[-2, 0], len(guide) - 2.0, np.uint64(1)
+    for at in range(len(xs)):
+        x = xs[at] if xs[at] > first else first
+        x = x if x < last else last
+        position = (x - first) * per_unit
+        bucket = np.uint32(position if position < last_bucket else last_bucket)
+        cell = np.uint64(guide[bucket])
+        cell += np.uint64(x >= knots[cell + one, 0])
+        if x >= knots[cell + one, 0]:
+            latest = np.uint64(guide[bucket + one])
+            while cell < latest:
+                middle = (cell + latest + one) >> one
+                cell, latest = (middle, latest) if x >= knots[middle, 0] else (cell, middle - one)
+        height, top = (x - knots[cell, 0]) * knots[cell, 2] + knots[cell, 1], knots[cell + one, 1]
+        height = height if height < top else top
+        heights[at] = height if xs[at] == xs[at] else np.nan
 
 
 def tabulate(

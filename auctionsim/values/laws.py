@@ -56,6 +56,10 @@ class Law(ABC):
         """Replace uniform draws by their quantiles."""
         uniforms[:] = self.quantile(uniforms)
 
+    def __deepcopy__(self, memo: object) -> "Law":
+        """It never changes, so copies of a mechanism or a model can share it."""
+        return self
+
     @cached_property
     def _quantile_curve(self) -> Curve:
         xs, below = tabulate(lambda x: 1 - self.at_least(x), self.knots(), 1, _QUANTILE_TOLERANCE)
@@ -98,8 +102,7 @@ class Truncated(Law):
         least, greatest = frozen.support()
         self.low, self.high = max(low, float(least)), min(high, float(greatest))
         # Differences of small numbers keep their digits; differences of numbers near 1 do not.
-        in_lower_tail = frozen.cdf(self.high) < 0.5
-        self._falling = (lambda x: -frozen.cdf(x)) if in_lower_tail else frozen.sf
+        self._in_lower_tail = frozen.cdf(self.high) < 0.5
         self._floor = self._falling(self.high)
         self._mass = self._falling(self.low) - self._floor
         _require_mass(self._mass, low, high)
@@ -120,16 +123,30 @@ class Truncated(Law):
     def mirrored(self, ceiling: float) -> "Truncated":
         return Truncated(_Mirror(self._frozen, ceiling), ceiling - self.high, ceiling - self.low)
 
+    def _falling(self, x: Any) -> Any:
+        return -self._frozen.cdf(x) if self._in_lower_tail else self._frozen.sf(x)
+
 
 class _Mirror:
     """`ceiling - X` for a frozen SciPy law `X`, with the methods that Truncated calls."""
 
     def __init__(self, frozen: Any, ceiling: float) -> None:
-        self.cdf = lambda x: frozen.sf(ceiling - x)
-        self.sf = lambda x: frozen.cdf(ceiling - x)
-        self.pdf = lambda x: frozen.pdf(ceiling - x)
-        self.ppf = lambda probability: ceiling - frozen.ppf(1 - probability)
-        self.support = lambda: ceiling - np.array(frozen.support())[::-1]
+        self._frozen, self._ceiling = frozen, ceiling
+
+    def cdf(self, x: Floats) -> Floats:
+        return self._frozen.sf(self._ceiling - x)
+
+    def sf(self, x: Floats) -> Floats:
+        return self._frozen.cdf(self._ceiling - x)
+
+    def pdf(self, x: Floats) -> Floats:
+        return self._frozen.pdf(self._ceiling - x)
+
+    def ppf(self, probability: Floats) -> Floats:
+        return self._ceiling - self._frozen.ppf(1 - probability)
+
+    def support(self) -> Floats:
+        return self._ceiling - np.array(self._frozen.support())[::-1]
 
 
 class Discrete(Law):
@@ -150,6 +167,9 @@ class Discrete(Law):
 
     def quantile(self, probability: Floats) -> Floats:
         return self.atoms[np.searchsorted(1 - self._tails[1:-1], probability, side="right")]
+
+    def draw_over(self, uniforms: Floats) -> None:
+        uniforms[:] = self.atoms[0] if len(self.atoms) == 1 else self.quantile(uniforms)
 
     def mirrored(self, ceiling: float) -> "Discrete":
         return Discrete(ceiling - self.atoms, self._weights)

@@ -2,37 +2,21 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from enum import IntEnum
 
 import numpy as np
+from scipy.special import ndtr
 
 from ..arrays import Floats
-from ..market import Market
+from ..market import GROUPS, Market
 from .dependence import Copula, contaminate
 from .laws import Law
+from .streams import Chance, Uniforms
+from .streams import Purpose as Purpose
+from .streams import stream as stream
 
-
-class Purpose(IntEnum):
-    """Each use of chance has its own streams. Renumbering would change every saved seed's run."""
-
-    VALUES = 0
-    PARTICIPATION = 1
-    CONTAMINATION = 2
-    STRATEGY = 3
-    TIES = 4
-    STUDY = 5
-
-
-def stream(seed: int, purpose: Purpose, *owner: int) -> np.random.Generator:
-    return np.random.Generator(
-        np.random.SFC64(np.random.SeedSequence(seed, spawn_key=(purpose, *owner)))
-    )
-
-
-def bidder_stream(seed: int, purpose: Purpose, market: Market, column: int) -> np.random.Generator:
-    """Keyed by group and place in it, so that one group's size does not alter the other's draws."""
-    in_majority = column >= market.n_minority
-    return stream(seed, purpose, int(in_majority), column - market.n_minority * in_majority)
+#: A group's place among the groups, and a count of the bidders who joined it before. Streams are
+#: keyed by it, so that one group's size does not alter another's draws.
+Key = tuple[int, int]
 
 
 @dataclass(frozen=True)
@@ -55,44 +39,124 @@ class World:
     rho: float = 0.0
 
 
-class ValueSource:
-    """A seed's endless sequence of rounds. It is the same however it is cut into blocks."""
+@dataclass
+class _Drawer:
+    key: Key
+    truth: Truth
+    max_value: float
+    values: Uniforms
+    attendance: Uniforms | None = None
 
-    def __init__(self, world: World, seed: int, replications: int = 1) -> None:
+
+class ValueSource:
+    """A seed's endless sequence of rounds, with a column a bidder.
+
+    It is the same however it is cut into blocks, and whoever else joins.
+    """
+
+    def __init__(
+        self, world: World, seed: int, replications: int = 1, only: int | None = None
+    ) -> None:
         self._world = world
-        self._replications = replications
-        self._next_round = 1
+        self.chance = Chance(seed, replications, only)
+        self._size, self._next_round = self.chance.replications, 1
+        self._drawers: list[_Drawer] = []
         market = world.market
-        self._values = [
-            bidder_stream(seed, Purpose.VALUES, market, column)
-            for column in range(market.n_bidders)
-        ]
-        self._attendance = {
-            column: bidder_stream(seed, Purpose.PARTICIPATION, market, column)
-            for column, truth in enumerate(world.truths)
-            if truth.participation < 1
-        }
-        self._contamination = stream(seed, Purpose.CONTAMINATION)
+        for column, group in enumerate(map(GROUPS.index, market.groups)):
+            key = group, column - group * market.n_minority
+            self.describe(column, key, world.truths[column], market.max_values[column])
+        self._founders = list(self._drawers)
+        self._contamination = self.chance.uniforms(Purpose.CONTAMINATION)
+        self._correlation = self.chance.uniforms(Purpose.CORRELATION)
+        # Rounds that are drawn but not yet used, and the streams as they were before those.
+        self._page: Floats = np.empty((0, 0))
+        self._used = 0
+        self._saved: list[tuple[Uniforms, Floats]] = []
+
+    def describe(self, column: int, key: Key, truth: Truth, max_value: float) -> None:
+        """Say who has a column, or a new last one, from the next round that is not yet used."""
+        known = self._drawers[column] if column < len(self._drawers) else None
+        if known and (known.key, known.truth, known.max_value) == (key, truth, max_value):
+            return
+        if known or column >= self._world.market.n_bidders:
+            self._rewind()
+        if not known or known.key != key:
+            known = _Drawer(key, truth, max_value, self.chance.uniforms(Purpose.VALUES, *key))
+            self._drawers[column : column + 1] = [known]
+        known.truth, known.max_value = truth, max_value
+        if truth.participation < 1 and known.attendance is None:
+            known.attendance = self.chance.uniforms(Purpose.PARTICIPATION, *key)
+
+    def upcoming(self, rounds: int, most: int) -> Floats:
+        """Up to that many rounds from the first that is not yet used, drawing `most` at a time."""
+        size, start = self._size, self._used
+        if start == len(self._page):
+            self._saved = [(each, each.state.copy()) for each in self._streams()]
+            self._page = self.draw(min(max(rounds, 2 * start // size), most))
+            self._used = start = 0
+        return self._page[start : start + rounds * size]
+
+    def use(self, rows: int) -> None:
+        self._used += rows
 
     def draw(self, rounds: int) -> Floats:
         """The next rounds, a row for each replication of each; NaN where a bidder stays away."""
-        world, rows = self._world, rounds * self._replications
-        values = np.empty((rows, world.market.n_bidders), order="F")
-        for column, rng in enumerate(self._values):
-            rng.random(out=values[:, column])
-        if world.copula is not None:
-            values = np.asfortranarray(world.copula.couple(values))
-        for column, truth in enumerate(world.truths):
+        world, drawers, size = self._world, self._drawers, self._size
+        rows = rounds * size
+        values = self._uniforms(drawers, rows) if world.copula is None else self._coupled(rows)
+        for column, drawer in enumerate(drawers):
             end = rows
-            for first_round, law in reversed(truth.laws):
-                start = max(first_round - self._next_round, 0) * self._replications
+            for first_round, law in reversed(drawer.truth.laws):
+                start = max(first_round - self._next_round, 0) * size
                 if start < end:
                     law.draw_over(values[start:end, column])
                     end = start
         if world.epsilon:
-            draws = self._contamination.random((rows, 3))
-            contaminate(values, world.market, world.epsilon, world.rho, draws)
-        for column, rng in self._attendance.items():
-            values[rng.random(rows) >= world.truths[column].participation, column] = np.nan
+            corners = [(drawer.key[0], drawer.max_value) for drawer in drawers]
+            contaminate(values, corners, world.epsilon, world.rho, self._contamination(rows, 3))
+        for column, drawer in enumerate(drawers):
+            if drawer.attendance:
+                values[drawer.attendance(rows)[:, 0] >= drawer.truth.participation, column] = np.nan
         self._next_round += rounds
         return values
+
+    @staticmethod
+    def _uniforms(drawers: list[_Drawer], rows: int) -> Floats:
+        uniforms = np.empty((rows, len(drawers)), order="F")
+        for column, drawer in zip(uniforms.T, drawers, strict=True):
+            drawer.values.fill(column)
+        return uniforms
+
+    def _coupled(self, rows: int) -> Floats:
+        """Founders are drawn even after they leave, and newcomers given them."""
+        copula, founders = self._world.copula, self._founders
+        assert copula is not None
+        new = {
+            column: drawer
+            for column, drawer in enumerate(self._drawers)
+            if column >= len(founders) or drawer is not founders[column]
+        }
+        scores = copula.scores(self._uniforms(founders, rows))
+        coupled = np.empty((rows, len(self._drawers)), order="F")
+        coupled[:, : len(founders)] = scores
+        shared = self._correlation(rows, 2)
+        if new:
+            own = self._uniforms(list(new.values()), rows)
+            groups = [drawer.key[0] for drawer in new.values()]
+            coupled[:, list(new)] = copula.further_scores(scores, shared, own, groups)
+        return ndtr(coupled, out=coupled)
+
+    def _streams(self) -> list[Uniforms]:
+        drawers = [*self._founders, *self._drawers]
+        own = [each for drawer in drawers for each in (drawer.values, drawer.attendance) if each]
+        return [self._contamination, self._correlation, *dict.fromkeys(own)]
+
+    def _rewind(self) -> None:
+        """Forget the rounds that were drawn ahead."""
+        size = self._size
+        if self._used < len(self._page):
+            for each, state in self._saved:
+                each.state = state
+            self._next_round -= len(self._page) // size
+            self.draw(self._used // size)
+        self._page, self._used = np.empty((0, 0)), 0

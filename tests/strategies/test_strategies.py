@@ -163,3 +163,32 @@ def test_one_learner_given_to_two_bidders_learns_apart():
 def test_a_grid_outside_the_range_is_refused():
     with pytest.raises(au.AuctionError, match="bidder 1 has 2.0; give bids between 0 and 1"):
         au.AuctionModel(scenario(minority={"strategy": {"name": "exp3", "bids": [0, 2]}}))
+
+
+@pytest.mark.parametrize("mechanism", ["regret", "stochastic", "second_price", "running_quota"])
+def test_a_crowd_of_learners_is_told_what_clearing_the_whole_market_would_give(mechanism):
+    options, checked = np.array([[0.0], [0.5], [0.75], [1.0]]), []
+
+    class Checking(au.Strategy):
+        learns = True
+
+        def bid(self, values):
+            return np.round(values * 4) / 4  # ties, which go by seat
+
+        def learn(self, feedback):
+            trial = np.tile([bidder.bid for bidder in model.bidders], (4, 1))
+            trial[:, self.seat.column] = options[:, 0]
+            won, paid = (part[:, [self.seat.column]] for part in model.mechanism.clear(trial))
+            whole = won * np.nan_to_num(feedback.value) - paid
+            checked.append(np.allclose(feedback.utility_of(options), whole, rtol=0, atol=1e-14))
+
+    crowd = {"strategy": Checking, "participation": 0.1}
+    model = au.AuctionModel(scenario(mechanism, {"count": 2}, {"count": 70}, both=crowd))
+    model.run_rounds(6)
+    assert checked == [True] * 6 * 72
+
+
+def test_a_crowd_of_hedgers_is_refused_where_each_would_clear_the_whole_market():
+    crowd = scenario({"name": "first_price", "ties": "random"}, both={"count": 1500})
+    with pytest.raises(au.AuctionError, match="3,000 learners.*or use exp3"):
+        au.simulate(crowd.with_overrides({"bidders.*.strategy": "hedge"}))

@@ -6,6 +6,7 @@ import auctionsim as au
 from auctionsim.scenario.loading import load_setup
 from auctionsim.values.curve import Curve
 from auctionsim.values.source import ValueSource
+from auctionsim.values.streams import Chance, Purpose, stream
 from tests.helpers import scenario
 
 ROUNDS = 100_000
@@ -100,3 +101,10 @@ def test_a_curve_is_linear_interpolation():
     xs, ys = np.sort(rng.random(500) ** 4), np.sort(rng.random(500))
     points = np.r_[rng.uniform(-0.1, 1.1, 5000), xs, np.nan]
     np.testing.assert_allclose(Curve(xs, ys)(points), np.interp(points, xs, ys), atol=1e-15)
+
+
+def test_the_compiled_stream_is_numpys():
+    expected = stream(7, Purpose.TIES, 2).random((50, 3, 4))
+    together, alone = (Chance(7, 3, only).uniforms(Purpose.TIES, 2) for only in (None, 1))
+    assert (np.r_[together(60, 4), together(90, 4)] == expected.reshape(-1, 4)).all()
+    assert (np.r_[alone(20, 4), alone(30, 4)] == expected[:, 1]).all()

@@ -11,9 +11,7 @@ from ...scenario import Scenario
 from ...scenario.setup import Setup
 from ...simulation.model import AuctionModel
 from ...simulation.result import Overview
-from ...simulation.run import describe
-from ...simulation.summary import Summariser
-from ...storage.folder import stamped
+from ...simulation.run import overview_so_far
 from ...storage.tables import write_table
 
 MAX_ROUNDS = 200_000
@@ -69,12 +67,7 @@ class Session:
     def overview(self) -> Overview:
         """The rounds so far, of which there must be one, summed up as `run` would."""
         with self.lock:
-            model = self.model
-            table = model.datacollector.get_model_vars_dataframe().drop(columns="round")
-            summariser = Summariser(model.market, model.round, 1, list(table))
-            summariser.add(1, {name: column.to_numpy() for name, column in table.items()})
-            summary = stamped("run", describe(model, summariser))
-            return Overview(scenario=model.config, summary=summary, series=summariser.series())
+            return overview_so_far(self.model)
 
     def rounds_csv(self) -> bytes:
         with self.lock, tempfile.TemporaryDirectory() as folder:

@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from ...market import GROUPS
+from ...simulation.metrics import bidder_metrics
 from ...simulation.model import AuctionModel
 from ...simulation.result import Overview
 from ..figures import styled
@@ -36,13 +37,14 @@ def picture(overview: Overview, model: AuctionModel) -> bytes:
 
 def _last_round(model: AuctionModel, bids_ax: Any, shares_ax: Any) -> None:
     truth = "value" if model.market.ceiling is None else "cost"
-    numbers = np.arange(1, len(model.bidders) + 1)
-    truths, bids, shares = (
-        np.array([getattr(bidder, name) for bidder in model.bidders])
-        for name in (truth, "bid", "allocation")
-    )
+    # From the record, as whoever won may since have left.
+    block = model.saleroom.latest.block.final_round()  # type: ignore[union-attr]
+    seats = np.argsort(block.numbers[0])[np.count_nonzero(block.numbers == 0) :]
+    truths, bids, shares = bidder_metrics(block)[:3, 0, seats]
+    numbers, groups = np.arange(1, len(seats) + 1), np.array(block.market.groups)[seats]
+    labels = dict(zip(numbers, block.numbers[0, seats], strict=True))
     for group in GROUPS:
-        own, colour = np.array(model.market.groups) == group, GROUP_COLOURS[group]
+        own, colour = groups == group, GROUP_COLOURS[group]
         bids_ax.bar(
             numbers[own], truths[own], color=colour, alpha=0.55, label=f"{group.title()} {truth}"
         )
@@ -55,6 +57,7 @@ def _last_round(model: AuctionModel, bids_ax: Any, shares_ax: Any) -> None:
     shares_ax.set_title(f"Round {model.round:,}: shares", loc="left")
     for ax in (bids_ax, shares_ax):
         ax.set(xlabel="Bidder", xlim=(0.4, len(numbers) + 0.6))
+        ax.xaxis.set_major_formatter(lambda at, _: str(labels.get(at, "")))
         ax.xaxis.set_major_locator(MaxNLocator(10, integer=True))
         ax.grid(axis="x", visible=False)
         legend_below(ax, 2, gap=26)

@@ -15,6 +15,7 @@ _INTERVALS = {
     "spread of the replications.",
     "batches": "Somebody learns, so rounds are not independent: the intervals come from batches of "
     "rounds and are rough. Set replications above 1 for sound ones.",
+    "none": "Rounds depend on each other, so one run gives no interval. Set replications above 1.",
 }
 _WITHOUT_MINORITY = {
     "no_sale": " Equity then allows no allocation; to allocate the open lot all the same, set "

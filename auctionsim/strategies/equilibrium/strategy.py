@@ -37,11 +37,11 @@ class Equilibrium(Strategy):
 
     def start(self) -> None:
         # A value that recurs needs mixed bids, or rivals would outbid it by a hair.
-        self._random = len(self.seat._world.truths[self.seat.column].laws[0][1].atoms) > 0
+        self._random = len(self.seat.world.truths[self.seat.column].laws[0][1].atoms) > 0
 
     def bid(self, values: Floats) -> Floats:
         seat = self.seat
-        if (solution := _solution(seat._world, seat.mechanism)) is None:
+        if (solution := _solution(seat.world, seat.mechanism)) is None:
             return values
         law = solution.kinds[seat.column].law
         ranks = 1 - law.at_least(values)
@@ -52,7 +52,7 @@ class Equilibrium(Strategy):
 
     def report(self) -> dict[str, Any]:
         seat = self.seat
-        if (solution := _solution(seat._world, seat.mechanism)) is None:
+        if (solution := _solution(seat.world, seat.mechanism)) is None:
             return {}
         incentive = solution.incentives[seat.column]
         figures = {"exploitability": incentive.gain, "expected_utility": incentive.utility}

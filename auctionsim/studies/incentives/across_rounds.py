@@ -72,7 +72,7 @@ class Replays:
                     utility(block.values, *block.outcome()).reshape(-1, *totals.shape).sum(0)
                 )
 
-            model.datacollector._listeners.append(add)
+            model.saleroom.ledger.listeners.append(add)
             model.run_rounds(scenario.rounds)
-            model.datacollector._flush()
+            model.saleroom.ledger.flush()
         return self._totals[key][:, column]

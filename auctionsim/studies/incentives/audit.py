@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ...arrays import Floats, Ints, ratio, row_sums
-from ...errors import AuctionError, shown
+from ...errors import AuctionError, no_exit, shown
 from ...market import Market, in_money
 from ...mechanisms import Mechanism
 from ...mechanisms.base import unjudged_clear
@@ -33,6 +33,7 @@ class Violation(NamedTuple):
     example: str
 
 
+@no_exit()
 def audit(
     subject: Mechanism | ScenarioLike, *, profiles: int | None = None, seed: int | None = None
 ) -> pd.DataFrame:
@@ -47,6 +48,7 @@ def audit(
         mechanisms, setup = [subject], None
     else:
         setup = load_setup(subject, None if seed is None else {"seed": seed})
+        setup.refuse_own_agents("audit", "it tests one fixed rule on bids of its own")
         mechanisms, seed = [setup.mechanism()], setup.scenario.seed
     market = mechanisms[0].market
     most = _MOST_CELLS // market.n_bidders

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from ...arrays import Floats
-from ...errors import AuctionError, located, shown
+from ...errors import AuctionError, located, no_exit, shown
 from ...market import GROUPS, in_money
 from ...mechanisms.base import trusted_clear
 from ...scenario.loading import ScenarioLike, load_setup
@@ -58,6 +58,7 @@ class Misreport:
         write_summary(folder, self.summary | {"command": command})
 
 
+@no_exit()
 def misreport(
     scenario: ScenarioLike,
     *,
@@ -84,6 +85,7 @@ class Study:
         coalitions: Sequence[Sequence[int]],
         strategies: Sequence[str | Mapping[str, Any]],
     ) -> None:
+        setup.refuse_own_agents("misreport", "it replaces their bids and holds the rule fixed")
         self._setup, self._market = setup, setup.market
         self._profiles = _checked_profiles(setup, profiles)
         self._leaders = [setup.blocks.index(block) for block in dict.fromkeys(setup.blocks)]
@@ -127,7 +129,7 @@ class Study:
             "mechanism": setup.scenario.mechanism.name,
             "mechanism_truthful": bool(mechanism.truthful),
             "mechanism_learns": bool(mechanism.learns),
-            "bidders_learn": any(setup.strategy(c).learns for c in self._leaders),
+            "bidders_learn": any(traits.strategy().learns for traits in setup.traits),
             "procurement": market.ceiling is not None,
             "max_value": market.max_value,
             "profiles": self._profiles,

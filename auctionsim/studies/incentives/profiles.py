@@ -5,7 +5,7 @@ from typing import NamedTuple
 from ...arrays import Floats
 from ...mechanisms import Mechanism
 from ...scenario.setup import Setup
-from ...simulation.block import Block, joined
+from ...simulation.block import Block, merged
 from ...simulation.model import AuctionModel
 
 
@@ -21,8 +21,8 @@ def play_profiles(setup: Setup, rounds: int) -> Profiles:
     scenario = setup.scenario.with_overrides({"rounds": rounds, "replications": 1})
     model = AuctionModel(scenario, record_bidders=False)
     blocks: list[Block] = []
-    model.datacollector._listeners.append(lambda block, _: blocks.append(block))
+    model.saleroom.ledger.listeners.append(lambda block, _: blocks.append(block))
     model.run_rounds(rounds)
-    model.datacollector._flush()
-    played = joined(blocks)
+    model.saleroom.ledger.flush()
+    [played] = merged(blocks)
     return Profiles(played.values, played.bids, model.seller.mechanism)

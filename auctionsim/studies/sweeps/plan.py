@@ -25,9 +25,6 @@ class Cell(NamedTuple):
 
     labels: dict[str, Any]
     scenario: Scenario
-    mechanism: type
-    #: One for each block of bidders.
-    strategies: list[type]
 
 
 class Plan:
@@ -106,8 +103,10 @@ def parse_axes(texts: Iterable[str]) -> dict[str, list[Any]]:
 
 def label(value: Any) -> Any:
     """A varied value as a cell of a table."""
+    if isinstance(value, type):
+        return value.__name__
     if isinstance(value, Mapping):
-        name = value.get("name") or value.get("distribution") or ""
+        name = label(value.get("name") or value.get("distribution") or "")
         rest = [f"{k}={label(v)}" for k, v in value.items() if k not in ("name", "distribution")]
         return f"{name}({', '.join(rest)})" if rest else str(name)
     return value if isinstance(value, str | int | float) else str(value)
@@ -175,10 +174,8 @@ def _checked_cell(base: Scenario, overrides: dict[str, Any]) -> Cell:
     labels = {key: label(value) for key, value in overrides.items()}
     with located(f"with {describe(labels)}" if labels else "the scenario"):
         setup = Setup(base.with_overrides(overrides))
-        model = AuctionModel(setup, record_bidders=False)
-    by_block = dict(zip(setup.blocks, model.bidders, strict=True))
-    strategies = [type(by_block[block].strategy) for block in sorted(by_block)]
-    return Cell(labels, setup.resolved(), setup.mechanism_class, strategies)
+        AuctionModel(setup.markets()[0], record_bidders=False)
+    return Cell(labels, setup.resolved())
 
 
 def describe(labels: Mapping[str, Any]) -> str:

@@ -13,22 +13,14 @@ from typing import Any
 
 from ...errors import AuctionError
 from ...imports import is_installed, name_in, split_name
-from ...mechanisms import MECHANISMS
 from ...plugins import is_built_in
-from ...strategies import STRATEGIES
+from ...scenario.setup import choices
 
 #: Source files by their paths within a folder.
 Sources = dict[str, bytes]
 
 _unpacked: dict[str, Path] = {}
 _unpacking = threading.Lock()
-
-
-def choices(tables: dict[str, Any]) -> Iterator[tuple[dict[str, Any], Any]]:
-    """Each table of a scenario that names a class, with the registry of such classes."""
-    yield tables["mechanism"], MECHANISMS
-    for block in tables["bidders"]:
-        yield block["strategy"], STRATEGIES
 
 
 def plugins_in(tables: dict[str, Any]) -> Iterator[tuple[dict[str, Any], type]]:

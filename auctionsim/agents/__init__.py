@@ -1,0 +1,10 @@
+"""The Mesa agents, which users subclass. Their state is the model's, in its saleroom."""
+
+from ..plugins import Registry
+from .bidder import Bidder
+from .seller import Seller
+
+BIDDERS = Registry("bidder", Bidder, "auctionsim.agents")
+SELLERS = Registry("seller", Seller, "auctionsim.agents")
+
+__all__ = ["BIDDERS", "SELLERS", "Bidder", "Seller"]

@@ -1,0 +1,116 @@
+"""The bidder."""
+
+from typing import Any, NoReturn
+
+from ..errors import AuctionError, shown
+from ..strategies import Strategy
+from .base import Participant, saleroom_of
+
+_HOOKS = ("form_value", "place_bid", "step")
+_KEYS = ("values", "costs", "prior", "changes", "count", "agent")
+
+
+def _figure(column: str, blank: float) -> property:
+    def read(bidder: "Bidder") -> Any:
+        latest, place = bidder._latest, bidder._place
+        if column in latest.columns and place in latest.seats:
+            return latest.columns[column][latest.seats[place]]
+        return latest.of_bidder(column, place, blank)
+
+    def refuse(bidder: "Bidder", value: Any) -> NoReturn:
+        raise AuctionError(
+            f"bidder.{column} cannot be set to {shown(value)}, as it tells of the last round; "
+            "write form_value or place_bid in a subclass, or give your attribute another name"
+        )
+
+    return property(read, refuse, doc=f"This bidder's {column} in the last round played.")
+
+
+def _key(name: str, doc: str) -> property:
+    def change(bidder: "Bidder", value: Any) -> None:
+        bidder._office.change(bidder._place, name, value)
+
+    return property(lambda bidder: getattr(bidder._place.traits.keys, name), change, doc=doc)
+
+
+class Bidder(Participant):
+    """A bidder with a private value, in the market from the next round until `remove()`.
+
+    It has the keys of its group's first block, unless `keys` such as `values`, `max_value`,
+    `participation` or `strategy` say otherwise. A subclass may write `form_value`, `place_bid`
+    and `step`. They deal in plain numbers, which in a procurement are costs and prices.
+
+    With several replications, the attributes of the last round have an entry for each.
+    """
+
+    _supplied = ("self", "model", "group")
+
+    value = _figure("value", float("nan"))
+    cost = _figure("cost", float("nan"))
+    bid = _figure("bid", float("nan"))
+    allocation = _figure("allocation", 0.0)
+    payment = _figure("payment", 0.0)
+    utility = _figure("utility", 0.0)
+    group = _key("group", "Set it to move the bidder, with its number, draws and strategy.")
+    participation = _key("participation", "The chance of taking part in a round. It may be set.")
+
+    def __init__(self, model: Any, group: str, **keys: Any) -> None:
+        room = saleroom_of(model)
+        self._office, self._latest = room.office, room.latest
+        with self._office.changing():
+            self._place = self._office.admit(self, group, keys)
+            super().__init__(model)
+            self._place.number = self.unique_id
+
+    @classmethod
+    def create_agents(cls, model: Any, n: int, *args: Any, **kwargs: Any) -> Any:
+        """Mesa's `create_agents`. Either all of them join, or none does."""
+        with saleroom_of(model).office.changing():
+            return super().create_agents(model, n, *args, **kwargs)
+
+    def form_value(self, draw: float) -> float | None:
+        """This round's value (or cost), given the draw from its law. None is no value, and no bid.
+
+        It is not called in a round that the bidder misses.
+        """
+        return draw
+
+    def place_bid(self, value: float) -> float | None:
+        """This round's bid, or None to stay out. By default its strategy decides."""
+        return self._place.ask(value)
+
+    def step(self) -> None:
+        """Called once a round, after the sale and before the round is recorded."""
+
+    @property
+    def strategy(self) -> Strategy:
+        """Assign a strategy, or its name, to change how it bids."""
+        return self._place.strategy
+
+    @strategy.setter
+    def strategy(self, strategy: Strategy | str) -> None:
+        self._office.instruct(self._place, strategy)
+
+    @property
+    def max_value(self) -> float:
+        """The top of the range of its values and bids."""
+        return self._place.traits.max_value
+
+    @max_value.setter
+    def max_value(self, bound: float) -> None:
+        if bound != self.max_value:
+            raise AuctionError(
+                f"bidder.max_value cannot be set to {shown(bound)}, as its law of values rests on "
+                "it; pass max_value when you make the bidder, or scale its values in form_value"
+            )
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if name in _HOOKS or name in _KEYS:
+            remedy = "write it in a subclass" if name in _HOOKS else "pass it to a new Bidder"
+            raise AuctionError(f"bidder.{name} cannot be set on a plain Bidder; {remedy}")
+        super().__setattr__(name, value)
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        if cls.__setattr__ is Bidder.__setattr__:  # a subclass's attributes are its own affair
+            cls.__setattr__ = object.__setattr__  # type: ignore[method-assign,assignment]

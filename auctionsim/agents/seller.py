@@ -1,0 +1,41 @@
+"""The seller."""
+
+from typing import Any
+
+import numpy as np
+
+from ..mechanisms import Mechanism
+from .base import Participant, saleroom_of
+
+
+class Seller(Participant):
+    """The seller. A new one takes the place of the model's, and keeps its `mechanism` by default.
+
+    A subclass may write `step`, and change the rule or `self.model.gamma` there.
+    """
+
+    _supplied = ("self", "model", "mechanism", "lots")
+
+    def __init__(
+        self,
+        model: Any,
+        mechanism: Mechanism | str | None = None,
+        lots: np.random.Generator | None = None,
+    ) -> None:
+        """`lots` replaces the model's stream for settling ties."""
+        self._office = saleroom_of(model).office
+        self._office.appoint(self, mechanism, lots)
+        super().__init__(model)
+
+    def step(self) -> None:
+        """Called once a round, after the bidders' `step` and before the round is recorded."""
+
+    @property
+    def mechanism(self) -> Mechanism:
+        """The rule in force. Assign a mechanism or a name, or edit its parameters."""
+        return self._office.rule.mechanism
+
+    @mechanism.setter
+    def mechanism(self, mechanism: Mechanism | str) -> None:
+        self._office.require_seller(self)
+        self._office.enact(mechanism)

@@ -1,0 +1,158 @@
+"""The bidders' side of a round: their values, their bids, and what they make of the outcome."""
+
+from functools import partial
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Floats
+from ..compiled import Written, kernel
+from ..errors import AuctionError, shown, users_code
+from ..market import in_money
+from ..mechanisms.awards import spread
+from ..mechanisms.in_force import InForce
+from ..strategies import Feedback
+from ..strategies.ring import Ring, collude
+from .block import Block
+from .place import Place
+from .roster import Seating
+from .what_if import WhatIf
+
+_NAN = float("nan")
+# A price and the value that it stands for differ by rounding, relative to the ceiling.
+_ROUNDING = 1e-12
+
+
+class Bidding:
+    """Serves one seating, for as long as nobody takes another strategy. Columns are places."""
+
+    def __init__(self, seating: Seating) -> None:
+        self._seating, self._market = seating, seating.market
+        #: Those who deal in plain numbers, one round at a time.
+        self.own = [place for place in seating.present if place.own_class]
+        self._strategic = [place for place in seating.present if not place.truthful]
+        self._by_strategy = [place for place in self._strategic if not place.own_class]
+        self._ring = [
+            (p.index, p.strategy) for p in self._strategic if isinstance(p.strategy, Ring)
+        ]
+        ranges = in_money(self._market, np.array([0 * seating.bounds, seating.bounds]))
+        lows, highs = np.sort(ranges, axis=0).tolist()
+        self._ranges = [(p, p.agent, p.index, lows[p.index], highs[p.index]) for p in self.own]
+
+    def learns(self) -> bool:
+        for place in self._strategic:  # noqa: SIM110 - it is asked in every round
+            if place.strategy.learns:
+                return True
+        return False
+
+    def values(self, draws: Floats) -> Floats:
+        if self._seating.empty:
+            draws = draws.copy(order="F")
+            draws[:, self._seating.empty] = np.nan
+        return self._from_hooks("form_value", draws, draws) if self.own else draws
+
+    def bids(self, values: Floats) -> Floats:
+        if not self._strategic:
+            return self._from_hooks("place_bid", values, values) if self.own else values
+        bids = values.copy(order="F")
+        for place in self._by_strategy:
+            bids[:, place.index] = place.bids(values[:, place.index])
+        if (wrong := _keep_out_absentees(values, bids.T, self._seating.bounds)) >= 0:
+            self._refuse_bid(values, bids, *divmod(wrong, values.shape[1]))
+        if self.own:
+            for place in self._strategic:
+                place.asked = not place.own_class
+                if place.own_class and np.isnan(values[0, place.index]):
+                    place.bids(values[:, place.index])  # as a built-in bidder's is, to keep in step
+            bids = self._from_hooks("place_bid", values, bids)
+        if self._ring:
+            collude(self._ring, bids)
+        return bids
+
+    def learn(self, block: Block, rule: InForce) -> None:
+        """`block` is the one round just played."""
+        if not self._strategic:
+            return
+        learners = [p for p in self._strategic if p.strategy.learns and p.asked and p.agent]
+        if learners:
+            what_if = WhatIf(rule, block.bids, len(learners))
+            values, bids = block.values.T, block.bids.T
+            won = spread(block.awards, len(values))
+            for place in learners:
+                seat = place.seat.column  # type: ignore[union-attr]
+                told = values[seat], bids[seat], won[0, seat], won[1, seat]
+                place.learn(Feedback(*told, partial(what_if, seat)))
+
+    def step(self) -> None:
+        try:
+            for place in self.own:
+                if place.agent:
+                    place.agent.step()
+        except BaseException:
+            with users_code(_method(place, "step")):
+                raise
+
+    def _from_hooks(self, hook: str, given: Floats, others: Floats) -> Floats:
+        """`others`, with each subclass's answer to its entry in the one row of `given`."""
+        ceiling, forming = self._market.ceiling, hook == "form_value"
+        [amounts] = given.tolist()
+        answers, changed = amounts if others is given else others.tolist()[0], False
+        try:
+            for place, agent, index, low, high in self._ranges:
+                amount = amounts[index]
+                if amount == amount and place.agent is agent:
+                    if ceiling:
+                        amount = ceiling - amount
+                    answer = agent.form_value(amount) if forming else agent.place_bid(amount)
+                    if answer is not amount:
+                        if type(answer) is not float or answer < low or answer > high:
+                            answer = self._checked(answer, place, hook, amount, low, high)
+                        if ceiling:
+                            answer = min(ceiling - answer, place.traits.max_value)
+                        answers[index], changed = answer, True
+        except BaseException:
+            with users_code(_method(place, hook)):
+                raise
+        return np.array(answers)[None] if changed else others
+
+    def _checked(
+        self, answer: Any, place: Place, hook: str, amount: float, low: float, high: float
+    ) -> float:
+        if answer is None:
+            return _NAN
+        if isinstance(answer, np.ndarray) and answer.size == 1:
+            answer = answer.item()
+        if isinstance(answer, Real) and not isinstance(answer, bool):
+            slack = _ROUNDING * (self._market.ceiling or 0)
+            if answer != answer or low - slack <= float(answer) <= high + slack:
+                return min(max(float(answer), low), high)
+        raise AuctionError(
+            f"{_method(place, hook)} returned {shown(answer)} for {amount:g}; return a number "
+            f"between {low:g} and {high:g}, or None to stay out"
+        )
+
+    def _refuse_bid(self, values: Floats, bids: Floats, row: int, index: int) -> None:
+        place = self._seating.places[index]
+        raise AuctionError(
+            f"{place.describe(place.strategy)} bid {bids[row, index]} at value "
+            f"{values[row, index]}; keep bids between 0 and its max_value, "
+            f"{place.traits.max_value}, or return NaN to stay out"
+        )
+
+
+def _method(place: Place, hook: str) -> str:
+    return f"{place.manner}.{hook} of bidder {place.number}"
+
+
+@kernel
+def _keep_out_absentees(values: Floats, bids: Written, bounds: Floats) -> int:
+    """Drop the bids, by place and row, of those without a value. Gives a bad bid's cell, or -1."""
+    width = len(bounds)
+    for index in range(width):
+        for row in range(len(values)):
+            if np.isnan(values[row, index]):
+                bids[index, row] = np.nan
+            elif bids[index, row] < 0 or bids[index, row] > bounds[index]:
+                return row * width + index
+    return -1

@@ -1,0 +1,58 @@
+"""The figures of the last round, which the model and its bidders show as attributes."""
+
+from typing import Any
+
+import numpy as np
+
+from ..market import Market
+from .block import Block
+from .metrics import Columns, bidder_metrics, bidder_names, round_metrics, round_names
+from .place import Place
+from .roster import Seating
+
+
+class Latest:
+    """Figures are worked out when they are first read."""
+
+    block: Block | None = None
+    seating: Seating
+
+    def __init__(self, market: Market, replications: int) -> None:
+        self._bidder_names, self._round_names = bidder_names(market), round_names(market)
+        self._replications = replications
+        #: Where each bidder sat, and by seat the columns of the bidders table that were read.
+        self.seats: dict[Place, int] = {}
+        self.columns: dict[str, list[float]] = {}
+        self._of_bidders: Any = None
+        self._of_round: Columns | None = None
+
+    def show(self, block: Block, seating: Seating) -> None:
+        self.block, self.seating, self.seats, self.columns = block, seating, seating.seats, {}
+        self._of_bidders = self._of_round = None
+
+    def of_round(self, name: str) -> Any:
+        if name not in self._round_names:
+            raise AttributeError(f"the model has no {name!r}")
+        if self.block is None:
+            return self._for_each(False if name == "equity_met" else np.nan)
+        if self._of_round is None:
+            self._of_round = round_metrics(self.block.final_round())
+        figure = self._of_round[name]
+        return figure.item() if self._replications == 1 else figure.copy()
+
+    def of_bidder(self, name: str, place: Place, blank: float) -> Any:
+        """`blank` is the figure of a bidder who was not in the market."""
+        if name not in self._bidder_names:
+            raise AttributeError(f"a bidder has no {name!r}")
+        if self.block is None or (seat := self.seats.get(place)) is None:
+            return self._for_each(np.nan if self.block is None else blank)
+        if self._of_bidders is None:
+            self._of_bidders = bidder_metrics(self.block.final_round())
+        at = self._bidder_names.index(name)
+        if self._replications > 1:
+            return self._of_bidders[at, :, seat].copy()
+        self.columns[name] = column = self._of_bidders[at, 0].tolist()
+        return column[seat]
+
+    def _for_each(self, figure: float) -> Any:
+        return figure if self._replications == 1 else np.full(self._replications, figure)
