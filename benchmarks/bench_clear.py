@@ -1,8 +1,14 @@
 """`auctionsim clear` on large files, against pandas merely reading the bids and writing awards."""
 
-from collections.abc import Iterator
+import bz2
+import gzip
+import io
+import lzma
+from collections.abc import Iterable, Iterator
 from functools import partial
+from itertools import chain
 from pathlib import Path
+from zipfile import ZIP_DEFLATED, ZipFile
 
 import numpy as np
 import pandas as pd
@@ -44,6 +50,38 @@ def plain_pandas(path: Path, out: Path) -> float:
     return seconds(lambda: (pd.read_csv(path), awards.to_csv(out / "copy.csv", index=False)))
 
 
+def ending_with(code: int, path: Path, out: Path) -> tuple[float, float]:
+    script = (
+        "import sys; from auctionsim.cli import main\n"
+        "try: main()\n"
+        f"except SystemExit as stop: sys.exit(stop.code != {code})"
+    )
+    return in_process("-c", script, "clear", path, "--share=0.15", "--out", out, "--force")
+
+
+def workbook(rows: Iterable[str]) -> bytes:
+    """Two bids, followed by these pieces of XML."""
+    bids = pd.DataFrame({"group": ["minority", "majority"], "bid": [1, 2]})
+    bids.to_excel(plain := io.BytesIO(), index=False)
+    with ZipFile(plain) as old, ZipFile(content := io.BytesIO(), "w", ZIP_DEFLATED) as new:
+        for name in old.namelist():
+            start, end, rest = old.read(name).partition(b"</sheetData>")
+            with new.open(name, "w") as part:
+                part.writelines(chain([start], map(str.encode, rows if end else []), [end, rest]))
+    return content.getvalue()
+
+
+def small_but_vast() -> Iterator[tuple[str, int, bytes]]:
+    """Each file, with the exit code that it should give."""
+    for module in (gzip, bz2, lzma):
+        yield f"2 GB in {module.__name__}", 2, module.compress(b"a" * 10 * MILLION) * 200
+    yield "row 2,000,000,000", 0, workbook(['<row r="2000000000"><c s="0"/></row>'])
+    styled = (f'<row r="{row}"><c r="XFD{row}" s="0"/></row>' for row in range(4, 20_004))
+    yield "20,000 cells in column XFD", 0, workbook(styled)
+    cells = ["<c><v>1</v></c>" * 100_000] * 200
+    yield "a row of 20 million cells", 2, workbook(["<row>", *cells, "</row>"])
+
+
 def figures(folder: Path) -> Iterator[Figure]:
     """The command's time includes starting Python and drawing; the time of pandas does not."""
     out = folder / "out"
@@ -77,13 +115,15 @@ def figures(folder: Path) -> Iterator[Figure]:
 
     with (huge := folder / "huge.csv").open("wb") as file:
         file.truncate(MAX_BYTES + 1)
-    must_refuse = (
-        "import sys; from auctionsim.cli import main\n"
-        "try: main()\n"
-        "except SystemExit as stop: sys.exit(stop.code != 2)"
-    )
-    time, memory = in_process(
-        "-c", must_refuse, "clear", huge, "--share=0.15", "--out", folder / "no"
-    )
+    time, memory = ending_with(2, huge, out)
     yield Figure("refusing too large a file: time, over clearing 30 bids", time / start_time)
     yield Figure("  peak memory, which reading it would treble", memory / start_memory, at_most=1)
+    for name, code, content in small_but_vast():
+        (path := folder / "vast").write_bytes(content)
+        time, memory = ending_with(code, path, out)
+        detail = f"{time:.1f} s, {len(content) // 1000:,} KB"
+        verb = "refusing" if code else "reading"
+        yield Figure(
+            f"{verb} {name}: time, over 30 bids'", time / start_time, at_most=3, detail=detail
+        )
+        yield Figure("  peak memory, MB", memory, at_most=500)

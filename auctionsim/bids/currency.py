@@ -4,10 +4,11 @@ import re
 
 import numpy as np
 
+from ..errors import AuctionError
 from ..sheets import Sheet, Table
-from ..sheets.amounts import CURRENCY
+from ..sheets.amounts import CURRENCY, currency_code
 from ..sheets.numbers import require_one_currency
-from ..sheets.words import MISSING, folded, tidy, words
+from ..sheets.words import MISSING, folded, listing, tidy, words
 
 _NAMES = re.compile(r"\b(currency|curr|ccy|devise|monnaie|moneda|moeda|währung|valuta|waluta)\b")
 _CODES = {"code", "id", "iso", "name", "type"}
@@ -17,8 +18,17 @@ _OF_BIDS = {"bid", "value", "price", "amount", "offer", "of", "the"}
 def columns(table: Table, free: list[int], bid_columns: list[int]) -> list[int]:
     """Those among the `free` columns that give the bids' currency, by heading or by content."""
     own = {word for at in bid_columns for word in words(table.headings[at]).split()}
-    first = table.headings[bid_columns[0]]
-    if any(CURRENCY.fullmatch(word.upper()) for word in own) or re.search("[$€£¥]", first):
+    stated = {
+        currency_code(sign): table.headings[at]
+        for at in bid_columns
+        for sign in _in_heading(table.headings[at], len(bid_columns) == 1)
+    }
+    if len(set(stated.values())) > 1:
+        raise AuctionError(
+            f"{table.source}: the columns {listing(list(stated.values()))} name different "
+            "currencies; convert them to one"
+        )
+    if stated:
         return []  # amounts headed bid_usd have been converted
     found = {}
     for at in free:
@@ -31,6 +41,13 @@ def columns(table: Table, free: list[int], bid_columns: list[int]) -> list[int]:
         elif cells and all(map(CURRENCY.fullmatch, cells)):
             found[at] = False
     return [at for at, of_bids in found.items() if of_bids] or list(found)
+
+
+def _in_heading(heading: str, alone: bool) -> list[str]:
+    """Among firms' names, CAD may be a name, and counts only in brackets."""
+    codes = words(heading).upper().split() if alone else re.findall(r"\((\w+)\)", heading)
+    signs = [sign for sign in CURRENCY.findall(heading) if re.search(r"[^\w.]", sign)]
+    return signs + [code for code in codes if CURRENCY.fullmatch(code)]
 
 
 def require_one(sheet: Sheet, role: str) -> None:

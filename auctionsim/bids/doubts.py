@@ -55,10 +55,15 @@ def doubts(
         )
     if file.repeats == "sum":
         found += uneven_bids(bids.auction, np.bincount(bids.bid_of_row[bids.bid_of_row >= 0]))
-    if not bids.has_auctions and len(bids.amount) > _CROWD:
+    if "auction" in bids.unnamed and len(bids.amount) > _CROWD:
         found.append(
             f"All {len(bids.amount):,} bids were taken as one auction, as no column is called "
             "auction. If they are several, name the column with --auction-column."
+        )
+    if "bidder" in bids.unnamed and file.procurement and _has_items(bids):
+        found.append(
+            "Each row was taken as another firm's bid, though a column names items. If they are "
+            "parts of one bid, give --bidder-column and --repeats sum."
         )
     if len(bids.auction_names) == len(bids.amount) > 2:
         found.append(
@@ -88,6 +93,14 @@ def _money(amount: float) -> str:
     return f"{amount:,.2f}".removesuffix(".00") if amount >= 100 else f"{amount:.5g}"
 
 
+def _has_items(bids: Bids) -> bool:
+    """Whether a column names items, and is not already in use as a key."""
+    table = bids.sheet.table
+    taken = [at for at in bids.sheet.columns.values() if isinstance(at, int)]
+    named = (at for at, text in enumerate(table.headings) if re.search(r"\bitems?\b", words(text)))
+    return any(at not in taken and len(set(table.sample(at))) > 1 for at in named)
+
+
 def _quantities(file: BidFile, bids: Bids) -> Iterator[str]:
     sheet, good = bids.sheet, bids.bid_of_row >= 0
     if "quantity" not in sheet.cells:
@@ -96,8 +109,7 @@ def _quantities(file: BidFile, bids: Bids) -> Iterator[str]:
     if not differs_within(sheet.labels("quantity")[0][good], auction).any():
         return
     heading = sheet.heading("quantity")
-    items = any(re.search(r"\bitems?\b", words(text)) for text in sheet.table.headings)
-    if not (items and (file.procurement or file.repeats == "sum")):
+    if not (_has_items(bids) and (file.procurement or file.repeats == "sum")):
         side = "supply or demand" if file.procurement else "demand"
         yield (
             f"The column {heading} differs within an auction, as in {side} schedules. "

@@ -36,8 +36,8 @@ class Bids:
     bid_of_row: Ints
     sheet: Sheet
     is_wide: bool
-    #: Whether anything in the file tells auctions apart.
-    has_auctions: bool
+    #: Of auction and bidder, those that nothing in the file tells apart.
+    unnamed: list[str]
 
     @property
     def notes(self) -> list[str]:
@@ -103,7 +103,7 @@ def read_bids(file: BidFile, groups: GroupUse, max_value: float | None = None) -
         bid_of_row=bid_of_row,
         sheet=sheet,
         is_wide=columns.is_wide,
-        has_auctions=bool(columns.keys["auction"]),
+        unnamed=[subject for subject, roles in columns.keys.items() if not roles],
     )
 
 

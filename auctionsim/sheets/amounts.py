@@ -31,7 +31,8 @@ PATTERNS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
 
 def currency_code(sign: str) -> str:
     """One spelling for the signs and codes of one currency."""
-    return _SAME.get(sign.upper(), sign.upper().removesuffix("."))
+    code = sign.translate(NARROW).upper().removesuffix(".")
+    return _SAME.get(code, code)
 
 
 def undressed(cell: str) -> tuple[str, list[str], bool]:

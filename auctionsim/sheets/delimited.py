@@ -24,7 +24,8 @@ def is_text(raw: bytes, reading: Reading) -> bool:
     if encoding.startswith("utf-16") and not start.startswith((b"\xff\xfe", b"\xfe\xff")):
         # Any bytes with many zeros pass for unmarked UTF-16, but few have a line's end in it.
         return not _CONTROLS.search(text) and re.search(r"[\r\n]|^[\[{]", text) is not None
-    return len(_CONTROLS.findall(text)) <= len(text) / 100
+    strays = 0 if "\0" in text else 2
+    return len(_CONTROLS.findall(text)) <= max(len(text) / 100, strays)
 
 
 def _stated_encoding(start: bytes, reading: Reading) -> str | None:
@@ -49,7 +50,7 @@ def as_utf8(source: str, raw: bytes, reading: Reading) -> tuple[bytes, list[str]
             line = raw.count(b"\n", 0, getattr(error, "start", 0)) + 1
             raise AuctionError(
                 f"{source}, line {line}: this is not {encoding or 'UTF-8'} text; save the file as "
-                f"CSV UTF-8, or name its code page with {reading.flag}encoding"
+                f"UTF-8, or name its code page with {reading.flag}encoding"
             ) from None
         encoding, text = guess, raw.decode(guess)
         notes.append(
@@ -57,7 +58,10 @@ def as_utf8(source: str, raw: bytes, reading: Reading) -> tuple[bytes, list[str]
             f"page with {reading.flag}encoding."
         )
     utf8 = raw if encoding is None else text.encode(errors="replace")
-    return utf8.removeprefix(codecs.BOM_UTF8).rstrip(b"\x1a"), notes
+    utf8 = utf8.removeprefix(codecs.BOM_UTF8).rstrip(b"\x1a")
+    if fence := re.match(rb"```\w*(?=[\r\n])", utf8):  # pasted from Markdown
+        utf8 = utf8[fence.end() :].rstrip().removesuffix(b"```")
+    return utf8, notes
 
 
 def delimited_layouts(source: str, text: bytes) -> list[Layout]:

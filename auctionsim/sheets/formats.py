@@ -21,7 +21,7 @@ _DEEPEST = 3
 _MOST_MEMBERS = 200
 _STATA = re.compile(rb"<stata_dta>|[\x66-\x73][\x00-\x02]\x01[\x00\x01]")
 _R = re.compile(rb"RD[XAB][23]\r?\n|[XB]\n\0{0,3}[\x02\x03]|A\r?\n[23]\r?\n\d{6}\r?\n\d{6}\r?\n")
-_JSON = re.compile(rb'\s*(\{\s*["}]|\[\s*[\[\]{"])')
+_JSON = re.compile(rb'(?:\s|(?://|#)[^\r\n]*+)*+(\{\s*["}]|\[\s*[\[\]{"])')
 _MARKUP = re.compile(rb"\s*<(\?xml|!doctype|html|table|head|body|meta)", re.IGNORECASE)
 #: Formats that pass for text at first, and those of statisticians that puremagic does not know.
 _OTHERS = {

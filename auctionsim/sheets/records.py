@@ -11,7 +11,8 @@ from .contracting import contracting_table, releases_in
 from .nested import Record, flattened, objects, record_layout
 from .rows import Layout, Numeral, require_shape
 
-_SPACE = re.compile(r"[\s\x1e\ufeff]*")
+#: What may stand between two values, comments included.
+_SPACE = re.compile(r"(?:[\s\x1e\ufeff]|(?://|#)[^\r\n]*+)*+")
 _DEEPEST = 3
 
 

@@ -65,7 +65,8 @@ class Table:
         distinct = len(set(map(folded, cells)))
         if 2 * len(amounts) > len(cells):
             fractions = any(re.search(r"[.,]\d*[1-9]|[^\d\s.,]", cell) for cell in amounts)
-            if fractions or _COUNT.search(words(self.headings[at])):
+            heading = words(self.headings[at])
+            if _COUNT.search(heading) or (fractions and not IDENTIFIER.search(heading)):
                 return False
             if what == "groups" and any(len(cell.strip()) > 3 for cell in amounts):
                 return False

@@ -78,6 +78,8 @@ TEXTS = {
     "tsv": CSV.replace(",", "\t"),
     "records": dumped(RECORDS, indent=1),
     "lines": lines(RECORDS),
+    "commented": "// Exported today\n" + lines(RECORDS),
+    "fenced": f"```csv\n{CSV}```\n",
     "wrapped": dumped({"count": 6, "results": [r | {"files": [{"url": "x"}]} for r in RECORDS]}),
     "nested": lines(
         {"auction": name, "bids": bids}

@@ -114,6 +114,10 @@ def test_a_wide_file_with_gaps_and_zeros():
     )
 
 
+def test_a_row_of_totals_in_a_wide_file():
+    assert "--except sale=Total" in warned(bought(WIDE + "Total,5,9,22\n", **FIRMS))
+
+
 def test_a_tabulation_with_a_row_an_item_and_a_column_a_firm():
     result = bought("item,A,B\nx,1,5\ny,9,2\n", bid_column=["A", "B"], repeats="sum")
     assert result.awards[["bidder", "payment"]].to_numpy().tolist() == [["A", 0], ["B", 7]]
@@ -127,6 +131,7 @@ def test_a_tabulation_with_a_row_an_item_and_a_column_a_firm():
         ("bid,currency", ("840", "978"), True),
         ("bid,currency", ("usd", " $"), False),
         ("bid,currency", ("EUR", ""), False),
+        ("bid,currency", ("EUR", "ＥＵＲ"), False),
         ("bid,currency rate", ("1.1", "1.2"), False),
         ("bid_usd,currency", ("JPY", "USD"), False),
     ],
@@ -157,6 +162,8 @@ def test_columns_of_currencies(header, cells, refused):
         (WIDE, {**FIRMS, "share": 0.2}, "--minority-label.*'Alder', 'Birch'"),
         (WIDE, {**FIRMS, "minority_label": "Aldr"}, "did you mean 'Alder'"),
         (WIDE, {**FIRMS, "bidder_column": "sale"}, "a row has several bidders"),
+        ("A (USD),B (€)\n1,2\n", {"bid_column": "*"}, "name different currencies"),
+        ("auction_no,bid\n1.1,5\n1.2,6\n", {}, "--auction-column: did you mean 'auction_no'"),
         (WIDE, {"bid_column": "Firm*"}, "no column 'Firm\\*'"),
         ("bidder,Bidding firm,ID,cost\na,b,7,1.5\n", {}, "--bid-column: choose from cost$"),
         ("bidder,name\na,b\n", {}, "none of 'bidder', 'name' is free and holds amounts"),
@@ -177,6 +184,7 @@ def test_labels_that_say_nothing_do_not_stop_a_rule_that_ignores_them():
 def test_auctions_that_were_not_told_apart_are_pointed_out():
     table = pd.DataFrame({"project": np.arange(40) // 2, "row": range(40), "bid": 1})
     assert "taken as one auction" in warned(bought(table))
+    assert "names items" in warned(bought(ITEMS.format(70).replace("bidder", "vendor")))
     assert "Every auction has a single bid" in warned(bought(table, auction_column="row"))
 
 
