@@ -37,8 +37,9 @@ def write_bids(path: Path, bids: int, crowd: int) -> Path:
     return path
 
 
-def clear(path: Path, out: Path) -> tuple[float, float]:
-    return command("clear", path, "--share=0.15", "--max-value=1000", "--out", out, "--force")
+def clear(path: Path, out: Path, *options: str) -> tuple[float, float]:
+    rule = "--share=0.15", "--max-value=1000"
+    return command("clear", path, *rule, *options, "--out", out, "--force")
 
 
 def clear_here(path: Path, out: Path) -> None:
@@ -90,10 +91,10 @@ def figures(folder: Path) -> Iterator[Figure]:
     for shape, crowd in (("three bidders each", 3), (f"one auction of {CROWD:,}", CROWD)):
         tenth = write_bids(folder / "tenth.csv", MILLION // 10, crowd)
         whole = write_bids(folder / "whole.csv", MILLION, crowd)
-        turns = [
-            (*clear(tenth, out), *clear(whole, out), plain_pandas(whole, out)) for _ in range(3)
-        ]
-        _, tenth_memory, time, memory, theirs = np.min(turns, axis=0)
+        turns = [(clear(whole, out)[0], plain_pandas(whole, out)) for _ in range(3)]
+        time, theirs = np.min(turns, axis=0)
+        # Drawing reuses the memory that reading has freed, and would hide a small file's need.
+        bare, tenth_memory, memory = (clear(f, out, "--no-plots")[1] for f in (tiny, tenth, whole))
         yield Figure(
             f"clear over pandas, a million bids, {shape}",
             time / theirs,
@@ -108,9 +109,9 @@ def figures(folder: Path) -> Iterator[Figure]:
         yield Figure("  time over a tenth's (linear: 10)", large / small, at_most=15, detail=detail)
         yield Figure(
             "  peak memory net of start, over a tenth's (linear: 10)",
-            (memory - start_memory) / (tenth_memory - start_memory),
+            (memory - bare) / (tenth_memory - bare),
             at_most=15,
-            detail=f"{memory:.0f} against {tenth_memory:.0f} MB; {start_memory:.0f} to start",
+            detail=f"{memory:.0f} against {tenth_memory:.0f} MB; {bare:.0f} to start",
         )
 
     with (huge := folder / "huge.csv").open("wb") as file:
