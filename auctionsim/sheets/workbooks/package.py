@@ -35,9 +35,9 @@ class Package:
         self._archive = archive
         self._names = {name.lower(): name for name in archive.namelist()}
         self._checked: set[str] = set()
-        # A real workbook unpacks to some twenty times its size, with about a tag for each byte.
-        self.most_bytes = min(50_000_000 + 100 * size, MAX_BYTES)
-        self._bytes_left, self._tags_left = self.most_bytes, 1_000_000 + 5 * size
+        # Twice what a very repetitive ods file needs: 110 times its size, and 4 tags for each byte.
+        self.most_bytes = min(50_000_000 + 220 * size, MAX_BYTES)
+        self._bytes_left, self._tags_left = self.most_bytes, 1_000_000 + 8 * size
 
     def __contains__(self, part: str) -> bool:
         return part.lower() in self._names
