@@ -1,8 +1,7 @@
 """Who bids, up to how much, and how much equity is required."""
 
-import math
-from collections.abc import Sequence
-from numbers import Real
+from collections.abc import Mapping, Sequence
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -10,17 +9,29 @@ import numpy as np
 from .arrays import Bools, Floats, Ints
 from .compiled import inline, on_arrays
 from .errors import AuctionError, shown
+from .goals import GAMMA_RANGE as GAMMA_RANGE
+from .goals import GROUPS as GROUPS
+from .goals import SHARE_TOLERANCE as SHARE_TOLERANCE
+from .goals import Goals, Group, is_equitable, is_number
+from .goals import equity_gamma as equity_gamma
 
-GROUPS = ("minority", "majority")
 MAX_BIDDERS = 100_000
-GAMMA_RANGE = (1e-12, 1e12)
 MONEY_RANGE = (1e-12, 1e18)
-# Relative slack for rounding when shares are compared with the item or with the equity level.
-SHARE_TOLERANCE = 1e-9
+
+Bounds = Sequence[float] | Floats
+_OF_A_PAIR = (
+    "minority",
+    "majority",
+    "n_minority",
+    "minority_max",
+    "majority_max",
+    "gamma",
+    "share",
+)
 
 
 class Market:
-    """Two groups of bidders and an equity level.
+    """Groups of bidders and their goals. The constructor is for two; see `of_groups` for more.
 
     `minority` and `majority` list each bidder's `max_value`. In every array of bids the minority's
     columns come first. Give the equity level in one of three spellings:
@@ -33,35 +44,81 @@ class Market:
     A market never changes.
     """
 
+    # Only a market of two groups, of which the first has the goal, has these.
+    minority: tuple[float, ...]
+    majority: tuple[float, ...]
+    n_minority: int
+    minority_max: float
+    majority_max: float
+    gamma: float
+    share: float
+
     def __init__(
         self,
-        minority: Sequence[float] | Floats,
-        majority: Sequence[float] | Floats,
+        minority: Bounds,
+        majority: Bounds,
         gamma: float | None = None,
         *,
         share: float | None = None,
         per_capita: float | None = None,
         ceiling: float | None = None,
     ) -> None:
-        self.minority = _bounds("minority", minority)
-        self.majority = _bounds("majority", majority)
-        self.n_minority = len(self.minority)
-        self.n_bidders = self.n_minority + len(self.majority)
+        bounds = _bounds("minority", minority), _bounds("majority", majority)
+        gamma = equity_gamma(gamma, share, per_capita, len(bounds[0]) / len(bounds[1]))
+        self._settle(Goals.pair(gamma), bounds, ceiling)
+
+    @classmethod
+    def of_groups(
+        cls,
+        groups: Goals | Sequence[Mapping[str, Any]],
+        max_values: Sequence[Bounds],
+        ceiling: float | None = None,
+    ) -> "Market":
+        """`groups` are a scenario's `[[groups]]` tables, and `max_values` has a list for each.
+
+        Columns follow that order. A group needs no bidder of its own if others lie within it.
+        """
+        goals = groups if isinstance(groups, Goals) else _goals(groups)
+        if not isinstance(max_values, Sequence) or len(max_values) != len(goals.names):
+            raise AuctionError(
+                f"max_values is {shown(max_values)}; give a list for each of the "
+                f"{len(goals.names)} groups"
+            )
+        holds_others = goals.members.sum(axis=1) > 1
+        market = cls.__new__(cls)
+        market._settle(goals, tuple(map(_bounds, goals.names, max_values, holds_others)), ceiling)
+        return market
+
+    def like(self, max_values: Sequence[Bounds], goals: Goals | None = None) -> "Market":
+        """This market with other bidders, listed by group, and perhaps other goals."""
+        return Market.of_groups(goals or self.goals, max_values, self.ceiling)
+
+    def _settle(
+        self, goals: Goals, bounds: tuple[tuple[float, ...], ...], ceiling: float | None
+    ) -> None:
+        self.goals = goals
+        #: By group, the `max_value` of each of its own bidders.
+        self.bounds = bounds
+        sizes = [len(each) for each in bounds]
+        self.n_bidders = sum(sizes)
         if self.n_bidders > MAX_BIDDERS:
             raise AuctionError(
                 f"the market has {self.n_bidders:,} bidders; give at most {MAX_BIDDERS:,}"
             )
-        self.gamma = equity_gamma(gamma, share, per_capita, self.n_minority / len(self.majority))
-        self.share = self.gamma / (1 + self.gamma)
-        self.max_values: Floats = np.array(self.minority + self.majority)
-        self.max_values.flags.writeable = False
+        self.max_values: Floats = np.array([bound for each in bounds for bound in each])
         #: The column at which each group starts, and the one past the last.
-        self.edges: Ints = np.array([0, self.n_minority, self.n_bidders])
-        self.edges.flags.writeable = False
-        self.minority_max = max(self.minority)
-        self.majority_max = max(self.majority)
-        self.max_value = max(self.minority_max, self.majority_max)
-        if ceiling is not None and not (_is_number(ceiling) and ceiling >= self.max_value):
+        self.edges: Ints = np.cumsum([0, *sizes])
+        #: For each column, its group's place among `goals.names`.
+        self.group_codes: Ints = np.repeat(np.arange(len(sizes)), sizes)
+        for array in (self.max_values, self.edges, self.group_codes):
+            array.flags.writeable = False
+        self.max_value = float(self.max_values.max())
+        if goals.is_pair:
+            self.minority, self.majority = bounds
+            self.n_minority = sizes[0]
+            self.minority_max, self.majority_max = map(max, bounds)
+            self.gamma, self.share = float(goals.odds[0]), float(goals.shares[0])
+        if ceiling is not None and not (is_number(ceiling) and ceiling >= self.max_value):
             raise AuctionError(
                 f"ceiling is {shown(ceiling)}; give at least the largest max_value, "
                 f"{self.max_value:g}"
@@ -69,17 +126,36 @@ class Market:
         self.ceiling = ceiling
 
     def __setattr__(self, name: str, value: Any) -> None:
-        if name in vars(self) or (name == "per_capita"):
+        if "ceiling" in vars(self) and (name in vars(self) or name in (*_OF_A_PAIR, "per_capita")):
             raise AuctionError(
                 f"market.{name} cannot be set to {shown(value)}, as a market never changes; for "
                 "a model's equity level from the next round on, set model.gamma"
             )
         super().__setattr__(name, value)
 
+    def __getattr__(self, name: str) -> Any:
+        if name in _OF_A_PAIR and "goals" in vars(self):
+            self.require_pair(f"market.{name}", "use market.groups and market.goals")
+        raise AttributeError(f"'Market' object has no attribute {name!r}")
+
+    def require_pair(self, what: str, remedy: str) -> None:
+        if not self.goals.is_pair:
+            names = self.goals.names
+            if self.goals.favoured.tolist() == [False, True]:
+                remedy = f"list {names[1]!r} first, or {remedy}"
+            raise AuctionError(
+                f"{what} is for two groups only, of which the first has the goal, but this market "
+                f"has {', '.join(map(repr, names))}; {remedy}"
+            )
+
     @property
     def groups(self) -> tuple[str, ...]:
         """The group of each column."""
-        return ("minority",) * self.n_minority + ("majority",) * len(self.majority)
+        return tuple(self.goals.names[code] for code in self.group_codes.tolist())
+
+    def by_group(self, block: Any) -> list[Any]:
+        """The columns of each group's own bidders."""
+        return [block[..., start:stop] for start, stop in pairwise(self.edges.tolist())]
 
     def split(self, block: Floats) -> tuple[Floats, Floats]:
         """The minority's columns and the majority's."""
@@ -97,7 +173,7 @@ class Market:
         return self
 
     def _key(self) -> tuple[object, ...]:
-        return self.minority, self.majority, self.gamma, self.ceiling
+        return self.bounds, self.goals, self.ceiling
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Market) and self._key() == other._key()
@@ -107,6 +183,8 @@ class Market:
 
     def __repr__(self) -> str:
         purchase = "" if self.ceiling is None else f", ceiling={self.ceiling}"
+        if self.goals.names != GROUPS or not self.goals.is_pair:
+            return f"Market.of_groups({self.goals}, {list(map(list, self.bounds))}{purchase})"
         return (
             f"Market(minority={list(self.minority)}, majority={list(self.majority)}, "
             f"gamma={self.gamma}{purchase})"
@@ -119,65 +197,31 @@ def hindsight(best_minority: Any, best_majority: Any, gamma: float) -> Any:
     return best * (1 / (1 + gamma)) + gamma / (1 + gamma) * best_minority
 
 
-@inline
-def is_equitable(minority_allocation: Any, majority_allocation: Any, gamma: float) -> Any:
-    return minority_allocation >= (gamma * (1 - SHARE_TOLERANCE)) * majority_allocation
-
-
 def in_money(market: Market, amounts: Any) -> Any:
     """Values or bids as users know them: costs and prices in a purchase. It is its own inverse."""
     return amounts if market.ceiling is None else market.ceiling - amounts
 
 
-def equity_gamma(
-    gamma: float | None = None,
-    share: float | None = None,
-    per_capita: float | None = None,
-    size_ratio: float = 1.0,
-) -> float:
-    """The equity level as γ. `size_ratio` is the number of minority over majority bidders."""
-    spellings = {"gamma": gamma, "share": share, "per_capita": per_capita}
-    given = {name: level for name, level in spellings.items() if level is not None}
-    if not given:
+def _goals(tables: Sequence[Mapping[str, Any]]) -> Goals:
+    try:
+        groups = [Group(**table) for table in tables]
+    except TypeError:
         raise AuctionError(
-            "gamma is missing; give gamma, share or per_capita, such as gamma = 0.25"
-        )
-    if len(given) > 1:
-        both = " and ".join(f"{name} = {shown(level)}" for name, level in given.items())
-        raise AuctionError(f"{both} are spellings of one equity level; keep only one")
-    [(name, level)] = given.items()
-    if name == "share" and not (_is_number(level) and 0 < level < 1):
-        raise AuctionError(
-            f"share is {shown(level)}; give a fraction between 0 and 1, such as 0.15"
-        )
-    if not (_is_number(level) and level > 0):
-        raise AuctionError(f"{name} is {shown(level)}; give a number above 0, such as 0.25")
-    if name == "share":
-        result = level / (1 - level)
-    else:
-        result = level * size_ratio if name == "per_capita" else level
-    if not GAMMA_RANGE[0] <= result <= GAMMA_RANGE[1]:
-        raise AuctionError(
-            f"{name} is {shown(level)}; give a level whose gamma is between "
-            f"{GAMMA_RANGE[0]:g} and {GAMMA_RANGE[1]:g}"
-        )
-    return float(result)
+            f"groups is {shown(tables)}; give a list of dictionaries, each with a name and perhaps "
+            "a share and within"
+        ) from None
+    return Goals(groups)
 
 
-def _is_number(value: object) -> bool:
-    return isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)
-
-
-def _bounds(group: str, max_values: Sequence[float] | Floats) -> tuple[float, ...]:
-    if not isinstance(max_values, Sequence | np.ndarray) or len(max_values) == 0:
+def _bounds(group: str, max_values: Bounds, may_be_empty: bool = False) -> tuple[float, ...]:
+    if not isinstance(max_values, Sequence | np.ndarray) or not (len(max_values) or may_be_empty):
         raise AuctionError(
             f"{group} is {shown(max_values)}; list the max_value of at least one bidder, "
             "such as [1.0]"
         )
     for index, bound in enumerate(max_values):
         if not (
-            (type(bound) is float or _is_number(bound))
-            and MONEY_RANGE[0] <= bound <= MONEY_RANGE[1]
+            (type(bound) is float or is_number(bound)) and MONEY_RANGE[0] <= bound <= MONEY_RANGE[1]
         ):
             raise AuctionError(
                 f"{group}[{index}] has max_value {shown(bound)}; give a number between "

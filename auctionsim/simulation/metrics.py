@@ -6,7 +6,8 @@ import numpy as np
 
 from ..arrays import Floats, by_column
 from ..compiled import Packed, Written, inline, kernel
-from ..market import Market, hindsight, is_equitable
+from ..goals import is_equitable
+from ..market import Market, hindsight
 from ..mechanisms.awards import COLUMN, PAYMENT, SHARE, Awards
 from ..strategies.base import gain
 from .block import Block
