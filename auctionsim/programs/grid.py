@@ -74,14 +74,16 @@ def step_revenue(grid: Grid, shares: Shares) -> Floats:
     return minority.cumsum(axis=0) + majority.cumsum(axis=1)
 
 
-def repaired(shares: Shares, gamma: float = 0.0) -> Shares:
+def repaired(shares: Shares, gamma: float = 0.0, min_allocation: float = 0.0) -> Shares:
     """A solver's shares with its tolerance taken out: monotone, feasible and equitable at `gamma`.
 
-    Each step keeps what the steps before it secured.
+    Each step keeps what the steps before it secured, but for the last, which can take that
+    tolerance off `min_allocation` again.
     """
     majority = np.maximum.accumulate(np.maximum(shares.majority, 0), axis=1)
     majority[(1 + gamma) * majority < _NEGLIGIBLE_SHARE] = 0.0
     minority = np.where(shares.minority < _NEGLIGIBLE_SHARE, 0.0, shares.minority)
-    minority = np.maximum.accumulate(np.maximum(minority, gamma * majority), axis=0)
+    needed = np.maximum(gamma * majority, min_allocation - majority)
+    minority = np.maximum.accumulate(np.maximum(minority, needed), axis=0)
     excess = max(float((minority + majority).max()), 1.0)
     return Shares(minority / excess, majority / excess)

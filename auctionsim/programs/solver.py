@@ -25,8 +25,8 @@ _MOST_SECONDS = 900.0
 class Unknowns:
     """Sparse matrices that take the unknowns to the tables that the programs talk about."""
 
-    def __init__(self, grid: Grid, gamma: float) -> None:
-        self._shape, self._gamma = grid.shape, gamma
+    def __init__(self, grid: Grid, gamma: float, min_allocation: float = 0.0) -> None:
+        self._shape, self._gamma, self._min_allocation = grid.shape, gamma, min_allocation
         rows, columns = grid.shape
         self.points = rows * columns
         alone = sparse.eye_array(self.points, 2 * self.points, format="csr")
@@ -41,13 +41,16 @@ class Unknowns:
         #: `soundness @ unknowns ≤ limits`: at most the item is sold, and no share falls.
         self.soundness = sparse.vstack([alone + self.split, *falls], format="csr")
         self.limits = 1.0 * (np.arange(self.soundness.shape[0]) < self.points)
+        if min_allocation:
+            self.soundness = sparse.vstack([self.soundness, -alone - self.split], format="csr")
+            self.limits = np.append(self.limits, np.full(self.points, -min_allocation))
 
     def shares(self, solution: Floats) -> Shares:
         tables = (
             (share @ solution[: 2 * self.points]).reshape(self._shape)
             for share in (self.minority_share, self.majority_share)
         )
-        return repaired(Shares(*tables), self._gamma)
+        return repaired(Shares(*tables), self._gamma, self._min_allocation)
 
 
 def _differences(length: int) -> Any:

@@ -15,6 +15,7 @@ _MECHANISM_COLOURS = {
     "expected_equity": "#E69F00",
     "expected_equity_grid": "#56B4E9",
     "minimax": "#CC79A7",
+    "robust": "#8C510A",
     "oracle": "#000000",
     "second_price": "#999933",
     "first_price": "#882255",

@@ -16,7 +16,9 @@ import pandas as pd
 from ..errors import AuctionError, located, no_exit, shown, suggest
 from ..market import Market
 from ..mechanisms import MECHANISMS, Mechanism, make_mechanism
-from ..mechanisms.minimax import DEFAULT_STEP, Minimax
+from ..mechanisms.minimax import Minimax
+from ..mechanisms.robust import Robust
+from ..mechanisms.table_rule import DEFAULT_STEP
 from ..programs.best_revenue import FINEST_STEP, equitable_on_average, oracle
 from ..programs.grid import Grid, checked_step, step_revenue, value_grid
 from .bounds import require_fixed_rule
@@ -28,6 +30,7 @@ RHOS = (-0.5, 0.0, 0.5)
 EPSILONS = tuple(tenth / 10 for tenth in range(11))
 ORACLE, ON_AVERAGE = "oracle", "expected_equity_grid"
 COMPARED = ("regret", "stochastic", "expected_equity", ON_AVERAGE, "minimax", ORACLE)
+_TABLES = (Minimax, Robust)
 
 #: A mechanism's class, or the name of a grid program.
 Rule = type[Mechanism] | str
@@ -127,7 +130,7 @@ def _finished(
     jobs: list[_Job], workers: int
 ) -> Generator[tuple[_Job, list[Performance]], None, None]:
     """Only linear programs go to other processes, so a user's class never has to travel."""
-    elsewhere = (ORACLE, ON_AVERAGE, Minimax) if workers > 1 else ()
+    elsewhere = (ORACLE, ON_AVERAGE, *_TABLES) if workers > 1 else ()
     yield from ((job, _judge(job)) for job in jobs if job.rule not in elsewhere)
     programs = [job for job in jobs if job.rule in elsewhere]
     with closing(in_processes(_judge, programs, workers)) as arriving:
@@ -155,7 +158,7 @@ def _sales(job: _Job, grid: Grid) -> Sales:
         else:
             shares = equitable_on_average(grid, believed_mass(grid), market.gamma)
         return Sales(*(table.ravel() for table in (*shares, step_revenue(grid, shares))))
-    parameters = {"step": max(job.step, DEFAULT_STEP)} if job.rule is Minimax else {}
+    parameters = {"step": max(job.step, DEFAULT_STEP)} if job.rule in _TABLES else {}
     mechanism = make_mechanism(job.rule, market, believed_priors(market), **parameters)
     allocation, payment = mechanism.clear(grid.profiles())
     return Sales(allocation[:, 0], allocation[:, 1], payment.sum(axis=1))

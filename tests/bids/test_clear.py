@@ -30,7 +30,7 @@ def test_each_auction_clears_as_it_would_alone(clear, name):
     bids = pd.DataFrame({"auction": rng.integers(0, 12, 40), "bidder": np.arange(40)})
     bids["group"] = rng.choice(["minority", "majority"], 40)
     bids["bid"] = rng.integers(0, 101, 40)
-    quick = {"step": 0.25} if name == "minimax" else {}
+    quick = {"step": 0.25} if name in ("minimax", "robust") else {}
     options = [f"--set=mechanism.{key}={value}" for key, value in quick.items()]
     awards, _, said = clear(
         bids.to_csv(index=False), "--mechanism", name, "--gamma", 0.5, "--max-value", 100, *options

@@ -185,7 +185,7 @@ def test_a_fitted_scenario_runs_under_every_mechanism(fit, source):
     scenario, _, _ = fit(source, *AGENCY)
     rules = [{"name": name} for name in MECHANISMS.names()]
     for rule in [*rules, {"name": "set_aside", "pricing": "first"}]:
-        quick = {"step": 0.25} if rule["name"] == "minimax" else {}
+        quick = {"step": 0.25} if rule["name"] in ("minimax", "robust") else {}
         changed = scenario.with_overrides({"mechanism": rule | quick, "rounds": 100})
         summary = au.simulate(changed, record_bidders=False).summary
         assert 0 < summary["means"]["awarded"]["mean"] <= 1 + 1e-9

@@ -25,7 +25,7 @@ VARIANTS = [
     ("first_price", {"ties": "random", "reserve": 0.5}),
 ]
 # A coarse grid keeps each example quick, and the promises hold at any step.
-QUICK = {"minimax": {"step": 0.25}}
+QUICK = {"minimax": {"step": 0.25}, "robust": {"step": 0.2}}
 PRIORS = ["uniform", "beta", "narrow", "two humps", "sample", "constant"]
 every_variant = pytest.mark.parametrize(("name", "parameters"), VARIANTS, ids=str)
 

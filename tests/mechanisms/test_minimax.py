@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import auctionsim as au
-from auctionsim.mechanisms import minimax
+from auctionsim.mechanisms import table_programs
 from auctionsim.programs import least_regret
 from auctionsim.programs.grid import value_grid
 from auctionsim.studies.bounds import worst_case_regret
@@ -72,11 +72,11 @@ def fresh(monkeypatch):
 
     def restart(folder):
         monkeypatch.setenv("AUCTIONSIM_CACHE", str(Path(folder).resolve()))
-        minimax._shares.cache_clear()
+        table_programs._safest_shares.cache_clear()
 
     restart("cache")
     yield restart
-    minimax._shares.cache_clear()
+    table_programs._safest_shares.cache_clear()
 
 
 @pytest.fixture

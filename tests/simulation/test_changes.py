@@ -197,7 +197,7 @@ class Slices(au.Mechanism):
 @pytest.mark.parametrize("mechanism", [*MECHANISMS.names(), Slices])
 @pytest.mark.parametrize("replications", [1, 2])
 def test_bidders_come_and_go_under_every_mechanism(mechanism, replications):
-    rule = {"name": mechanism, "step": 0.1} if mechanism == "minimax" else mechanism
+    rule = {"name": mechanism, "step": 0.1} if mechanism in ("minimax", "robust") else mechanism
     learners = {"count": 2, "strategy": "hedge"}
     market = scenario(rule, learners, {"strategy": "q_learning"}, replications=replications)
     model, untouched = au.AuctionModel(market), au.AuctionModel(market)
