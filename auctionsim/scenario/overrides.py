@@ -126,7 +126,8 @@ def _positions(items: list[Any], part: str, key: str) -> list[int]:
     found = [
         index
         for index, item in enumerate(items)
-        if part in ("*", str(index)) or (isinstance(item, dict) and item.get("group") == part)
+        if part in ("*", str(index))
+        or (isinstance(item, dict) and item.get("group", item.get("name")) == part)
     ]
     if not found:
         raise AuctionError(

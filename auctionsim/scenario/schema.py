@@ -2,13 +2,21 @@
 
 from collections.abc import Callable, Mapping
 from functools import cached_property
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Self
 
 import tomli_w
-from pydantic import ConfigDict, Field, WrapValidator, field_validator, model_validator
+from pydantic import (
+    ConfigDict,
+    Field,
+    ValidationInfo,
+    WrapValidator,
+    field_validator,
+    model_validator,
+)
 
-from ..errors import AuctionError, located, shown
-from ..market import GROUPS, MONEY_RANGE, Market, equity_gamma
+from ..errors import AuctionError, located, shown, suggest
+from ..goals import GROUPS, Goals, Group, equity_gamma
+from ..market import MONEY_RANGE, Market
 from ..plugins import ClassName
 from .distributions import AnyDistribution
 from .overrides import overridden
@@ -55,6 +63,12 @@ class Equity(Section):
     per_capita: Number | None = None
 
 
+class NamedGroup(Section):
+    name: str
+    share: Number | None = None
+    within: str | None = None
+
+
 class Change(Section):
     """A new true law from `round` on. The seller's prior stays as it was."""
 
@@ -66,7 +80,7 @@ class Change(Section):
 class Bidders(Section):
     """A number of bidders who are alike."""
 
-    group: Literal["minority", "majority"]
+    group: str
     count: Annotated[Whole, Field(ge=1, le=MAX_BIDDERS)] = 1
     max_value: Money | None = None
     values: AnyDistribution | None = None
@@ -107,7 +121,8 @@ class _Tables(Section):
     replications: Annotated[Whole, Field(ge=1, le=MAX_REPLICATIONS)] = 1
     record_every: Annotated[Whole, Field(ge=1, le=MAX_ROUNDS)] = 1
     plugin_folder: str | None = None
-    equity: Equity
+    equity: Equity | None = None
+    groups: list[NamedGroup] | None = None
     mechanism: Choice = Choice(name="regret")
     seller: Choice | None = None
     procurement: Procurement | None = None
@@ -126,12 +141,13 @@ class _Tables(Section):
             raise key_error("format", text)
         return table
 
-    @field_validator("bidders", mode="before")
+    @field_validator("bidders", "groups", mode="before")
     @classmethod
-    def _array_of_tables(cls, bidders: Any) -> Any:
-        if isinstance(bidders, dict):
-            raise ValueError("start each block of bidders with [[bidders]], in double brackets")
-        return bidders
+    def _array_of_tables(cls, tables: Any, info: ValidationInfo) -> Any:
+        if isinstance(tables, dict):
+            key = info.field_name
+            raise ValueError(f"start each block of {key} with [[{key}]], in double brackets")
+        return tables
 
 
 class Scenario(_Tables):
@@ -145,29 +161,23 @@ class Scenario(_Tables):
             require_manageable(value, key)
         with plain_errors():
             super().__init__(**keys)
-        self._check_sizes()
+        groups = self._stated_goals()
         for index, block in enumerate(self.bidders):
             with located(f"bidders[{index}]", "."):
                 self._check_vocabulary(block)
-        with located("equity", "."):
-            equity_gamma(**self.equity.model_dump())
+        self._check_sizes(groups)
 
     # mesa.batch_run takes any iterable parameter for a list of alternatives.
     __iter__ = None  # type: ignore[assignment]
 
     @cached_property
     def market(self) -> Market:
-        """The bidders' bounds and the equity level. Minority blocks come first, in file order."""
-        purchase = self.procurement
-        bounds: dict[str, list[float]] = {group: [] for group in GROUPS}
+        """The bidders' bounds and the equity level. Blocks stand by group, then in file order."""
+        purchase, goals = self.procurement, self._stated_goals()
+        bounds: dict[str, list[float]] = {group: [] for group in goals.names}
         for block in self.bidders:
             bounds[block.group] += [self._bound(block)] * block.count
-        return Market(
-            bounds["minority"],
-            bounds["majority"],
-            **self.equity.model_dump(),
-            ceiling=purchase.ceiling if purchase else None,
-        )
+        return Market.of_groups(goals, [*bounds.values()], purchase.ceiling if purchase else None)
 
     def with_overrides(self, overrides: Mapping[str, Any]) -> "Scenario":
         """A copy with dotted keys replaced: `{"equity.share": 0.2, "bidders.0.count": 3}`."""
@@ -181,6 +191,23 @@ class Scenario(_Tables):
         """The text of a scenario file."""
         return tomli_w.dumps(_storable(self.to_dict()))
 
+    def _stated_goals(self) -> Goals:
+        if self.groups is not None:
+            if self.equity is not None:
+                raise AuctionError(
+                    f"equity is {shown(_plain(self.equity))}, but the scenario has [[groups]]; "
+                    "remove it, and give each goal as a group's share, as in groups.0.share"
+                )
+            return Goals([Group(**group.model_dump()) for group in self.groups])
+        if self.equity is None:
+            raise AuctionError("equity is missing; add it, or list several goals as [[groups]]")
+        with located("equity", "."):
+            return self._pair(self.equity)
+
+    def _pair(self, equity: Equity) -> Goals:
+        few, many = (sum(b.count for b in self.bidders if b.group == name) for name in GROUPS)
+        return Goals.pair(equity_gamma(**equity.model_dump(), size_ratio=(few or 1) / (many or 1)))
+
     def _bound(self, block: Bidders) -> float:
         purchase = self.procurement
         return block.max_value or (purchase.ceiling - purchase.floor if purchase else 1.0)
@@ -193,9 +220,10 @@ class Scenario(_Tables):
         self._check_vocabulary(changed)
         return changed
 
-    def _check_sizes(self) -> None:
-        for group in GROUPS:
-            if not any(block.group == group for block in self.bidders):
+    def _check_sizes(self, goals: Goals) -> None:
+        manned = [goals.index(block.group) for block in self.bidders]
+        for group, members in zip(goals.names, goals.members, strict=True):
+            if not members[manned].any():
                 raise AuctionError(
                     f'bidders has no {group} bidder; add a [[bidders]] block with group = "{group}"'
                 )
@@ -212,6 +240,12 @@ class Scenario(_Tables):
 
     def _check_vocabulary(self, block: Bidders) -> None:
         """A sale has values and a purchase has costs."""
+        names = [group.name for group in self.groups] if self.groups else GROUPS
+        if block.group not in names:
+            more = "" if self.groups else ", or name your own under [[groups]]"
+            raise AuctionError(
+                f"group is {shown(block.group)}; {suggest(block.group, names)}{more}"
+            )
         if self.procurement:
             wrong = {
                 "values": "in a procurement call it costs",

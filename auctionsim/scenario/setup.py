@@ -7,7 +7,6 @@ from functools import lru_cache
 from typing import Any
 
 from ..errors import AuctionError, located, shown
-from ..market import GROUPS
 from ..mechanisms import MECHANISMS, Mechanism, make_mechanism
 from ..plugins import Registry, checked_parameters, is_built_in, parameters_of
 from ..strategies import STRATEGIES, Strategy, make_strategy
@@ -53,7 +52,8 @@ class Setup:
         for index, block in enumerate(scenario.bidders):
             with located(f"bidders[{index}]", "."):
                 self.traits.append(self._traits(block))
-        in_columns = sorted(enumerate(scenario.bidders), key=lambda at: GROUPS.index(at[1].group))
+        order = market.goals.index
+        in_columns = sorted(enumerate(scenario.bidders), key=lambda at: order(at[1].group))
         self.blocks = [index for index, block in in_columns for _ in range(block.count)]
         self.priors = [self.traits[index].prior for index in self.blocks]
 
@@ -76,6 +76,14 @@ class Setup:
         """A new instance of the scenario's mechanism."""
         parameters = self.scenario.mechanism.parameters
         return make_mechanism(self.mechanism_class, self.market, self.priors, **parameters)
+
+    def first_of(self, group: str) -> Traits:
+        """The traits of a group's first block, or if it has none, of the first within it."""
+        goals = self.market.goals
+        members = goals.members[goals.index(group)]
+        within = [each for each in self.traits if members[goals.index(each.keys.group)]]
+        own = next((each for each in within if each.keys.group == group), None)
+        return own or self.traits_like(within[0], {"group": group})
 
     def traits_like(self, traits: Traits, keys: Mapping[str, Any]) -> Traits:
         """The traits of a bidder who has some keys of its own."""

@@ -7,7 +7,7 @@ from ..agents import Bidder
 from ..errors import AuctionError, shown
 from ..mechanisms import Mechanism
 from ..scenario.schema import Scenario
-from .metrics import ALL_ROUND_NAMES
+from .layout import ALL_ROUND_NAMES
 from .saleroom import Saleroom
 
 _TO_JOIN = "make a Bidder(model, group) to join, and call its remove() to leave"

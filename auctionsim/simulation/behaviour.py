@@ -9,7 +9,7 @@ import pandas as pd
 
 from ..arrays import Floats, Ints, ratio
 from ..compiled import Written, kernel
-from ..market import GROUPS, Market, in_money
+from ..market import Market, in_money
 from ..mechanisms.awards import part_of
 from ..strategies.base import gain
 from .block import Block
@@ -100,7 +100,7 @@ class Behaviour:
                 columns |= band("bid_gap", sign * ratio(gap, made))
                 columns |= band("truthful_regret_total", regret.cumsum(axis=0))
             tables.append(pd.DataFrame(columns))
-        return _stacked(tables)
+        return self._stacked(tables)
 
     def bid_functions(self) -> pd.DataFrame:
         """Each followed bidder's mean bid by slice of its range, over the last tenth of the run."""
@@ -111,7 +111,11 @@ class Behaviour:
             columns = {"value" if market.ceiling is None else "cost": value, "bid": bid}
             counts = {"bids_made": made[made > 0].astype(int)}
             tables.append(pd.DataFrame(_identity(bidder) | columns | counts))
-        return _stacked(tables)
+        return self._stacked(tables)
+
+    def _stacked(self, tables: list[pd.DataFrame]) -> pd.DataFrame:
+        groups = pd.CategoricalDtype(self._market.goals.names)
+        return pd.concat(tables, ignore_index=True).astype({"group": groups})
 
 
 @kernel
@@ -148,10 +152,6 @@ def _tally(
                     late[0, part] += 1
                     late[1, part] += value
                     late[2, part] += bid
-
-
-def _stacked(tables: list[pd.DataFrame]) -> pd.DataFrame:
-    return pd.concat(tables, ignore_index=True).astype({"group": pd.CategoricalDtype(GROUPS)})
 
 
 def _identity(bidder: Followed) -> Columns:

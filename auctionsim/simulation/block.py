@@ -1,6 +1,6 @@
 """Consecutive rounds, as they were played. A block never changes."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import groupby
 from typing import NamedTuple
 
@@ -24,6 +24,10 @@ class Block(NamedTuple):
     #: The same object as `values` where everybody bids truthfully.
     bids: Floats
     awards: Awards
+    #: Where firms have histories: the `Layout.tallies` of each row.
+    tallies: Floats | None = None
+    #: And by name, their state after the round, if the round is one to be kept.
+    states: Mapping[str, Floats] | None = None
 
     @property
     def last_round(self) -> int:
@@ -44,13 +48,19 @@ class Block(NamedTuple):
             values=values,
             bids=values if self.bids is self.values else self.bids[rows],
             awards=np.ascontiguousarray(self.awards[..., rows]),
+            tallies=None if self.tallies is None else self.tallies[:, rows],
+            states=self.states and {name: state[rows] for name, state in self.states.items()},
         )
 
 
 def merged(blocks: Sequence[Block]) -> Iterator[Block]:
     """Adjacent blocks as few: one for each stretch with the same market."""
-    for _, alike in groupby(blocks, lambda block: (id(block.market), len(block.awards))):
+    for _, alike in groupby(blocks, _kind):
         yield _joined(list(alike))
+
+
+def _kind(block: Block) -> tuple[object, ...]:
+    return id(block.market), len(block.awards), block.tallies is None, tuple(block.states or ())
 
 
 def _joined(blocks: list[Block]) -> Block:
@@ -64,7 +74,13 @@ def _joined(blocks: list[Block]) -> Block:
     if any(block.bids is not block.values for block in blocks):
         bids = _stacked([block.bids for block in blocks])
     awards = np.concatenate([block.awards for block in blocks], axis=2)
-    return first._replace(numbers=numbers, values=values, bids=bids, awards=awards)
+    joined = first._replace(numbers=numbers, values=values, bids=bids, awards=awards)
+    if first.tallies is None:
+        return joined
+    return joined._replace(
+        tallies=np.concatenate([block.tallies for block in blocks], axis=1),
+        states={name: _stacked([b.states[name] for b in blocks]) for name in first.states or ()},  # type: ignore[index]
+    )
 
 
 def _stacked(parts: Sequence[Floats]) -> Floats:

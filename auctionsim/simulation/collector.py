@@ -12,7 +12,6 @@ from ..errors import AuctionError, shown
 from .clock import HAS_EVENTS
 from .latest import Latest
 from .ledger import Ledger
-from .metrics import bidder_names
 from .reporters import Reporters
 from .saleroom import Saleroom
 
@@ -37,7 +36,7 @@ class Collector(mesa.DataCollector):
         self._latest: Latest = room.latest
         self._replications = room.replications
         self._cached: dict[str, Any] = {}
-        built_in = ("group", *bidder_names(room.office.seating.market))
+        built_in = ("group", *room.ledger.layout.of_bidders)
         self._of_model = Reporters("model_reporters", model_reporters, self._ledger.names)
         taken = ["round", "replication", "bidder", *built_in]
         self._of_bidders = Reporters("agent_reporters", agent_reporters, taken)

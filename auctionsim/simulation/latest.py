@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from ..market import Market
 from .block import Block
-from .metrics import Columns, bidder_metrics, bidder_names, round_metrics, round_names
+from .layout import Layout
+from .metrics import Columns, bidder_metrics, round_metrics
 from .place import Place
 from .roster import Seating
 
@@ -17,8 +17,8 @@ class Latest:
     block: Block | None = None
     seating: Seating
 
-    def __init__(self, market: Market, replications: int) -> None:
-        self._bidder_names, self._round_names = bidder_names(market), round_names(market)
+    def __init__(self, layout: Layout, replications: int) -> None:
+        self._layout, self._bidder_names = layout, layout.of_bidders
         self._replications = replications
         #: Where each bidder sat, and by seat the columns of the bidders table that were read.
         self.seats: dict[Place, int] = {}
@@ -31,12 +31,12 @@ class Latest:
         self._of_bidders = self._of_round = None
 
     def of_round(self, name: str) -> Any:
-        if name not in self._round_names:
+        if name not in self._layout.shown:
             raise AttributeError(f"the model has no {name!r}")
         if self.block is None:
             return self._for_each(False if name == "equity_met" else np.nan)
         if self._of_round is None:
-            self._of_round = round_metrics(self.block.final_round())
+            self._of_round = round_metrics(self.block.final_round(), self._layout)
         figure = self._of_round[name]
         return figure.item() if self._replications == 1 else figure.copy()
 

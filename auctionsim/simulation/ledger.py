@@ -7,16 +7,10 @@ import numpy as np
 import pandas as pd
 
 from ..errors import AuctionError
-from ..market import GROUPS, Market
+from ..market import Market
 from .block import Block, merged
-from .metrics import (
-    Columns,
-    bidder_metrics,
-    bidder_names,
-    blank_metrics,
-    round_metrics,
-    round_names,
-)
+from .layout import Layout
+from .metrics import Columns, bidder_metrics, round_metrics
 from .store import ColumnStore, Shelf
 
 #: Told of every block and its round metrics, thinned out or not. It must not keep those arrays.
@@ -29,17 +23,23 @@ _BATCH_ROUNDS = 500
 
 class Ledger:
     def __init__(
-        self, market: Market, replications: int, every: int, last_round: int, record_bidders: bool
+        self,
+        market: Market,
+        layout: Layout,
+        replications: int,
+        every: int,
+        last_round: int,
+        record_bidders: bool,
     ) -> None:
         """It keeps one round in `every`, and the `last_round`."""
-        self._market, self._replications = market, replications
+        self._market, self.layout, self._replications = market, layout, replications
         self._every, self._last_round = every, last_round
         self.record_bidders = record_bidders
         self.listeners: list[Listener] = []
         self._keys = list(self._keys_of(np.arange(0)))
         #: The columns of the `rounds` table.
-        self.names = [*self._keys, *round_names(market)]
-        self._rounds = ColumnStore(self._keys_of(np.arange(0)) | blank_metrics(market, 0))
+        self.names = [*self._keys, *layout.shown]
+        self._rounds = ColumnStore(self._keys_of(np.arange(0)) | layout.blank(0))
         self._blocks: list[Block] = []
         self._shelf = Shelf()
         self._waiting: list[Block] = []
@@ -59,7 +59,7 @@ class Ledger:
             if self._every == 1:
                 metrics = self._keep(rounds, block)
             else:
-                metrics = round_metrics(block) if self.listeners else {}
+                metrics = round_metrics(block, self.layout) if self.listeners else {}
                 kept = self.is_kept(rounds)
                 rows = np.flatnonzero(np.repeat(kept, block.replications))
                 self._keep(rounds[kept], block.only(rows))
@@ -107,14 +107,14 @@ class Ledger:
         columns = parts[0]
         if len(parts) > 1:
             columns = {name: np.concatenate([part[name] for part in parts]) for name in columns}
-        columns["group"] = pd.Categorical.from_codes(columns["group"], GROUPS)
+        columns["group"] = pd.Categorical.from_codes(columns["group"], self._market.goals.names)
         return pd.DataFrame(columns, copy=False)
 
     def _bidder_columns(self, with_seats: bool) -> Iterator[Columns]:
         start = 0
         for block in self._blocks or [self._no_rounds()]:
             (rows, width), market = block.values.shape, block.market
-            groups = np.array([GROUPS.index(group) for group in market.groups], np.int8)
+            groups = market.group_codes.astype(np.int8)
             columns = {
                 key: np.repeat(self._rounds.view(key)[start : start + rows], width)
                 for key in self._keys
@@ -122,7 +122,7 @@ class Ledger:
             columns["bidder"] = np.broadcast_to(block.numbers, (rows, width)).flatten()
             columns["group"] = np.tile(groups, rows)
             figures = bidder_metrics(block).reshape(5, -1)
-            columns |= zip(bidder_names(market), figures, strict=True)
+            columns |= zip(self.layout.of_bidders, figures, strict=True)
             if with_seats:
                 columns["seat"] = np.tile(np.arange(width), rows)
             if (np.diff(block.numbers, prepend=0) <= 0).any():
@@ -144,7 +144,7 @@ class Ledger:
             values, awards = self._shelf.put(block.values.T).T, self._shelf.put(block.awards)
             bids = values if block.bids is block.values else self._shelf.put(block.bids.T).T
             self._blocks.append(block._replace(values=values, bids=bids, awards=awards))
-        return round_metrics(block, into=space)
+        return round_metrics(block, self.layout, into=space)
 
     def _keys_of(self, rounds: np.ndarray) -> Columns:
         if self._replications == 1:

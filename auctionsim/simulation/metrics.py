@@ -1,4 +1,4 @@
-"""The columns of the `rounds` and `bidders` tables. A purchase speaks of spending and savings."""
+"""The figures of the `rounds` and `bidders` tables, from a block of rounds."""
 
 from typing import Any
 
@@ -7,136 +7,167 @@ import numpy as np
 from ..arrays import Floats, by_column
 from ..compiled import Packed, Written, inline, kernel
 from ..goals import is_equitable
-from ..market import Market, hindsight
 from ..mechanisms.awards import COLUMN, PAYMENT, SHARE, Awards
 from ..strategies.base import gain
 from .block import Block
+from .layout import Layout
 
 Columns = dict[str, Any]
 
-# The rows of the sums from which the metrics follow. The first three have one for each group.
-BEST, WON, PAID, WORTH = 0, 2, 4, 6
-_FLAGS = ("equity_met", "minority_bid")
-_OF_ANY_ROUND = (
-    *("regret", "welfare", "minority_allocation", "majority_allocation", "minority_payment"),
-    *("majority_payment", "equity_share", "equity_met", "minority_unit_price"),
-    "majority_unit_price",
-)
-_OF_A_SALE = ("revenue", "hindsight_revenue", *_OF_ANY_ROUND)
-_OF_A_PURCHASE = ("spending", "awarded", "savings", "hindsight_savings", *_OF_ANY_ROUND)
-ALL_ROUND_NAMES = {*_OF_A_SALE, *_OF_A_PURCHASE}
+# Of each group's own bidders: the best value (negative if none has one), shares and payments.
+BEST, WON, PAID = range(3)
 
 
-def round_names(market: Market) -> tuple[str, ...]:
-    """The metrics of the `rounds` table, in its order."""
-    return _OF_A_SALE if market.ceiling is None else _OF_A_PURCHASE
-
-
-def blank_metrics(market: Market, rows: int) -> Columns:
-    """Room for the metrics and for `minority_bid`, which only the summary uses."""
-    names = (*round_names(market), "minority_bid")
-    return {name: np.empty(rows, bool if name in _FLAGS else float) for name in names}
-
-
-def round_metrics(block: Block, into: Columns | None = None) -> Columns:
+def round_metrics(block: Block, layout: Layout, into: Columns | None = None) -> Columns:
     """One entry for each row of the block."""
-    market = block.market
-    columns = into or blank_metrics(market, len(block.values))
-    values, sums = by_column(block.values), np.empty((WORTH + 1, len(block.values)))
-    _add_up(values, block.awards, market.n_minority, sums)
+    market, goals, rows = block.market, block.market.goals, len(block.values)
+    columns = into or layout.blank(rows)
+    values, ceiling = by_column(block.values), market.ceiling or 0.0
+    own, work = np.empty((3, len(goals.names), rows)), np.empty((2, rows))
+    _add_up(values, block.awards, market.edges, own, columns["welfare"])
+    revenue, hindsight = (columns[name] for name in layout.money[-2:])
+    _against_hindsight(own, goals.lots, goals.eligible, work, revenue, hindsight, columns["regret"])
+    flags = columns["equity_met"], columns["minority_bid"]
     bids = values if block.bids is block.values else by_column(block.bids)
-    _mark_any(bids, market.n_minority, columns["minority_bid"])
-    ordered = list(columns.values())[:-1]
-    if market.ceiling is None:  # nothing is written to spending and awarded
-        ordered = ordered[:2] + ordered
-    _score(sums, market.gamma, market.ceiling or 0.0, *ordered)
+    for flag in flags:
+        flag[:] = True
+    for at, names in enumerate(layout.of_groups):
+        members, odds = goals.members[at], goals.odds[at]
+        _of_group(own, members, odds, ceiling, work, flags[0], *(columns[n] for n in names))
+        if odds:
+            _require_a_bid(bids, market.edges, members, work[0], flags[1])
+    _share_of(own, goals.favoured, work, columns["equity_share"])
+    if ceiling:
+        columns["awarded"][:] = work[0] + work[1]
+        columns["spending"][:] = sum(columns[name] for name in layout.paid_out)
+    if layout.tallies:
+        assert block.tallies is not None
+        for name, tally in zip(layout.tallies, block.tallies, strict=True):
+            columns[name][:] = tally
     return columns
 
 
+# The loops below are short, so that the processor can take several rows at once.
+
+
 @kernel
-def _add_up(values: Packed, awards: Packed, n_minority: int, sums: Written) -> None:
-    """A group's best value is negative if it has none."""
-    rows, worth = values.shape[1], sums[WORTH]
-    for group in range(2):
-        best, won, paid = sums[BEST + group], sums[WON + group], sums[PAID + group]
-        start, stop = (n_minority, len(values)) if group else (0, n_minority)
-        for row in range(rows):
+def _add_up(values: Packed, awards: Packed, edges: Packed, own: Written, welfare: Written) -> None:
+    rows = range(values.shape[1])
+    for group in range(len(edges) - 1):
+        best, won, paid = own[BEST, group], own[WON, group], own[PAID, group]
+        start, stop = edges[group], edges[group + 1]
+        for row in rows:
             best[row], won[row], paid[row] = -1.0, 0.0, 0.0
         for seat in range(start, stop):
-            own = values[seat]
-            for row in range(rows):
-                best[row] = own[row] if own[row] > best[row] else best[row]
+            value = values[seat]
+            for row in rows:
+                best[row] = value[row] if value[row] > best[row] else best[row]
         for award in range(len(awards)):
-            for row in range(rows):
-                in_group = (awards[award, COLUMN, row] >= n_minority) == group
+            for row in rows:
+                seat = awards[award, COLUMN, row]
+                in_group = (seat >= start) & (seat < stop)
                 won[row] += in_group * awards[award, SHARE, row]
                 paid[row] += in_group * awards[award, PAYMENT, row]
-    for row in range(rows):
-        worth[row] = 0.0
+    for row in rows:
+        welfare[row] = 0.0
     for award in range(len(awards)):
-        for row in range(rows):
-            value = values[np.uint32(awards[award, COLUMN, row]), row]
-            worth[row] += gain(value, awards[award, SHARE, row], 0.0)
-
-
-@kernel
-def _mark_any(bids: Packed, seats: int, marks: Written) -> None:
-    for row in range(len(marks)):
-        marks[row] = False
-    for seat in range(seats):
-        for row in range(len(marks)):
-            marks[row] |= bids[seat, row] >= 0
-
-
-@kernel
-def _score(
-    sums: Packed,
-    gamma: float,
-    ceiling: float,
-    spending: Written,
-    awarded: Written,
-    revenue: Written,
-    hindsight_revenue: Written,
-    regret: Written,
-    welfare: Written,
-    minority_allocation: Written,
-    majority_allocation: Written,
-    minority_payment: Written,
-    majority_payment: Written,
-    equity_share: Written,
-    equity_met: Written,
-    minority_unit_price: Written,
-    majority_unit_price: Written,
-) -> None:
-    """`ceiling` is 0 in a sale. Short loops let the processor take several rows at once."""
-    rows = range(sums.shape[1])
-    for row in rows:
-        best_minority, best_majority = sums[BEST, row], max(sums[BEST + 1, row], 0.0)
-        # With no minority bidder an equitable seller earns nothing, hindsight or not.
-        most = hindsight(best_minority, best_majority, gamma) if best_minority >= 0 else 0.0
-        earned = sums[PAID, row] + sums[PAID + 1, row]
-        revenue[row], hindsight_revenue[row], regret[row] = earned, most, most - earned
-    for row in rows:
-        minority_won, majority_won = sums[WON, row], sums[WON + 1, row]
-        welfare[row] = sums[WORTH, row]
-        equity_share[row] = _ratio(minority_won, minority_won + majority_won)
-        equity_met[row] = is_equitable(minority_won, majority_won, gamma)
-    _of_group(sums, 0, ceiling, minority_allocation, minority_payment, minority_unit_price)
-    _of_group(sums, 1, ceiling, majority_allocation, majority_payment, majority_unit_price)
-    if ceiling:
         for row in rows:
-            spending[row] = minority_payment[row] + majority_payment[row]
-            awarded[row] = sums[WON, row] + sums[WON + 1, row]
+            worth = values[np.uint32(awards[award, COLUMN, row]), row]
+            welfare[row] += gain(worth, awards[award, SHARE, row], 0.0)
+
+
+@kernel
+def _against_hindsight(
+    own: Packed,
+    lots: Packed,
+    eligible: Packed,
+    work: Written,
+    revenue: Written,
+    hindsight: Written,
+    regret: Written,
+) -> None:
+    rows, price = range(len(revenue)), work[0]
+    for row in rows:
+        revenue[row], hindsight[row] = 0.0, 0.0
+    for group in range(own.shape[1]):
+        for row in rows:
+            revenue[row] += own[PAID, group, row]
+    for lot in range(len(lots)):
+        for row in rows:
+            price[row] = -1.0
+        for group in range(own.shape[1]):
+            if eligible[lot, group]:
+                best = own[BEST, group]
+                for row in rows:
+                    price[row] = best[row] if best[row] > price[row] else price[row]
+        # If a goal has no bidder an equitable seller earns nothing, hindsight or not.
+        for row in rows:
+            hindsight[row] += lots[lot] * price[row] if price[row] >= 0 else -np.inf
+    for row in rows:
+        hindsight[row] = hindsight[row] if hindsight[row] > 0 else 0.0
+        regret[row] = hindsight[row] - revenue[row]
+
+
+@kernel
+def _of_group(
+    own: Packed,
+    members: Packed,
+    odds: float,
+    ceiling: float,
+    work: Written,
+    equity_met: Written,
+    allocation: Written,
+    payment: Written,
+    unit_price: Written,
+) -> None:
+    _sum_over(own[WON], members, True, allocation)
+    _sum_over(own[PAID], members, True, payment)
+    for row in range(len(allocation)):
+        payment[row] = _in_money(payment[row], allocation[row], ceiling)
+        unit_price[row] = _ratio(payment[row], allocation[row])
+    if odds:
+        others = work[0]
+        _sum_over(own[WON], members, False, others)
+        for row in range(len(allocation)):
+            equity_met[row] &= is_equitable(allocation[row], others[row], odds)
+
+
+@kernel
+def _share_of(own: Packed, members: Packed, work: Written, share: Written) -> None:
+    """It leaves in `work` what they won, and what the others did."""
+    theirs, others = work[0], work[1]
+    _sum_over(own[WON], members, True, theirs)
+    _sum_over(own[WON], members, False, others)
+    for row in range(len(share)):
+        share[row] = _ratio(theirs[row], theirs[row] + others[row])
+
+
+@kernel
+def _require_a_bid(
+    bids: Packed, edges: Packed, members: Packed, best: Written, marks: Written
+) -> None:
+    rows = range(len(marks))
+    for row in rows:
+        best[row] = -1.0
+    for group in range(len(members)):
+        if members[group]:
+            for seat in range(edges[group], edges[group + 1]):
+                bid = bids[seat]
+                for row in rows:
+                    best[row] = bid[row] if bid[row] > best[row] else best[row]
+    for row in rows:
+        marks[row] &= best[row] >= 0
 
 
 @inline
-def _of_group(
-    sums: Floats, group: int, ceiling: float, allocation: Floats, payment: Floats, price: Floats
-) -> None:
-    for row in range(sums.shape[1]):
-        won = sums[WON + group, row]
-        paid = _in_money(sums[PAID + group, row], won, ceiling)
-        allocation[row], payment[row], price[row] = won, paid, _ratio(paid, won)
+def _sum_over(by_group: Floats, members: Any, wanted: bool, total: Floats) -> None:
+    for row in range(len(total)):
+        total[row] = 0.0
+    for group in range(len(members)):
+        if members[group] == wanted:
+            part = by_group[group]
+            for row in range(len(total)):
+                total[row] += part[row]
 
 
 @inline
@@ -148,10 +179,6 @@ def _in_money(amount: float, share: float, ceiling: float) -> float:
 def _ratio(numerator: float, denominator: float) -> float:
     quotient = numerator / denominator
     return quotient if abs(quotient) < np.inf else np.nan
-
-
-def bidder_names(market: Market) -> tuple[str, ...]:
-    return "value" if market.ceiling is None else "cost", "bid", "allocation", "payment", "utility"
 
 
 def bidder_metrics(block: Block) -> Floats:

@@ -17,6 +17,7 @@ from .attributes import ModelAttributes
 from .batch import Batch
 from .clock import HAS_EVENTS, Clock
 from .collector import Collector, ReporterMap
+from .layout import layout_of
 from .ledger import Ledger
 from .saleroom import Saleroom
 
@@ -64,7 +65,8 @@ class AuctionModel(ModelAttributes, mesa.Model):
 
         size, width = source.chance.replications, setup.market.n_bidders
         rows = min(max(_PAGE_CELLS // width, _LEAST_PAGE_ROWS), _MOST_PAGE_CELLS // width)
-        ledger = Ledger(setup.market, size, config.record_every, config.rounds, record_bidders)
+        kept = config.record_every, config.rounds, record_bidders
+        ledger = Ledger(setup.market, layout_of(setup.market), size, *kept)
         #: For the agents' use.
         self.saleroom = room = Saleroom(setup, source, ledger, max(rows // config.replications, 1))
         self._collector = Collector(room, model_reporters, agent_reporters, agenttype_reporters)

@@ -13,8 +13,8 @@ import numpy as np
 
 from ..agents import Bidder, Seller
 from ..arrays import Floats
-from ..errors import AuctionError, located, shown, suggest, users_code
-from ..market import GROUPS, equity_gamma
+from ..errors import AuctionError, located, shown, users_code
+from ..goals import Goals, equity_gamma
 from ..mechanisms import Mechanism, make_mechanism
 from ..mechanisms.in_force import InForce, fit_to
 from ..plugins import checked_parameters, is_built_in
@@ -32,8 +32,8 @@ class Office:
         self._setup, self._source, self._chance = setup, source, source.chance
         self._roster = Roster(setup, self._chance.replications)
         self.founders = self._roster.founders
-        self._gamma = setup.market.gamma
-        self._seating = Seating(self._roster.places, self._gamma, setup.world)
+        self._goals = setup.market.goals
+        self._seating = Seating(self._roster.places, self._goals, setup.world)
         self.rule = InForce(setup.mechanism(), self._chance.replications)
         self.tickets: Callable[[int, int], Floats] = self._chance.uniforms(Purpose.TIES)
         self.seller: Any = None
@@ -113,13 +113,11 @@ class Office:
 
     def admit(self, bidder: Bidder, group: str, keys: Mapping[str, Any]) -> Place:
         """Call this while `changing`."""
-        if group not in GROUPS:
-            raise AuctionError(f"group is {shown(group)}; {suggest(group, GROUPS)}")
+        first = self._setup.first_of(group)
         own_class = None if type(bidder) is Bidder else self._one_market_only(type(bidder))
         keys = dict(keys)
         given = keys.pop("strategy") if isinstance(keys.get("strategy"), Strategy) else None
         place = self._founder if self._founder and self._founder.group == group else None
-        first = next(each for each in self._setup.traits if each.keys.group == group)
         with located(type(bidder).__name__, "."):
             traits = self._setup.traits_like(place.traits if place else first, keys)
         if not place and self._setup.world.copula:
@@ -193,8 +191,9 @@ class Office:
             place.seat.mechanism = mechanism  # type: ignore[union-attr]
 
     def set_gamma(self, gamma: float) -> None:
+        self._seating.market.require_pair("model.gamma", "set new goals under [[changes]]")
         with self.changing():
-            self._gamma, self.changed = equity_gamma(gamma), True
+            self._goals, self.changed = Goals.pair(equity_gamma(gamma), self._goals.names), True
 
     # Applying changes
 
@@ -219,7 +218,7 @@ class Office:
     def _commit(self) -> None:
         before = self._seating
         try:
-            seating = Seating(self._roster.places, self._gamma, before.world)
+            seating = Seating(self._roster.places, self._goals, before.world)
             with self._refitting(before, seating):
                 self._start_newcomers(seating)
         except BaseException:
@@ -262,7 +261,7 @@ class Office:
         }
 
     def _undo(self) -> None:
-        self._gamma = self._seating.market.gamma
+        self._goals = self._seating.market.goals
         for place in self._roster.restore(self._seating):
             if bidder := place.agent:
                 del self._places[bidder]
@@ -306,8 +305,8 @@ def _make(cls: type, choice: Any, *arguments: Any) -> None:
         )
 
 
-def _levels(seating: Seating) -> tuple[float, ...]:
-    return seating.market.gamma, seating.market.minority_max, seating.market.majority_max
+def _levels(seating: Seating) -> tuple[object, ...]:
+    return seating.market.goals, [max(each, default=0) for each in seating.market.bounds]
 
 
 def _drawn_from(generator: np.random.Generator, *shape: int) -> Floats:

@@ -7,22 +7,15 @@ from typing import Any
 import pandas as pd
 
 from ..errors import AuctionError
-from ..market import GROUPS
 from ..paths import user_path
 from ..scenario.loading import read_scenario
 from ..scenario.schema import Scenario
 from ..storage.folder import read_summary, results_folder, write_summary
 from ..storage.inputs import guarding_inputs
 from ..storage.tables import read_table, table_path, write_table
+from .layout import layout_of
 
-_FLOATS = """revenue hindsight_revenue spending awarded savings hindsight_savings regret welfare
-    minority_allocation majority_allocation minority_payment majority_payment equity_share
-    minority_unit_price majority_unit_price value cost bid allocation payment utility
-    bid_gap absolute_bid_gap truthful_regret truthful_regret_total""".split()  # noqa: SIM905
-_TYPES: dict[str, Any] = {
-    **{name + part: float for name in _FLOATS for part in ("", "_running", "_p05", "_p95")},
-    "group": pd.CategoricalDtype(GROUPS),
-}
+_OF_LEARNERS = ("bid_gap", "absolute_bid_gap", "truthful_regret", "truthful_regret_total")
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -70,8 +63,19 @@ class Result(Overview):
         return target
 
 
-def _if_there(folder: Path, name: str) -> pd.DataFrame | None:
-    return read_table(folder, name, _TYPES) if table_path(folder, name) else None
+def _types(scenario: Scenario) -> dict[str, Any]:
+    """Of the columns whose type CSV leaves open."""
+    layout = layout_of(scenario.market)
+    floats = [name for name, column in layout.blank(0).items() if column.dtype == float]
+    floats += [*layout.ratios, *layout.of_bidders, *_OF_LEARNERS]
+    return {
+        **{name + part: float for name in floats for part in ("", "_running", "_p05", "_p95")},
+        "group": pd.CategoricalDtype(scenario.market.goals.names),
+    }
+
+
+def _if_there(folder: Path, name: str, types: dict[str, Any]) -> pd.DataFrame | None:
+    return read_table(folder, name, types) if table_path(folder, name) else None
 
 
 def load_overview(folder: Path) -> Overview:
@@ -81,12 +85,14 @@ def load_overview(folder: Path) -> Overview:
             f"{folder} holds the results of {summary['kind']!r}, not of a run; read its tables "
             "with pandas.read_csv"
         )
+    scenario = read_scenario(folder / "scenario.toml")
+    types = _types(scenario)
     return Overview(
-        scenario=read_scenario(folder / "scenario.toml"),
+        scenario=scenario,
         summary=summary,
-        series=read_table(folder, "series", _TYPES),
-        learning=_if_there(folder, "learning"),
-        bid_functions=_if_there(folder, "bid_functions"),
+        series=read_table(folder, "series", types),
+        learning=_if_there(folder, "learning", types),
+        bid_functions=_if_there(folder, "bid_functions", types),
     )
 
 
@@ -94,8 +100,9 @@ def load_result(folder: str | Path) -> Result:
     """Open what `auctionsim run` or `Result.save` wrote. No plug-in is imported."""
     folder = user_path(folder)
     overview = load_overview(folder)
-    rounds = read_table(folder, "rounds", _TYPES)
-    bidders = _if_there(folder, "bidders")
+    types = _types(overview.scenario)
+    rounds = read_table(folder, "rounds", types)
+    bidders = _if_there(folder, "bidders", types)
     expected = recorded_rows(overview.scenario)
     of_bidders = overview.summary.get("bidder_rows", expected * overview.scenario.market.n_bidders)
     for name, table, rows in (("rounds", rounds, expected), ("bidders", bidders, of_bidders)):

@@ -12,7 +12,7 @@ import numpy as np
 
 from ..arrays import Floats, Ints
 from ..errors import AuctionError
-from ..market import GROUPS, Market
+from ..goals import Goals
 from ..scenario.schema import MAX_BIDDERS, MAX_SEATS
 from ..scenario.setup import Setup, Traits
 from ..strategies import Strategy
@@ -26,18 +26,18 @@ _NOBODY = 2**32 - 1
 class Seating:
     """The places and seats of some rounds. It never changes."""
 
-    def __init__(self, places: list[Place], gamma: float, like: World) -> None:
+    def __init__(self, places: list[Place], goals: Goals, like: World) -> None:
         """The new world has the ceiling, correlation and contamination of the one it is `like`."""
         self.places = tuple(places)
         self.traits = tuple(place.traits for place in places)
-        groups = np.array([GROUPS.index(traits.keys.group) for traits in self.traits])
+        groups = np.array([goals.index(traits.keys.group) for traits in self.traits])
         #: For each seat its place, and for each place its seat.
         self.place_of: Ints = np.argsort(groups, kind="stable")
         self.seat_of: Ints = np.argsort(self.place_of)
         self.in_order = bool((self.place_of == np.arange(len(places))).all())
         self.bounds: Floats = np.array([traits.max_value for traits in self.traits])
-        minority, majority = (self.bounds[groups == at].tolist() for at in range(len(GROUPS)))
-        market = Market(minority, majority, gamma, ceiling=like.market.ceiling)
+        by_group = [self.bounds[groups == at].tolist() for at in range(len(goals.names))]
+        market = like.market.like(by_group, goals)
         self.market = like.market if market == like.market else market
 
         self.seated = seated = [places[index] for index in self.place_of]
@@ -77,6 +77,7 @@ class Roster:
     def __init__(self, setup: Setup, replications: int) -> None:
         self.places: list[Place] = []
         self._most = min(MAX_BIDDERS, MAX_SEATS // replications)
+        self._groups = setup.market.goals.names
         self._ever: Counter[str] = Counter()
         for block in setup.blocks:
             self._open(len(self.places), setup.traits[block])
@@ -109,7 +110,7 @@ class Roster:
         """Undo all but the exits since `seating`, and return the places of those who had joined."""
         kept = set(seating.places)
         joined = [place for place in self.places if place not in kept]
-        self._ever.subtract(GROUPS[place.key[0]] for place in joined if place.agent)
+        self._ever.subtract(self._groups[place.key[0]] for place in joined if place.agent)
         self.places = list(seating.places)
         for place, traits in zip(seating.places, seating.traits, strict=True):
             place.traits = traits
@@ -124,7 +125,7 @@ class Roster:
             )
         group = traits.keys.group
         place = Place(
-            index, (GROUPS.index(group), self._ever[group] if counted else _NOBODY), traits
+            index, (self._groups.index(group), self._ever[group] if counted else _NOBODY), traits
         )
         self._ever[group] += counted
         self.places[index : index + 1] = [place]

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ..errors import AuctionError, no_exit
+from ..market import Market
 from ..scenario.loading import ScenarioLike, load_setup
 from ..scenario.schema import Scenario
 from ..scenario.setup import Setup
@@ -46,7 +47,9 @@ class Run:
         self._rooms = [model.saleroom for model in self._models.values()]
         independent = not (setup.own_agents() or self._rooms[0].office.carries_over())
         size = scenario.rounds, scenario.replications
-        self._summariser = Summariser(setup.market, *size, independent)
+        self._summariser = Summariser(
+            setup.market, self._rooms[0].ledger.layout, *size, independent
+        )
         for only, room in zip(self._models, self._rooms, strict=True):
             room.ledger.listeners.append(partial(self._summarise, only))
         self._rows_each = 1 + record_bidders * setup.market.n_bidders
@@ -125,7 +128,8 @@ def overview_so_far(model: AuctionModel) -> Overview:
     """The rounds of a model that has recorded each one, summed up as a run's would be."""
     room, scenario = model.saleroom, model.config
     independent = not (any(p.own_class for p in room.office.founders) or room.office.carries_over())
-    summariser = Summariser(scenario.market, room.round, room.replications, independent)
+    size = room.round, room.replications
+    summariser = Summariser(scenario.market, room.ledger.layout, *size, independent)
     summariser.add(1, room.ledger.columns())
     summary = stamped("run", describe(scenario, [room], summariser))
     return Overview(scenario=scenario, summary=summary, series=summariser.series())
@@ -139,21 +143,21 @@ def describe(scenario: Scenario, rooms: list[Saleroom], summariser: Summariser) 
     strategic = sum(place.manner != "truthful" for place in bidders)
     rule_changed = any(room.office.rule_changed or room.office.has_own_seller() for room in rooms)
     reports = ((place, place.report()) for place in bidders if place.agent)
+    figures, favoured = summariser.summary(), int(market.goals.favoured[market.group_codes].sum())
     return {
         "seed": scenario.seed,
         "mechanism": str(scenario.mechanism.name),
         "rounds": rooms[0].round,
         "replications": scenario.replications,
-        "minority_bidders": len(market.minority),
-        "majority_bidders": len(market.majority),
-        "gamma": market.gamma,
-        "target_share": market.share,
+        "minority_bidders": favoured,
+        "majority_bidders": market.n_bidders - favoured,
+        **_goals(market, figures.pop("group_shares"), listed=bool(scenario.groups)),
         "procurement": market.ceiling is not None,
         "all_truthful": not strategic,
         "strategic_bidders": strategic,
         "mechanism_truthful": bool(mechanism.truthful),
         "rule_may_have_changed": rule_changed,
-        **summariser.summary(),
+        **figures,
         "regret_guarantee": None if rule_changed else mechanism.regret_guarantee,
         "strategy_reports": [
             {"bidder": place.number, "strategy": place.strategy.name, **report}
@@ -161,6 +165,22 @@ def describe(scenario: Scenario, rooms: list[Saleroom], summariser: Summariser) 
             if report
         ],
     }
+
+
+def _goals(market: Market, allocated_shares: list[Any], listed: bool) -> dict[str, Any]:
+    """With several goals, `target_share` is what they claim together."""
+    goals = market.goals
+    levels: dict[str, Any] = {
+        "gamma": market.gamma if goals.is_pair else None,
+        "target_share": float(goals.lots[goals.owners >= 0].sum()),
+    }
+    if listed:
+        counts = (goals.members @ np.diff(market.edges)).tolist()
+        levels["groups"] = [
+            group._asdict() | {"bidders": count, "allocated_share": share}
+            for group, count, share in zip(goals.groups, counts, allocated_shares, strict=True)
+        ]
+    return levels
 
 
 @no_exit()

@@ -24,7 +24,7 @@ class Saleroom:
         self.office = Office(setup, source)
         self.ledger = ledger
         self.replications = source.chance.replications
-        self.latest = Latest(setup.market, self.replications)
+        self.latest = Latest(ledger.layout, self.replications)
         self.rounds_at_once = rounds_at_once
         self._source = source
         #: The number of rounds played.

@@ -9,25 +9,24 @@ from scipy.special import stdtrit
 from ..arrays import Floats, ratio
 from ..compiled import Packed, Written, kernel
 from ..market import Market
-from .metrics import Columns, round_names
+from .layout import Layout, Ratio, layout_of
+from .metrics import Columns
 from .quantiles import Quantiles
 
 _BINS = 100
 _BATCHES = 20
 _REGRET_LEVELS = (0.05, 0.25, 0.5, 0.75, 0.95, 0.99)
-#: Over many rounds these are ratios of sums: a numerator's column, then the denominator's.
+#: The ratios of a market with two groups.
 RATIOS = {
-    "equity_share": ("minority_allocation", ("minority_allocation", "majority_allocation")),
-    "minority_unit_price": ("minority_payment", ("minority_allocation",)),
-    "majority_unit_price": ("majority_payment", ("majority_allocation",)),
+    name: (above[0], below)
+    for name, (above, below) in layout_of(Market([1], [1], 1)).ratios.items()
 }
 # Without a minority bid a rule that sells beats an equitable seller, whose hindsight is 0.
 _SPLIT_SUMS = ("minority_bid", "no_minority_bid", "regret_if_minority", "regret_if_none")
-_SPLIT = {
-    "with_minority": ("regret_if_minority", ("minority_bid",)),
-    "without_minority": ("regret_if_none", ("no_minority_bid",)),
+_SPLIT: dict[str, Ratio] = {
+    "with_minority": (("regret_if_minority",), ("minority_bid",)),
+    "without_minority": (("regret_if_none",), ("no_minority_bid",)),
 }
-_ALL_RATIOS = RATIOS | _SPLIT
 
 
 def bin_edges(rounds: int) -> np.ndarray:
@@ -69,11 +68,21 @@ def half_width(variance: float, count: int) -> float:
 class Summariser:
     """Listens to every round of a run, and gives its summary and its binned series."""
 
-    def __init__(self, market: Market, rounds: int, replications: int, independent: bool) -> None:
+    def __init__(
+        self, market: Market, layout: Layout, rounds: int, replications: int, independent: bool
+    ) -> None:
         """Unless rounds are `independent` of each other, only replications give an interval."""
         self._rounds, self._replications, self._independent = rounds, replications, independent
-        shown = [name for name in round_names(market) if name not in (*RATIOS, "equity_met")]
-        self._summed = [*shown, *_SPLIT_SUMS]
+        self._layout = layout
+        self._summed = [*dict.fromkeys([*layout.averaged, *layout.tallies]), *_SPLIT_SUMS]
+        self._shown = [*layout.averaged, *layout.ratios]
+        self._shares = {f"share of {won}": won for won, _, _ in layout.of_groups}
+        self._ratios: dict[str, Ratio] = {
+            **layout.ratios,
+            **_SPLIT,
+            "unit_price": (layout.money[:1], layout.allocated),
+            **{name: ((won,), layout.allocated) for name, won in self._shares.items()},
+        }
         self._edges = bin_edges(rounds)
         width = len(self._summed)
         self._sums = np.zeros((width, len(self._edges) - 1, replications))
@@ -121,12 +130,14 @@ class Summariser:
             means = self._across_units(self._sums, sizes)
         tenth = -max(len(sizes) // 10, 1)
         last_tenth = self._across_units(self._sums[:, tenth:], sizes[tenth:])
-        allocated = means["minority_allocation"]["mean"] + means["majority_allocation"]["mean"]
+        allocated = sum(means[name]["mean"] for name in self._layout.allocated)
+        shown = [*self._shown, "unit_price"]
         return {
-            "means": _shown(means),
+            "means": {name: means[name] for name in shown},
+            "group_shares": [means[name] for name in self._shares],
             "mean_regret": {name: means[name] for name in _SPLIT},
             "intervals_from": method,
-            "last_tenth": _shown(last_tenth),
+            "last_tenth": {name: last_tenth[name] for name in shown},
             "regret_quantiles": {str(level): self._regrets.at(level) for level in _REGRET_LEVELS},
             "regret_quantile_error": self._regrets.error,
             "worst_regret": self._worst_regret,
@@ -143,7 +154,7 @@ class Summariser:
         running = self._figures(pooled.cumsum(axis=1) / self._edges[1:])
         apart = self._figures(self._sums / sizes[:, None])
         columns: Columns = {"first_round": self._edges[:-1] + 1, "last_round": self._edges[1:]}
-        for name in _shown(binned):
+        for name in self._shown:
             columns[name], columns[f"{name}_running"] = binned[name], running[name]
             if self._replications > 1:
                 columns |= band(name, apart[name])
@@ -151,8 +162,8 @@ class Summariser:
 
     def _figures(self, means: Floats) -> dict[str, Floats]:
         figures = dict(zip(self._summed, means, strict=True))
-        for name, (numerator, parts) in _ALL_RATIOS.items():
-            figures[name] = ratio(figures[numerator], np.sum([figures[p] for p in parts], axis=0))
+        for name, parts in self._ratios.items():
+            figures[name] = ratio(*_above_and_below(parts, figures))
         return figures
 
     def _across_units(self, sums: Floats, sizes: np.ndarray) -> dict[str, dict[str, float]]:
@@ -174,15 +185,15 @@ class Summariser:
         estimates = {}
         for name, figure in self._figures(mean[:, None]).items():
             value = float(figure[0])
-            if name not in _ALL_RATIOS:
+            if name not in self._ratios:
                 gradient = axis[name]
             else:
-                below = np.sum([axis[part] for part in _ALL_RATIOS[name][1]], axis=0)
-                gradient = (axis[_ALL_RATIOS[name][0]] - value * below) / ((below @ mean) or np.nan)
+                above, below = _above_and_below(self._ratios[name], axis)
+                gradient = (above - value * below) / ((below @ mean) or np.nan)
             half = half_width(float(gradient @ covariance @ gradient), count)
             estimates[name] = {"mean": value, "low": value - half, "high": value + half}
         return estimates
 
 
-def _shown(figures: dict[str, Any]) -> dict[str, Any]:
-    return {name: each for name, each in figures.items() if name not in (*_SPLIT_SUMS, *_SPLIT)}
+def _above_and_below(parts: Ratio, figures: Columns) -> list[Floats]:
+    return [np.sum([figures[name] for name in names], axis=0) for names in parts]

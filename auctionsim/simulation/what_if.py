@@ -7,7 +7,6 @@ import numpy as np
 from ..arrays import Floats, Ints, by_column
 from ..compiled import Packed, Written, kernel
 from ..errors import AuctionError
-from ..market import Market
 from ..mechanisms.awards import Outcome, part_of
 from ..mechanisms.in_force import InForce
 
@@ -22,40 +21,41 @@ class WhatIf:
         """`askers` is the number of learners who may ask about one round of `bids`."""
         self._rule, self._bids, self._askers = rule, bids, askers
 
-    def __call__(self, seat: int, options: Floats) -> Outcome:
-        """`options` and the outcome are indexed by try and row."""
+    def __call__(self, seats: int | Ints, options: Floats) -> Outcome:
+        """`options` and the outcome are indexed by try and row. A bidder's seat may vary by row."""
         rule, bids, options = self._rule, self._bids, np.asarray(options, float)
-        seats: int | Ints = seat
         if self._askers > 1 and bids.shape[1] > _WORTH_NARROWING:
             if self._narrow_rule:
-                rule, (bids, seats) = self._narrow_rule, self._among_contenders(seat)
+                rule, (bids, seats) = self._narrow_rule, self._among_contenders(seats)
             else:
                 self._require_modest(len(options))
         return if_bid(rule, bids, seats, options)
 
     @cached_property
     def _narrow_rule(self) -> InForce | None:
-        market, seats = self._rule.market, _CONTENDERS + 1
-        bounds = [market.minority_max] * seats, [market.majority_max] * seats
-        return self._rule.among(Market(*bounds, market.gamma, ceiling=market.ceiling))
+        market = self._rule.market
+        # A group with no bidder of its own gets seats too, so they must not widen any range.
+        tops = [max(each, default=min(market.max_values)) for each in market.bounds]
+        return self._rule.among(market.like([[top] * (_CONTENDERS + 1) for top in tops]))
 
     @cached_property
     def _contenders(self) -> Ints:
         """By row and group, the seats of the best bids, and -1 for the places that are spare."""
         market = self._rule.market
-        seats = np.full((len(self._bids), 2, _CONTENDERS + 1), -1)
-        for group, bids in enumerate(market.split(self._bids)):
+        seats = np.full((len(self._bids), len(market.bounds), _CONTENDERS + 1), -1)
+        for group, bids in enumerate(market.by_group(self._bids)):
             best = np.argsort(-bids, axis=1, kind="stable")[:, :_CONTENDERS]
-            seats[:, group, : best.shape[1]] = best + group * market.n_minority
+            seats[:, group, : best.shape[1]] = best + market.edges[group]
         return seats
 
-    def _among_contenders(self, seat: int) -> tuple[Floats, Ints]:
+    def _among_contenders(self, seat: int | Ints) -> tuple[Floats, Ints]:
         """Their bids, in the order of their seats, which settles ties; and where `seat` is."""
-        seats = np.where(self._contenders == seat, -1, self._contenders)
-        seats[:, int(seat >= self._rule.market.n_minority), -1] = seat
+        rows, own = np.arange(len(self._bids)), np.reshape(seat, (-1, 1))
+        seats = np.where(self._contenders == own[:, None], -1, self._contenders)
+        seats[rows, self._rule.market.group_codes[seat], -1] = seat
         seats = np.sort(seats).reshape(len(seats), -1)
-        bids = np.where(seats < 0, np.nan, self._bids[np.arange(len(seats))[:, None], seats])
-        return bids, (seats == seat).argmax(axis=1)
+        bids = np.where(seats < 0, np.nan, self._bids[rows[:, None], seats])
+        return bids, (seats == own).argmax(axis=1)
 
     def _require_modest(self, tries: int) -> None:
         if (work := self._askers * tries * self._bids.size) > _MOST_BIDS_A_ROUND:

@@ -1,5 +1,8 @@
 """Our own tables as CSV or Parquet, written piece by piece and read back exactly."""
 
+import re
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from types import TracebackType
 from typing import Any, Self
@@ -12,6 +15,10 @@ import pyarrow.parquet
 from ..errors import AuctionError
 
 FORMATS = ("csv", "parquet")
+# Headings and categories hold the names of groups. In CSV, one that a spreadsheet would take for a
+# formula gets an apostrophe, which reading takes off again.
+_FORMULA = re.compile(r"^'*[=+\-@]")
+_ESCAPED = re.compile(r"^'(?='*[=+\-@])")
 
 
 class TableWriter:
@@ -25,6 +32,8 @@ class TableWriter:
         self._file: Any = None
 
     def write(self, frame: pd.DataFrame) -> None:
+        if self._format == "csv":
+            frame = _relabelled(frame, partial(_FORMULA.sub, r"'\g<0>"))
         table = _as_arrow(frame)
         if self._format == "parquet":
             if self._file is None:
@@ -56,6 +65,18 @@ class TableWriter:
     ) -> None:
         if self._file is not None:
             self._file.close()
+
+
+def _relabelled(frame: pd.DataFrame, change: Callable[[str], str]) -> pd.DataFrame:
+    def changed(label: Any) -> Any:
+        return change(label) if isinstance(label, str) else label
+
+    frame = frame.copy(deep=False)
+    for name, kind in frame.dtypes.items():
+        if isinstance(kind, pd.CategoricalDtype):
+            frame[name] = frame[name].cat.rename_categories(changed)
+    frame.columns = [changed(name) for name in frame.columns]
+    return frame
 
 
 def _as_arrow(frame: pd.DataFrame) -> pa.Table:
@@ -107,5 +128,12 @@ def read_table(folder: Path, name: str, types: dict[str, Any] | None = None) -> 
     except (pa.ArrowException, OSError) as error:
         raise AuctionError(f"{path} is damaged ({error}); restore it, or run again") from None
     empty = {field.name: float for field in table.schema if pa.types.is_null(field.type)}
-    kinds = {key: kind for key, kind in types.items() if key in table.column_names}
-    return table.to_pandas().astype(empty | kinds)
+    frame = table.to_pandas().astype(empty)
+    if path.suffix == ".csv":
+        labels = [k for k, kind in types.items() if isinstance(kind, pd.CategoricalDtype)]
+        frame = frame.astype({key: "category" for key in labels if key in frame})
+        frame = _relabelled(frame, partial(_ESCAPED.sub, ""))
+    for key, kind in types.items():
+        if key in frame and isinstance(kind, pd.CategoricalDtype):  # astype would keep their order
+            frame[key] = frame[key].astype("category").cat.set_categories(kind.categories)
+    return frame.astype({key: kind for key, kind in types.items() if key in frame})

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from ..arrays import Floats
-from ..market import GROUPS, Market
+from ..market import Market
 from .dependence import Copula, contaminate
 from .laws import Law
 from .streams import Chance, Uniforms
@@ -62,8 +62,8 @@ class ValueSource:
         self._size, self._next_round = self.chance.replications, 1
         self._drawers: list[_Drawer] = []
         market = world.market
-        for column, group in enumerate(map(GROUPS.index, market.groups)):
-            key = group, column - group * market.n_minority
+        for column, group in enumerate(market.group_codes.tolist()):
+            key = group, column - int(market.edges[group])
             self.describe(column, key, world.truths[column], market.max_values[column])
         self._founders = list(self._drawers)
         self._contamination = self.chance.uniforms(Purpose.CONTAMINATION)
@@ -112,7 +112,8 @@ class ValueSource:
                     law.draw_over(values[start:end, column])
                     end = start
         if world.epsilon:
-            corners = [(drawer.key[0], drawer.max_value) for drawer in drawers]
+            favoured = world.market.goals.favoured
+            corners = [(int(not favoured[drawer.key[0]]), drawer.max_value) for drawer in drawers]
             contaminate(values, corners, world.epsilon, world.rho, self._contamination(rows, 3))
         for column, drawer in enumerate(drawers):
             if drawer.attendance:
@@ -139,7 +140,7 @@ class ValueSource:
         scores = copula.scores(self._uniforms(founders, rows))
         coupled = np.empty((rows, len(self._drawers)), order="F")
         coupled[:, : len(founders)] = scores
-        shared = self._correlation(rows, 2)
+        shared = self._correlation(rows, len(self._world.market.bounds))
         if new:
             own = self._uniforms(list(new.values()), rows)
             groups = [drawer.key[0] for drawer in new.values()]

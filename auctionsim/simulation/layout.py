@@ -1,0 +1,86 @@
+"""The names of a market's figures. A purchase speaks of spending and savings."""
+
+from functools import lru_cache
+
+import numpy as np
+
+from ..goals import Goals
+from ..market import Market
+
+#: Over many rounds a ratio is one of sums: the columns above the line, and those below it.
+Ratio = tuple[tuple[str, ...], tuple[str, ...]]
+
+_OF_A_SALE = ("revenue", "hindsight_revenue")
+_OF_A_PURCHASE = ("spending", "awarded", "savings", "hindsight_savings")
+_FLAGS = ("equity_met", "minority_bid")
+TURNOVER = ("entries", "exits", "graduations")
+
+
+class Layout:
+    """A group's figures include those of the groups within it."""
+
+    def __init__(self, goals: Goals, purchase: bool, with_firms: bool) -> None:
+        """A market `with_firms` has histories, and counts who is in it."""
+        self.with_firms = with_firms
+
+        def each(figure: str) -> tuple[str, ...]:
+            return tuple(f"{name}_{figure}" for name in goals.names)
+
+        self.money = _OF_A_PURCHASE if purchase else _OF_A_SALE
+        won, paid, prices = each("allocation"), each("payment"), each("unit_price")
+        self.of_groups = tuple(zip(won, paid, prices, strict=True))
+        counts, edges = (each("bidders"), each("edge")) if with_firms else ((), ())
+        #: The metrics of the `rounds` table, in its order.
+        self.shown = (
+            *(*self.money, "regret", "welfare", *won, *paid),
+            *("equity_share", "equity_met", *prices, *counts),
+        )
+        #: What the firms' histories count in each round, in the order in which they give it.
+        self.tallies: tuple[str, ...] = ()
+        if with_firms:
+            self.tallies = (*counts, *each("edge_sum"), *TURNOVER, "same_firm", "any_firms")
+        #: `minority_bid` says that every goal had a bid.
+        self.stored = tuple(dict.fromkeys((*self.shown, "minority_bid", *self.tallies)))
+
+        def outermost(among: np.ndarray) -> tuple[str, ...]:
+            inner = goals.members[among].sum(axis=0) > 1
+            return tuple(won[at] for at in np.flatnonzero(among & ~inner))
+
+        #: Together these make up all that was allocated.
+        self.allocated = outermost(np.ones(len(won), bool))
+        self.paid_out = tuple(paid[won.index(name)] for name in self.allocated)
+        self.ratios: dict[str, Ratio] = {
+            "equity_share": (outermost(goals.shares > 0), self.allocated),
+            **{price: ((money,), (share,)) for share, money, price in self.of_groups},
+        }
+        if with_firms:
+            self.ratios |= {e: ((f"{e}_sum",), (n,)) for e, n in zip(edges, counts, strict=True)}
+            self.ratios["concentration"] = ("same_firm",), ("any_firms",)
+        #: The figures that a summary gives the means of.
+        self.averaged = tuple(
+            name
+            for name in (*self.shown, *(TURNOVER if with_firms else ()))
+            if name not in (*self.ratios, *_FLAGS)
+        )
+        self.of_bidders = "cost" if purchase else "value", "bid", "allocation", "payment", "utility"
+
+    def blank(self, rows: int) -> dict[str, np.ndarray]:
+        """Room for all that is stored of so many rounds."""
+        return {name: np.empty(rows, self._type(name)) for name in self.stored}
+
+    def _type(self, name: str) -> type:
+        if name in _FLAGS:
+            return bool
+        return np.int64 if name in self.shown and name in self.tallies else float
+
+
+_layout = lru_cache(maxsize=64)(Layout)
+
+
+def layout_of(market: Market, with_firms: bool = False) -> Layout:
+    return _layout(market.goals, market.ceiling is not None, with_firms)
+
+
+ALL_ROUND_NAMES = {
+    name for purchase in (False, True) for name in Layout(Goals.pair(1), purchase, False).shown
+}
