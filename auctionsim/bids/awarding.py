@@ -83,8 +83,8 @@ def _as_purchase(bids: Bids, limits: Range) -> _Scaled:
         unit = np.where(unit > 0, unit, 1.0)
         bids.notes.append(
             "No --ceiling-column or --max-value was given, so each auction's highest bid sets its "
-            "ceiling. That does not affect pay-as-bid rules; others are truthful only with a "
-            "ceiling announced beforehand."
+            "ceiling. Unless the winner is simply paid its bid, awards and prices can depend on "
+            "it, and a truthful rule stays so only with a ceiling announced beforehand."
         )
     costs = bids.amount / unit
     if below := int((costs[bids.counted] < floor).sum()):

@@ -12,17 +12,18 @@ from ..errors import AuctionError
 from ..market import GROUPS, SHARE_TOLERANCE, Market
 from ..sheets import Column
 from ..storage.folder import stamped
+from ..storage.inputs import guarding_inputs
 from .awarding import Awards, Range, award
 from .doubts import doubts
 from .options import BidFile, FileOptions, require_numbers, require_positive, require_purchase
 from .reading import Bids, read_bids
 from .results import Cleared, about_file, origin, warn
-from .rule import Rule
+from .rule import DEFAULT, Rule
 
 
 def clear(
     bids: str | Path | pd.DataFrame,
-    mechanism: str | Mapping[str, Any] = "regret",
+    mechanism: str | Mapping[str, Any] = DEFAULT,
     *,
     gamma: float | None = None,
     share: float | None = None,
@@ -40,7 +41,8 @@ def clear(
     `auction_column=["project", "lot"]` and `except_={"status": "rejected"}`; `overrides` is its
     `--set`. The result has `awards`, `rounds`, `summary` and `save`, and `plot` takes it.
     """
-    rule = Rule(mechanism, gamma, share, overrides or {})
+    with guarding_inputs() as inputs:
+        rule = Rule(mechanism, gamma, share, overrides or {})
     scale = Column(str(ceiling_column), "--ceiling-column", "amounts") if ceiling_column else None
     file, limits = BidFile.of(bids, options, scale), Range(max_value, ceiling_factor, floor_factor)
     _check_range(file, limits)
@@ -51,7 +53,7 @@ def clear(
         return read, award(read, rule, limits, file.procurement)
 
     read, awards = cleared(file)
-    read.notes.extend(rule.notes)
+    read.notes.extend(rule.notes(file.procurement))
     money = "spending" if file.procurement else "revenue"
     won, total = awards.allocation > SHARE_TOLERANCE, awards.payment.sum()
     found = doubts(
@@ -63,7 +65,7 @@ def clear(
         awards=_by_bid(read, awards),
         rounds=rounds,
         summary=stamped("clear", summary),
-        **origin(file, read),
+        **origin(file, read, inputs),
     )
     warn(result)
     return result
@@ -135,17 +137,28 @@ def _figures(
     left = (1 - rounds["awarded"]).where(rounds["awarded"] < 1 - SHARE_TOLERANCE, 0.0)
     no_bid = np.bincount(bids.auction, awards.active) == 0
     no_minority = no_bid if bids.minority is None else rounds["minority_bids"].to_numpy() == 0
-    for_equity = no_minority & ~no_bid & rule.kind.equitable
+    only_majority = no_minority & ~no_bid
+    # Offered openly, an item goes unsold for the rule's usual reasons and not for equity's sake.
+    for_equity = only_majority & (rule.kind.equitable and rule.absent_minority != "open")
     return {
         "mechanism": rule.name,
         "parameters": rule.parameters,
         "gamma": rule.gamma,
+        "equitable": rule.kind.equitable,
+        "absent_minority": rule.absent_minority,
         "bids_over_ceiling": (bids.counted & ~awards.active).sum(),
         "repeated_bids": (~bids.counted).sum(),
         **total,
         "equity_share": total["minority_allocation"] / (total["awarded"] or np.nan),
         "auctions_awarding": (rounds["awarded"] > 0).sum(),
         "auctions_without_minority": None if bids.minority is None else no_minority.sum(),
+        "only_majority": None
+        if bids.minority is None
+        else {
+            "auctions": only_majority.sum(),
+            "auctions_awarding": (rounds["awarded"][only_majority] > 0).sum(),
+            "awarded": rounds["awarded"][only_majority].sum(),
+        },
         "auctions_without_bids": no_bid.sum(),
         "auctions_breaking_equity": (~rounds["equity_met"]).sum() if rule.gamma else None,
         "unawarded": {

@@ -10,7 +10,10 @@ from ..sheets.amounts import CURRENCY, currency_code
 from ..sheets.numbers import require_one_currency
 from ..sheets.words import MISSING, folded, listing, tidy, words
 
-_NAMES = re.compile(r"\b(currency|curr|ccy|devise|monnaie|moneda|moeda|währung|valuta|waluta)\b")
+_NAMES = re.compile(
+    r"\b(currenc(y|ies)|ccy|devise|monnaie|moneda|moeda|w(ä|ae)hrung|valuta|waluta|валюта)\b"
+    r"|\bcurr?(?=( code| id)?$)"
+)
 _CODES = {"code", "id", "iso", "name", "type"}
 _OF_BIDS = {"bid", "value", "price", "amount", "offer", "of", "the"}
 

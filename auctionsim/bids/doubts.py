@@ -1,7 +1,6 @@
 """Signs that a file's rows are not what they were taken for, so that its totals would mislead."""
 
 import re
-import shlex
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 
@@ -9,8 +8,8 @@ import numpy as np
 
 from ..arrays import Bools
 from ..errors import AuctionError
-from ..sheets.words import folded, tidy, words
-from .groups import FLAGS
+from ..sheets.words import words
+from .false_bids import false_bids
 from .options import BidFile
 from .reading import Bids
 from .repeats import differs_within, uneven_bids
@@ -19,17 +18,6 @@ from .repeats import differs_within, uneven_bids
 _FEW_REPEATS = 0.2
 #: More bids than a single auction usually has.
 _CROWD = 30
-_SHOWN = 3
-_REFUSED = "rejected|withdrawn|disqualified|(non ?|not |un)responsive|invalid|ineligible"
-_NO_BID = re.compile(rf"(?<!not )(?<!non )\b({_REFUSED}|estimate)\b")
-#: Quick to search for, and part of everything that `_NO_BID` and `_TOTAL` find.
-_HINT = re.compile("reject|withdr|disqual|respons|invalid|inelig|estimate|total")
-_TOTAL = re.compile(r"(grand |sub ?|bid )?total( bid| price)?")
-#: Headings of flags, each with the value that marks a row as no bid.
-_FLAGGED = {
-    re.compile(rf"((is|bid) )?({_REFUSED}|(?<=is )estimate)( bid| flag)?"): True,
-    re.compile(r"((is|bid) )?(responsive|valid|eligible)( bid| flag)?"): False,
-}
 
 
 class DoubtfulBids(UserWarning):
@@ -45,7 +33,7 @@ def doubts(
     total_of: Callable[[BidFile], float],
 ) -> list[str]:
     """The warnings, gravest first. `total` is the `measure`, and `total_of` finds it anew."""
-    found = []
+    found = bids.sheet.table.idle_options
     if file.repeats is None and (~bids.counted).mean() > _FEW_REPEATS:
         found.append(_many_repeats(file, bids, measure, total, total_of))
     if bids.sheet.table.layout.purchases and not file.procurement:
@@ -70,7 +58,7 @@ def doubts(
             "Every auction has a single bid. Check --auction-column; if the file has a column a "
             "bidder, repeat --bid-column."
         )
-    return [*found, *_quantities(file, bids), *_no_bids_win(file, bids, won), *_zeros(bids, won)]
+    return [*found, *_quantities(file, bids), *false_bids(file, bids, won)]
 
 
 def _many_repeats(
@@ -125,75 +113,3 @@ def _quantities(file: BidFile, bids: Bids) -> Iterator[str]:
             yield text
         else:
             sheet.notes.append(text)
-
-
-def _no_bids_win(file: BidFile, bids: Bids, won: Bools) -> Iterator[str]:
-    found: dict[tuple[str, str], set[int]] = {}
-    firsts: dict[tuple[str, str], int] = {}
-    for row, heading, cell in _telling_cells(file, bids, won):
-        found.setdefault((heading, cell), set()).add(bids.bid_of_row[row])
-        firsts.setdefault((heading, cell), row)
-    if found:
-        cases = sorted(found, key=lambda case: -len(found[case]))[:_SHOWN]
-        told = "; ".join(
-            f"{heading} is {cell[:60]!r} for {len(found[heading, cell]):,}, first on "
-            f"{bids.sheet.place(firsts[heading, cell])}"
-            for heading, cell in cases
-        )
-        count = len(set().union(*found.values()))
-        yield (
-            f"Winners whose row suggests that it is no valid bid: {count:,} "
-            f"of {won.sum():,} ({told}{'; and others' * (len(found) > _SHOWN)}). They count in "
-            f"every figure here. Leave such rows out with {_excepting(cases)}, or see --only."
-        )
-
-
-def _telling_cells(file: BidFile, bids: Bids, won: Bools) -> Iterator[tuple[int, str, str]]:
-    """The row, heading and text of each cell of a winner's that marks it as no bid."""
-    sheet, table = bids.sheet, bids.sheet.table
-    rows = bids.rows_of(won)
-    rows_on: dict[int, list[int]] = {}
-    for line, row in zip(sheet.lines[rows].tolist(), rows, strict=True):
-        rows_on.setdefault(line, []).append(row)
-    # The user has judged a column that --only names, and a wide row holds the rivals' cells too.
-    passed = {table.named(each.column) for each in file.conditions if each.option == "--only"}
-    passed |= {at for each in sheet.columns.values() if not isinstance(each, int) for at in each}
-    flags = {
-        at: value
-        for at, heading in enumerate(table.headings)
-        for pattern, value in _FLAGGED.items()
-        if pattern.fullmatch(words(heading))
-    }
-    has_totals = bids.is_wide or file.repeats == "sum"
-
-    def tells(cell: str) -> bool:
-        text = words(cell)
-        return bool(_NO_BID.search(text) or (has_totals and _TOTAL.fullmatch(text)))
-
-    for line, cells in sheet.whole_rows(rows_on):
-        suspects = range(len(cells)) if _HINT.search("".join(cells).lower()) else flags
-        for at in suspects:
-            cell = cells[at] if at < min(len(cells), len(table.headings)) else ""
-            flagged = at in flags and FLAGS.get(folded(cell)) is flags[at]
-            if at not in passed and (flagged or tells(cell)):
-                yield from ((row, table.headings[at], str(tidy(cell))) for row in rows_on[line])
-    if bids.is_wide:
-        names = sheet.cells["bidder"]
-        telling = set(filter(tells, set(names[rows])))
-        yield from ((row, "bidder", names[row]) for row in rows if names[row] in telling)
-
-
-def _zeros(bids: Bids, won: Bools) -> Iterator[str]:
-    zeros = won & (bids.amount == 0)
-    if zeros.any():
-        sheet, rows = bids.sheet, bids.rows_of(zeros)
-        cases = dict.fromkeys((sheet.heading("bid", r), tidy(sheet.cells["bid"][r])) for r in rows)
-        yield (
-            f"Winners with a price of 0: {zeros.sum():,} of {won.sum():,}, the first on "
-            f"{sheet.place(rows[0])}. If 0 stands for no bid, leave such rows out with "
-            f"{_excepting(list(cases)[:_SHOWN])}."
-        )
-
-
-def _excepting(cases: list[tuple[str, str]]) -> str:
-    return shlex.join(part for case in cases for part in ("--except", "=".join(case)))

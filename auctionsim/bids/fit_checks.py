@@ -45,6 +45,7 @@ def as_simulated(setup: Setup) -> dict[str, Any]:
         "without_minority": max(1 - (1 - no_minority) / awarded, 0.0),
         "awarded": awarded,
         "exploitability": max((report["exploitability"] for report in reports), default=None),
+        "warnings": list(dict.fromkeys(r["warning"] for r in reports if "warning" in r)),
     }
 
 

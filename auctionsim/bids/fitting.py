@@ -117,6 +117,7 @@ def _fitted(file: BidFile, bids: Bids, rule: PastRule, wishes: Wishes, doubts: l
         "thin_below": THIN,
         "range": tables.get("procurement"),
         "above_ceiling": (found.value > (wishes.ceiling or math.inf)).sum(),
+        "below_floor": (found.value < (wishes.floor or 0.0)).sum(),
         "groups": {block.group: _group(found, at, block) for at, block in enumerate(populations)},
         "within_auction_correlation": within_auction_correlation(bids, found),
         "in_file": as_in_file(bids, found, winners(bids, rule), first_price),

@@ -46,11 +46,13 @@ def read_key(sheet: Sheet, subject: str, roles: list[str]) -> Key:
 def _part(sheet: Sheet, subject: str, role: str) -> Key:
     codes, texts = sheet.labels(role)
     names = np.array(texts, dtype=object)
-    if len({text.casefold() for text in texts}) < len(texts):
-        twins = names[pd.Series(names).str.casefold().duplicated(keep=False).to_numpy()]
+    plain = [text.casefold().removesuffix(".0") for text in texts]
+    if len(set(plain)) < len(texts):
+        twins = names[pd.Series(plain).duplicated(keep=False).to_numpy()]
         sheet.notes.append(
             f"Some {subject}s' names, such as {str(twins[0])!r}, differ from another only in "
-            f"letter case. They count as different {subject}s; if they are one, spell them alike."
+            f"letter case or a final .0. They count as different {subject}s; if they are one, "
+            "spell them alike."
         )
     return Key(codes, names)
 

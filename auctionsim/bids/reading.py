@@ -113,7 +113,11 @@ def _groups(columns: BidSheet, file: BidFile, groups: GroupUse) -> Bools | None:
     try:
         return minority_rows(columns.sheet, columns.minority_labels, columns.group_labels)
     except AuctionError as unclear:
-        if groups != "reported" or "group" in file.named or file.minority_labels:
+        asked = groups == "needed" or "group" in file.named or file.minority_labels
+        # Our own tables call one population "all".
+        if not asked and columns.sheet.labels("group")[1] == ["all"]:
+            return None
+        if asked or groups == "used":
             raise
         columns.sheet.notes.append(f"{unclear}.")
         return None

@@ -2,6 +2,7 @@
 
 import warnings
 from collections import Counter
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -26,12 +27,14 @@ class FromBids:
     skipped_rows: pd.DataFrame = field(repr=False)
     #: The bid file's path, or None for a DataFrame.
     source: Path | None
+    #: Every file that was read, such as a prior's samples too, which `save` will not replace.
+    _inputs: frozenset[Path] = field(repr=False, default=frozenset())
 
     def save(self, folder: str | Path, *, force: bool = False) -> Path:
         """Write the tables and the summary. Earlier results are replaced only with `force`."""
-        target, inputs = user_path(folder), [self.source] if self.source else []
+        target = user_path(folder)
         with (
-            guarding_inputs(inputs),
+            guarding_inputs(self._inputs),
             results_folder(target, force, self.summary["kind"]) as staging,
         ):
             write(self, staging)
@@ -77,10 +80,11 @@ def about_file(file: BidFile, bids: Bids, doubts: list[str]) -> dict[str, Any]:
     }
 
 
-def origin(file: BidFile, bids: Bids) -> dict[str, Any]:
+def origin(file: BidFile, bids: Bids, others: Iterable[Path] = ()) -> dict[str, Any]:
     """The fields of any result that are not its own figures."""
     path = file.source.absolute() if isinstance(file.source, Path) else None
-    return {"source": path, "skipped_rows": bids.sheet.bad_rows()}
+    inputs = frozenset([*others, path] if path else others)
+    return {"source": path, "skipped_rows": bids.sheet.bad_rows(), "_inputs": inputs}
 
 
 def warn(result: FromBids) -> None:

@@ -1,6 +1,7 @@
 """The rule under which a bid file is cleared, from the options of `clear`."""
 
-from collections.abc import Mapping
+import inspect
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 from ..arrays import Ints
@@ -14,6 +15,7 @@ from ..scenario.schema import Choice, Equity
 from ..scenario.section import Section, plain_errors
 from ..values.laws import Law
 
+DEFAULT = "regret"
 #: The rules under which a bidder's group decides nothing but a tie.
 _GROUP_BLIND = ("first_price", "second_price", "myerson")
 
@@ -37,6 +39,7 @@ class Rule:
         overrides: Mapping[str, Any],
     ) -> None:
         table = dict(mechanism) if isinstance(mechanism, Mapping) else {"name": mechanism}
+        self._asked = table.get("name")
         with located("--set"), plain_errors():
             self._settings = _Settings(**overridden({"mechanism": table}, overrides))
         self.name = self._settings.mechanism.name
@@ -70,18 +73,32 @@ class Rule:
         return bool(self.name not in _GROUP_BLIND or self.gamma is not None or by_group)
 
     @property
-    def notes(self) -> list[str]:
+    def absent_minority(self) -> str | None:
+        """What the rule does in an auction without a minority bid, if it has that setting."""
+        setting = inspect.signature(self.kind).parameters.get("absent_minority")
+        return self.parameters.get(setting.name, setting.default) if setting else None
+
+    def notes(self, procurement: bool) -> Iterator[str]:
         settings = self._settings
         by_group = settings.minority_prior, settings.majority_prior
+        if self._asked not in (self.name, DEFAULT):
+            yield f"--set chose {self.name}, in place of the mechanism {self._asked}."
+        if procurement and (reserve := self.parameters.get("reserve")):
+            yield (
+                f"In a purchase, reserve = {reserve} is the least saving below the ceiling, in "
+                "multiples of the auction's reference amount. To limit the price, set the ceiling."
+            )
         if not self.kind.needs_priors:
-            unused = f"{self.name} uses no prior, so the one that was set makes no difference."
-            return [unused] if settings.prior or any(by_group) else []
-        if settings.prior or all(by_group):
-            return []
-        return [
-            f"{self.name} needs a prior, and a uniform one over the range of bids was assumed. Set "
-            "another with --set prior.distribution=beta --set prior.a=2 --set prior.b=2."
-        ]
+            if settings.prior or any(by_group):
+                yield f"{self.name} uses no prior, so the one that was set makes no difference."
+        elif not (settings.prior or all(by_group)):
+            whose = " for the group without one" * any(by_group)
+            span = "the floor to the ceiling" if procurement else "0 to the largest allowed bid"
+            yield (
+                f"{self.name} needs a prior, and a uniform one from {span} was assumed{whose}. It "
+                "was not fitted to the bids, and the awards depend on it. Set another with --set "
+                "prior.distribution=beta --set prior.a=2 --set prior.b=2."
+            )
 
     def mechanism(self, sizes: Ints, max_value: float, ceiling: float | None) -> Mechanism:
         """For that many bidders in each group."""

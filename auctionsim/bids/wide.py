@@ -14,7 +14,11 @@ from ..sheets.table import IDENTIFIER, is_pattern
 from ..sheets.words import MISSING, folded, listing, wildcard, words
 from .options import BidFile
 
-_NO_BIDDER = re.compile(r"\b(estimate|reserve|ceiling|budget|quantity|qty|days|total|winning)\b")
+#: The headings of numbers that stand beside the bids, or sum them up.
+NO_BIDDER = re.compile(
+    r"\b(estimate|reserve|ceiling|budget|quantity|qty|days|winning|average|mean|median|bidders"
+    r"|(low|high)(est)? (bid|price|offer)|bid (count|date|id))\b|^(total|low|high|min|max)(est)?$"
+)
 
 
 class LooksWide(AuctionError):
@@ -67,7 +71,8 @@ def _reading_options(table: Table, file: BidFile, claimed: set[int]) -> list[str
         if at not in claimed
         and not (is_key and at == key)
         and table.can_hold(at, "amounts")
-        and not (IDENTIFIER.search(words(text)) or _NO_BIDDER.search(words(text)))
+        and not (IDENTIFIER.search(words(text)) or NO_BIDDER.search(words(text)))
+        and "total" not in words(text).split()
     }
     sizes = {at: _digits(table.sample(at)) for at in stems if {*table.sample(at)} - {"0", "1"}}
     # Rivals' bids are of a size, which flags and most other numbers are not.

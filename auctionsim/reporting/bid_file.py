@@ -3,9 +3,12 @@
 from typing import Any
 
 
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
 def extent(summary: dict[str, Any]) -> str:
-    bids, auctions = summary["bids"], summary["auctions"]
-    return f"{bids:,} bid{'s' * (bids > 1)} in {auctions:,} auction{'s' * (auctions > 1)}"
+    return f"{counted(summary['bids'], 'bid')} in {counted(summary['auctions'], 'auction')}"
 
 
 def leading_findings(summary: dict[str, Any]) -> list[str]:
@@ -15,6 +18,6 @@ def leading_findings(summary: dict[str, Any]) -> list[str]:
         reasons = "; ".join(f"{count:,} {reason}" for reason, count in left_out.items())
         findings.append(
             f"Rows left out of every figure: {sum(left_out.values()):,} of {summary['rows']:,} "
-            f"({reasons})."
+            f"({reasons}). An auction with no row left is not counted."
         )
     return findings

@@ -1,5 +1,6 @@
 """The one reader of users' tables, in the formats and states in which people really save them."""
 
+import warnings
 from pathlib import Path
 
 from ..arrays import Floats
@@ -26,6 +27,8 @@ def read_numbers(path: Path, column: str, reading: Reading) -> Floats:
     """One column of a file, in which every row must hold a number."""
     wanted = Column(column, f"{reading.flag}column", "amounts")
     table = open_table(path, [wanted], reading)
+    for text in table.idle_options:
+        warnings.warn(text, stacklevel=2)
     sheet = read_sheet(table, {"value": table.position(wanted)})
     numbers = parse_numbers(sheet, ["value"])["value"]
     sheet.refuse_faults("correct or remove them")

@@ -5,16 +5,22 @@ import re
 from .rows import Numeral
 from .words import NARROW, tidy
 
-_CODES = """USD EUR GBP JPY CHF CAD AUD NZD SEK NOK DKK PLN CZK HUF CNY INR BRL MXN ZAR SGD HKD
-    KRW"""
+#: ISO 4217, less ALL, CUP and TOP, which in a heading are more likely to be words.
+_CODES = """AED AFN AMD ANG AOA ARS AUD AWG AZN BAM BBD BDT BGN BHD BIF BMD BND BOB BRL BSD BTN BWP
+    BYN BZD CAD CDF CHF CLP CNY COP CRC CVE CZK DJF DKK DOP DZD EGP ERN ETB EUR FJD FKP GBP GEL GHS
+    GIP GMD GNF GTQ GYD HKD HNL HRK HTG HUF IDR ILS INR IQD IRR ISK JMD JOD JPY KES KGS KHR KMF KPW
+    KRW KWD KYD KZT LAK LBP LKR LRD LSL LYD MAD MDL MGA MKD MMK MNT MOP MRU MUR MVR MWK MXN MYR MZN
+    NAD NGN NIO NOK NPR NZD OMR PAB PEN PGK PHP PKR PLN PYG QAR RON RSD RUB RWF SAR SBD SCR SDG SEK
+    SGD SHP SLE SOS SRD SSP STN SYP SZL THB TJS TMT TND TRY TTD TWD TZS UAH UGX USD UYU UZS VES VND
+    VUV WST XAF XCD XOF XPF YER ZAR ZMW"""
 CURRENCY = re.compile(
-    r"(?:US|CA|AU|NZ|HK|[ACRS])?[$€£¥₹₩₽₺₪₫฿¤￥]|"
+    r"(?:US|CA|AU|NZ|HK|[ACRS])?[$€£¥₹₩₽₺₪₫฿₴₦₱₸¤￥]|"
     + "|".join([*_CODES.split(), r"kr\.?", "zł", "Kč", "Ft", r"Fr\.", r"Rs\.?", r"руб\.?"])
 )
 _SAME = {"$": "USD", "US$": "USD", "€": "EUR", "£": "GBP", "¥": "JPY", "￥": "JPY"}
 #: A letter further on could stand for thousands or millions.
-FOOTNOTE = r"[*†‡§¹²³⁴⁵⁶⁷⁸⁹]{1,3}\)?|\((?:[1-9a]|\*{1,3})\)|\[(?:[1-9a-f]|\*{1,3})\]"
-_MARKED = re.compile(rf"(?<=[^\s*†‡§(-])\s{{0,3}}(?:{FOOTNOTE})$")
+FOOTNOTE = r"[*†‡§#^¹²³⁴⁵⁶⁷⁸⁹]{1,3}\)?|\((?:[1-9a-f]|\*{1,3})\)|\[(?:[1-9a-f]|\*{1,3})\]"
+_MARKED = re.compile(rf"(?<=[^\s*†‡§#^(-])\s{{0,3}}(?:{FOOTNOTE})$")
 _SPACERS = " '\u00a0\u202f\u2009\u2019"
 
 

@@ -21,7 +21,15 @@ def parse_numbers(sheet: Sheet, roles: list[str]) -> dict[str, Floats]:
 
     One decimal mark serves the whole file, so a clear column settles an ambiguous one.
     """
-    texts = {role: _bare(sheet, role) for role in roles}
+    texts: dict[str, pd.Series] = {}
+    signs: dict[str, str] = {}
+    for role in roles:
+        texts[role], sign = _bare(sheet, role)
+        signs |= {currency_code(sign): f"{sheet.heading(role)} is in {sign}"} if sign else {}
+    if len(signs) > 1:
+        raise AuctionError(
+            f"{sheet.source}: {' and '.join(signs.values())}; convert them to one currency"
+        )
     typed = {
         role: np.array([isinstance(cell, Numeral) for cell in sheet.cells[role]], dtype=bool)
         for role in roles
@@ -46,8 +54,8 @@ def parse_numbers(sheet: Sheet, roles: list[str]) -> dict[str, Floats]:
     return numbers
 
 
-def _bare(sheet: Sheet, role: str) -> pd.Series:
-    """The cells without padding, currency signs and footnote marks."""
+def _bare(sheet: Sheet, role: str) -> tuple[pd.Series, str | None]:
+    """The cells without padding, currency signs and footnote marks, and their currency's sign."""
     cells = sheet.cells[role]
     texts = pd.Series(cells.tolist(), dtype="string[pyarrow]")
     dressed = np.flatnonzero(~texts.str.fullmatch(r"[0-9.,]*").to_numpy(bool))
@@ -67,7 +75,7 @@ def _bare(sheet: Sheet, role: str) -> pd.Series:
         )
     if stripped:
         texts.iloc[dressed] = stripped
-    return texts
+    return texts, next(iter(signs), None)
 
 
 def _signs_in_styles(cells: np.ndarray) -> dict[str, int]:

@@ -39,6 +39,20 @@ class Table:
     header: list[str]
     notes: list[str]
 
+    @property
+    def idle_options(self) -> list[str]:
+        """Warnings, since whoever gave such an option may have meant another file."""
+        reading, layout = self.reading, self.layout
+        reasons = {
+            "sheet": layout.sheet is None and "it has no sheets, and its one table was read",
+            "encoding": not layout.takes_encoding and "its format fixes the encoding",
+        }
+        return [
+            f"{reading.flag}{key} does not apply to {self.source}: {reason}."
+            for key, reason in reasons.items()
+            if reason and getattr(reading, key) is not None
+        ]
+
     def rows(self) -> Iterator[Row]:
         return (row for row in self.layout.rows() if row[0] > self.header_line)
 
@@ -135,14 +149,7 @@ def open_table(source: Source, columns: Sequence[Column], reading: Reading) -> T
     require_shape(name, 0, len(header))
     if _has_unnamed_index(layout, line, len(header)):
         header = ["", *header]
-    idle = {
-        "sheet": reading.sheet is not None and layout.sheet is None,
-        "encoding": reading.encoding is not None and not layout.takes_encoding,
-    }
-    notes = [
-        f"{reading.flag}{key} does not apply to this kind of file." for key in idle if idle[key]
-    ]
-    table = Table(name, reading, layout, line, header, [*layout.notes, *notes])
+    table = Table(name, reading, layout, line, header, list(layout.notes))
     if not any("".join(row).strip() for _, row in table.rows()):
         where = f" on {layout.place(line)}" if layout.delimiter else ""
         raise AuctionError(f"{name} has no rows below its header{where}; add some")

@@ -1,4 +1,5 @@
 import json
+import re
 from pathlib import Path
 
 import numpy as np
@@ -77,6 +78,37 @@ def test_ceilings_floors_and_repeats(clear):
     assert awards["payment"].tolist() == [0, 115, 0, 0, 100, 0]
     assert "repeat a bidder" in said
     assert "counted as the floor: 2" in said
+
+
+@pytest.mark.parametrize(
+    ("setting", "mechanism", "paid", "unawarded", "sentence"),
+    [
+        ("no_sale", "set_aside", 0, {"no_minority_bid": 2}, "Equity then allows no award"),
+        ("withhold", "set_aside", 0.5 * 30 + 0.5 * 100, {"no_minority_bid": 1}, "2 awarded"),
+        ("open", "set_aside", 30 + 100, {}, "2 awarded something: 2 contracts' worth"),
+        # With uniform costs up to 100, the best reserve is 50; against a minority at 100, it is 0.
+        ("withhold", "stochastic", 0, {"no_minority_bid": 2}, "0 awarded something"),
+        ("open", "stochastic", 30, {"held_back": 1}, "1 awarded something: 1 contract's worth"),
+    ],
+)
+def test_auctions_without_a_minority_bid(clear, setting, mechanism, paid, unawarded, sentence):
+    text = "auction,group,bid\n1,majority,20\n1,majority,30\n2,majority,80\n"
+    rule = f"--mechanism={mechanism}", f"--set=mechanism.absent_minority={setting}", "--share=0.5"
+    _, summary, said = clear(text, "--procurement", "--max-value=100", *rule)
+    assert summary["spending"] == pytest.approx(paid)
+    assert {key: left for key, left in summary["unawarded"].items() if left} == unawarded
+    assert summary["auctions_breaking_equity"] == summary["auctions_awarding"]
+    assert sentence in said
+    assert ("no saving on a rule that awards more" in said) == bool(unawarded)
+
+
+def test_a_share_of_contracts_is_told_from_a_share_of_money(clear):
+    text = "auction,group,bid\n1,minority,10\n1,majority,11\n2,majority,90\n"
+    rule = "--mechanism=second_price", "--set=mechanism.name=first_price", "--share=0.2"
+    said = clear(text, "--procurement", *rule)[2]
+    assert re.search("50.0% of what was awarded.*10.0% of the spending", said)
+    assert "first_price does not promise" in said
+    assert "in place of the mechanism second_price" in said
 
 
 def test_a_file_of_one_auction_needs_only_groups_and_bids(clear):

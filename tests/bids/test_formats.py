@@ -22,7 +22,7 @@ from pandas.testing import assert_frame_equal
 import auctionsim as au
 from auctionsim.sheets import Reading, read_numbers, rows
 from auctionsim.sheets.formats import layouts
-from tests.bids.reading_helpers import SAMPLES, bought, noted, unzipped, zipped
+from tests.bids.reading_helpers import SAMPLES, bought, noted, unzipped, warned, zipped
 
 CSV = (SAMPLES / "table.csv").read_bytes().decode()
 TABLE = pd.read_csv(io.StringIO(CSV), dtype={"auction": str})
@@ -205,7 +205,8 @@ def test_several_tables_in_one_file_are_told_apart_by_sheet():
     assert_same_awards(bought(binaries()["zipped workbook"], sheet="Bids"))
     with pytest.raises(au.AuctionError, match="no sheet 'bid'; did you mean 'bids'"):
         bought(SAMPLES / "table.RData", sheet="bid")
-    assert "--sheet does not apply" in noted(bought(CSV, sheet="1"))
+    assert "--sheet does not apply" in warned(bought(CSV, sheet="1"))
+    assert "--encoding does not apply" in warned(bought(SAMPLES / "table.ods", encoding="cp1250"))
 
 
 def test_stata_codes_that_share_a_label_stay_apart():

@@ -83,6 +83,7 @@ def test_leaving_out_the_whole_minority():
     [
         *(("remark", text, True) for text in ("REJECTED", "Bid withdrawn", "Non-Responsive")),
         *(("remark", text, True) for text in ("nonresponsive", "disqualified", "ENG_ESTIMATE")),
+        *(("remark", text, True) for text in ("Withdrew", "non-responsible", "Engineer's Est.")),
         *(("remark", text, False) for text in ("not rejected", "Responsive", "estimated", "Total")),
         *[("Rejected", "Y", True), ("Rejected", "N", False), ("responsive", "no", True)],
         ("estimate", "1", False),
@@ -90,7 +91,31 @@ def test_leaving_out_the_whole_minority():
 )
 def test_a_winner_whose_row_says_it_is_no_bid(heading, cell, warns):
     assert bool(warned(bought(f"bid,{heading}\n1,{cell}\n2,\n"))) == warns
-    assert not warned(bought(f"bid,{heading}\n1,\n2,{cell}\n"))
+    lost = bought(f"bid,{heading}\n1,\n2,{cell}\n")
+    assert not warned(lost)
+    assert ("Losing bids" in noted(lost)) == warns
+
+
+def test_a_rejected_rival_in_the_same_record_does_not_taint_the_winner():
+    offers = [{"bid": 1, "status": "ok"}, {"bid": 2, "status": "rejected"}]
+    result = bought("".join(json.dumps({"auction": a, "offers": offers}) + "\n" for a in "AB"))
+    assert not warned(result)
+    assert "no valid bid: 2 of 2" in noted(result)
+
+
+def test_a_summary_among_the_columns_of_a_wide_file():
+    content = "auction,Acme,High Inc,Low bid,Average\n1,55,60,55,57.5\n2,90,80,80,85\n"
+    with pytest.raises(au.AuctionError, match="--bid-column Acme --bid-column 'High Inc'$"):
+        bought(content)
+    assert "otherwise: 'Low bid', 'Average'." in warned(bought(content, bid_column="*"))
+
+
+def test_bids_and_their_estimate_share_a_currency():
+    with pytest.raises(au.AuctionError, match=r"bid is in € and estimate is in \$"):
+        bought("bid,estimate\n€5,$10\n", ceiling_column="estimate")
+    assert (
+        bought("bid,estimate\n5 UAH,10 UAH\n", ceiling_column="estimate").summary["spending"] == 5
+    )
 
 
 def test_keys_of_several_columns():
@@ -128,6 +153,9 @@ def test_a_tabulation_with_a_row_an_item_and_a_column_a_firm():
     [
         ("bid,Currency Code", ("UAH", "usd"), True),
         ("bid,unit", ("€", "$"), True),
+        ("bid,unit", ("RON", "EUR"), True),
+        ("bid,Currencies", ("lei", "euro"), True),
+        ("bid,curr status", ("open", "shut"), False),
         ("bid,currency", ("840", "978"), True),
         ("bid,currency", ("usd", " $"), False),
         ("bid,currency", ("EUR", ""), False),
@@ -232,3 +260,24 @@ def test_results_never_replace_the_bid_file(cli):
     with pytest.raises(au.AuctionError, match="is an input"):
         bought(Path("out/awards.csv")).save("out", force=True)
     assert Path("out/awards.csv").read_bytes() == Path("copy/awards.csv").read_bytes()
+
+
+def test_results_never_replace_the_samples_of_a_prior():
+    before = (bought(CASES / "plain.zip").save("out") / "awards.csv").read_bytes()
+    prior = {"distribution": "empirical", "file": "out/awards.csv", "column": "bid"}
+    result = au.clear(CASES / "plain.zip", "myerson", max_value=1000, overrides={"prior": prior})
+    with pytest.raises(au.AuctionError, match="is an input"):
+        result.save("out", force=True)
+    assert Path("out/awards.csv").read_bytes() == before
+    overrides = {"prior": prior | {"sheet": "2024"}}
+    with pytest.warns(UserWarning, match="the key sheet does not apply"):
+        au.clear(CASES / "plain.zip", "myerson", max_value=1000, overrides=overrides)
+
+
+def test_a_fit_never_replaces_its_bid_file():
+    table = pd.DataFrame({"auction": np.arange(20) // 2, "bid": np.arange(20) + 10})
+    first = au.fit(table, "truthful", procurement=True, floor=12.5)
+    assert first.summary["below_floor"] == 3
+    again = au.fit(first.save("out") / "recovered.csv", "truthful")
+    with pytest.raises(au.AuctionError, match="is an input"):
+        again.save("out", force=True)

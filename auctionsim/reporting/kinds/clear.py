@@ -4,11 +4,12 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from ...market import GROUPS
 from ...storage.folder import read_summary
-from ..bid_file import extent, leading_findings
+from ..bid_file import counted, extent, leading_findings
 from ..content import Chart, Report, percent
 from ..style import GROUP_COLOURS, PALETTE
 
@@ -16,6 +17,19 @@ _REASONS = {
     "no_bid": "no eligible bid",
     "no_minority_bid": "no minority bid",
     "held_back": "held back by the rule",
+}
+_BECAUSE = {
+    "no_bid": "where no bid was under the ceiling",
+    "no_minority_bid": "where only the majority took part",
+    "held_back": "held back by the rule itself",
+}
+_ABSENT_MINORITY = {
+    "no_sale": "Equity then allows no award. To offer the whole item to the majority there, pass "
+    "--set mechanism.absent_minority=open.",
+    "withhold": "Under withhold the majority then gets what it would against the worst allowed "
+    "minority bid, which may be nothing, and any award breaks equity.",
+    "open": "Under open the whole item is then offered to the majority as if there were no goal, "
+    "and any award breaks equity.",
 }
 _NO_GROUPS = (
     "No groups were read, and this rule needs none. For each group's awards, name their column "
@@ -43,7 +57,7 @@ def report_on(summary: dict[str, Any]) -> Report:
     )
     return Report(
         title=f"{summary['file']} under {summary['mechanism']}: {extent(summary)}",
-        findings=[*leading_findings(summary), *_findings(summary, unit.lower())],
+        findings=[*leading_findings(summary), *_findings(summary)],
         notes=[*summary["notes"], *[_NO_GROUPS] * (not groups), _AS_GIVEN],
         tables={"Awards": table},
         charts={"awards": Chart("Each auction offers one unit.", partial(_draw, summary, unit))},
@@ -59,48 +73,70 @@ def _worth(amount: float) -> str:
     return f"{amount:,.3f}".removesuffix(".000")
 
 
+def _units(summary: dict[str, Any], amount: float) -> str:
+    noun = "contract" if summary["procurement"] else "item"
+    return f"1 {noun}'s worth" if _worth(amount) == "1" else f"{_worth(amount)} {noun}s' worth"
+
+
 def _money(amount: float) -> str:
     return f"{amount:,.2f}" if amount >= 100 else f"{amount:.5g}"
 
 
-def _findings(summary: dict[str, Any], unit: str) -> list[str]:
+def _findings(summary: dict[str, Any]) -> list[str]:
     auctions, awarded = summary["auctions"], summary["awarded"]
-    purchase = summary["procurement"]
-    total = _money(summary["spending" if purchase else "revenue"])
+    money = "spending" if summary["procurement"] else "revenue"
     findings = [
-        f"{summary['auctions_awarding']:,} of {auctions:,} auctions awarded something: "
-        f"{_worth(awarded)} {unit} in all ({percent(awarded / auctions)}), for total "
-        f"{'spending' if purchase else 'revenue'} of {total}."
+        f"{summary['auctions_awarding']:,} of {counted(auctions, 'auction')} awarded something: "
+        f"{_units(summary, awarded)} in all ({percent(awarded / auctions)} of those on offer), "
+        f"for total {money} of {_money(summary[money])}."
     ]
     if awarded and _groups(summary):
+        paid = summary["minority_payment"] / (summary[money] or np.nan)
         findings.append(
-            f"The minority won {_worth(summary['minority_allocation'])} {unit}, which is "
-            f"{percent(summary['equity_share'])} of what was awarded."
+            f"The minority won {_units(summary, summary['minority_allocation'])}. That is "
+            f"{percent(summary['equity_share'])} of what was awarded, counting large and small "
+            f"auctions alike" + (f", and {percent(paid)} of the {money}." if paid >= 0 else ".")
         )
     if summary["gamma"] is not None:
-        target = percent(summary["gamma"] / (1 + summary["gamma"]))
-        broken = summary["auctions_breaking_equity"]
-        count = f"{broken:,} of {auctions:,} auctions broke" if broken else "Every auction met"
-        idle = auctions - summary["auctions_awarding"]
-        cover = f" The {idle:,} that awarded nothing count as meeting it." * bool(idle)
-        findings.append(f"{count} the equity target of {target}.{cover}")
+        findings.append(_equity(summary))
     if left := {key: amount for key, amount in summary["unawarded"].items() if amount}:
-        parts = "; ".join(f"{_worth(amount)} {_because(key)}" for key, amount in left.items())
-        findings.append(f"{_worth(auctions - awarded)} {unit} went unawarded: {parts}.")
-    if absent := summary["auctions_without_minority"]:
-        where = " under the ceiling" if summary["bids_over_ceiling"] else ""
-        findings.append(f"{absent:,} of {auctions:,} auctions had no minority bid{where}.")
+        parts = "; ".join(f"{_worth(amount)} {_BECAUSE[key]}" for key, amount in left.items())
+        findings.append(
+            f"{_units(summary, auctions - awarded)} went unawarded: {parts}."
+            + " The spending leaves that work undone, so it is no saving on a rule that awards "
+            "more." * summary["procurement"]
+        )
+    findings += _without_minority(summary)
     if over := summary["bids_over_ceiling"]:
         findings.append(f"Bids above the ceiling, which took no part: {over:,}.")
     return findings
 
 
-def _because(reason: str) -> str:
-    return {
-        "no_bid": "where no bid was under the ceiling",
-        "no_minority_bid": "where equity allowed no full award without a minority bid",
-        "held_back": "held back by the rule itself",
-    }[reason]
+def _equity(summary: dict[str, Any]) -> str:
+    auctions, broken = summary["auctions"], summary["auctions_breaking_equity"]
+    count = f"{broken:,} of {counted(auctions, 'auction')} broke" if broken else "No auction broke"
+    text = f"{count} the equity target of {percent(summary['gamma'] / (1 + summary['gamma']))}"
+    # Version 0.1.0 did not save what the rule promises.
+    if summary.get("equitable") is False:
+        text += f", which {summary['mechanism']} does not promise to meet in each auction"
+    if idle := auctions - summary["auctions_awarding"]:
+        text += f". Awarding nothing, as {idle:,} did, counts as meeting it"
+    return f"{text}."
+
+
+def _without_minority(summary: dict[str, Any]) -> list[str]:
+    if not (absent := summary["auctions_without_minority"]):
+        return []
+    where = " under the ceiling" if summary["bids_over_ceiling"] else ""
+    text = f"{absent:,} of {counted(summary['auctions'], 'auction')} had no minority bid{where}."
+    setting, those = summary.get("absent_minority"), summary.get("only_majority")
+    if not (setting in _ABSENT_MINORITY and those and those["auctions"]):
+        return [text]
+    outcome = (
+        f" Of the {those['auctions']:,} with a majority bid{where}, "
+        f"{those['auctions_awarding']:,} awarded something: {_units(summary, those['awarded'])}."
+    )
+    return [f"{text} {_ABSENT_MINORITY[setting]}{outcome * (setting != 'no_sale')}"]
 
 
 def _draw(summary: dict[str, Any], unit: str, ax: Any) -> None:

@@ -92,7 +92,8 @@ def _comparison(summary: dict[str, Any]) -> list[str]:
             f"auctions, and in {percent(simulated['without_minority'])} of the simulated ones "
             "with a bid.",
         ]
-    return findings + _prices(summary)
+    loose = [f"About the simulated figures: {text}" for text in simulated.get("warnings", [])]
+    return findings + _prices(summary) + loose
 
 
 def _prices(summary: dict[str, Any]) -> list[str]:
@@ -122,8 +123,9 @@ def _prices(summary: dict[str, Any]) -> list[str]:
 def _set_apart(summary: dict[str, Any], table: pd.DataFrame, noun: str) -> list[str]:
     counts = table["status"].value_counts()
     outliers = table[table["status"] == "outlier"]
+    times = f" times {summary['scale']}" if summary["scale"] else ""
     listed = ", ".join(
-        f"line {line} ({number(bid)})"
+        f"line {line} ({number(bid)}{times})"
         for line, bid in outliers[["line", "bid"]].head(_LINES_SHOWN).itertuples(index=False)
     )
     findings = [
@@ -146,6 +148,11 @@ def _set_apart(summary: dict[str, Any], table: pd.DataFrame, noun: str) -> list[
             f"Costs above the ceiling: {above:,}. They count in the quartiles, but such firms stay "
             "away in the scenario, which lowers its participation."
         )
+    if below := summary.get("below_floor"):
+        findings.append(
+            f"Costs below the floor: {below:,}. They count as they are in the quartiles, and as "
+            "the floor in the scenario."
+        )
     if alone := counts.get("no_rival", 0):
         findings.append(f"Bids without a rival, which say nothing about {noun}s: {alone:,}.")
     return findings
@@ -153,8 +160,11 @@ def _set_apart(summary: dict[str, Any], table: pd.DataFrame, noun: str) -> list[
 
 def _assumptions(summary: dict[str, Any], noun: str) -> list[str]:
     notes = [
+        "In the table, Bidders are those who could turn up at one auction of the scenario, and not "
+        "the file's firms; Participation is the chance that each does.",
         f"Assumed: {noun}s are private and independent, with one law a group, and who takes part "
-        f"depends neither on {noun}s nor on the rule."
+        f"depends neither on {noun}s nor on the rule. No reserve or ceiling kept anybody out of "
+        "the file.",
     ]
     if summary["auction_format"] == "first_price":
         knew = "knew" if summary["rivals_known"] else "did not know"
@@ -168,8 +178,9 @@ def _assumptions(summary: dict[str, Any], noun: str) -> list[str]:
     if limits := summary["range"]:
         notes.append(
             f"The scenario's ceiling is {number(limits['ceiling'])} and its floor "
-            f"{number(limits['floor'])}. A firm without rivals is paid the ceiling, and regret "
-            "awards less the wider the range, so set your own with --ceiling and --floor."
+            f"{number(limits['floor'])}. Bids cannot reveal either, so they should be your "
+            "policy's (--ceiling, --floor): where a firm may have no rival, prices rise with the "
+            "ceiling, and what regret and minimax award depends on both."
         )
     if "all" in summary["groups"]:
         notes.append(
@@ -182,9 +193,9 @@ def _assumptions(summary: dict[str, Any], noun: str) -> list[str]:
         notes.append(
             "Bids in one auction move together (rank correlation "
             f"{summary['within_auction_correlation']:.2f}, in auctions with two or more bids "
-            f"used), so {noun}s are not independent. The "
+            f"used), which speaks against independent {noun}s. The "
             "fit takes differences between auctions for differences between bidders, which "
-            f"overstates bidders' margins.{remedy}"
+            f"tends to overstate bidders' margins.{remedy}"
         )
     return notes
 
