@@ -95,7 +95,7 @@ def test_reporters_by_type_and_by_an_attribute_that_only_some_have():
 
 
 class Totalling(au.AuctionModel):
-    def __init__(self, own_collector, gamma=1):
+    def __init__(self, own_collector, gamma=1, rng=None):
         self.gamma, self.rounds, self.total = gamma, 4, 0
         super().__init__(scenario(rounds=self.rounds), model_reporters={"total": "total"})
         if own_collector:
