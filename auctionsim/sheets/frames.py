@@ -56,6 +56,7 @@ def parquet_layout(source: str, raw: bytes) -> Layout:
         require_shape(source, about.num_rows, len(names))
         groups = map(about.row_group, range(about.num_row_groups))
         require_room(source, sum(group.total_byte_size for group in groups))
+        _require_room_for_texts(source, raw, file.schema_arrow)
 
     def cells(column: Any) -> Iterable[Any]:
         single = pa.types.is_float32(column.type)
@@ -71,6 +72,24 @@ def parquet_layout(source: str, raw: bytes) -> Layout:
             yield columns
 
     return _layout(names, batches)
+
+
+def _require_room_for_texts(source: str, raw: bytes, schema: Any) -> None:
+    """Parquet stores a recurring text once, and its stated sizes count it once too."""
+    import pyarrow as pa
+    import pyarrow.compute
+    import pyarrow.parquet
+
+    kinds = pa.string(), pa.large_string(), pa.binary(), pa.large_binary()
+    names = [
+        each.name for each in schema if each.type in kinds or pa.types.is_dictionary(each.type)
+    ]
+    file, size = pyarrow.parquet.ParquetFile(pa.BufferReader(raw), read_dictionary=names), 0
+    for batch in file.iter_batches(columns=names) if names else ():
+        for column in batch.columns:
+            if pa.types.is_dictionary(column.type) and column.type.value_type in kinds:
+                lengths = pyarrow.compute.binary_length(column.dictionary).take(column.indices)
+                require_room(source, size := size + (lengths.sum().as_py() or 0))
 
 
 def stata_layout(source: str, raw: bytes) -> Layout:

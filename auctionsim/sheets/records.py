@@ -14,10 +14,14 @@ from .rows import Layout, Numeral, require_shape
 #: What may stand between two values, comments included.
 _SPACE = re.compile(r"(?:[\s\x1e\ufeff]|(?://|#)[^\r\n]*+)*+")
 _DEEPEST = 3
+#: A record, and an object or list within it.
+_PARTS_A_ROW = 2
 
 
 def json_layouts(source: str, text: bytes) -> list[Layout]:
     """The records themselves, and as further sheets any lists of records within them."""
+    # Counted before parsing, which needs twenty times the size of a file of tiny records.
+    require_shape(source, (text.count(b"{") + text.count(b"[")) // _PARTS_A_ROW)
     try:
         documents = list(_documents(source, text.decode()))
         if len(documents) > 1:

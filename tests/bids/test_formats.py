@@ -267,6 +267,18 @@ def test_the_limits_apply_to_what_is_unpacked(monkeypatch, pack):
         bought(pack(b"1\n" * 2000))
 
 
+def test_the_limits_apply_before_parquet_and_json_are_spread_out(monkeypatch):
+    monkeypatch.setattr(rows, "MAX_BYTES", 1_000_000)
+    remarks = pd.DataFrame({"bid": 1, "remark": ["a" * 10_000] * 200, "tags": [["x"]] * 200})
+    for kind in (str, "category"):
+        with pytest.raises(au.AuctionError, match="unpacks to over 1 MB"):
+            bought(remarks.astype({"remark": kind}).to_parquet())
+    assert bought(remarks[:3].astype({"bid": "category"}).to_parquet()).summary["bids"] == 3
+    monkeypatch.setattr(rows, "MAX_ROWS", 1000)
+    with pytest.raises(au.AuctionError, match="over 1,000 rows"):
+        bought("[" + "{}," * 3000)
+
+
 def extended(name, part, end, addition):
     files = unzipped(SAMPLES / name)
     before, _, after = files[part].rpartition(end)
