@@ -99,7 +99,7 @@ def test_auctions_without_a_minority_bid(clear, setting, mechanism, paid, unawar
     assert {key: left for key, left in summary["unawarded"].items() if left} == unawarded
     assert summary["auctions_breaking_equity"] == summary["auctions_awarding"]
     assert sentence in said
-    assert ("no saving on a rule that awards more" in said) == bool(unawarded)
+    assert ("Spending omits that work" in said) == bool(unawarded)
 
 
 def test_a_share_of_contracts_is_told_from_a_share_of_money(clear):

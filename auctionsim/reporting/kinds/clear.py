@@ -103,8 +103,8 @@ def _findings(summary: dict[str, Any]) -> list[str]:
         parts = "; ".join(f"{_worth(amount)} {_BECAUSE[key]}" for key, amount in left.items())
         findings.append(
             f"{_units(summary, auctions - awarded)} went unawarded: {parts}."
-            + " The spending leaves that work undone, so it is no saving on a rule that awards "
-            "more." * summary["procurement"]
+            + " Spending omits that work, so it cannot be compared with that of a rule that "
+            "awards more." * summary["procurement"]
         )
     findings += _without_minority(summary)
     if over := summary["bids_over_ceiling"]:
