@@ -15,7 +15,19 @@ from .. import __version__
 from ..errors import AuctionError
 from .guards import GuardedCommand
 
-_FIRST = ["run", "list", "init", "clear", "fit", "misreport", "audit", "sweep", "stress", "bounds"]
+_FIRST = [
+    "run",
+    "list",
+    "init",
+    "clear",
+    "fit",
+    "misreport",
+    "audit",
+    "sweep",
+    "stress",
+    "bounds",
+    "frontier",
+]
 
 
 def _show_version(asked: bool) -> None:

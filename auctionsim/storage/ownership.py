@@ -33,6 +33,7 @@ _TABLES = {
     "utility_curves.csv",
     "stress": "stress.csv",
     "bounds": "factors.csv",
+    "frontier": "scenario.toml frontier.csv",
     "clear": "awards.csv rounds.csv skipped_rows.csv",
     "fit": "scenario.toml recovered.csv skipped_rows.csv",
 }

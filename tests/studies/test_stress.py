@@ -8,7 +8,7 @@ from scipy import stats
 
 import auctionsim as au
 from auctionsim.reporting.content import present
-from auctionsim.studies.stress import stress
+from auctionsim.studies.stress import COMPARED, stress
 from tests.helpers import REFERENCE, within_sampling_error
 
 OWN = """
@@ -184,3 +184,14 @@ def test_the_report_ranks_no_untruthful_rule_and_hides_no_breach_of_equity(cli):
     said = " ".join(cli("stress", rules, *options).out.split())
     assert "At ε = 0, regret earns" in said
     assert "in 0.0% of auctions at ε = 0, and in up to 50.0% at a higher ε" in said
+
+
+def test_robust_joins_by_name_and_lies_between_the_rules_that_it_blends(cli):
+    assert "robust" not in COMPARED
+    options = "--step=0.1", "--rho=0", "--epsilon=0,1", "--workers=1", "--out=out", "--no-plots"
+    said = cli("stress", "--mechanism=regret,robust,stochastic", *options).out
+    assert "robust earns more than stochastic in 3 of 6 settings" in said
+    table = pd.read_csv("out/stress.csv")
+    right = table.query("epsilon == 0").groupby("mechanism")["revenue"].mean()
+    assert right["regret"] < right["robust"] < right["stochastic"]
+    assert table.query("mechanism == 'robust'")["regret_q75"].max() <= 0.43432

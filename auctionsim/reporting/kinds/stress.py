@@ -18,6 +18,11 @@ _MEASURES = {
     "normalized_revenue": "Revenue over the oracle's",
     "regret_q75": "75th percentile of regret",
 }
+_PAIRS = [
+    ("regret", "stochastic"),
+    ("minimax", "regret"),
+    *(("robust", other) for other in ("stochastic", "regret", "minimax")),
+]
 _EQUAL_REVENUE = 1e-9
 _MOST_PANEL_ROWS = 9
 
@@ -92,7 +97,7 @@ def _findings(table: pd.DataFrame, not_truthful: list[str]) -> list[str]:
             f"At ε = {epsilon:g}, {means.idxmax()} earns {percent(means.max())}, averaged over the "
             f"settings.{among * (len(fair) > 1)}"
         )
-    for first, second in (("regret", "stochastic"), ("minimax", "regret")):
+    for first, second in _PAIRS:
         if first in revenue and second in revenue:
             findings.append(_comparison(revenue[first] - revenue[second], first, second))
     findings += [_breaches(table, name) for name in violations.index[violations > 0]]
@@ -147,6 +152,11 @@ def _notes(table: pd.DataFrame) -> list[str]:
         )
     if table["mechanism"].isin(["expected_equity", "expected_equity_grid"]).any():
         notes.append("Expected equity is promised only on average, and under the seller's belief.")
+    if "robust" in set(table["mechanism"]):
+        notes.append(
+            "robust has its default cap, the guarantee of regret. That bounds its regret in every "
+            "auction, and says nothing of which rule earns more under a wrong belief."
+        )
     if "expected_equity_grid" in set(table["mechanism"]):
         notes.append(
             "expected_equity_grid sells nothing when a value is 0, which its belief rules out. "

@@ -1,0 +1,85 @@
+"""What expected revenue each worst-case regret buys, from `minimax` to `stochastic`."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.stats import qmc
+
+from ..arrays import Floats
+from ..errors import AuctionError
+from ..market import Market
+from ..mechanisms import Mechanism, make_mechanism
+from ..values.laws import Law
+from .bounds import worst_case_regret
+from .incentives.worst_regret import MOST_BIDDERS
+
+#: minimax, robust at its default cap, stochastic and regret.
+NAMED_POINTS = 4
+_SCRAMBLES, _MOST_ROWS, _MOST_CELLS = 8, 2**15, 2**20
+
+
+def frontier(
+    market: Market,
+    priors: Sequence[Law],
+    points: int,
+    step: float,
+    min_allocation: float,
+    progress: Callable[[int], None],
+) -> pd.DataFrame:
+    """A row a rule: the named ones, and `robust` at up to `points` further caps."""
+    market.require_pair("frontier", "compare regret and stochastic with sweep")
+    if market.n_bidders > MOST_BIDDERS:
+        raise AuctionError(
+            f"the market has {market.n_bidders:,} bidders; frontier takes at most {MOST_BIDDERS:,}"
+        )
+    values = _even_sample(market, priors)
+    rows: list[dict[str, Any]] = []
+
+    def add(name: str, **parameters: float) -> dict[str, Any]:
+        if min_allocation:
+            parameters["min_allocation"] = min_allocation
+        rule = make_mechanism(name, market, priors, **parameters)
+        cap = parameters.get("max_regret", np.nan)
+        rows.append({"mechanism": name, "max_regret": cap, **_measured(rule, values)})
+        progress(len(rows))
+        return rows[-1]
+
+    least = add("minimax", step=step)["regret_guarantee"]
+    most = add("stochastic")["worst_regret"]
+    add("regret")
+    add("robust", step=step)
+    for cap in _caps(least, most, points):
+        add("robust", step=step, max_regret=cap)
+    return pd.DataFrame(rows).sort_values("worst_regret", kind="stable", ignore_index=True)
+
+
+def _caps(least: float, most: float, points: int) -> list[float]:
+    """Closer together near `least`, where revenue rises fastest, and short enough to retype."""
+    spread = least + (most - least) * (np.arange(1, points + 1) / (points + 1)) ** 2
+    return [cap for cap in sorted({float(f"{cap:.3g}") for cap in spread}) if least < cap < most]
+
+
+def _even_sample(market: Market, priors: Sequence[Law]) -> Floats:
+    """Values by scramble, row and bidder. Independent scrambles give a standard error."""
+    doublings = int(np.log2(min(_MOST_ROWS, _MOST_CELLS // market.n_bidders)))
+    rng = np.random.default_rng(0)
+    values = np.array(
+        [qmc.Sobol(market.n_bidders, rng=rng).random_base2(doublings) for _ in range(_SCRAMBLES)]
+    )
+    for column, prior in enumerate(priors):
+        values[..., column] = prior.quantile(values[..., column].ravel()).reshape(_SCRAMBLES, -1)
+    return np.clip(values, 0, market.max_values)
+
+
+def _measured(rule: Mechanism, values: Floats) -> dict[str, float]:
+    sold, revenue = np.array([[part.sum(1).mean() for part in rule.clear(v)] for v in values]).T
+    guarantee = rule.regret_guarantee
+    return {
+        "worst_regret": worst_case_regret(rule).regret,
+        "regret_guarantee": np.nan if guarantee is None else guarantee,
+        "revenue": revenue.mean(),
+        "revenue_se": revenue.std(ddof=1) / np.sqrt(len(revenue)),
+        "awarded": sold.mean(),
+    }
