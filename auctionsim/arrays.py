@@ -65,8 +65,9 @@ def rank_into(entries: Floats, edges: Any, missing: float, top: Floats) -> None:
     """`ranked`, for a kernel to call. `entries` is indexed by column and row."""
     for stretch in range(len(top)):
         column, best, second = top[stretch, 0], top[stretch, 1], top[stretch, 2]
+        first = min(edges[stretch], len(entries) - 1)  # the last stretch may be empty
         for row in range(len(best)):
-            column[row], best[row], second[row] = edges[stretch], -np.inf, missing
+            column[row], best[row], second[row] = first, -np.inf, missing
         for at in range(edges[stretch], edges[stretch + 1]):
             candidates = entries[at]
             for row in range(len(best)):
@@ -84,6 +85,19 @@ def rank_into(entries: Floats, edges: Any, missing: float, top: Floats) -> None:
                 best[row] = entry if entry > most else most
         for row in range(len(best)):
             best[row] = best[row] if best[row] > missing else missing
+
+
+@inline
+def place_of(number: float) -> Any:
+    """A float's place among all floats: its neighbours' are 1 more and 1 less."""
+    size = np.float64(abs(number)).view(np.int64)
+    return -size if number < 0 else size
+
+
+@inline
+def float_at(place: Any) -> Any:
+    size = np.int64(abs(place)).view(np.float64)
+    return -size if place < 0 else size
 
 
 def row_sums(block: Floats) -> Floats:

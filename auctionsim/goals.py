@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .arrays import Bools, Floats
+from .arrays import Bools, Floats, Ints
 from .compiled import inline, on_arrays
 from .errors import AuctionError, located, shown, suggest
 
@@ -51,11 +51,18 @@ class Goals:
         lots = self._lots()
         if gamma is not None:
             self.odds[0], lots[None] = gamma, 1 / (1 + gamma)
-        #: The lots, innermost first; the group that each is for, or -1 for the open one; and by
-        #: lot, the groups whose bidders may have it.
+        #: The lots, innermost first and the open one last, even if nothing is left for it; the
+        #: group that each is for, or -1; and by lot, the groups whose bidders may have it.
         self.lots: Floats = np.array(list(lots.values()))
         self.owners = np.array([-1 if owner is None else owner for owner in lots])
         self.eligible: Bools = self.members[self.owners] | (self.owners < 0)[:, None]
+        #: For each lot but the open one, the next whose bidders include all of its own.
+        self.enclosing: Ints = np.array(
+            [
+                at + 1 + self.eligible[at + 1 :, owner].argmax()
+                for at, owner in enumerate(self.owners[:-1])
+            ]
+        )
         for array in vars(self).values():
             if isinstance(array, np.ndarray):
                 array.flags.writeable = False
@@ -80,9 +87,16 @@ class Goals:
 
         `best` is indexed by group and row, and is negative or NaN where a group has no bidder.
         """
-        best = np.where(best >= 0, best, -1.0)
-        prices = np.array([best[eligible].max(axis=0) for eligible in self.eligible])
-        return np.where((prices < 0).any(axis=0), 0.0, np.tensordot(self.lots, prices, 1))
+        prices = self.best_by_lot(np.where(best >= 0, best, -1.0))
+        return np.where((prices < 0).any(axis=0), 0.0, self.worth(prices))
+
+    def best_by_lot(self, best: Floats) -> Floats:
+        """The largest entry of those groups that may have each lot."""
+        return np.array([best[eligible].max(axis=0) for eligible in self.eligible])
+
+    def worth(self, prices: Floats) -> Any:
+        """What the item fetches at a unit price for each lot."""
+        return sum(lot * price for lot, price in zip(self.lots, prices, strict=True))
 
     def are_met(self, allocations: Floats) -> Bools:
         """By group and row, whether its goal is met, given what each group's own bidders won."""
@@ -119,8 +133,7 @@ class Goals:
                 f"groups has goals that add up to {claimed:g} of the item; lower them to at most "
                 "1, or say which lie within others"
             )
-        if claimed < 1 - SHARE_TOLERANCE or len(lots) == 1:
-            lots[None] = 1 - claimed
+        lots[None] = 1 - claimed if claimed < 1 - SHARE_TOLERANCE or len(lots) == 1 else 0.0
         return lots
 
     def __eq__(self, other: object) -> bool:

@@ -113,6 +113,9 @@ class Market:
         for array in (self.max_values, self.edges, self.group_codes):
             array.flags.writeable = False
         self.max_value = float(self.max_values.max())
+        #: The largest `max_value` of the bidders for each lot.
+        self.lot_bounds = goals.best_by_lot(np.array([max(each, default=0.0) for each in bounds]))
+        self.lot_bounds.flags.writeable = False
         if goals.is_pair:
             self.minority, self.majority = bounds
             self.n_minority = sizes[0]
@@ -159,11 +162,14 @@ class Market:
 
     def split(self, block: Floats) -> tuple[Floats, Floats]:
         """The minority's columns and the majority's."""
+        self.require_pair("market.split", "use market.by_group")
         return block[..., : self.n_minority], block[..., self.n_minority :]
 
     def hindsight_revenue(self, best_minority: Floats, best_majority: Floats) -> Floats:
         """The most that an equitable seller could earn if it knew the best value in each group."""
-        return on_arrays(hindsight)(best_minority, best_majority, self.gamma)
+        self.require_pair("market.hindsight_revenue", "use market.goals.hindsight_revenue")
+        best = np.array(np.broadcast_arrays(best_minority, best_majority))
+        return self.goals.worth(self.goals.best_by_lot(best))
 
     def meets_equity(self, minority_allocation: Floats, majority_allocation: Floats) -> Bools:
         """Whether each pair of group allocations is equitable, up to rounding."""

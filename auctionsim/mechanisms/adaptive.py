@@ -10,9 +10,9 @@ from ..arrays import Floats, Ints
 from ..market import Market
 from ..values.laws import Discrete, Law
 from .awards import Outcome
+from .equitable import AbsentMinority, MinAllocation
 from .registry import register_mechanism
 from .stochastic import Stochastic
-from .two_groups import AbsentMinority
 
 _STEPS = 200
 
@@ -37,8 +37,9 @@ class AdaptiveStochastic(Stochastic):
         prior_weight: Annotated[float, Field(gt=0)] = 10.0,
         memory: Annotated[float, Field(gt=0, le=1)] = 1.0,
         absent_minority: AbsentMinority = "no_sale",
+        min_allocation: MinAllocation = 0.0,
     ) -> None:
-        super().__init__(market, priors, absent_minority)
+        super().__init__(market, priors, absent_minority, min_allocation)
         self.refit_every = refit_every
         self.prior_weight = prior_weight
         self.memory = memory
@@ -71,7 +72,7 @@ class AdaptiveStochastic(Stochastic):
 
     def resume(self, earlier: Self, columns: Ints) -> None:
         """A pool keeps its bids, and once they are fitted, a newcomer to it shares its prior."""
-        for name in ("refit_every", "memory", "absent_minority", "_rounds"):
+        for name in ("refit_every", "memory", "absent_minority", "min_allocation", "_rounds"):
             setattr(self, name, getattr(earlier, name))
         for key in self._pools.keys() & earlier._pools.keys():
             self._counts[self._pools[key]] = earlier._counts[earlier._pools[key]]

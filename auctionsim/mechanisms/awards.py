@@ -4,7 +4,7 @@ Awards are an array indexed by winner, by `COLUMN`, `SHARE` or `PAYMENT`, and by
 share of 0 fills a place that has no winner, and two awards to one column add up.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -40,6 +40,12 @@ def put(awards: Awards, row: int, winner: int, column: float, share: float, paym
     awards[winner, COLUMN, row] = column
     awards[winner, SHARE, row] = share
     awards[winner, PAYMENT, row] = payment
+
+
+@inline
+def payment_for(worth: Any, rent: Any) -> Any:
+    """What a share is worth at the bid, less the rent; rounding must not leave `[0, worth]`."""
+    return np.minimum(np.maximum(worth - rent, 0.0), worth)
 
 
 def stacked(*winners: Award) -> Awards:

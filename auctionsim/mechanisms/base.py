@@ -29,14 +29,16 @@ class Mechanism(Part):
     truthful = False
     #: A truthful bidder's utility is never negative.
     individually_rational = True
-    #: In every auction the minority gets at least gamma times the majority's allocation.
+    #: Every auction meets every goal: the minority gets gamma times the majority's allocation.
     equitable = False
-    #: When both groups win something, the minority's unit price is no higher.
+    #: No group that counts toward a goal pays more a unit than the bidders who count toward none.
     price_protection = False
     #: `self.priors` is to hold the seller's belief about each bidder.
     needs_priors = False
     #: `learn` is to be called after each round.
     learns = False
+    #: It needs a minority and a majority, and is refused for any other groups.
+    two_groups_only = False
     #: The most regret that truthful bidders can cause in one round, if that is known.
     regret_guarantee: float | None = None
 
@@ -146,7 +148,7 @@ def checked_bids(bids: Any, market: Market) -> Floats:
     if block.ndim not in (1, 2) or block.shape[-1] != market.n_bidders:
         raise AuctionError(
             f"bids have shape {block.shape}; give one row an auction and one column for each of "
-            f"the {market.n_bidders} bidders, minority first"
+            f"the {market.n_bidders} bidders, {market.goals.names[0]} first"
         )
     wrong = (block < 0) | (block > market.max_values)
     if wrong.any():

@@ -6,14 +6,17 @@ the equity constraint solves it for any number.
 
 from collections.abc import Sequence
 
-from ..arrays import Floats
+import numpy as np
+
+from ..arrays import Floats, Leaders
 from ..market import Market
 from ..values.laws import Law
 from .awards import Award, Awards, stacked
 from .expected_equity_multiplier import equity_multipliers
-from .myerson import best_score_wins
 from .registry import register_mechanism
 from .scoring import ScoringRule
+
+_EACH_GROUP = np.eye(2, dtype=bool)
 
 
 @register_mechanism("expected_equity")
@@ -28,7 +31,7 @@ class ExpectedEquity(ScoringRule):
     not, and sells to the majority without a minority bid, but the average can then miss γ.
     """
 
-    truthful = True
+    truthful = two_groups_only = True
     _fixed = (*ScoringRule._fixed, "multiplier")
 
     def __init__(self, market: Market, priors: Sequence[Law]) -> None:
@@ -38,9 +41,31 @@ class ExpectedEquity(ScoringRule):
         self.multiplier = self._lots[-1].multiplier
 
     def _awards(self, bids: Floats) -> Awards:
+        top, to_lead = self._scoring.contest(bids, _EACH_GROUP)
+        minority, majority = map(Leaders, top[:, 0], top[:, 1], to_lead)
         winners = []
         for size, multiplier in self._lots:
-            handicap = self.market.gamma * multiplier
-            column, share, payment = best_score_wins(self._scoring, bids, multiplier, handicap)
+            column, share, payment = self._best_score_wins(bids, minority, majority, multiplier)
             winners.append(Award(column, size * share, size * payment))
         return stacked(*winners)
+
+    def _best_score_wins(
+        self, bids: Floats, minority: Leaders, majority: Leaders, bonus: float
+    ) -> Award:
+        """The winner pays the least bid that would still have won. The minority wins ties."""
+        handicap = self.market.gamma * bonus
+        lead = bonus + handicap
+        beats_minority = np.nextafter(minority.best, np.inf)
+        if lead:
+            # Rounded up, so that no rounding lets both groups reach their thresholds.
+            beats_minority = np.nextafter(beats_minority + lead, np.inf)
+        majority_leads = majority.best >= beats_minority
+        threshold = np.where(
+            majority_leads,
+            np.maximum(np.maximum(majority.second, beats_minority), handicap),
+            np.maximum(np.maximum(minority.second, majority.best - lead), -bonus),
+        )
+        winner = np.where(majority_leads, majority.column, minority.column)
+        share = 1.0 * (np.where(majority_leads, majority.best, minority.best) >= threshold)
+        price = self._scoring.price(bids, winner[None], threshold[None])[0]
+        return Award(winner, share, share * price)

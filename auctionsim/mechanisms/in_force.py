@@ -140,16 +140,28 @@ _CONTAINERS = (list, dict, set, np.ndarray)
 def fit_to(mechanism: Mechanism, market: Market, priors: Sequence[Law]) -> None:
     """Refuse a mechanism that was made for another market, unless that makes no difference."""
     theirs = mechanism.market
-    if (theirs.minority, theirs.majority) != (market.minority, market.majority):
+    if theirs.bounds != market.bounds:
         raise AuctionError(
             f"mechanism {mechanism.name!r} was made for {shown(theirs)}; make it for this "
             "model's bidders, with make_mechanism(name, model.market)"
         )
-    if theirs.gamma != market.gamma and not mechanism._ignores_equity:
+    if theirs.goals != market.goals and not mechanism._ignores_equity:
+        _require_same_goals(mechanism, market)
+    if theirs != market:
+        with InForce(mechanism, 1).refitting(market, priors, np.arange(market.n_bidders)):
+            pass
+
+
+def _require_same_goals(mechanism: Mechanism, market: Market) -> None:
+    """Two groups may go by other names."""
+    theirs = mechanism.market
+    if not (theirs.goals.is_pair and market.goals.is_pair):
+        raise AuctionError(
+            f"mechanism {mechanism.name!r} was made for the groups {theirs.goals}, but the "
+            f"model's are {market.goals}; make it for model.market"
+        )
+    if theirs.gamma != market.gamma:
         raise AuctionError(
             f"mechanism {mechanism.name!r} was made for gamma {theirs.gamma:g}, but the model's is "
             f"{market.gamma:g}; make it for model.market, and to change the level set model.gamma"
         )
-    if theirs != market:
-        with InForce(mechanism, 1).refitting(market, priors, np.arange(market.n_bidders)):
-            pass

@@ -1,20 +1,28 @@
 """The two rules that public agencies use to favour a group."""
 
-from typing import Annotated
+from collections.abc import Mapping
+from functools import lru_cache
+from typing import Annotated, Any, Literal
 
+import numpy as np
 from pydantic import Field
 
-from ..arrays import Floats, leaders_at
+from ..arrays import Floats, Ints, leaders_at, ranked
 from ..compiled import Packed, Written, inline, kernel
+from ..errors import AuctionError, located, shown
+from ..goals import Goals, is_number
 from ..market import Market
 from .awards import Awards, no_awards, put
 from .base import AwardingRule
+from .equitable import AbsentMinority
+from .lots import LotRule, Regroup, as_they_are, gather, lot_leaders
 from .registry import register_mechanism
-from .standard import best_bid_wins
-from .two_groups import MAJORITY, MINORITY, AbsentMinority, EquitableRule, Pricing, ranked_groups
 
+#: Winners pay their own bid, or the least bid that would still have won.
+Pricing = Literal["first", "second"]
 # A bid exactly at the edge of the preference, such as 105 against 100, is a tie on paper.
 TIE_TOLERANCE = 1e-14
+_MOST_PREFERENCE = 1e6
 
 
 class _Priced:
@@ -30,8 +38,8 @@ class _Priced:
 
 
 @register_mechanism("set_aside")
-class SetAside(_Priced, EquitableRule):
-    """Auctions γ/(1+γ) of the item among the minority, and the rest among everyone."""
+class SetAside(_Priced, LotRule):
+    """Auctions each goal's lot among its members, and the rest among everyone."""
 
     truthful = price_protection = True
 
@@ -44,42 +52,30 @@ class SetAside(_Priced, EquitableRule):
         super().__init__(market, absent_minority)
         self.pricing = pricing
 
-    def _sell(self, bids: Floats) -> Awards:
-        awards = no_awards(2, len(bids))
-        _set_aside(
-            ranked_groups(self.market, bids, 0.0), self.market.gamma, bool(self.truthful), awards
-        )
+    def _sell(self, bids: Floats, regroup: Regroup = as_they_are) -> Awards:
+        goals, awards = self.market.goals, regroup(lot_leaders(self.market, bids))
+        _set_aside(goals.lots, goals.enclosing, bool(self.truthful), awards)
         return awards
-
-    def _sell_openly(self, bids: Floats) -> Awards:
-        return best_bid_wins(bids, 0.0, self.truthful)
 
 
 @kernel
-def _set_aside(top: Packed, gamma: float, second_price: bool, awards: Written) -> None:
-    reserved_lot, open_lot = gamma / (1 + gamma), 1 / (1 + gamma)
-    for row in range(top.shape[2]):
-        minority, best_minority, next_minority = leaders_at(top, MINORITY, row)
-        majority, best_majority, next_majority = leaders_at(top, MAJORITY, row)
-        reserved_price, open_price = best_minority, max(best_minority, best_majority)
-        if second_price:
-            reserved_price = next_minority
-            open_price = max(min(best_minority, best_majority), next_minority, next_majority)
-        reserved_payment, open_payment = reserved_lot * reserved_price, open_lot * open_price
-        if best_majority > best_minority:
-            put(awards, row, MINORITY, minority, reserved_lot, reserved_payment)
-            put(awards, row, MAJORITY, majority, open_lot, open_payment)
-        else:
-            put(awards, row, MINORITY, minority, 1.0, reserved_payment + open_payment)
-            put(awards, row, MAJORITY, majority, 0.0, 0.0)
+def _set_aside(lots: Floats, enclosing: Ints, second_price: bool, awards: Written) -> None:
+    top = awards  # each lot's leaders give way to its award
+    for lot in range(len(lots)):
+        size = lots[lot]
+        for row in range(top.shape[2]):
+            winner, best, second = leaders_at(top, lot, row)
+            put(awards, row, lot, winner, size, size * max(second if second_price else best, 0.0))
+    gather(awards, enclosing)
 
 
 @register_mechanism("bid_preference")
 class BidPreference(_Priced, AwardingRule):
-    """Minority bids count 1 + preference times. Equity is not assured.
+    """A preferred bid counts 1 + preference times. Equity is not assured.
 
-    In a purchase the lowest minority cost wins if it is at most 1 + preference times the lowest
-    majority cost.
+    In a purchase a preferred cost is divided by 1 + preference. A tie goes to the larger
+    preference. `preference` is one number for all who count toward a goal, or a table by group.
+    A group that is not in the table has that of the nearest one round it that is, or else none.
     """
 
     _ignores_equity = True
@@ -87,42 +83,91 @@ class BidPreference(_Priced, AwardingRule):
     def __init__(
         self,
         market: Market,
-        preference: Annotated[float, Field(ge=0, le=1e6)] = 0.05,
+        preference: Annotated[float, Field(ge=0, le=_MOST_PREFERENCE)] | dict[str, Any] = 0.05,
         pricing: Pricing = "first",
     ) -> None:
         super().__init__(market)
+        with located("mechanism", "."):
+            _weights(market.goals, preference)
         self.preference = preference
         self.pricing = pricing
 
+    @property
+    def weights(self) -> Floats:
+        """For each group, 1 + its preference."""
+        return _weights(self.market.goals, self.preference)[0]
+
+    def _checked(self, name: str, value: Any) -> Any:
+        value = super()._checked(name, value)
+        if name == "preference":
+            _weights(self.market.goals, value)
+        return value
+
     def _awards(self, bids: Floats) -> Awards:
-        market, awards = self.market, no_awards(1, len(bids))
-        weight, ceiling = 1 + self.preference, market.ceiling or 0.0
-        _prefer(ranked_groups(market, bids), weight, ceiling, bool(self.truthful), awards)
-        return awards
+        market, awards = self.market, no_awards(2, len(bids))
+        top, ceiling = ranked(bids, market.edges, -np.inf), market.ceiling or 0.0
+        _prefer(top, *_weights(market.goals, self.preference), ceiling, bool(self.truthful), awards)
+        return awards[:1]
+
+
+def _weights(goals: Goals, preference: Any) -> tuple[Floats, Ints]:
+    """Each group's weight, and the groups in the order in which they win ties."""
+    if not isinstance(preference, Mapping):
+        return _from_table(goals, preference, ())
+    for name, size in preference.items():
+        goals.index(name, "preference has a group that")
+        if not (is_number(size) and 0 <= size <= _MOST_PREFERENCE):
+            raise AuctionError(
+                f"preference.{name} is {shown(size)}; give a number from 0 to "
+                f"{_MOST_PREFERENCE:,.0f}, such as 0.05"
+            )
+    return _from_table(goals, 0.0, tuple(preference.items()))
+
+
+@lru_cache(maxsize=64)
+def _from_table(
+    goals: Goals, for_goals: float, table: tuple[tuple[str, float], ...]
+) -> tuple[Floats, Ints]:
+    weights = 1.0 + for_goals * goals.favoured
+    members = {name: goals.members[goals.index(name)] for name, _ in table}
+    for name, size in sorted(table, key=lambda entry: -members[entry[0]].sum()):
+        weights[members[name]] = 1 + size
+    weights.flags.writeable = False
+    return weights, np.argsort(-weights, kind="stable")
 
 
 @kernel
-def _prefer(top: Packed, weight: float, ceiling: float, second_price: bool, out: Written) -> None:
-    """`ceiling` is 0 in a sale."""
-    for row in range(top.shape[2]):
-        minority, best_minority, next_minority = leaders_at(top, MINORITY, row)
-        majority, best_majority, next_majority = leaders_at(top, MAJORITY, row)
-        minority_needs = _minority_bid_matching(best_majority, weight, ceiling)
-        slack = TIE_TOLERANCE * (ceiling if ceiling else abs(minority_needs))
-        if best_minority >= 0 and best_minority >= minority_needs - slack:
-            winner, bid, least = minority, best_minority, max(next_minority, minority_needs)
-        else:
-            majority_needs = _majority_bid_matching(best_minority, weight, ceiling)
-            winner, bid, least = majority, best_majority, max(next_majority, majority_needs)
-        price = min(least, bid) if second_price else bid
-        put(out, row, 0, winner, 1.0 * (bid >= 0), max(price, 0.0))
+def _prefer(
+    top: Packed, weights: Floats, order: Ints, ceiling: float, second_price: bool, out: Written
+) -> None:
+    """`ceiling` is 0 in a sale. Each group in turn challenges the leader so far."""
+    rows = range(top.shape[2])
+    leader, bid, least, weight = out[0, 0], out[0, 1], out[0, 2], out[1, 0]
+    first, firsts_weight = order[0], weights[order[0]]
+    for row in rows:
+        leader[row], bid[row], least[row] = leaders_at(top, first, row)
+    for row in rows:
+        weight[row] = firsts_weight
+    for group in order[1:]:
+        rivals_weight = weights[group]
+        for row in rows:
+            rival, rivals_bid, rivals_second = leaders_at(top, group, row)
+            own, own_weight = bid[row], weight[row]
+            needs = _matching(rivals_bid, own_weight / rivals_weight, ceiling)
+            rival_needs = _matching(own, rivals_weight / own_weight, ceiling)
+            slack = TIE_TOLERANCE * (ceiling if ceiling else abs(needs))
+            holds = (own >= 0) & (own >= needs - slack)
+            held, taken = max(least[row], needs), max(rivals_second, rival_needs)
+            column = leader[row]
+            leader[row], bid[row] = column if holds else rival, own if holds else rivals_bid
+            least[row] = held if holds else taken
+            weight[row] = own_weight if holds else rivals_weight
+    for row in rows:
+        price = min(least[row], bid[row]) if second_price else bid[row]
+        put(out, row, 0, leader[row], 1.0 * (bid[row] >= 0), max(price, 0.0))
 
 
 @inline
-def _minority_bid_matching(majority_bid: float, weight: float, ceiling: float) -> float:
-    return ceiling - weight * (ceiling - majority_bid) if ceiling else majority_bid / weight
-
-
-@inline
-def _majority_bid_matching(minority_bid: float, weight: float, ceiling: float) -> float:
-    return ceiling - (ceiling - minority_bid) / weight if ceiling else minority_bid * weight
+def _matching(rivals_bid: float, advantage: float, ceiling: float) -> float:
+    """The bid that ties with a rival's, for a bidder whose weight is `advantage` times as large."""
+    return ceiling - advantage * (ceiling - rivals_bid) if ceiling else rivals_bid / advantage

@@ -12,6 +12,7 @@ from ..market import Market
 from ..plugins import is_built_in
 from ..values.laws import Law
 from .base import Mechanism
+from .registry import require_suitable
 
 
 def refit(mechanism: Mechanism, market: Market, priors: Sequence[Law], columns: Ints) -> None:
@@ -23,10 +24,10 @@ def refit(mechanism: Mechanism, market: Market, priors: Sequence[Law], columns: 
     owner = f"mechanism {mechanism.name!r} cannot go on in the changed market"
     plugged_in = not is_built_in(type(mechanism))
     with located(owner), users_code("it"):
+        require_suitable(type(mechanism), market)
         if plugged_in and len(columns) == mechanism.market.n_bidders and _moved(columns):
             # Only another width shows which attributes have an entry a bidder.
-            majority = (*market.majority, market.majority[-1])
-            wider = Market(market.minority, majority, market.gamma, ceiling=market.ceiling)
+            wider = market.like([*market.bounds[:-1], (*market.bounds[-1], market.max_values[-1])])
             _remake(mechanism, wider, [*priors, priors[-1]], np.append(columns, -1))
             columns = np.arange(len(columns))
         _remake(mechanism, market, priors, columns)

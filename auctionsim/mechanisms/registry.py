@@ -23,12 +23,13 @@ def make_mechanism(
     """Set up a mechanism for a market.
 
     `name` is a registered name, `"my_module:MyClass"` (which imports that module) or a class.
-    `priors` holds one frozen SciPy law a bidder, in value units, minority first; a mechanism
+    `priors` holds one frozen SciPy law a bidder, in value units and the columns' order; a mechanism
     that needs no prior ignores it.
     """
     with located("mechanism", "."):
         cls = MECHANISMS.find(name)
         arguments = checked_parameters(cls, parameters)
+    require_suitable(cls, market)
     laws = _checked_priors(cls.name, market, priors) if cls.needs_priors else None
     if laws is not None and "priors" in inspect.signature(cls).parameters:
         arguments["priors"] = laws
@@ -38,6 +39,19 @@ def make_mechanism(
     if laws is not None and not mechanism.priors:
         mechanism.priors = laws
     return mechanism
+
+
+def require_suitable(cls: type[Mechanism], market: Market) -> None:
+    if cls.two_groups_only and not market.goals.is_pair:
+        others = [name for name in MECHANISMS.names() if _takes_any_groups(name)]
+        market.require_pair(f"mechanism {cls.name!r}", f"choose from {', '.join(others)}")
+
+
+def _takes_any_groups(name: str) -> bool:
+    try:
+        return not MECHANISMS.find(name).two_groups_only
+    except AuctionError:  # a broken plug-in
+        return False
 
 
 def _checked_priors(name: str, market: Market, priors: Sequence[Any] | None) -> list[Law]:

@@ -23,7 +23,7 @@ class RunningQuota(AwardingRule):
     from `max_value` to 0 over a credit of `buffer`·(1 + γ); a larger buffer moves it more gently.
     """
 
-    truthful = learns = True
+    truthful = learns = two_groups_only = True
 
     def __init__(
         self,

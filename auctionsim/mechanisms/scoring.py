@@ -1,16 +1,26 @@
 """Ranking bidders by virtual value, and turning a threshold back into a price."""
 
 from collections.abc import Sequence
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
-from ..arrays import Floats, Ints, Leaders
+from ..arrays import Bools, Floats, Ints, by_column, float_at, place_of, ranked
+from ..compiled import Packed, Written, kernel
 from ..market import Market
 from ..values.laws import Law
 from ..values.virtual import VirtualValue, virtual_value
 from .base import AwardingRule
-from .two_groups import group_leaders
+from .lots import pool_into
+
+
+class Contest(NamedTuple):
+    """Among each of some sets of groups."""
+
+    #: The best bidder and the two best scores, for `leaders_at` to read. A missing one is −∞.
+    top: Packed
+    #: By set and row, the least score with which that bidder would still be the best.
+    to_lead: Floats
 
 
 class Scoring:
@@ -26,13 +36,19 @@ class Scoring:
         number = {key: index for index, key in enumerate(dict.fromkeys(keys))}
         self._tables: list[VirtualValue] = [virtual_value(*key) for key in number]
         self._table_of = np.array([number[key] for key in keys])
-        self.has_flats = any(table.has_flats for table in self._tables)
-        alike_within_groups = (
-            len(set(keys[: market.n_minority])) == len(set(keys[market.n_minority :])) == 1
-        )
-        #: Within a group, the best bids have the best scores.
-        self.ranks_by_bid = alike_within_groups and not self.has_flats
+        self._in_groups = [set(own.tolist()) for own in market.by_group(self._table_of)]
+        self._alike = all(len(numbers) <= 1 for numbers in self._in_groups)
+        self._flats = any(table.has_flats for table in self._tables)
+        self._flat_bottom = any(table.has_flat_bottom for table in self._tables)
         self.symmetric = len(self._tables) == 1
+
+    def has_flats(self, anybody_wins: bool = False) -> bool:
+        """`anybody_wins` says that even a bid which its prior rules out can win."""
+        return self._flats or (anybody_wins and self._flat_bottom)
+
+    def ranks_by_bid(self, anybody_wins: bool = False) -> bool:
+        """Whether, within a group, the best bids have the best scores."""
+        return self._alike and not self.has_flats(anybody_wins)
 
     def scores(self, bids: Floats) -> Floats:
         """The virtual value of each bid; NaN where there is none."""
@@ -47,49 +63,80 @@ class Scoring:
             scores[:, columns] = table(part.ravel()).reshape(part.shape)
         return scores
 
-    def group_leaders(self, bids: Floats) -> tuple[Leaders, Leaders]:
-        """Each group's best bidder, its score, and the score it needs to lead its group."""
-        if self.ranks_by_bid:
-            minority, majority = group_leaders(self._market, bids)
-            return self._scored(minority, self._tables[0]), self._scored(majority, self._tables[-1])
-        scores = self.scores(bids)
-        minority, majority = group_leaders(self._market, scores)
-        if not self.has_flats:
-            return minority, majority
-        first_majority = self._market.n_minority
-        minority_scores, majority_scores = self._market.split(scores)
-        return (
-            self._after_ties(minority, minority_scores, 0),
-            self._after_ties(majority, majority_scores, first_majority),
-        )
-
-    def exceeding(self, score: Floats) -> Floats:
-        """The threshold for a bidder who must beat `score` and would lose a tie."""
-        return np.nextafter(score, np.inf) if self.has_flats else score
-
-    def price(self, bids: Floats, column: Ints, threshold: Floats) -> Floats:
-        """The least bid with which `column` reaches `threshold`, at most its bid; 0 without one."""
-        if self.symmetric:
-            price = self._tables[0].least_bid(threshold)
+    def contest(self, bids: Floats, eligible: Bools, anybody_wins: bool = False) -> Contest:
+        """`eligible` has a row for each set of groups. The first column wins ties."""
+        market, top = self._market, np.empty((len(eligible), 3, len(bids)))
+        if self.ranks_by_bid(anybody_wins):
+            groups = ranked(bids, market.edges, -np.inf)
+            for leaders, numbers in zip(groups, self._in_groups, strict=True):
+                for number in numbers:
+                    two_best = leaders[1:].reshape(-1)
+                    _replace_bids(self._tables[number](two_best), two_best)
         else:
-            price = np.empty(len(bids))
-            numbers = self._table_of[column]
+            scores = self.scores(bids)
+            groups = ranked(scores, market.edges, -np.inf)
+        _pool(groups, eligible, top)
+        if not self.has_flats(anybody_wins):
+            return Contest(top, top[:, 2])
+        to_lead = top[:, 2].copy()
+        _exceed_earlier(by_column(scores), market.group_codes, eligible, top, to_lead)
+        return Contest(top, to_lead)
+
+    def price(self, bids: Floats, column: Floats | Ints, threshold: Floats) -> Floats:
+        """The least bid with which `column` reaches `threshold`, at most its bid; 0 without one.
+
+        Both are indexed by winner and row.
+        """
+        wanted = threshold.reshape(-1)
+        if self.symmetric:
+            price = self._tables[0].least_bid(wanted)
+        else:
+            price = np.empty(len(wanted))
+            numbers = self._table_of[column.astype(np.intp).reshape(-1)]
             for number in np.flatnonzero(np.bincount(numbers)):
-                rows = np.flatnonzero(numbers == number)
-                price[rows] = self._tables[number].least_bid(threshold[rows])
-        return np.fmax(np.minimum(price, bids[np.arange(len(bids)), column]), 0.0)
+                cells = np.flatnonzero(numbers == number)
+                price[cells] = self._tables[number].least_bid(wanted[cells])
+        price = price.reshape(threshold.shape)
+        _cap(bids, np.asarray(column, float), price)
+        return price
 
-    @staticmethod
-    def _scored(group: Leaders, table: VirtualValue) -> Leaders:
-        best, second = (np.where(bid < 0, bid, table(bid)) for bid in group[1:])
-        return Leaders(group.column, best, second)
 
-    def _after_ties(self, group: Leaders, scores: Floats, first_column: int) -> Leaders:
-        runner_up = first_column + (scores == group.second[:, None]).argmax(axis=1)
-        loses_ties = runner_up < group.column
-        return group._replace(
-            second=np.where(loses_ties, self.exceeding(group.second), group.second)
-        )
+@kernel
+def _replace_bids(scores: Packed, bids: Written) -> None:
+    for at in range(len(bids)):
+        score, bid = scores[at], bids[at]
+        bids[at] = score if bid >= 0 else bid
+
+
+@kernel
+def _pool(groups: Packed, eligible: Bools, top: Written) -> None:
+    pool_into(groups, eligible, top)
+
+
+@kernel
+def _exceed_earlier(
+    scores: Packed, group_of: Ints, eligible: Bools, top: Packed, to_lead: Written
+) -> None:
+    for pool in range(len(top)):
+        for column in range(len(scores)):
+            if eligible[pool, group_of[column]]:
+                for row in range(top.shape[2]):
+                    leader, second, needed = (
+                        top[pool, 0, row],
+                        top[pool, 2, row],
+                        to_lead[pool, row],
+                    )
+                    loses_tie = (column < leader) & (scores[column, row] == second)
+                    to_lead[pool, row] = float_at(place_of(second) + 1) if loses_tie else needed
+
+
+@kernel
+def _cap(bids: Floats, columns: Floats, prices: Written) -> None:
+    for winner in range(len(prices)):
+        for row in range(len(bids)):
+            bid, price = bids[row, np.uint32(columns[winner, row])], prices[winner, row]
+            price = price if price < bid else bid
+            prices[winner, row] = price if price > 0 else 0.0
 
 
 class ScoringRule(AwardingRule):
@@ -102,8 +149,9 @@ class ScoringRule(AwardingRule):
         vars(self).update(priors=priors, _scoring=Scoring(self.market, priors))
 
     def _among(self, market: Market) -> Self | None:
-        if not self._scoring.ranks_by_bid or (narrow := super()._among(market)) is None:
+        if not self._scoring.ranks_by_bid() or (narrow := super()._among(market)) is None:
             return None
-        first, last = self.priors[0], self.priors[-1]
-        narrow._believe([first] * market.n_minority + [last] * len(market.majority))
+        # The seats of a group without bidders stay empty, so any prior serves for them.
+        firsts = np.minimum(self.market.edges, self.market.n_bidders - 1)
+        narrow._believe([self.priors[first] for first in firsts[market.group_codes]])
         return narrow

@@ -1,38 +1,46 @@
 """The equitable mechanism with the best expected revenue under independent priors.
 
 Source: Wang, Koçyiğit and Rujeerapaiboon, "Equitable Auction Design with Provable Regret
-Guarantees". The ironing of irregular priors is an addition.
+Guarantees". Ironing, several goals and `min_allocation` are additions.
 """
 
 from collections.abc import Sequence
+from typing import Self
 
 import numpy as np
 
-from ..arrays import Floats
+from ..arrays import Floats, Ints
+from ..compiled import Packed, Written, kernel
 from ..market import Market
 from ..values.laws import Law
-from .awards import Award, Awards, stacked
-from .myerson import best_score_wins
+from .awards import PAYMENT, SHARE, Awards
+from .break_even import break_even
+from .equitable import AbsentMinority, MinAllocation
+from .lots import LotRule, Regroup, as_they_are, gather
 from .registry import register_mechanism
 from .scoring import ScoringRule
-from .two_groups import AbsentMinority, EquitableRule
 
 
 @register_mechanism("stochastic")
-class Stochastic(EquitableRule, ScoringRule):
+class Stochastic(LotRule, ScoringRule):
     """The most expected revenue with equity in every round, if the priors are right.
 
-    With a and c the groups' best virtual values, it sells everything if max(a, c) + γa ≥ 0:
-    γ/(1+γ) to the best minority bidder and the rest to the best bidder. Each lot's unit price is
-    the least bid that would still have won it.
+    Each lot goes to the best virtual value ψ among the bidders who may have it. All of it is sold
+    if the hindsight revenue of the ψ is at least 0, and otherwise only `min_allocation` of it.
+    The unit price of each part is the least bid that would still have won that part.
     """
 
     truthful = True
 
     def __init__(
-        self, market: Market, priors: Sequence[Law], absent_minority: AbsentMinority = "no_sale"
+        self,
+        market: Market,
+        priors: Sequence[Law],
+        absent_minority: AbsentMinority = "no_sale",
+        min_allocation: MinAllocation = 0.0,
     ) -> None:
         super().__init__(market, absent_minority)
+        self.min_allocation = min_allocation
         self._believe(priors)
 
     def _believe(self, priors: Sequence[Law]) -> None:
@@ -40,49 +48,33 @@ class Stochastic(EquitableRule, ScoringRule):
         # With unequal priors a minority bidder can face the higher price.
         self.price_protection = self._scoring.symmetric
 
-    def _sell(self, bids: Floats) -> Awards:
-        market, scoring = self.market, self._scoring
-        minority, majority = scoring.group_leaders(bids)
-        majority_needs = -market.gamma * minority.best
-        sold = np.maximum(minority.best, majority.best) >= majority_needs
-        majority_wins = majority.best > minority.best
+    def _among(self, market: Market) -> Self | None:
+        by_bid = self._scoring.ranks_by_bid(self.min_allocation > 0)
+        return super()._among(market) if by_bid else None
 
-        reserved_threshold = np.maximum(minority.second, np.minimum(self._offset(majority.best), 0))
-        minority_threshold = np.maximum(np.maximum(minority.second, majority.best), 0)
-        majority_threshold = np.maximum(
-            np.maximum(majority.second, scoring.exceeding(minority.best)), majority_needs
-        )
-        reserved_price = scoring.price(bids, minority.column, reserved_threshold)
-        open_price = scoring.price(
-            bids,
-            np.where(majority_wins, majority.column, minority.column),
-            np.where(majority_wins, majority_threshold, minority_threshold),
-        )
+    def _sell(self, bids: Floats, regroup: Regroup = as_they_are) -> Awards:
+        goals, scoring, least = self.market.goals, self._scoring, self.min_allocation
+        top, to_lead = map(regroup, scoring.contest(bids, goals.eligible, least > 0))
+        sold, to_sell = break_even(goals, top, exactly=scoring.has_flats(least > 0))
+        prices = scoring.price(bids, top[:, 0], np.maximum(to_lead, to_sell, out=to_sell))
+        if least:
+            prices = least * scoring.price(bids, top[:, 0], to_lead) + (1 - least) * sold * prices
+        _award(goals.lots, goals.enclosing, sold, least, prices, top)
+        return top
 
-        reserved_lot = sold * market.share
-        open_lot = sold * (1 / (1 + market.gamma))
-        return stacked(
-            Award(
-                minority.column,
-                np.maximum(reserved_lot, sold & ~majority_wins),
-                reserved_lot * reserved_price + open_lot * open_price * ~majority_wins,
-            ),
-            Award(majority.column, open_lot * majority_wins, open_lot * open_price * majority_wins),
-        )
 
-    def _sell_openly(self, bids: Floats) -> Awards:
-        return stacked(best_score_wins(self._scoring, bids))
-
-    def _offset(self, best_majority: Floats) -> Floats:
-        """−c/γ: the least minority score that the majority's score c can make up for."""
-        gamma = self.market.gamma
-        least = -best_majority / gamma
-        if self._scoring.has_flats:
-            # On a flat stretch, one rounding apart from the test for a sale is a different price.
-            least = np.nextafter(np.nextafter(np.maximum(least, -1e280), -np.inf), -np.inf)
-            least = np.minimum(least, 1e280)
-            for _ in range(4):
-                least = np.where(
-                    best_majority >= -gamma * least, least, np.nextafter(least, np.inf)
-                )
-        return least
+@kernel
+def _award(
+    lots: Floats, enclosing: Ints, sold: Packed, least: float, prices: Packed, awards: Written
+) -> None:
+    """`awards` already has each lot's winner. It pays its lot's size times `prices`."""
+    for lot in range(len(lots)):
+        size = lots[lot]
+        for row in range(len(sold)):
+            awards[lot, SHARE, row], awards[lot, PAYMENT, row] = size, size * prices[lot, row]
+    gather(awards, enclosing)
+    for lot in range(len(lots)):
+        for row in range(len(sold)):
+            part = max(sold[row], least)
+            awards[lot, SHARE, row] *= part
+            awards[lot, PAYMENT, row] *= part > 0

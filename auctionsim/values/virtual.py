@@ -38,9 +38,9 @@ class VirtualValue:
         if bids[-1] < max_value:
             bids, levels = np.r_[bids, bids[-1], max_value], np.r_[levels, bids[-1], max_value]
         levels = np.maximum.accumulate(levels)
-        self.has_flats = bool(
-            np.any((np.diff(levels) == 0) & (np.diff(bids) > 0) & (levels[1:] > bottom))
-        )
+        flats = levels[1:][(np.diff(levels) == 0) & (np.diff(bids) > 0)]
+        self.has_flats = bool(np.any(flats > bottom))
+        self.has_flat_bottom = bool(np.any(flats <= bottom))
         self._curve = Curve(bids, levels)
         # Mirrored, so that at a flat stretch the inverse gives the bottom and not the top.
         self._mirrored_inverse = Curve(-levels[::-1], -bids[::-1], reach=3 * max_value)
