@@ -55,11 +55,12 @@ class ExpectedEquity(ScoringRule):
         """The winner pays the least bid that would still have won. The minority wins ties."""
         handicap = self.market.gamma * bonus
         lead = bonus + handicap
-        beats_minority = np.nextafter(minority.best, np.inf)
+        past_minority = np.nextafter(minority.best, np.inf)
+        beats_minority = past_minority if self._scoring.has_flats() else minority.best
         if lead:
             # Rounded up, so that no rounding lets both groups reach their thresholds.
-            beats_minority = np.nextafter(beats_minority + lead, np.inf)
-        majority_leads = majority.best >= beats_minority
+            beats_minority = np.nextafter(past_minority + lead, np.inf)
+        majority_leads = majority.best >= np.maximum(beats_minority, past_minority)
         threshold = np.where(
             majority_leads,
             np.maximum(np.maximum(majority.second, beats_minority), handicap),

@@ -89,7 +89,7 @@ class BidPreference(_Priced, AwardingRule):
         super().__init__(market)
         with located("mechanism", "."):
             _weights(market.goals, preference)
-        self.preference = preference
+        self.preference: Any = preference
         self.pricing = pricing
 
     @property

@@ -33,6 +33,8 @@ class Regret(LotRule):
     """
 
     truthful = price_protection = True
+    # Going back to 0 does not bring the rounds in between under the guarantee.
+    _has_had_a_minimum = False
 
     def __init__(
         self,
@@ -44,16 +46,17 @@ class Regret(LotRule):
         self.min_allocation = min_allocation
 
     @cached_property
-    def regret_guarantee(self) -> float | None:  # type: ignore[override]
-        """The paper's bound, where it applies."""
+    def regret_guarantee(self) -> Any:  # type: ignore[override]
+        """The paper's bound, for two groups and no `min_allocation`; or else None."""
         market = self.market
-        if self.min_allocation or not market.goals.is_pair:
+        if self._has_had_a_minimum or not market.goals.is_pair:
             return None
         return regret_bounds(market.gamma, market.minority_max, market.majority_max).upper
 
     def __setattr__(self, name: str, value: Any) -> None:
         super().__setattr__(name, value)
-        if name == "min_allocation":
+        if name == "min_allocation" and self.min_allocation:
+            self._has_had_a_minimum = True
             vars(self).pop("regret_guarantee", None)
 
     def _sell(self, bids: Floats, regroup: Regroup = as_they_are) -> Awards:

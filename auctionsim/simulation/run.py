@@ -177,8 +177,16 @@ def _goals(market: Market, allocated_shares: list[Any], listed: bool) -> dict[st
     if listed:
         counts = (goals.members @ np.diff(market.edges)).tolist()
         levels["groups"] = [
-            {"name": name, "share": goal, "within": within, "bidders": count, "allocated_share": got}
-            for (name, goal, within), count, got in zip(goals.groups, counts, allocated_shares, strict=True)
+            {
+                "name": name,
+                "share": goal,
+                "within": within,
+                "bidders": count,
+                "allocated_share": got,
+            }
+            for (name, goal, within), count, got in zip(
+                goals.groups, counts, allocated_shares, strict=True
+            )
         ]
     return levels
 
