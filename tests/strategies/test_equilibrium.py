@@ -173,6 +173,11 @@ def test_equal_known_values_are_bid_at_random():
             SET_ASIDE | {"absent_minority": "withhold"}, both={"count": 2, "participation": 0.5}
         ),
         lambda: model(
+            SET_ASIDE | {"absent_minority": "open"},
+            both={"count": 2, "participation": 0.5},
+            gamma=3,
+        ),
+        lambda: model(
             {"name": "bid_preference", "preference": 0.2},
             both={"count": 2, "participation": 0.7, "costs": LOGNORMAL},
             **PURCHASE,
@@ -222,6 +227,86 @@ def test_exploitability_measures_what_a_truthful_bidder_forgoes(monkeypatch):
     monkeypatch.setattr(solver, "solve", lambda *_: truthful)
     with pytest.raises(au.AuctionError, match="found no equilibrium.*still gain 0.167"):
         model().step()
+
+
+@pytest.mark.parametrize(
+    ("rival", "gain", "utility"),
+    [
+        # Its bids are U[0, 0.2]: the best bid is min(v/2, 0.2), and v/2 forgoes v/2 - 0.2.
+        ({"name": "shade", "factor": 0.2}, 0.09, 0.21 + 0.4**3 / 2.4),
+        ({"name": "shade", "factor": 0}, 0.25, 0.25),
+        ("truthful", 0, 1 / 12),
+        ({"name": "overbid", "factor": 2}, 0, 1 / 24),
+    ],
+)
+def test_exploitability_is_against_the_rival_who_is_there(rival, gain, utility):
+    [said] = au.simulate(
+        scenario("first_price", EQUILIBRIUM, {"strategy": rival}, rounds=2)
+    ).summary["strategy_reports"]
+    figures = said["exploitability"], said["expected_utility"]
+    assert figures == pytest.approx((gain, utility), abs=5e-4)
+    assert said["against"] == "actual rivals"
+
+
+def test_exploitability_among_unlike_rivals_agrees_with_a_search_over_simulated_rounds():
+    noisy = {"strategy": {"name": "noisy", "sd": 0.3}, "participation": 0.5}
+    market = model(SET_ASIDE | {"absent_minority": "open"}, noisy, {"count": 3}, gamma=1)
+    market.bidders[3].strategy = au.make_strategy("shade", factor=0.3)
+    placed = np.column_stack(
+        [bids(market, *each) for each in enumerate(market._source.draw(40_000).T)]
+    )
+
+    def expected(bid):
+        placed[:, 1] = bid
+        return [part[:, 1].mean() for part in market.seller.mechanism.clear(placed)]
+
+    grid, values = np.linspace(0, 0.8, 81), (np.arange(200) + 0.5) / 200
+    share, payment = np.transpose([expected(bid) for bid in grid])
+    own = bids(market, 1, values)
+    usual = (values - own) * np.interp(own, grid, share)
+    best = (values[:, None] * share - payment).max(axis=1)
+    said = market.bidders[1].strategy.report()
+    # A share's standard error is at most 0.0025, and the mean margin is under 0.2.
+    assert said["expected_utility"] == pytest.approx(usual.mean(), abs=2e-3)
+    assert said["exploitability"] == pytest.approx((best - usual).mean(), abs=2e-3)
+    assert said["exploitability"] > 4e-3
+
+
+def test_exploitability_says_when_it_assumes_rivals_and_follows_changes_in_play():
+    class Own(au.Bidder):
+        pass
+
+    class Plugin(au.Strategy):
+        def bid(self, values):
+            return values
+
+    market = model()
+    first, second = market.bidders
+    for strategy in ("hedge", "ring", Plugin()):
+        second.strategy = strategy
+        assert first.strategy.report()["against"] == "equilibrium rivals"
+    second.strategy = au.make_strategy("shade", factor=0.2)
+    newcomer = Own(market, "majority")
+    for bidder in (first, newcomer):
+        assert bidder.strategy.report()["against"] == "equilibrium rivals"
+    newcomer.remove()
+    market.step()
+    assert first.strategy.report()["exploitability"] == pytest.approx(0.09, abs=5e-4)
+    second.strategy.factor = 0
+    assert first.strategy.report()["exploitability"] == pytest.approx(0.25, abs=5e-4)
+
+    # Against a bid of 0 the lone minority bidder could have everything for nothing.
+    market.seller.mechanism = au.make_mechanism("set_aside", market.market, pricing="first")
+    for gamma in (0.25, 1):
+        market.gamma = gamma
+        own = bids(market, 0)
+        assert first.strategy.report()["exploitability"] == pytest.approx(own.mean(), abs=5e-4)
+
+
+def test_an_opened_set_aside_without_minority_bidders_is_a_first_price_auction():
+    rule = SET_ASIDE | {"absent_minority": "open"}
+    market = model(rule, {"participation": 0}, {"count": 2}, gamma=1)
+    np.testing.assert_allclose(bids(market, 1), VALUES / 2, atol=1e-3)
 
 
 def test_bidders_follow_the_rule_in_force():

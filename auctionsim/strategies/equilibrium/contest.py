@@ -54,6 +54,12 @@ class Contest:
             somebody_bid = -np.expm1(-self._minority_rivals[~own] @ np.log1p(odds)) + _TINY
             beats_minority[~own] += np.log(somebody_bid)
             by_minority[~own] = 1 / somebody_bid
+        if terms.opens_reserved_lot:
+            nobody_bid = self._minority_rivals[~own] @ np.log(np.maximum(1 - presence, _TINY))
+            reserved_lot = nobody_bid + np.log(terms.reserved_lot / (1 - terms.reserved_lot))
+            both_lots = np.logaddexp(beats_minority[~own], reserved_lot)
+            by_minority[~own] = np.exp(beats_minority[~own] - both_lots)
+            beats_minority[~own] = both_lots
 
         exponents = (
             self._minority_rivals[:, :, None] * by_minority[:, None]

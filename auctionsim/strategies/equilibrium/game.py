@@ -40,6 +40,8 @@ class Terms:
     reserved_lot: float = 0.0
     #: Nothing is sold in a round without a minority bid.
     needs_minority: bool = False
+    #: In such a round the majority competes for the reserved lot too.
+    opens_reserved_lot: bool = False
 
     @classmethod
     def of(cls, mechanism: Mechanism) -> Self | None:
@@ -47,8 +49,11 @@ class Terms:
         if type(mechanism) is FirstPrice:
             return cls(reserve=mechanism.reserve)
         if type(mechanism) is SetAside:
-            no_sale = mechanism.absent_minority == "no_sale"
-            terms = cls(reserved_lot=mechanism.market.share, needs_minority=no_sale)
+            terms = cls(
+                reserved_lot=mechanism.market.share,
+                needs_minority=mechanism.absent_minority == "no_sale",
+                opens_reserved_lot=mechanism.absent_minority == "open",
+            )
             return terms if mechanism.pricing == "first" else None
         if type(mechanism) is BidPreference:
             weight, ceiling = 1 + mechanism.preference, mechanism.market.ceiling

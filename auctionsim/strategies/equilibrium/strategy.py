@@ -20,11 +20,14 @@ _MOST_GAIN = 2e-3
 
 
 class _Solution(NamedTuple):
-    """Entries by column."""
+    """The lists have an entry a column."""
 
+    terms: Terms
     kinds: list[Kind]
     schedules: list["Schedule"]
     incentives: list["Incentive"]
+    #: The incentives by kind against the last lineup of other strategies that was asked about.
+    against: dict[tuple[Any, ...], dict[Kind, "Incentive"]]
 
 
 @register_strategy("equilibrium")
@@ -51,13 +54,42 @@ class Equilibrium(Strategy):
         return solution.schedules[seat.column](ranks, values)
 
     def report(self) -> dict[str, Any]:
+        """Under the rule and among the bidders of this moment. `against` says which rivals."""
         seat = self.seat
         if (solution := _solution(seat.world, seat.mechanism)) is None:
             return {}
-        incentive = solution.incentives[seat.column]
-        figures = {"exploitability": incentive.gain, "expected_utility": incentive.utility}
+        actual = self._against_actual_rivals(solution)
+        incentive = actual or solution.incentives[seat.column]
+        figures = {
+            "exploitability": incentive.gain,
+            "expected_utility": incentive.utility,
+            "against": "actual rivals" if actual else "equilibrium rivals",
+        }
         warning = solution.schedules[seat.column].firmness.warning(seat.mechanism.market.ceiling)
         return figures | ({"warning": warning} if warning else {})
+
+    def _against_actual_rivals(self, solution: _Solution) -> "Incentive | None":
+        """None if somebody's bids cannot be told from its value alone."""
+        from .rivals import against, habit_of
+
+        seat, lineup = self.seat, self.seat.lineup()
+        if lineup[seat.column] is not self:
+            return None
+        habits = {
+            column: habit_of(strategy)
+            for column, strategy in enumerate(lineup)
+            if type(strategy) is not Equilibrium and solution.kinds[column].participation
+        }
+        if not habits:
+            return solution.incentives[seat.column]
+        if None in habits.values():
+            return None
+        if (key := tuple(habits.items())) not in solution.against:
+            bidders = [(kind, habits.get(column)) for column, kind in enumerate(solution.kinds)]
+            schedules = dict(zip(solution.kinds, solution.schedules, strict=True))
+            solution.against.clear()
+            solution.against[key] = against(seat.mechanism, solution.terms, bidders, schedules)
+        return solution.against[key][solution.kinds[seat.column]]
 
 
 # Every bidder asks the same question in turn, so the last answer is kept.
@@ -91,7 +123,9 @@ def _solve_and_check(world: World, terms: Terms, mechanism: Mechanism) -> _Solut
             "below 1, or another strategy"
         )
     return _Solution(
+        terms,
         [kinds[at] for at in places],
         [schedules[at] for at in places],
         [checked[at] for at in places],
+        {},
     )
