@@ -77,6 +77,12 @@ class Registry(Generic[Plugin]):
         self._scan()
         return sorted({*self._classes, *entry_points(group=self._package).names})
 
+    def built_in(self, name: str) -> type[Plugin] | None:
+        """The built-in class of that name, if there is one. Nobody else's code is imported."""
+        self._scan()
+        cls = self._classes.get(name)
+        return cls if cls and is_built_in(cls) else None
+
     def find(self, name: str | type[Plugin], folder: str | Path | None = None) -> type[Plugin]:
         """The class for a name. `module:Class` imports code, also from `folder` and from here."""
         self._scan()

@@ -12,7 +12,7 @@ from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, T
 from rich.table import Table
 from rich.text import Text
 
-from ..reporting.content import Report, is_numeric, number
+from ..reporting.content import Gravity, Report, is_numeric, number
 
 _SECONDS_BEFORE_PROGRESS = 1.0
 _SECONDS_BETWEEN_LOG_LINES = 10.0
@@ -46,6 +46,9 @@ def print_report(report: Report, folder: Path | None = None) -> None:
         print_table(caption, frame)
     for finding in report.findings:
         out.print(finding, soft_wrap=True)
+        for caveat in report.caveats.get(finding, []):
+            style = "bold red" if caveat.gravity is Gravity.WARNING else "yellow"
+            out.print(f"  {caveat.label}: {caveat.text}", style=style, soft_wrap=True)
     for note in report.notes:
         out.print(f"Note: {note}", style="yellow", soft_wrap=True)
     if folder is not None:

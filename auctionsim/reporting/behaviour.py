@@ -18,14 +18,15 @@ def behaviour_charts(learning: pd.DataFrame, bid_functions: pd.DataFrame) -> dic
     banded = " Bands hold the middle 90% of replications." * ("bid_gap_p05" in learning)
     return {
         "bid_gap": Chart(
-            f"Zero is truthful bidding.{banded}",
+            f"Truthful bids have a gap of zero, but so do errors that cancel out.{banded}",
             partial(
                 _over_time, learning, "bid_gap", "Gap from the truth", f"Mean bid less {truth}"
             ),
         ),
         "truthful_regret": Chart(
             "What truthful bids would have earned against the same rival bids, less what was "
-            f"earned. Below zero, straying paid.{banded}",
+            f"earned. Below zero, straying paid within the round; effects on later rounds are left "
+            f"out.{banded}",
             partial(
                 _over_time,
                 learning,

@@ -1,16 +1,40 @@
 """What there is to say about a result, apart from where it is shown."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field, replace
+from enum import IntEnum
 from importlib import import_module
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
 from ..errors import AuctionError
 from ..storage.folder import read_summary
+
+
+class Gravity(IntEnum):
+    #: Taken at face value, the figures give a wrong verdict.
+    WARNING = 0
+    #: They are right, but cover less or more than they seem to.
+    CAUTION = 1
+    #: An assumption or a method.
+    NOTE = 2
+
+
+@dataclass(frozen=True)
+class Caveat:
+    gravity: Gravity
+    #: The topic of the finding that it qualifies, such as "regret"; empty for the whole report.
+    about: str
+    #: A few words, for a cell of a table or the top of a chart. Caveats that share them are alike.
+    brief: str
+    text: str
+
+    @property
+    def label(self) -> str:
+        return self.gravity.name.capitalize()
 
 
 @dataclass(frozen=True)
@@ -20,6 +44,8 @@ class Chart:
     caption: str
     draw: Callable[[Any], None]
     panels: tuple[int, int] = (1, 1)
+    #: Printed on the picture, which may be shown without its report.
+    warning: str = ""
 
 
 @dataclass(frozen=True)
@@ -37,6 +63,40 @@ class Report:
     charts: dict[str, Chart] = field(default_factory=dict)
     #: The command that gives these results again.
     command: str = ""
+    #: By the finding that they stand beside, gravest first.
+    caveats: dict[str, list[Caveat]] = field(default_factory=dict)
+
+    def with_findings(self, findings: Iterable[tuple[str, str]], caveats: list[Caveat]) -> Self:
+        """Add findings, each given with its topic, and put each caveat where it belongs.
+
+        That is beside the first finding on its topic, or else among the notes. A finding without
+        a topic follows from the one before it, and repeats that one's warnings in brief.
+        """
+        beside: dict[str, list[Caveat]] = {}
+        placed: list[Caveat] = []
+        latest: list[Caveat] = []
+        for topic, finding in findings:
+            if topic:
+                latest = beside[finding] = [c for c in caveats if c.about == topic]
+                placed += latest
+            else:
+                beside[finding] = [replace(c, text=_in_brief([c])) for c in _warnings(latest)]
+        warning = _in_brief(_warnings(caveats))
+        return replace(
+            self,
+            findings=[*self.findings, *beside],
+            caveats=beside,
+            notes=[*(c.text for c in caveats if c not in placed), *self.notes],
+            charts={name: replace(chart, warning=warning) for name, chart in self.charts.items()},
+        )
+
+
+def _warnings(caveats: list[Caveat]) -> list[Caveat]:
+    return [caveat for caveat in caveats if caveat.gravity is Gravity.WARNING]
+
+
+def _in_brief(caveats: list[Caveat]) -> str:
+    return "; ".join(dict.fromkeys(caveat.brief for caveat in caveats)) + "." * bool(caveats)
 
 
 def present(folder: Path) -> Report:
@@ -74,4 +134,18 @@ def is_numeric(column: pd.Series) -> bool:
 
 
 def percent(fraction: float | None) -> str:
-    return "–" if fraction is None or np.isnan(fraction) else f"{fraction:.1%}"
+    """To one decimal, or as many as it takes not to pass for none or all."""
+    if fraction is None or np.isnan(fraction):
+        return "–"
+    nearest = min(abs(fraction), abs(1 - fraction))
+    decimals = int(-np.log10(nearest)) - 1 if 1e-9 < nearest < 5e-4 else 1
+    return f"{fraction:.{decimals}%}"
+
+
+def interval(low: float | None, high: float | None, style: Callable[[Any], str] = number) -> str:
+    """A figure that never varied in a sample is not thereby certain, so it gets no interval."""
+    if low is None or high is None or not high - low > 1e-7 * max(abs(low), abs(high), 1e-9):
+        return "–"
+    if style is percent:
+        low, high = max(low, 0), min(high, 1)
+    return f"{style(low)} to {style(high)}"

@@ -1,6 +1,7 @@
 """Drawing a report's charts, without touching Matplotlib's global state."""
 
 import io
+import textwrap
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -11,6 +12,8 @@ from matplotlib.figure import Figure
 
 from .content import Chart
 from .style import STYLE
+
+_WARNING = "#A32A00"
 
 
 @contextmanager
@@ -28,6 +31,9 @@ def figure_of(chart: Chart, new: Callable[..., Figure] = Figure) -> Figure:
     with styled():
         figure = new(figsize=size, layout="constrained")
         chart.draw(figure.subplots(rows, columns, squeeze=single))
+        if chart.warning:
+            text = textwrap.fill(f"Warning: {chart.warning}", int(13 * size[0]), max_lines=3)
+            figure.suptitle(text, x=0.01, ha="left", fontsize=9, color=_WARNING)
     return figure
 
 

@@ -14,8 +14,7 @@ from ..studies.incentives.misreport import Misreport
 from ..studies.sweeps.sweep import Sweep
 from .content import Chart, present
 from .figures import figure_of, styled
-from .kinds import clear, fit, misreport, run
-from .sweep_charts import sweep_charts
+from .kinds import clear, fit, misreport, run, sweep
 
 
 def plot(
@@ -55,9 +54,7 @@ def _charts(results: Any) -> dict[str, Chart]:
         curves = results.best_responses, results.utility_curves
         return misreport.report_on(results.summary, *tables, *curves).charts
     if isinstance(results, Sweep):
-        cells = results.summary
-        keys = list(cells.columns[: cells.columns.get_loc("runs")])
-        return sweep_charts(cells, keys, "savings" if "savings" in cells else "revenue", "mean")
+        return sweep.report_on(results, [], "").charts
     if isinstance(results, Cleared):
         return clear.report_on(results.summary).charts
     if isinstance(results, Fitted):

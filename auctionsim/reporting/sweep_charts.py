@@ -25,16 +25,19 @@ def _plain(value: Any) -> str:
 
 
 def sweep_charts(
-    cells: pd.DataFrame, keys: list[str], money: str, mechanism: str
+    cells: pd.DataFrame, keys: list[str], purchase: bool, regret: str, mechanism: str
 ) -> dict[str, Chart]:
     if not keys:
         return {}
-    purchase = money == "savings"
-    metrics = {
-        money: f"{money.capitalize()} a round",
-        "regret": "Regret a round",
-        "equity_share": "Equity share",
-        "unsold_share": "Share unawarded" if purchase else "Share unsold",
+    regrets = {regret: "Regret a round" if regret == "regret" else "Regret with a minority bid"}
+    if purchase:
+        metrics = {"unit_price": "Price of a unit awarded", "awarded": "Share awarded"}
+        metrics |= {"equity_share": "Equity share"} | regrets
+    else:
+        metrics = {"revenue": "Revenue a round"} | regrets
+        metrics |= {"equity_share": "Equity share", "unsold_share": "Share unsold"}
+    money = next(iter(metrics))
+    metrics |= {
         "minority_unit_price": "Minority's unit price",
         "majority_unit_price": "Majority's unit price",
     }
@@ -45,14 +48,22 @@ def sweep_charts(
         cut = len(cells) // cells[key].nunique() > _MOST_LINES
         limit = f" Only the first {_MOST_LINES} lines are drawn." * cut
         charts[f"by_{re.sub(r'[^0-9A-Za-z]+', '_', key).strip('_')}"] = Chart(
-            f"Each metric against {key}, with 95% intervals.{limit}",
+            f"Each metric against {key}, with 95% intervals where there are any.{limit}",
             partial(_against, lines, key, metrics),
             panels=(2, 3),
         )
     along = axes[0] if axes[0] != mechanism_key(keys) else None
+    reading = (
+        "Lower is cheaper only for the same share of the work; a label gives the share awarded "
+        "where it is not all."
+        if purchase
+        else "Up and to the right is more of both."
+    )
+    lines_drawn = len(cells) // (cells[along].nunique() if along else 1)
     charts["frontier"] = Chart(
-        f"{metrics[money]} against the minority's share: up and to the right is better on both."
-        + (f" Lines follow {along}." if along else ""),
+        f"{metrics[money]} against the minority's share. {reading}"
+        + (f" Lines follow {along}." if along else "")
+        + f" Only the first {_MOST_LINES} are drawn." * (lines_drawn > _MOST_LINES),
         partial(_frontier, partial(_lines, cells, keys, along, mechanism), money, metrics[money]),
     )
     return charts
@@ -94,7 +105,7 @@ def _against(lines: Any, key: str, metrics: dict[str, str], axes: Any) -> None:
         elif rows[key].min() > 0 and rows[key].max() >= 20 * rows[key].min():
             ax.set_xscale("log")
             ax.xaxis.set_major_formatter("{x:g}")
-        if name.endswith("share"):
+        if name.endswith(("share", "awarded")):
             ax.yaxis.set_major_formatter(PercentFormatter(1))
         ax.set(xlabel=key, ylabel=label)
     handles, labels = ax.get_legend_handles_labels()
@@ -108,7 +119,18 @@ def _frontier(lines: Any, money: str, label: str, ax: Any) -> None:
     for rows, look in lines():
         errors = _errors(rows, money), _errors(rows, "equity_share")
         ax.errorbar(rows["equity_share"], rows[money], *errors, **look)
+        if money == "unit_price":
+            _label_shares(ax, rows.iloc[:: len(rows) // _MOST_LINES + 1], look["color"])
     ax.xaxis.set_major_formatter(PercentFormatter(1))
-    ax.set_title(f"The frontier of {money} against equity", loc="left")
+    ax.set_title(f"{'Revenue' if money == 'revenue' else 'Price'} against equity", loc="left")
     ax.set(xlabel="Equity share", ylabel=label)
     legend_below(ax, 2)
+
+
+def _label_shares(ax: Any, rows: pd.DataFrame, colour: str) -> None:
+    look = {"xytext": (5, 5), "textcoords": "offset points", "fontsize": 8, "color": colour}
+    for _, row in rows[rows["awarded"] < 0.995].iterrows():
+        ax.annotate(
+            f"{row['awarded']:.0%} awarded", (row["equity_share"], row["unit_price"]), **look
+        )
+    ax.margins(0.12)

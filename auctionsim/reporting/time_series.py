@@ -6,13 +6,14 @@ from typing import Any
 import pandas as pd
 
 from ..market import GROUPS
-from .content import Chart
+from .content import Chart, percent
 from .style import GROUP_COLOURS, REFERENCE, legend_below, mechanism_colour, round_axis
 
 _MEANINGS = {
     "revenue": "What the bidders paid, and the most that an equitable seller could have earned had "
     "it known their values.",
-    "spending": "What the suppliers received, and how far that is below the ceiling for that work.",
+    "spending": "The price of a unit awarded, and what the suppliers received. Spending is the "
+    "lower where work goes unawarded.",
     "regret": "Regret is the money forgone against an equitable rule that knew the truth.",
     "equity_share": "The minority's part of what was allocated.",
     "unit_prices": "Each group's payments over its allocation.",
@@ -31,8 +32,12 @@ def time_series_charts(series: pd.DataFrame, summary: dict[str, Any]) -> dict[st
         "equity_share": _equity_share,
         "unit_prices": _unit_prices,
     }
+    meanings = dict(_MEANINGS)
+    if summary["rounds_without_minority"]:
+        meanings["revenue"] += " That is 0 in a round without the minority."
+        meanings["regret"] += " Rounds without the minority pull the lines for all rounds down."
     return {
-        name: Chart(f"{_MEANINGS[name]} {basis}.", partial(_framed, draw, series, summary))
+        name: Chart(f"{meanings[name]} {basis}.", partial(_framed, draw, series, summary))
         for name, draw in drawings.items()
     }
 
@@ -75,17 +80,23 @@ def _revenue(ax: Any, series: pd.DataFrame, summary: dict[str, Any]) -> None:
 
 def _spending(ax: Any, series: pd.DataFrame, summary: dict[str, Any]) -> None:
     _line(ax, series, "spending", mechanism_colour(summary["mechanism"]), "Spending")
-    _line(ax, series, "savings", REFERENCE, "Savings against the ceiling", ls=":")
+    priced = series.assign(unit_price=series["spending"] / series["awarded"])
+    _line(ax, priced, "unit_price", "black", "Price of a unit awarded", ls=":")
     awarded = 1 - summary["unsold_share"]
-    ax.set_title(f"Spending, with {awarded:.1%} of the work awarded", loc="left")
-    ax.set_ylabel("Money a round")
+    ax.set_title(f"Price and spending, {percent(awarded)} awarded", loc="left")
+    ax.set_ylabel("Money")
 
 
 def _regret(ax: Any, series: pd.DataFrame, summary: dict[str, Any]) -> None:
-    _line(ax, series, "regret", mechanism_colour(summary["mechanism"]), "Regret")
-    _running(ax, series, "regret")
+    colour, blended = mechanism_colour(summary["mechanism"]), summary["rounds_without_minority"]
+    _line(ax, series, "regret", colour, "All rounds" if blended else "Regret")
+    present = summary.get("mean_regret", {}).get("with_minority", {}).get("mean")
+    if blended and present is not None:
+        ax.axhline(present, color="black", lw=1.3, label="Mean with a minority bid")
+    else:
+        _running(ax, series, "regret")
     ax.axhline(summary["worst_regret"], color=REFERENCE, ls=":", label="Worst single round")
-    if summary["regret_guarantee"] is not None:
+    if isinstance(summary["regret_guarantee"], int | float):
         label = "Guarantee" if summary["all_truthful"] else "Guarantee if truthful"
         ax.axhline(summary["regret_guarantee"], color=REFERENCE, ls="--", label=label)
     ax.set_title("Regret", loc="left")
@@ -100,7 +111,8 @@ def _equity_share(ax: Any, series: pd.DataFrame, summary: dict[str, Any]) -> Non
     _line(ax, series, "equity_share", GROUP_COLOURS["minority"], "Minority's share")
     _running(ax, series, "equity_share", "Share so far")
     target = summary["target_share"]
-    ax.axhline(target, color=REFERENCE, ls="--", label=f"Target, {target:.1%}")
+    name = "First target" if summary.get("rule_may_have_changed") else "Target"
+    ax.axhline(target, color=REFERENCE, ls="--", label=f"{name}, {percent(target)}")
     ax.yaxis.set_major_formatter(PercentFormatter(1))
     ax.set_title("Equity share", loc="left")
     ax.set_ylabel(f"Share of what was {'awarded' if summary['procurement'] else 'sold'}")

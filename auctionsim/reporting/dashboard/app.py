@@ -11,10 +11,11 @@ from mesa.visualization.utils import force_update, update_counter
 from ...market import GROUPS
 from ...mechanisms import MECHANISMS
 from ...strategies import STRATEGIES
-from ..content import number, percent
+from ..caveats import Case, caveats_of
+from ..content import Caveat, Gravity
 from . import server
 from .session import Session
-from .views import picture
+from .views import picture, tiles
 
 # SolaraViz's card of parameters stays empty, as it could apply them only at a reset.
 _CSS = """
@@ -23,6 +24,9 @@ _CSS = """
 .settings { display: grid !important; grid-template-columns: repeat(4, 1fr); gap: 0 16px; }
 .figure { font-size: 1.25rem; font-weight: 500; }
 .measure { color: #555; font-size: .8rem; }
+.caveat { font-size: .85rem; padding: 2px 10px;
+  background: #fdf6e3; border-left: 4px solid #e69f00; }
+.caveat-warning { background: #fdece5; border-color: #a32a00; }
 """
 
 
@@ -103,20 +107,23 @@ def Results(session: Session) -> None:
             )
             return
         overview = session.overview()
-        summary = overview.summary
-        mean = {name: estimate["mean"] for name, estimate in summary["means"].items()}
-        money, left = ("spending", "Unawarded") if summary["procurement"] else ("revenue", "Unsold")
-        figures = {
-            "Rounds played": number(model.round),
-            f"Mean {money}": number(mean[money]),
-            "Mean regret": number(mean["regret"]),
-            "Equity share": percent(mean["equity_share"]),
-            left: percent(summary["unsold_share"]),
-            "Rounds that broke equity": number(summary["rounds_breaking_equity"]),
-        }
+        case = Case(overview.scenario, overview.summary)
         with solara.Row(justify="space-between", style={"padding": "0"}):
-            for measure, figure in figures.items():
+            for measure, figure, detail in tiles(case):
                 with solara.Column(gap="0"):
                     solara.Text(measure, classes=["measure"])
                     solara.Text(figure, classes=["figure"])
+                    solara.Text(detail, classes=["measure"])
+        # Warnings come before the picture; the rest would push it off a laptop's screen.
+        caveats = caveats_of(case)
+        Caveats([each for each in caveats if each.gravity is Gravity.WARNING])
         solara.Image(picture(overview, model), width="100%")
+        Caveats([each for each in caveats if each.gravity is not Gravity.WARNING])
+
+
+@solara.component
+def Caveats(caveats: list[Caveat]) -> None:
+    with solara.Column(gap="2px"):
+        for caveat in caveats:
+            classes = ["caveat", f"caveat-{caveat.label.lower()}"]
+            solara.Text(f"{caveat.label}: {caveat.text}", classes=classes)

@@ -1,4 +1,4 @@
-"""The dashboard's figure: the four series of a run, and the last round."""
+"""What the dashboard shows: the main figures, the four series of a run, and the last round."""
 
 import io
 from typing import Any
@@ -11,9 +11,34 @@ from ...market import GROUPS
 from ...simulation.metrics import bidder_metrics
 from ...simulation.model import AuctionModel
 from ...simulation.result import Overview
+from ..caveats import Case
+from ..content import interval, number, percent
 from ..figures import styled
+from ..findings import means_of
 from ..style import GROUP_COLOURS, legend_below
 from ..time_series import time_series_charts
+
+
+def tiles(case: Case) -> list[tuple[str, str, str]]:
+    """Each measure's name, its figure, and a line to go under it."""
+    summary, means = case.summary, means_of(case)
+
+    def tile(label: str, name: str, style: Any = number) -> tuple[str, str, str]:
+        ends = interval(means[name]["low"], means[name]["high"], style)
+        return label, style(means[name]["mean"]), "" if ends == "–" else f"95%: {ends}"
+
+    shown = [("Rounds played", number(summary["rounds"]), "")]
+    if case.purchase:
+        shown += [tile("Price of a unit", "unit_price"), tile("Share awarded", "awarded", percent)]
+    else:
+        shown += [tile("Mean revenue", "revenue"), ("Unsold", percent(summary["unsold_share"]), "")]
+    if "regret_with_minority" in means:
+        shown.append(tile("Regret with a minority bid", "regret_with_minority"))
+        shown.append(tile("Regret without one", "regret_without_minority"))
+    else:
+        shown.append(tile("Mean regret", "regret"))
+    shown.append(tile("Equity share", "equity_share", percent))
+    return [*shown, ("Rounds that broke equity", number(summary["rounds_breaking_equity"]), "")]
 
 
 def picture(overview: Overview, model: AuctionModel) -> bytes:

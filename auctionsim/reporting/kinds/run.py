@@ -1,28 +1,26 @@
 """The report on a run."""
 
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
 from ...simulation.result import Overview, load_overview
 from ..behaviour import behaviour_charts
-from ..content import Report, number, percent
+from ..caveats import Case, caveats_of
+from ..caveats.bidding import assumes_rivals
+from ..content import Report, interval, number
+from ..findings import findings_of, means_of, with_unit_price
 from ..time_series import time_series_charts
 
-_INTERVALS = {
-    "replications": "Somebody learns, so rounds are not independent: the intervals come from the "
-    "spread of the replications.",
-    "batches": "Somebody learns, so rounds are not independent: the intervals come from batches of "
-    "rounds and are rough. Set replications above 1 for sound ones.",
-    "none": "Rounds depend on each other, so one run gives no interval. Set replications above 1.",
-}
-_WITHOUT_MINORITY = {
-    "no_sale": " Equity then allows no allocation; to allocate the open lot all the same, set "
-    "mechanism.absent_minority to withhold.",
-    "withhold": " Only the open lot was offered then, and allocating it counts as breaking equity.",
-}
 _HIDDEN = ("minority_payment", "majority_payment")
+_MOST_REPORTS = 10
+_LABELS = {
+    "unit_price": "Price of a unit",
+    "awarded": "Share awarded",
+    "savings": "Savings against the ceiling",
+    "regret_with_minority": "Regret with a minority bid",
+    "regret_without_minority": "Regret without one",
+}
 
 
 def present(folder: Path) -> Report:
@@ -30,7 +28,7 @@ def present(folder: Path) -> Report:
 
 
 def report_on(run: Overview) -> Report:
-    summary = run.summary
+    summary, case = run.summary, Case(run.scenario, run.summary)
     times = f", {summary['replications']:,} replications" if summary["replications"] > 1 else ""
     title = (
         f"{summary['mechanism']}: {summary['rounds']:,} rounds{times}, "
@@ -38,36 +36,40 @@ def report_on(run: Overview) -> Report:
         f"bidders, seed {summary['seed']}"
     )
     quantiles = {f"{float(p):.0%}": r for p, r in summary["regret_quantiles"].items()}
-    quantiles |= {"Worst": summary["worst_regret"], "Guarantee": summary["regret_guarantee"]}
-    tables = {"Means a round": _means(summary), "Quantiles of regret": pd.DataFrame([quantiles])}
+    quantiles |= {"Worst": summary["worst_regret"], "Guarantee if truthful": case.guarantee}
+    tables = {
+        "Means": _means(case),
+        "Quantiles of regret, over all rounds": pd.DataFrame([quantiles]),
+    }
     charts = time_series_charts(run.series, summary)
-    notes = _notes(summary, str(run.scenario.mechanism.parameters.get("absent_minority")))
+    notes = _strategy_reports(case)
+    if error := summary["regret_quantile_error"]:
+        notes.append(f"The quantiles of regret are within {number(error)} of the exact ones.")
     if run.learning is not None:
         tables["Bidders who are not simply truthful"] = strategic = _strategic(run.learning)
         charts |= behaviour_charts(run.learning, run.bid_functions)
         if len(strategic) < summary["strategic_bidders"]:
             notes.append(
                 f"Gaps and regrets follow {len(strategic)} of the {summary['strategic_bidders']:,} "
-                "bidders who are not simply truthful: the first few of each block."
+                "bidders who are not simply truthful: the first few of each block, and no newcomer."
             )
-    return Report(
-        title=title,
-        findings=_findings(summary),
-        notes=notes,
-        tables=tables,
-        charts=charts,
-        command="auctionsim run scenario.toml",
-    )
+    report = Report(title, [], notes, tables, charts, "auctionsim run scenario.toml")
+    return report.with_findings(findings_of(case).items(), caveats_of(case))
 
 
-def _means(summary: dict[str, Any]) -> pd.DataFrame:
-    rows = []
-    for name, estimate in summary["means"].items():
+def _means(case: Case) -> pd.DataFrame:
+    means, rows = means_of(case), []
+    split = "regret_with_minority" in means
+    labels = _LABELS | ({"regret": "Regret over all rounds"} if split else {})
+    late = with_unit_price(case.summary["last_tenth"])
+    for name, estimate in means.items():
         if name not in _HIDDEN:
-            row = {"Measure": name.replace("_", " ").capitalize(), "Mean": estimate["mean"]}
-            row["95% interval"] = _interval(estimate)
-            if summary["intervals_from"] != "rounds":
-                row["Last tenth"] = summary["last_tenth"][name]["mean"]
+            label = labels.get(name, name.replace("_", " ").capitalize())
+            row = {"Measure": label, "Mean": estimate["mean"]}
+            if case.has_intervals:
+                row["95% interval"] = interval(estimate["low"], estimate["high"])
+            if case.carries_over:
+                row["Last tenth"] = late[name]["mean"] if name in late else None
             rows.append(row)
     return pd.DataFrame(rows)
 
@@ -88,74 +90,27 @@ def _strategic(learning: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(rows)
 
 
-def _interval(estimate: dict[str, Any]) -> str:
-    if estimate["low"] is None:
-        return "–"
-    return f"{number(estimate['low'])} to {number(estimate['high'])}"
-
-
-def _findings(summary: dict[str, Any]) -> list[str]:
-    mean = {name: estimate["mean"] for name, estimate in summary["means"].items()}
-    unsold = summary["unsold_share"]
-    played = summary["rounds"] * summary["replications"]
-    if summary["procurement"]:
-        done = "awarded"
-        headline = (
-            f"Spending averaged {number(mean['spending'])} a round for {percent(1 - unsold)} of "
-            f"the work; {percent(unsold)} went unawarded."
-        )
-    else:
-        done = "sold"
-        headline = (
-            f"Revenue averaged {number(mean['revenue'])} a round, against "
-            f"{number(mean['hindsight_revenue'])} for an equitable seller with hindsight; "
-            f"{percent(unsold)} of the item went unsold."
-        )
-    regret = (
-        f"Regret averaged {number(mean['regret'])}, and {number(summary['worst_regret'])} in the "
-        "worst round"
-    )
-    if summary["regret_guarantee"] is not None:
-        regret += f"; the guarantee with truthful bidders is {number(summary['regret_guarantee'])}"
-    findings = [headline, f"{regret}."]
-    if mean["equity_share"] is None:
-        return [*findings, f"Nothing was {done}, so there is no equity share or unit price."]
-    broken = summary["rounds_breaking_equity"]
-    findings.append(
-        f"The minority got {percent(mean['equity_share'])} of what was {done}, against a target "
-        f"of {percent(summary['target_share'])}. "
-        + (f"{broken:,} of {played:,} rounds broke equity." if broken else "No round broke equity.")
-    )
-    if None not in (mean["minority_unit_price"], mean["majority_unit_price"]):
-        findings.append(
-            f"The unit price was {number(mean['minority_unit_price'])} for the minority and "
-            f"{number(mean['majority_unit_price'])} for the majority."
-        )
-    return findings
-
-
-def _notes(summary: dict[str, Any], policy: str) -> list[str]:
-    notes = []
-    if absent := summary["rounds_without_minority"]:
-        notes.append(f"{absent:,} rounds had no minority bid.{_WITHOUT_MINORITY.get(policy, '')}")
-    if summary["all_truthful"] and not summary["mechanism_truthful"]:
-        notes.append(
-            f"Everybody bid truthfully, though {summary['mechanism']} does not promise that this "
-            "is in their interest. Real bidders would respond, so these figures may flatter it."
-        )
-    if summary["intervals_from"] in _INTERVALS:
-        notes.append(_INTERVALS[summary["intervals_from"]])
-    if error := summary["regret_quantile_error"]:
-        notes.append(f"The quantiles of regret are within {number(error)} of the exact ones.")
+def _strategy_reports(case: Case) -> list[str]:
+    """Their warnings are among the caveats."""
     said: dict[str, list[int]] = {}
-    for report in summary["strategy_reports"]:
+    for report in case.summary["strategy_reports"]:
+        solved = report["strategy"] == "equilibrium"
         figures = ", ".join(
             f"{key.replace('_', ' ')} {number(value)}"
             for key, value in report.items()
-            if key not in ("bidder", "strategy")
+            if key not in ("bidder", "strategy", "warning") and not (solved and key == "against")
         )
-        said.setdefault(f"({report['strategy']}): {figures}.", []).append(report["bidder"])
-    for text, bidders in list(said.items())[:10]:
-        others = f" and {len(bidders) - 1} more" if len(bidders) > 1 else ""
-        notes.append(f"Bidder {bidders[0]}{others} {text}")
-    return notes
+        if figures and solved:
+            figures += " a round of taking part, " + (
+                "if all bidders played the equilibrium, which they do not"
+                if assumes_rivals(case, report)
+                else "against its rivals as they bid"
+            )
+        if figures:
+            said.setdefault(f"({report['strategy']}): {figures}.", []).append(report["bidder"])
+    notes = [
+        f"Bidder {bidders[0]}{f' and {len(bidders) - 1} more' * (len(bidders) > 1)} {text}"
+        for text, bidders in said.items()
+    ]
+    more = ["The other strategies' reports are in summary.json."] * (len(notes) > _MOST_REPORTS)
+    return notes[:_MOST_REPORTS] + more

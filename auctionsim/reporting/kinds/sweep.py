@@ -5,56 +5,105 @@ from typing import Any
 
 import pandas as pd
 
-from ...scenario.overrides import mechanism_key
-from ...storage.folder import read_summary
-from ...storage.tables import read_table
-from ..content import Report, number, percent
+from ...studies.sweeps.saved import load_sweep
+from ...studies.sweeps.sweep import Sweep
+from ..caveats import Case, across, caveats_of
+from ..content import Caveat, Gravity, Report, interval, number, percent
 from ..sweep_charts import setting, sweep_charts
+from ..sweep_findings import findings_of
 
 _FAILURES_SHOWN = 5
 
 
 def present(folder: Path) -> Report:
-    summary = read_summary(folder)
-    runs, cells = read_table(folder, "runs", {"error": str}), read_table(folder, "summary")
-    keys, count = summary["keys"], summary["replications"]
-    title = f"Sweep of {', '.join(keys) or 'seeds'}: {summary['runs']:,} runs"
-    findings = _failures(runs, keys)
+    sweep, summary = load_sweep(folder)
+    return report_on(
+        sweep, summary["notes"], summary["command"] or "auctionsim sweep scenario.toml"
+    )
+
+
+def report_on(sweep: Sweep, notes: list[str], command: str) -> Report:
+    cells, runs = sweep.summary, sweep.runs
+    keys = list(cells.columns[: cells.columns.get_loc("runs")])
+    title = f"Sweep of {', '.join(keys) or 'seeds'}: {len(runs):,} runs"
+    failures = _failures(runs, keys)
     if not cells["runs"].any():
-        return Report(title, findings, summary["notes"], command=summary["command"])
+        return Report(title, failures, notes, command=command)
 
-    # Spending alone would favour a rule that buys nothing, so purchases compare savings.
-    money = "savings" if summary["procurement"] else "revenue"
-    shown = {key: cells[key] for key in keys}
-    if summary["procurement"]:
-        shown["Spending"] = cells["spending"]
-    shown |= {
-        money.capitalize(): cells[money],
-        "95% interval": _intervals(cells, money),
-        "Regret": cells["regret"],
-        "Equity share": cells["equity_share"].map(percent),
-        "Unawarded" if summary["procurement"] else "Unsold": cells["unsold_share"].map(percent),
-    }
-    findings += _extremes(cells, keys, money) + _comparisons(cells, keys, money)
-    basis = (
-        f"Intervals come from the spread of {count:,} replications, on the same seeds throughout."
+    cases = {at: Case(*each) for at, each in enumerate(sweep.settings) if each}
+    caveats = {at: caveats_of(case) for at, case in cases.items()}
+    first = next(iter(cases.values()))
+    split = "regret_with_minority" in cells and any(
+        case.summary["rounds_without_minority"] for case in cases.values()
+    )
+    regret = "regret_with_minority" if split else "regret"
+    tables = {"Means": _means(cells, keys, first.purchase, split, caveats)}
+    if "compared_with" in cells and (cells["regret_difference"].notna()).any():
+        tables["Differences on the same draws"] = _differences(cells, keys, first.purchase)
+    charts = sweep_charts(cells, keys, first.purchase, regret, first.rule)
+    report = Report(
+        title, failures, [*notes, *_basis(len(runs) // len(cells))], tables, charts, command
+    )
+    named = {setting(cells.iloc[at], keys): each for at, each in caveats.items()}
+    return report.with_findings(findings_of(cells, keys, first.purchase, split), across(named))
+
+
+def _basis(count: int) -> list[str]:
+    return [
+        f"Intervals come from the spread of {count:,} runs of each setting, on the same seeds "
+        "throughout. Each is for one figure alone: among many, about 1 in 20 misses."
         if count > 1
-        else "Each setting ran once, so intervals come from its rounds and differences have none. "
+        else "Each setting ran once, so any interval is that run's own, and differences have none. "
         "For those, pass --replications."
-    )
-    return Report(
-        title,
-        findings,
-        [*summary["notes"], basis],
-        {"Means a round": pd.DataFrame(shown)},
-        sweep_charts(cells, keys, money, summary["mechanism"]),
-        summary["command"] or "auctionsim sweep scenario.toml",
-    )
+    ]
 
 
-def _intervals(cells: pd.DataFrame, name: str) -> list[str]:
-    ends = zip(cells[f"{name}_low"], cells[f"{name}_high"], strict=True)
-    return ["–" if pd.isna(low) else f"{number(low)} to {number(high)}" for low, high in ends]
+def _means(
+    cells: pd.DataFrame,
+    keys: list[str],
+    purchase: bool,
+    split: bool,
+    caveats: dict[int, list[Caveat]],
+) -> pd.DataFrame:
+    shown = {key: cells[key] for key in keys} | _headline(cells, purchase, "")
+    if not purchase:
+        shown["Unsold"] = cells["unsold_share"].map(percent)
+    shown["Equity share"] = cells["equity_share"].map(percent)
+    if split:
+        shown["Regret with a minority bid"] = cells["regret_with_minority"]
+        shown["Regret without"] = cells["regret_without_minority"]
+    else:
+        shown["Regret"] = cells["regret"]
+    warnings = [
+        "; ".join(each.brief for each in caveats.get(at, []) if each.gravity is Gravity.WARNING)
+        for at in range(len(cells))
+    ]
+    return pd.DataFrame(shown | ({"Warning": warnings} if any(warnings) else {}))
+
+
+def _differences(cells: pd.DataFrame, keys: list[str], purchase: bool) -> pd.DataFrame:
+    rows = cells.dropna(subset="regret_difference")
+    shown = {key: rows[key] for key in keys} | {"Less": rows["compared_with"]}
+    return pd.DataFrame(shown | _headline(rows, purchase, "_difference"))
+
+
+def _headline(cells: pd.DataFrame, purchase: bool, ending: str) -> dict[str, Any]:
+    """Spending and savings would both mislead where rules award different shares."""
+    share = number if ending else percent
+    figures = (
+        [("unit_price", "Price of a unit", number), ("awarded", "Share awarded", share)]
+        if purchase
+        else [("revenue", "Revenue", number)]
+    )
+    shown: dict[str, Any] = {}
+    for name, label, style in figures:
+        column = name + ending
+        shown[label] = cells[column].map(style)
+        if cells[f"{column}_low"].notna().any():
+            ends = zip(cells[f"{column}_low"], cells[f"{column}_high"], strict=True)
+            heading = f"95% interval of {label.split()[0].lower()}" if purchase else "95% interval"
+            shown[heading] = [interval(low, high, style) for low, high in ends]
+    return shown
 
 
 def _failures(runs: pd.DataFrame, keys: list[str]) -> list[str]:
@@ -66,38 +115,7 @@ def _failures(runs: pd.DataFrame, keys: list[str]) -> list[str]:
         for _, row in failed.drop_duplicates("error").head(_FAILURES_SHOWN).iterrows()
     ]
     return [
-        f"INCOMPLETE: {len(failed):,} of {len(runs):,} runs failed. runs.csv has each cause, and "
-        "--resume tries them again.",
+        f"INCOMPLETE: {len(failed):,} of {len(runs):,} runs failed. Any figures cover only the "
+        "others, which may not be typical. runs.csv has each cause, and --resume tries them again.",
         *causes,
     ]
-
-
-def _extremes(cells: pd.DataFrame, keys: list[str], money: str) -> list[str]:
-    def told(row: Any) -> str:
-        where = f" with {setting(row, keys)}" if keys else ""
-        share = percent(row["equity_share"])
-        return f"{number(row[money])} a round{where}, at an equity share of {share}"
-
-    best, worst = cells.loc[cells[money].idxmax()], cells.loc[cells[money].idxmin()]
-    if len(cells) == 1:
-        return [f"{money.capitalize()} came to {told(best)}."]
-    return [f"{money.capitalize()} peaked at {told(best)}.", f"The least was {told(worst)}."]
-
-
-def _comparisons(cells: pd.DataFrame, keys: list[str], money: str) -> list[str]:
-    key, name = mechanism_key(keys), f"{money}_difference"
-    if key is None:
-        return []
-    findings = []
-    for mechanism, rows in cells.dropna(subset=name).groupby(key, sort=False):
-        low, high = rows[name].min(), rows[name].max()
-        amount = f"by {number(low)}" if len(rows) == 1 else f"by {number(low)} to {number(high)}"
-        text = (
-            f"On the same values, {mechanism} differs from {rows['compared_with'].iloc[0]} in "
-            f"{money} {amount} a round"
-        )
-        if rows[f"{name}_low"].notna().any():
-            above, below = (rows[f"{name}_low"] > 0).sum(), (rows[f"{name}_high"] < 0).sum()
-            text += f": clearly more in {above} and clearly less in {below} of {len(rows)} settings"
-        findings.append(f"{text}.")
-    return findings

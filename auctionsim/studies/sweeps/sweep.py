@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Generator, Iterable, Iterator, Mapping
 from contextlib import closing, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from numbers import Integral
 from pathlib import Path
 from typing import Any
@@ -23,6 +23,7 @@ from .job import Answer, jobs, perform
 from .ledger import Ledger, open_ledger
 from .plan import Plan
 from .plugin_code import address
+from .settings import Setting, pooled
 from .tables import runs_table, summary_table
 
 MAX_WORKERS = 256
@@ -34,6 +35,8 @@ class Sweep:
     runs: pd.DataFrame
     #: A row for each combination of the varied keys.
     summary: pd.DataFrame
+    #: For reports, by row of `summary`; None where every run failed.
+    settings: list[Setting | None] = field(default_factory=list)
 
 
 @no_exit()
@@ -108,7 +111,12 @@ class Sweeping:
                 answers[run] = answer
                 progress(len(answers))
         runs = runs_table(self.plan, answers)
-        return Sweep(runs, summary_table(self.plan, runs, answers))
+        size, settings = len(self.plan.seeds), list[Setting | None]()
+        for at, cell in enumerate(self.plan.cells):
+            own = (answers[run] for run in range(at * size, (at + 1) * size))
+            done = [answer for answer in own if not isinstance(answer, str)]
+            settings.append(Setting(cell.scenario, pooled(done)) if done else None)
+        return Sweep(runs, summary_table(runs, self.plan.keys, size, answers), settings)
 
     def write(self, result: Sweep, command: str, publish: Callable[[Path], Any]) -> Any:
         """Put the tables in place, with whatever `publish` adds, and return what that returns."""
@@ -125,9 +133,10 @@ class Sweeping:
             "runs": self.plan.size,
             "failed": failed,
             "notes": self._notes,
+            "settings": [each and each.summary for each in result.settings],
         }
         with results_folder(ledger.target, True, "sweep", ledger=ledger.path) as folder:
-            for name, table in vars(result).items():
+            for name, table in (("runs", result.runs), ("summary", result.summary)):
                 text = [key for key, kind in table.dtypes.items() if kind.kind not in "biuf"]
                 write_table(folder, name, table.assign(**{key: inert(table[key]) for key in text}))
             (folder / "scenario.toml").write_text(

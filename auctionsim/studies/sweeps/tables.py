@@ -6,9 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ...arrays import Floats, ratio
 from ...scenario.overrides import mechanism_key
 from ...simulation.summary import RATIOS, half_width
 from .plan import Plan
+
+_SPLIT = ("regret_with_minority", "regret_without_minority")
 
 
 def runs_table(plan: Plan, answers: Mapping[int, dict[str, Any] | str]) -> pd.DataFrame:
@@ -30,42 +33,65 @@ def runs_table(plan: Plan, answers: Mapping[int, dict[str, Any] | str]) -> pd.Da
     for key in plan.keys:
         if table[key].dtype == object:  # numbers among names
             table[key] = table[key].astype(str)
-    return table[[*table.columns.drop("error"), "error"]]
+    return add_unit_price(table)
+
+
+def add_unit_price(runs: pd.DataFrame) -> pd.DataFrame:
+    """The runs of version 0.1.0 lack it. `error` stays the last column."""
+    if "unsold_share" in runs:
+        money, allocated = _parts_of(runs, "unit_price")
+        runs = runs.assign(unit_price=ratio(money, allocated))
+    return runs[[*runs.columns.drop("error"), "error"]]
 
 
 def _metrics(summary: dict[str, Any]) -> dict[str, float]:
     played = summary["rounds"] * summary["replications"]
     money = "spending" if summary["procurement"] else "revenue"
-    figures = {name: estimate["mean"] for name, estimate in summary["means"].items()} | {
+    means = {name: estimate["mean"] for name, estimate in summary["means"].items()}
+    split = _estimates_of(summary)
+    figures = {name: mean for name, mean in means.items() if name != "unit_price"} | {
         "unsold_share": summary["unsold_share"],
         "equity_broken_share": summary["rounds_breaking_equity"] / played,
         "regret_q75": summary["regret_quantiles"]["0.75"],
         "worst_regret": summary["worst_regret"],
         f"last_tenth_{money}": summary["last_tenth"][money]["mean"],
+        "no_minority_share": summary["rounds_without_minority"] / played,
+        **{name: split[name]["mean"] if name in split else None for name in _SPLIT},
     }
     return {name: np.nan if value is None else float(value) for name, value in figures.items()}
 
 
+def _estimates_of(summary: dict[str, Any]) -> dict[str, Any]:
+    """A run's own, by column. A resumed sweep may hold runs of version 0.1.0."""
+    split = {f"regret_{name}": each for name, each in summary.get("mean_regret", {}).items()}
+    if not split and not summary["rounds_without_minority"]:
+        split = {"regret_with_minority": summary["means"]["regret"]}
+    estimates = summary["means"] | split
+    if summary["intervals_from"] == "batches":
+        return {name: each | {"low": None, "high": None} for name, each in estimates.items()}
+    return estimates
+
+
 def summary_table(
-    plan: Plan, runs: pd.DataFrame, answers: Mapping[int, dict[str, Any] | str]
+    runs: pd.DataFrame, keys: list[str], size: int, answers: Mapping[int, Any]
 ) -> pd.DataFrame:
     """Means and 95% intervals over the replications, and differences from the first mechanism.
 
-    A cell with one run takes that run's own intervals, which come from its rounds.
+    Each cell has `size` runs. If only one succeeded, the cell takes that run's intervals, if any.
     """
     metrics = list(runs.loc[:, "status":"error"].columns[1:-1])
-    size = len(plan.seeds)
-    cells = [runs.iloc[start : start + size] for start in range(0, plan.size, size)]
-    compared = mechanism_key(plan.keys)
-    others = [key for key in plan.keys if key != compared]
+    cells = [runs.iloc[start : start + size] for start in range(0, len(runs), size)]
+    compared = mechanism_key(keys)
+    others = [key for key in keys if key != compared]
     baselines: dict[tuple[Any, ...], pd.DataFrame] = {}
     rows = []
     for cell in cells:
         labels, ok = cell.iloc[0], cell["status"].to_numpy() == "ok"
-        row = {key: labels[key] for key in plan.keys} | {"runs": int(ok.sum())}
-        own: Any = answers[cell["run"][ok].item() - 1] if ok.sum() == 1 else {"means": {}}
+        row = {key: labels[key] for key in keys} | {"runs": int(ok.sum())}
+        only = answers.get(cell["run"][ok].item() - 1) if ok.sum() == 1 else None
+        own = _estimates_of(only) if only else {}
         for name in metrics:
-            row |= _estimate(name, _terms(cell, ok, name), own["means"].get(name))
+            row |= _estimate(name, _terms(cell, ok, name), own.get(name))
         if compared:
             baseline = baselines.setdefault(tuple(labels[others]), cell)
             both = ok & (baseline["status"].to_numpy() == "ok") & (baseline is not cell)
@@ -79,14 +105,29 @@ def summary_table(
 
 def _terms(cell: pd.DataFrame, rows: np.ndarray, name: str) -> np.ndarray:
     """One term a run, whose mean is the estimate. A ratio of sums is linearised about its value."""
-    if name not in RATIOS:
+    if name not in (*RATIOS, *_SPLIT, "unit_price"):
         return cell[name].to_numpy()[rows]
-    above = cell[RATIOS[name][0]].to_numpy()[rows]
-    below = sum(cell[part].to_numpy()[rows] for part in RATIOS[name][1])
+    above, below = (part[rows] for part in _parts_of(cell, name))
     if not np.sum(below):
         return np.full(len(above), np.nan)
     pooled = above.sum() / np.sum(below)
     return pooled + (above - pooled * below) / np.mean(below)
+
+
+def _parts_of(runs: pd.DataFrame, name: str) -> tuple[Floats, Floats]:
+    """Each run's numerator and denominator of a ratio."""
+
+    def column(name: str) -> Floats:
+        return runs[name].to_numpy(float)
+
+    if name == "unit_price":
+        return column("spending" if "spending" in runs else "revenue"), 1 - column("unsold_share")
+    if name in _SPLIT:
+        absent = column("no_minority_share")
+        rounds = 1 - absent if name == "regret_with_minority" else absent
+        return np.where(rounds > 0, column(name) * rounds, 0), rounds
+    numerator, parts = RATIOS[name]
+    return column(numerator), np.sum([column(part) for part in parts], axis=0)
 
 
 def _estimate(name: str, terms: np.ndarray, own: dict[str, Any] | None = None) -> dict[str, float]:

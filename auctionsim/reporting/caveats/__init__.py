@@ -1,0 +1,62 @@
+"""All that qualifies the figures of a run, for whatever shows them.
+
+To add a caveat, write a function from a `Case` to the caveats that apply, and list it in `CHECKS`.
+"""
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
+
+from ..content import Caveat
+from . import bidding, measures, rules
+from .case import Case
+
+CHECKS: tuple[Callable[[Case], Iterable[Caveat]], ...] = (
+    bidding.truth_where_it_does_not_pay,
+    bidding.rules_of_thumb,
+    bidding.equilibrium_among_others,
+    bidding.strategies_warnings,
+    bidding.own_agents,
+    rules.guarantee_exceeded,
+    rules.changed_in_play,
+    rules.learning_seller,
+    rules.without_minority,
+    rules.true_priors,
+    measures.intervals,
+    measures.periods,
+    measures.work_undone,
+    measures.blended_regret,
+    measures.regret_without_equity,
+    measures.ceiling,
+)
+
+
+def caveats_of(case: Case) -> list[Caveat]:
+    """The gravest first."""
+    return _gravest_first(caveat for check in CHECKS for caveat in check(case))
+
+
+def across(settings: Mapping[str, list[Caveat]]) -> list[Caveat]:
+    """The caveats of several named settings, each said once and with where it applies."""
+    found: dict[str, dict[str, Caveat]] = {}
+    for name, caveats in settings.items():
+        for caveat in caveats:
+            found.setdefault(caveat.brief, {}).setdefault(name, caveat)
+    merged = []
+    for where in found.values():
+        name, caveat = next(iter(where.items()))
+        count = f"{len(where):,} of the {len(settings):,}" if len(where) < len(settings) else "all"
+        if len(where) == len(settings) and len(set(where.values())) == 1:
+            scope = ""
+        elif len(where) == 1:
+            scope = f"With {name}: "
+        else:
+            scope = f"In {count} settings, such as {name}: "
+        merged.append(replace(caveat, text=scope + caveat.text))
+    return _gravest_first(merged)
+
+
+def _gravest_first(caveats: Iterable[Caveat]) -> list[Caveat]:
+    return sorted(dict.fromkeys(caveats), key=lambda caveat: caveat.gravity)
+
+
+__all__ = ["Case", "across", "caveats_of"]

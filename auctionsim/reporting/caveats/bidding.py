@@ -1,0 +1,105 @@
+"""Caveats on how the bidders bid."""
+
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+from ..content import Caveat, Gravity, number
+from .case import Case
+
+_RULES_OF_THUMB = {"shade", "overbid", "noisy"}
+_MOST_WARNINGS = 5
+
+
+def truth_where_it_does_not_pay(case: Case) -> Iterator[Caveat]:
+    everybody = case.summary["all_truthful"]
+    if case.summary["mechanism_truthful"] or not (everybody or "truthful" in case.strategies):
+        return
+    who = "Everybody" if everybody else "Some bidders"
+    if case.rule_class is None:
+        text = (
+            f"{who} bid truthfully, though {case.rule} does not promise that this is in their "
+            "interest. Real bidders may respond, so these figures may flatter it and cannot rank "
+            "it against other rules. `auctionsim misreport` shows what they could gain."
+        )
+    else:
+        text = (
+            f"{who} bid truthfully under {case.rule}, which is pay-as-bid here, and so won at no "
+            f"profit. Real bidders would {'ask more' if case.purchase else 'bid less'}, so these "
+            "figures flatter it and cannot rank it against other rules. Pass --set "
+            "'bidders.*.strategy=equilibrium'."
+        )
+    yield Caveat(Gravity.WARNING, "money", f"truthful bids may flatter {case.rule}", text)
+
+
+def rules_of_thumb(case: Case) -> Iterator[Caveat]:
+    if fixed := case.strategies & _RULES_OF_THUMB:
+        text = (
+            f"Bidders who play {_listed(fixed)} bid the same under any rule, whether or not it "
+            "pays. The figures describe that habit, not how bidders would respond to the rule."
+        )
+        yield Caveat(Gravity.CAUTION, "money", "bids follow a rule of thumb", text)
+
+
+def assumes_rivals(case: Case, report: dict[str, Any]) -> bool:
+    """Whether a report's figures are against other rivals than were there."""
+    if report["strategy"] != "equilibrium":
+        return False
+    if "against" in report:
+        return report["against"] != "actual rivals"
+    return case.strategies != {"equilibrium"}  # version 0.1.0 always assumed them
+
+
+def equilibrium_among_others(case: Case) -> Iterator[Caveat]:
+    others = (case.strategies - {"equilibrium"}) | case.own_bidders
+    solved = [
+        report
+        for report in case.summary["strategy_reports"]
+        if report["strategy"] == "equilibrium" and "exploitability" in report
+    ]
+    assumed = any(assumes_rivals(case, report) for report in solved)
+    if not (solved and (others or assumed)):
+        return
+    text = (
+        "This is not an equilibrium: `equilibrium` bidders expect everybody to play it, but "
+        f"others play {_listed(others) or 'otherwise'}. "
+    )
+    if assumed:
+        text += (
+            "What they could gain against those was not computed: their exploitability and "
+            "expected utility assume equilibrium rivals, and may be far off."
+        )
+    else:
+        gain = max(report["exploitability"] for report in solved)
+        text += f"Against those, one of them could gain {number(gain)} a round by other bids."
+    yield Caveat(Gravity.WARNING, "money", "not all bidders play the equilibrium", text)
+
+
+def strategies_warnings(case: Case) -> Iterator[Caveat]:
+    reports = case.summary["strategy_reports"]
+    said = {(r["strategy"], str(r["warning"])): None for r in reports if r.get("warning")}
+    for strategy, warning in list(said)[:_MOST_WARNINGS]:
+        text = f"Strategy {strategy}: {warning.rstrip('.')}."
+        yield Caveat(Gravity.WARNING, "money", f"strategy {strategy} gave a warning", text)
+
+
+def own_agents(case: Case) -> Iterator[Caveat]:
+    if not case.own_bidders:
+        return
+    text = (
+        f"Bidders of class {_listed(case.own_bidders)} follow their own code, and may join or "
+        "leave. Numbers of bidders are those at the start; what strategies report is for the "
+        "market at the end."
+    )
+    yield Caveat(Gravity.NOTE, "", "bidders of your own class", text)
+    unadapted = any(b.agent and b.strategy.name == "truthful" for b in case.scenario.bidders)
+    if unadapted and not case.summary["mechanism_truthful"]:
+        text = (
+            f"Unless their place_bid says otherwise, bidders of your class bid their {case.truths}"
+            f", though {case.rule} does not promise that this is in their interest. The figures "
+            "may then flatter it."
+        )
+        yield Caveat(Gravity.CAUTION, "money", f"own bidders may not adapt to {case.rule}", text)
+
+
+def _listed(names: Iterable[str]) -> str:
+    return " or ".join(sorted(names))

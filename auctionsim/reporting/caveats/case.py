@@ -1,0 +1,89 @@
+"""What caveats are derived from."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from numbers import Real
+from typing import Any
+
+from ...mechanisms import MECHANISMS
+from ...plugins import parameters_of
+from ...scenario.schema import Scenario
+
+
+@dataclass(frozen=True)
+class Case:
+    """A scenario and the summary of its run, or of a sweep's runs of it taken together.
+
+    Nothing here imports a plug-in. A sweep's summary has no means, and one saved by an earlier
+    version lacks the later keys.
+    """
+
+    scenario: Scenario
+    summary: dict[str, Any]
+
+    @property
+    def rule(self) -> str:
+        return str(self.summary["mechanism"])
+
+    @cached_property
+    def rule_class(self) -> Any:
+        """None for a plug-in."""
+        return MECHANISMS.built_in(self.rule)
+
+    def parameter(self, name: str) -> Any:
+        """Of a built-in rule, whether or not the scenario spells it out. None if it has none."""
+        known = parameters_of(self.rule_class) if self.rule_class else {}
+        if name not in known:
+            return None
+        return self.scenario.mechanism.parameters.get(name, known[name].default)
+
+    @property
+    def played(self) -> int:
+        return self.summary["rounds"] * self.summary["replications"]
+
+    @property
+    def purchase(self) -> bool:
+        return self.scenario.procurement is not None
+
+    @property
+    def truths(self) -> str:
+        return "costs" if self.purchase else "values"
+
+    @cached_property
+    def strategies(self) -> set[str]:
+        """Of the bidders who are of no class of the user's."""
+        return {str(b.strategy.name) for b in self.scenario.bidders if not _own(b.agent, "bidder")}
+
+    @cached_property
+    def own_bidders(self) -> set[str]:
+        agents = (block.agent for block in self.scenario.bidders)
+        return {str(agent.name) for agent in agents if agent and _own(agent, "bidder")}
+
+    @property
+    def bids_are_values(self) -> bool:
+        """Under a truthful rule, that is how `equilibrium` bids too."""
+        return self.summary["all_truthful"] or (
+            bool(self.summary["mechanism_truthful"])
+            and not self.own_bidders
+            and self.strategies <= {"truthful", "equilibrium"}
+            and "equilibrium" in self.strategies
+        )
+
+    @property
+    def guarantee(self) -> float | None:
+        declared = self.summary["regret_guarantee"]
+        return float(declared) if isinstance(declared, Real) else None
+
+    @property
+    def has_intervals(self) -> bool:
+        """Version 0.1.0 made some from batches of dependent rounds, which were far too narrow."""
+        return self.summary["intervals_from"] in ("rounds", "replications")
+
+    @property
+    def carries_over(self) -> bool:
+        """Whether a round can depend on those before it."""
+        return self.summary["intervals_from"] != "rounds"
+
+
+def _own(agent: Any, built_in: str) -> bool:
+    return agent is not None and agent.name.lower() != built_in

@@ -1,0 +1,87 @@
+"""Caveats on what the means and intervals cover."""
+
+from collections.abc import Iterator
+
+from ..content import Caveat, Gravity, number, percent
+from .case import Case
+
+_FEW_ROUNDS = 200
+#: A smaller part left unawarded hardly moves a price.
+_LITTLE_UNAWARDED = 0.005
+
+
+def intervals(case: Case) -> Iterator[Caveat]:
+    if not case.has_intervals:
+        text = (
+            "Rounds may depend on each other, so one replication gives no interval, and another "
+            "seed may end far from these figures. For intervals, pass --set replications=20 to "
+            "run, or --replications 20 to sweep."
+        )
+        yield Caveat(Gravity.CAUTION, "money", "one replication gives no interval", text)
+    elif case.carries_over:
+        text = (
+            "Rounds may depend on each other, so the intervals come from the spread of the "
+            f"{case.summary['replications']:,} replications."
+        )
+        yield Caveat(Gravity.NOTE, "", "intervals from replications", text)
+    elif case.played < _FEW_ROUNDS:
+        text = "With so few rounds the figures are rough, and any interval may be too narrow."
+        yield Caveat(Gravity.CAUTION, "money", "few rounds", text)
+
+
+def periods(case: Case) -> Iterator[Caveat]:
+    changes = (change.round for block in case.scenario.bidders for change in block.changes or [])
+    if rounds := sorted({at for at in changes if at <= case.summary["rounds"]}):
+        text = (
+            f"The laws of {case.truths} change, first in round {rounds[0]:,}. The means blend the "
+            "periods before and after, and describe neither."
+        )
+        yield Caveat(Gravity.CAUTION, "money", "means blend periods", text)
+    elif case.carries_over:
+        text = (
+            "The means cover the whole run, with any early learning, so they depend on its "
+            "length and are not the long-run outcome."
+        )
+        yield Caveat(Gravity.CAUTION, "money", "means include the start", text)
+
+
+def work_undone(case: Case) -> Iterator[Caveat]:
+    if case.purchase and _LITTLE_UNAWARDED < (left := case.summary["unsold_share"]) < 1:
+        text = (
+            f"{percent(left)} of the work went unawarded, and its cost is in no figure. That "
+            "lowers spending, and the price too if the dearest work is what was left, so neither "
+            "shows that a rule is cheaper than one that awards more."
+        )
+        yield Caveat(Gravity.CAUTION, "money", "work left unawarded", text)
+
+
+def blended_regret(case: Case) -> Iterator[Caveat]:
+    # None is a count that an earlier version's sweep did not keep.
+    if case.summary["rounds_without_minority"] != 0 and "mean_regret" not in case.summary:
+        text = (
+            "This mean blends rounds with a minority bid and any without, where regret is zero or "
+            "negative, and so understates it. These results were saved without the two parts; "
+            "run them again to see both."
+        )
+        yield Caveat(Gravity.WARNING, "regret", "regret blends two kinds of round", text)
+
+
+def regret_without_equity(case: Case) -> Iterator[Caveat]:
+    if case.summary["rounds_breaking_equity"] and not (
+        case.rule_class and case.rule_class.equitable
+    ):
+        text = (
+            f"Regret is measured against a rule that meets the target in every round. {case.rule} "
+            "did not, so its regret can be low or negative for that reason alone."
+        )
+        yield Caveat(Gravity.CAUTION, "regret", f"{case.rule} is not held to equity", text)
+
+
+def ceiling(case: Case) -> Iterator[Caveat]:
+    if purchase := case.scenario.procurement:
+        text = (
+            f"Savings, welfare and regret are measured from the ceiling of "
+            f"{number(purchase.ceiling)}, and change with it. So can prices, most of all where a "
+            "supplier has no rival."
+        )
+        yield Caveat(Gravity.NOTE, "", "figures depend on the ceiling", text)

@@ -1,0 +1,87 @@
+"""Caveats on the rule and its promises."""
+
+from collections.abc import Iterator
+
+from ...market import SHARE_TOLERANCE
+from ..content import Caveat, Gravity, number, percent
+from .case import Case
+
+_WITHOUT_MINORITY = {
+    "no_sale": "Nothing was allocated in them, which counts as meeting equity. To offer the whole "
+    "to the others instead, set mechanism.absent_minority to open.",
+    "withhold": "The others then got what they would against the worst possible minority bids, "
+    "which may be nothing, and the rest was withheld. Any award counts as breaking equity. To "
+    "offer them the whole, set mechanism.absent_minority to open.",
+    "open": "The whole was then offered to the others as if there were no goal. Any award counts "
+    "as breaking equity.",
+}
+
+
+def guarantee_exceeded(case: Case) -> Iterator[Caveat]:
+    guarantee, worst = case.guarantee, case.summary["worst_regret"]
+    if guarantee is None or worst <= guarantee + SHARE_TOLERANCE * case.scenario.market.max_value:
+        return
+    text = (
+        f"The worst regret, {number(worst)}, exceeds the guarantee of {number(guarantee)} that "
+        f"{case.rule} declares. "
+    )
+    if case.bids_are_values:
+        text += (
+            "Everybody bid truthfully, so the guarantee applies and is false. `auctionsim audit` "
+            "searches for the bids that break it."
+        )
+        yield Caveat(Gravity.WARNING, "regret", f"{case.rule} broke its regret guarantee", text)
+    else:
+        text += (
+            "It is for truthful bidders, and not all of these play `truthful`, so it does not "
+            "apply."
+        )
+        yield Caveat(Gravity.CAUTION, "regret", "the regret guarantee does not apply", text)
+
+
+def changed_in_play(case: Case) -> Iterator[Caveat]:
+    if case.summary.get("rule_may_have_changed"):
+        text = (
+            "The rule, the equity level or the bidders' bounds may have changed in play. The means "
+            f"cover all rounds, so they need not be those of {case.rule} at the stated target, and "
+            "no regret guarantee is given. Each round's equity is judged by the level then in "
+            "force. What strategies report is for the rule at the end."
+        )
+        yield Caveat(Gravity.WARNING, "money", "the rule may have changed in play", text)
+
+
+def learning_seller(case: Case) -> Iterator[Caveat]:
+    if case.rule_class and case.rule_class.learns and case.bids_are_values:
+        text = (
+            f"{case.rule} is truthful within a round only. These bidders bid their {case.truths}; "
+            "real ones may gain by misleading it over time, which `auctionsim misreport` tests."
+        )
+        yield Caveat(Gravity.CAUTION, "money", f"{case.rule} can be misled over time", text)
+
+
+def without_minority(case: Case) -> Iterator[Caveat]:
+    if absent := case.summary["rounds_without_minority"]:
+        changed = case.summary.get("rule_may_have_changed")
+        policy = "" if changed else case.parameter("absent_minority") or ""
+        text = (
+            f"There was no minority bid in {absent:,} of {case.played:,} rounds "
+            f"({percent(absent / case.played)}). {_WITHOUT_MINORITY.get(policy, '')}"
+        )
+        yield Caveat(
+            Gravity.CAUTION, "equity", f"rounds without the minority {policy}".strip(), text.strip()
+        )
+
+
+def true_priors(case: Case) -> Iterator[Caveat]:
+    scenario, rule = case.scenario, case.rule_class
+    if not (rule and rule.needs_priors and not rule.learns) or any(
+        block.prior or block.changes for block in scenario.bidders
+    ):
+        return
+    if not (scenario.contamination and scenario.contamination.epsilon):
+        text = (
+            f"{case.rule} was given each bidder's true law of {case.truths}, which a real "
+            f"{'buyer' if case.purchase else 'seller'} must estimate. To try a wrong one, give "
+            "the bidders a prior."
+        )
+        yield Caveat(Gravity.NOTE, "", f"{case.rule} knows the true laws", text)

@@ -1,0 +1,102 @@
+"""The sentences on one run, by topic, as its report and the dashboard give them."""
+
+from typing import Any
+
+from .caveats import Case
+from .content import interval, number, percent
+
+
+def means_of(case: Case) -> dict[str, dict[str, Any]]:
+    """The estimates that may be shown, in the order of a table."""
+    summary = case.summary
+    means = with_unit_price(summary["means"])
+    split = summary.get("mean_regret") if summary["rounds_without_minority"] else None
+    shown = {name: means[name] for name in ("unit_price", "awarded") if case.purchase}
+    for name, estimate in means.items():
+        if name == "regret" and split:
+            shown |= {f"regret_{part}": each for part, each in split.items()}
+        shown[name] = estimate
+    if case.has_intervals:
+        return shown
+    return {name: each | {"low": None, "high": None} for name, each in shown.items()}
+
+
+def with_unit_price(means: dict[str, Any]) -> dict[str, Any]:
+    """Version 0.1.0 did not save it. Its interval cannot be recovered."""
+    if "unit_price" in means or "awarded" not in means:
+        return means
+    spending, awarded = means["spending"]["mean"], means["awarded"]["mean"]
+    price = spending / awarded if awarded else None
+    return means | {"unit_price": {"mean": price, "low": None, "high": None}}
+
+
+def told(estimate: dict[str, Any], style: Any = number) -> str:
+    """A mean, with its interval if it has one."""
+    ends = interval(estimate["low"], estimate["high"], style)
+    return style(estimate["mean"]) + ("" if ends == "–" else f" (95% interval {ends})")
+
+
+def findings_of(case: Case) -> dict[str, str]:
+    means = means_of(case)
+    found = {
+        "money": _purchase(means) if case.purchase else _sale(case, means),
+        "regret": _regret(case, means),
+        "equity": _equity(case, means["equity_share"]["mean"]),
+    }
+    minority, majority = (means[f"{g}_unit_price"]["mean"] for g in ("minority", "majority"))
+    if None not in (minority, majority):
+        found["prices"] = (
+            f"The price of a unit averaged {number(minority)} for the minority and "
+            f"{number(majority)} for the majority, each over what it won."
+        )
+    return found
+
+
+def _purchase(means: dict[str, Any]) -> str:
+    if means["unit_price"]["mean"] is None:
+        return "None of the work was awarded, so there is no price."
+    return (
+        f"The price of a unit awarded averaged {told(means['unit_price'])}, and "
+        f"{told(means['awarded'], percent)} of the work was awarded. Spending averaged "
+        f"{number(means['spending']['mean'])} a round."
+    )
+
+
+def _sale(case: Case, means: dict[str, Any]) -> str:
+    text = f"Revenue averaged {told(means['revenue'])} a round"
+    # Where the minority may be absent, hindsight is no yardstick for the mean of all rounds.
+    if not case.summary["rounds_without_minority"]:
+        hindsight = number(means["hindsight_revenue"]["mean"])
+        text += f", against {hindsight} for an equitable seller with hindsight"
+    return f"{text}; {percent(case.summary['unsold_share'])} of the item went unsold."
+
+
+def _regret(case: Case, means: dict[str, Any]) -> str:
+    if "regret_with_minority" not in means:
+        text = f"Regret averaged {number(means['regret']['mean'])}."
+    else:
+        present, absent = (means[f"regret_{w}_minority"]["mean"] for w in ("with", "without"))
+        text = (
+            f"No round had a minority bid, and regret averaged {number(absent)}"
+            if present is None
+            else f"Regret averaged {number(present)} in rounds with a minority bid, and "
+            f"{number(absent)} in the others"
+        )
+        text += ": without the minority the equitable yardstick allocates nothing."
+    text += f" The worst round had {number(case.summary['worst_regret'])}"
+    if case.guarantee is not None:
+        text += f"; the rule's guarantee for truthful bidders is {number(case.guarantee)}"
+    return f"{text}."
+
+
+def _equity(case: Case, share: float | None) -> str:
+    done, broken = "awarded" if case.purchase else "sold", case.summary["rounds_breaking_equity"]
+    if share is None:
+        return f"Nothing was {done}, so there is no equity share."
+    start = " at the start" if case.summary.get("rule_may_have_changed") else ""
+    return (
+        f"The minority got {percent(share)} of what was {done}, against a target of "
+        f"{percent(case.summary['target_share'])}{start}. "
+        + (f"{broken:,} of {case.played:,} rounds" if broken else "No round")
+        + " broke equity by giving it less than the target."
+    )

@@ -1,0 +1,101 @@
+"""The sentences on a sweep, each with its topic."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import pandas as pd
+
+from ..scenario.overrides import mechanism_key
+from .content import number, percent
+from .findings import told
+from .sweep_charts import setting
+
+#: A difference below this part of the figures themselves is rounding.
+_ROUNDING = 1e-9
+
+
+def findings_of(
+    cells: pd.DataFrame, keys: list[str], purchase: bool, split: bool
+) -> Iterator[tuple[str, str]]:
+    yield "money", _extremes(cells, keys, purchase)
+    if key := mechanism_key(keys):
+        for rule, rows in cells.dropna(subset="regret_difference").groupby(key, sort=False):
+            figures = (
+                {"unit_price": "the price of a unit", "awarded": "the share awarded"}
+                if purchase
+                else {"revenue": "revenue a round"}
+            )
+            parts = [_difference(rows, name, label) for name, label in figures.items()]
+            other = rows["compared_with"].iloc[0]
+            yield "", f"On the same draws, {rule} differs from {other} {', and '.join(parts)}."
+    if not split:
+        yield "regret", f"Mean regret was {_span(cells['regret'])}."
+    else:
+        yield (
+            "regret",
+            (
+                f"Mean regret was {_span(cells['regret_with_minority'])} in rounds with a minority "
+                f"bid, and {_span(cells['regret_without_minority'])} in the others: without the "
+                "minority the equitable yardstick allocates nothing."
+            ),
+        )
+    yield (
+        "equity",
+        (
+            f"The minority got {_span(cells['equity_share'], percent)} of what was "
+            f"{'awarded' if purchase else 'sold'}, and less than the target in "
+            f"{_span(cells['equity_broken_share'], percent)} of rounds."
+        ),
+    )
+
+
+def _extremes(cells: pd.DataFrame, keys: list[str], purchase: bool) -> str:
+    name = "unit_price" if purchase else "revenue"
+    known = cells.dropna(subset=name)
+    if known.empty:
+        return "None of the work was awarded, so there is no price."
+
+    def account(row: Any) -> str:
+        text = told(_estimate(row, name)) + (f" with {setting(row, keys)}" if keys else "")
+        if purchase:
+            text += f", for {told(_estimate(row, 'awarded'), percent)} of the work"
+        return f"{text}, at an equity share of {percent(row['equity_share'])}"
+
+    subject = "The mean price of a unit awarded" if purchase else "Mean revenue a round"
+    low, high = known.loc[known[name].idxmin()], known.loc[known[name].idxmax()]
+    if len(known) == 1:
+        return f"{subject} was {account(low)}."
+    if high[name] - low[name] <= _ROUNDING * abs(high[name]):
+        return f"{subject} was {number(low[name])} in every setting that has one."
+    if purchase:
+        return f"{subject} ranged from {account(low)}, up to {account(high)}."
+    return f"{subject} ranged from {account(high)}, down to {account(low)}."
+
+
+def _difference(rows: pd.DataFrame, name: str, label: str) -> str:
+    column, slack = f"{name}_difference", _ROUNDING * rows[name].abs()
+    if rows[column].isna().all():
+        return f"in {label} by an unknown amount, as one of them awarded nothing"
+    if (rows[column].abs() <= slack).all():
+        return f"in {label} not at all"
+    above, below = (rows[f"{column}_low"] > slack).sum(), (rows[f"{column}_high"] < -slack).sum()
+    tested = rows[f"{column}_low"].notna().sum()
+    if len(rows) == 1:
+        chance = ", which may be chance" * int(not above + below)
+        return f"in {label} by {told(_estimate(rows.iloc[0], column))}{chance}"
+    verdict = (
+        f"its 95% interval is above zero in {above} and below in {below} of {tested} settings"
+        if tested
+        else "which may be chance"
+    )
+    return f"in {label} by {_span(rows[column])} ({verdict})"
+
+
+def _estimate(row: Any, name: str) -> dict[str, Any]:
+    return {"mean": row[name], "low": row[f"{name}_low"], "high": row[f"{name}_high"]}
+
+
+def _span(figures: pd.Series, style: Any = number) -> str:
+    """Over the settings."""
+    low, high = style(float(figures.min())), style(float(figures.max()))
+    return low if low == high else f"between {low} and {high}"

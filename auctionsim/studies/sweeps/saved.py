@@ -1,0 +1,111 @@
+"""Opening a sweep's folder. No plug-in is imported."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from itertools import product
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...errors import AuctionError
+from ...mechanisms import MECHANISMS
+from ...scenario.loading import read_scenario
+from ...scenario.schema import Scenario
+from ...storage.folder import read_summary
+from ...storage.tables import read_table
+from ...strategies import STRATEGIES
+from .settings import Setting
+from .sweep import Sweep
+from .tables import add_unit_price, summary_table
+
+
+def load_sweep(folder: Path) -> tuple[Sweep, dict[str, Any]]:
+    """The sweep, and its summary.json."""
+    summary = read_summary(folder)
+    runs, cells = read_table(folder, "runs", {"error": str}), read_table(folder, "summary")
+    keys, size = summary["keys"], summary["replications"]
+    scenarios = list(_scenarios(read_scenario(folder / "scenario.toml"), keys))
+    if not len(scenarios) == len(cells) == len(runs) / size:
+        raise AuctionError(
+            f"{folder} has {len(cells):,} settings in summary.csv and {len(runs):,} runs in "
+            f"runs.csv, which do not fit its scenario.toml; restore them, or run again"
+        )
+    if "settings" in summary:
+        pooled = summary["settings"]
+    else:
+        by_cell = (runs.iloc[at : at + size] for at in range(0, len(runs), size))
+        pooled = [_inferred(*each) for each in zip(scenarios, by_cell, strict=True)]
+        cells = _brought_up_to_date(runs, cells, keys, pooled)
+    settings = [
+        Setting(scenario, each) if each else None
+        for scenario, each in zip(scenarios, pooled, strict=True)
+    ]
+    return Sweep(runs, cells, settings), summary
+
+
+def _scenarios(saved: Scenario, keys: list[str]) -> Iterator[Scenario]:
+    base = saved.with_overrides({"sweep": None})
+    for values in product(*((saved.sweep or {})[key] for key in keys)):
+        overrides = dict(zip(keys, values, strict=True))
+        try:
+            scenario = base.with_overrides(overrides)
+        except AuctionError:  # a value that only Python could hold, such as a SciPy law
+            scenario = base
+            for key, value in overrides.items():
+                with suppress(AuctionError):
+                    scenario = scenario.with_overrides({key: value})
+        yield scenario
+
+
+def _inferred(scenario: Scenario, runs: pd.DataFrame) -> dict[str, Any] | None:
+    """What version 0.1.0 did not keep, as far as the scenario and the runs tell it.
+
+    A plug-in is taken to promise nothing, and perhaps to learn.
+    """
+    runs = runs[runs["status"] == "ok"]
+    if runs.empty:
+        return None
+    rule = MECHANISMS.built_in(scenario.mechanism.name)
+    names = {block.strategy.name for block in scenario.bidders}
+    independent = all(part and not part.learns for part in (rule, *map(STRATEGIES.built_in, names)))
+    pricing = scenario.mechanism.parameters.get("pricing")
+    truthful = bool(rule and (pricing == "second" if pricing else rule.truthful))
+    replications = scenario.replications * len(runs)
+    played = scenario.rounds * replications
+    surely_bids = any(
+        block.group == "minority" and block.participation == 1 for block in scenario.bidders
+    )
+    unsolved = {"strategy": "equilibrium", "exploitability": None}
+    return {
+        "mechanism": scenario.mechanism.name,
+        "rounds": scenario.rounds,
+        "replications": replications,
+        "all_truthful": names == {"truthful"},
+        "mechanism_truthful": truthful,
+        "intervals_from": (
+            "rounds" if independent else "replications" if replications > 1 else "batches"
+        ),
+        "worst_regret": runs["worst_regret"].max(),
+        "regret_guarantee": None,
+        "unsold_share": runs["unsold_share"].mean(),
+        "rounds_breaking_equity": round(runs["equity_broken_share"].mean() * played),
+        "rounds_without_minority": 0 if surely_bids else None,
+        "strategy_reports": [unsolved] * ("equilibrium" in names and not truthful),
+    }
+
+
+def _brought_up_to_date(
+    runs: pd.DataFrame, cells: pd.DataFrame, keys: list[str], pooled: list[Any]
+) -> pd.DataFrame:
+    """With the price of a unit, and without the intervals that came from batches."""
+    if not cells["runs"].any():
+        return cells
+    again = summary_table(add_unit_price(runs), keys, len(runs) // len(cells), {})
+    cells = cells.join(again.drop(columns=cells.columns))
+    batched = [bool(each) and each["intervals_from"] == "batches" for each in pooled]
+    ends = [name for name in cells.columns[len(keys) :] if name.endswith(("_low", "_high"))]
+    cells = cells.astype(dict.fromkeys(ends, float))
+    cells.loc[batched, ends] = np.nan
+    return cells
