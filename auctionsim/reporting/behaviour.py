@@ -8,7 +8,9 @@ from typing import Any
 import pandas as pd
 
 from .content import Chart
-from .style import GROUP_COLOURS, REFERENCE, legend_below, round_axis
+from .groups import group_colours
+from .style import REFERENCE, legend_below, round_axis
+from .wording import capital
 
 _MOST_IN_LEGEND = 6
 
@@ -45,15 +47,16 @@ def behaviour_charts(learning: pd.DataFrame, bid_functions: pd.DataFrame) -> dic
 def _each_bidder(table: pd.DataFrame) -> Iterator[tuple[pd.DataFrame, dict[str, Any]]]:
     """Colour tells the group, and the dashes the bidder or, among many, the strategy."""
     few = table["bidder"].nunique() <= _MOST_IN_LEGEND
-    dashes = {group: cycle(["-", "--", "-.", ":"]) for group in GROUP_COLOURS}
+    colours = group_colours(table["group"].astype("category").cat.categories)
+    dashes = {group: cycle(["-", "--", "-.", ":"]) for group in colours}
     looks: dict[str, dict[str, Any]] = {}
     for number, rows in table.groupby("bidder"):
         group, strategy = rows["group"].iloc[0], rows["strategy"].iloc[0]
-        label = f"Bidder {number}: {group}, {strategy}" if few else f"{group.title()}, {strategy}"
+        label = f"Bidder {number}: {group}, {strategy}" if few else f"{capital(group)}, {strategy}"
         if label in looks:
             yield rows, looks[label]
         else:
-            looks[label] = {"color": GROUP_COLOURS[group], "ls": next(dashes[group]), "lw": 1.4}
+            looks[label] = {"color": colours[group], "ls": next(dashes[group]), "lw": 1.4}
             yield rows, {**looks[label], "label": label}
 
 

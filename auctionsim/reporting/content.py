@@ -1,11 +1,11 @@
 """What there is to say about a result, apart from where it is shown."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from enum import IntEnum
 from importlib import import_module
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -37,6 +37,14 @@ class Caveat:
         return self.gravity.name.capitalize()
 
 
+class Finding(NamedTuple):
+    text: str
+    #: "money", "regret" or "equity", for the caveats about that to stand beside it.
+    topic: str = ""
+    #: Caveats that are given in full elsewhere, and qualify this finding too.
+    recalled: Sequence[Caveat] = ()
+
+
 @dataclass(frozen=True)
 class Chart:
     """A figure. `draw` gets one Matplotlib axis or, with several `panels`, a 2-D array of them."""
@@ -66,22 +74,16 @@ class Report:
     #: By the finding that they stand beside, gravest first.
     caveats: dict[str, list[Caveat]] = field(default_factory=dict)
 
-    def with_findings(self, findings: Iterable[tuple[str, str]], caveats: list[Caveat]) -> Self:
-        """Add findings, each given with its topic, and put each caveat where it belongs.
-
-        That is beside the first finding on its topic, or else among the notes. A finding without
-        a topic follows from the one before it, and repeats that one's warnings in brief.
-        """
+    def with_findings(self, findings: Iterable[Finding], caveats: list[Caveat]) -> Self:
+        """Add findings, with each caveat beside the one on its topic, or else among the notes."""
         beside: dict[str, list[Caveat]] = {}
         placed: list[Caveat] = []
-        latest: list[Caveat] = []
-        for topic, finding in findings:
-            if topic:
-                latest = beside[finding] = [c for c in caveats if c.about == topic]
-                placed += latest
-            else:
-                beside[finding] = [replace(c, text=_in_brief([c])) for c in _warnings(latest)]
-        warning = _in_brief(_warnings(caveats))
+        for text, topic, recalled in findings:
+            own = [caveat for caveat in caveats if topic and caveat.about == topic]
+            briefly = (replace(each, text=_in_brief([each])) for each in recalled)
+            beside[text] = [*own, *dict.fromkeys(sorted(briefly, key=lambda c: c.gravity))]
+            placed += own
+        warning = _in_brief([each for each in caveats if each.gravity is Gravity.WARNING])
         return replace(
             self,
             findings=[*self.findings, *beside],
@@ -89,10 +91,6 @@ class Report:
             notes=[*(c.text for c in caveats if c not in placed), *self.notes],
             charts={name: replace(chart, warning=warning) for name, chart in self.charts.items()},
         )
-
-
-def _warnings(caveats: list[Caveat]) -> list[Caveat]:
-    return [caveat for caveat in caveats if caveat.gravity is Gravity.WARNING]
 
 
 def _in_brief(caveats: list[Caveat]) -> str:

@@ -1,9 +1,14 @@
-"""The sentences on one run, by topic, as its report and the dashboard give them."""
+"""The figures and sentences on one run."""
 
+from collections.abc import Iterator
 from typing import Any
 
 from .caveats import Case
-from .content import interval, number, percent
+from .content import Finding, interval, number, percent
+from .wording import capital, groups_in
+
+#: Why regret is reported in two parts.
+YARDSTICK = "where an equitable rule could allocate nothing"
 
 
 def means_of(case: Case) -> dict[str, dict[str, Any]]:
@@ -36,20 +41,20 @@ def told(estimate: dict[str, Any], style: Any = number) -> str:
     return style(estimate["mean"]) + ("" if ends == "–" else f" (95% interval {ends})")
 
 
-def findings_of(case: Case) -> dict[str, str]:
+def findings_of(case: Case) -> Iterator[Finding]:
     means = means_of(case)
-    found = {
-        "money": _purchase(means) if case.purchase else _sale(case, means),
-        "regret": _regret(case, means),
-        "equity": _equity(case, means["equity_share"]["mean"]),
-    }
-    minority, majority = (means[f"{g}_unit_price"]["mean"] for g in ("minority", "majority"))
-    if None not in (minority, majority):
-        found["prices"] = (
-            f"The price of a unit averaged {number(minority)} for the minority and "
-            f"{number(majority)} for the majority, each over what it won."
-        )
-    return found
+    yield Finding(_purchase(means) if case.purchase else _sale(case, means), "money")
+    yield Finding(_regret(case, means), "regret")
+    yield Finding(_equity(case, means["equity_share"]["mean"]), "equity")
+    article = "" if "groups" in case.summary else "the "
+    prices = [
+        f"{number(price)} for {article}{group}"
+        for group in groups_in(case.summary)
+        if (price := means[f"{group}_unit_price"]["mean"]) is not None
+    ]
+    if len(prices) > 1:
+        listed = f"{', '.join(prices[:-1])} and {prices[-1]}"
+        yield Finding(f"The price of a unit averaged {listed}, each over what it won.")
 
 
 def _purchase(means: dict[str, Any]) -> str:
@@ -77,12 +82,12 @@ def _regret(case: Case, means: dict[str, Any]) -> str:
     else:
         present, absent = (means[f"regret_{w}_minority"]["mean"] for w in ("with", "without"))
         text = (
-            f"No round had a minority bid, and regret averaged {number(absent)}"
+            f"No round had {case.words.a_bid}. Regret averaged {number(absent)}"
             if present is None
-            else f"Regret averaged {number(present)} in rounds with a minority bid, and "
+            else f"Regret averaged {number(present)} in rounds with {case.words.a_bid}, and "
             f"{number(absent)} in the others"
         )
-        text += ": without the minority the equitable yardstick allocates nothing."
+        text += f", {YARDSTICK}."
     text += f" The worst round had {number(case.summary['worst_regret'])}"
     if case.guarantee is not None:
         text += f"; the rule's guarantee for truthful bidders is {number(case.guarantee)}"
@@ -95,8 +100,8 @@ def _equity(case: Case, share: float | None) -> str:
         return f"Nothing was {done}, so there is no equity share."
     start = " at the start" if case.summary.get("rule_may_have_changed") else ""
     return (
-        f"The minority got {percent(share)} of what was {done}, against a target of "
-        f"{percent(case.summary['target_share'])}{start}. "
+        f"{capital(case.words.favoured)} got {percent(share)} of what was {done}, against a "
+        f"target of {percent(case.summary['target_share'])}{start}. "
         + (f"{broken:,} of {case.played:,} rounds" if broken else "No round")
-        + " broke equity by giving it less than the target."
+        + f" broke equity by {case.words.shortfall}."
     )

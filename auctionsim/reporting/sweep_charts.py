@@ -9,8 +9,10 @@ from typing import Any
 import pandas as pd
 
 from ..scenario.overrides import mechanism_key
+from .caveats import Case
 from .content import Chart
 from .style import PALETTE, REFERENCE, legend_below, mechanism_colour
+from .wording import capital, groups_in
 
 _MOST_LINES = 12
 _SHAPES = [("o", "-"), ("s", "--"), ("^", ":"), ("D", "-."), ("v", "-"), ("P", "--")]
@@ -24,12 +26,14 @@ def _plain(value: Any) -> str:
     return f"{value:.10g}" if isinstance(value, float) else str(value)
 
 
-def sweep_charts(
-    cells: pd.DataFrame, keys: list[str], purchase: bool, regret: str, mechanism: str
-) -> dict[str, Chart]:
+def sweep_charts(cells: pd.DataFrame, keys: list[str], case: Case, split: bool) -> dict[str, Chart]:
+    """`case` is any one of the settings. Regret is `split` if some round lacked the minority."""
+    purchase, mechanism = case.purchase, case.rule
     if not keys:
         return {}
-    regrets = {regret: "Regret a round" if regret == "regret" else "Regret with a minority bid"}
+    regrets = {"regret": "Regret a round"}
+    if split:
+        regrets = {"regret_with_minority": f"Regret with {case.words.a_bid}"}
     if purchase:
         metrics = {"unit_price": "Price of a unit awarded", "awarded": "Share awarded"}
         metrics |= {"equity_share": "Equity share"} | regrets
@@ -37,10 +41,8 @@ def sweep_charts(
         metrics = {"revenue": "Revenue a round"} | regrets
         metrics |= {"equity_share": "Equity share", "unsold_share": "Share unsold"}
     money = next(iter(metrics))
-    metrics |= {
-        "minority_unit_price": "Minority's unit price",
-        "majority_unit_price": "Majority's unit price",
-    }
+    groups = groups_in(case.summary)
+    metrics |= {f"{g}_unit_price": f"{capital(g)}'s unit price" for g in (groups[0], groups[-1])}
     axes = [key for key in keys if key != mechanism_key(keys)] or keys
     charts = {}
     for key in axes:
@@ -61,7 +63,7 @@ def sweep_charts(
     )
     lines_drawn = len(cells) // (cells[along].nunique() if along else 1)
     charts["frontier"] = Chart(
-        f"{metrics[money]} against the minority's share. {reading}"
+        f"{metrics[money]} against the equity share. {reading}"
         + (f" Lines follow {along}." if along else "")
         + f" Only the first {_MOST_LINES} are drawn." * (lines_drawn > _MOST_LINES),
         partial(_frontier, partial(_lines, cells, keys, along, mechanism), money, metrics[money]),

@@ -1,4 +1,4 @@
-"""The sentences on a sweep, each with its topic."""
+"""The sentences on a sweep."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -6,47 +6,52 @@ from typing import Any
 import pandas as pd
 
 from ..scenario.overrides import mechanism_key
-from .content import number, percent
-from .findings import told
+from .caveats import Case
+from .content import Caveat, Finding, number, percent
+from .findings import YARDSTICK, told
 from .sweep_charts import setting
+from .wording import capital
 
 #: A difference below this part of the figures themselves is rounding.
 _ROUNDING = 1e-9
 
 
 def findings_of(
-    cells: pd.DataFrame, keys: list[str], purchase: bool, split: bool
-) -> Iterator[tuple[str, str]]:
-    yield "money", _extremes(cells, keys, purchase)
+    cells: pd.DataFrame, keys: list[str], case: Case, split: bool, caveats: list[list[Caveat]]
+) -> Iterator[Finding]:
+    """`case` is any one of the settings, and `caveats` has each one's."""
+    purchase = case.purchase
+    yield Finding(_extremes(cells, keys, purchase), "money")
     if key := mechanism_key(keys):
+        figures = {"revenue": "revenue a round"}
+        if purchase:
+            figures = {"unit_price": "the price of a unit", "awarded": "the share awarded"}
         for rule, rows in cells.dropna(subset="regret_difference").groupby(key, sort=False):
-            figures = (
-                {"unit_price": "the price of a unit", "awarded": "the share awarded"}
-                if purchase
-                else {"revenue": "revenue a round"}
-            )
             parts = [_difference(rows, name, label) for name, label in figures.items()]
             other = rows["compared_with"].iloc[0]
-            yield "", f"On the same draws, {rule} differs from {other} {', and '.join(parts)}."
-    if not split:
-        yield "regret", f"Mean regret was {_span(cells['regret'])}."
-    else:
-        yield (
-            "regret",
-            (
-                f"Mean regret was {_span(cells['regret_with_minority'])} in rounds with a minority "
-                f"bid, and {_span(cells['regret_without_minority'])} in the others: without the "
-                "minority the equitable yardstick allocates nothing."
-            ),
+            involved = cells.index[cells[key].isin([rule, other])]
+            yield Finding(
+                f"On the same draws, {rule} differs from {other} {', and '.join(parts)}.",
+                recalled=[c for at in involved for c in caveats[at] if c.about == "money"],
+            )
+    regret = f"Mean regret was {_span(cells['regret'])}."
+    if split:
+        present, absent = (cells[f"regret_{each}_minority"] for each in ("with", "without"))
+    if split and present.isna().all():
+        regret = f"No round had {case.words.a_bid}. Mean regret was {_span(absent)}, {YARDSTICK}."
+    elif split:
+        regret = (
+            f"Mean regret was {_span(present)} in rounds with {case.words.a_bid}, and "
+            f"{_span(absent)} in the others, {YARDSTICK}."
         )
-    yield (
-        "equity",
-        (
-            f"The minority got {_span(cells['equity_share'], percent)} of what was "
-            f"{'awarded' if purchase else 'sold'}, and less than the target in "
-            f"{_span(cells['equity_broken_share'], percent)} of rounds."
-        ),
-    )
+    yield Finding(regret, "regret")
+    if cells["equity_share"].notna().any():
+        equity = (
+            f"{capital(case.words.favoured)} got {_span(cells['equity_share'], percent)} of what "
+            f"was {'awarded' if purchase else 'sold'}. Of the rounds, "
+            f"{_span(cells['equity_broken_share'], percent)} broke equity."
+        )
+        yield Finding(equity, "equity")
 
 
 def _extremes(cells: pd.DataFrame, keys: list[str], purchase: bool) -> str:

@@ -5,9 +5,10 @@ from typing import Any
 
 import pandas as pd
 
-from ..market import GROUPS
 from .content import Chart, percent
+from .groups import group_colours
 from .style import GROUP_COLOURS, REFERENCE, legend_below, mechanism_colour, round_axis
+from .wording import capital, groups_in, words_for
 
 _MEANINGS = {
     "revenue": "What the bidders paid, and the most that an equitable seller could have earned had "
@@ -15,7 +16,7 @@ _MEANINGS = {
     "spending": "The price of a unit awarded, and what the suppliers received. Spending is the "
     "lower where work goes unawarded.",
     "regret": "Regret is the money forgone against an equitable rule that knew the truth.",
-    "equity_share": "The minority's part of what was allocated.",
+    "equity_share": "The part of what was allocated that went to {favoured}.",
     "unit_prices": "Each group's payments over its allocation.",
 }
 
@@ -32,10 +33,11 @@ def time_series_charts(series: pd.DataFrame, summary: dict[str, Any]) -> dict[st
         "equity_share": _equity_share,
         "unit_prices": _unit_prices,
     }
-    meanings = dict(_MEANINGS)
+    words = words_for(summary)
+    meanings = {name: text.format(favoured=words.favoured) for name, text in _MEANINGS.items()}
     if summary["rounds_without_minority"]:
-        meanings["revenue"] += " That is 0 in a round without the minority."
-        meanings["regret"] += " Rounds without the minority pull the lines for all rounds down."
+        meanings["revenue"] += f" That is 0 in a round with {words.no_bid}."
+        meanings["regret"] += f" Rounds with {words.no_bid} pull the line for all rounds down."
     return {
         name: Chart(f"{meanings[name]} {basis}.", partial(_framed, draw, series, summary))
         for name, draw in drawings.items()
@@ -53,7 +55,8 @@ def _framed(draw: Any, series: pd.DataFrame, summary: dict[str, Any], ax: Any) -
         ax.set_xlabel(f"Round ({'; '.join(detail)})")
     low, high = ax.get_ylim()
     ax.set_ylim(min(low, 0), max(high + 0.05 * abs(high), 0))
-    legend_below(ax)
+    labels = ax.get_legend_handles_labels()[1]
+    legend_below(ax, 4 if len("".join(labels[:4])) < 60 else 2)
 
 
 def _line(ax: Any, series: pd.DataFrame, name: str, colour: str, label: str, **look: Any) -> None:
@@ -92,7 +95,7 @@ def _regret(ax: Any, series: pd.DataFrame, summary: dict[str, Any]) -> None:
     _line(ax, series, "regret", colour, "All rounds" if blended else "Regret")
     present = summary.get("mean_regret", {}).get("with_minority", {}).get("mean")
     if blended and present is not None:
-        ax.axhline(present, color="black", lw=1.3, label="Mean with a minority bid")
+        ax.axhline(present, color="black", lw=1.3, label=f"Mean with {words_for(summary).a_bid}")
     else:
         _running(ax, series, "regret")
     ax.axhline(summary["worst_regret"], color=REFERENCE, ls=":", label="Worst single round")
@@ -108,7 +111,8 @@ def _regret(ax: Any, series: pd.DataFrame, summary: dict[str, Any]) -> None:
 def _equity_share(ax: Any, series: pd.DataFrame, summary: dict[str, Any]) -> None:
     from matplotlib.ticker import PercentFormatter
 
-    _line(ax, series, "equity_share", GROUP_COLOURS["minority"], "Minority's share")
+    label = "Firms with a goal" if "groups" in summary else "Minority's share"
+    _line(ax, series, "equity_share", GROUP_COLOURS["minority"], label)
     _running(ax, series, "equity_share", "Share so far")
     target = summary["target_share"]
     name = "First target" if summary.get("rule_may_have_changed") else "Target"
@@ -119,8 +123,8 @@ def _equity_share(ax: Any, series: pd.DataFrame, summary: dict[str, Any]) -> Non
 
 
 def _unit_prices(ax: Any, series: pd.DataFrame, summary: dict[str, Any]) -> None:
-    for group in GROUPS:
-        _line(ax, series, f"{group}_unit_price", GROUP_COLOURS[group], group.capitalize())
+    for group, colour in group_colours(groups_in(summary)).items():
+        _line(ax, series, f"{group}_unit_price", colour, capital(group))
     ax.set_title("Unit prices", loc="left")
     ax.set_ylabel(
         "Price of the whole contract" if summary["procurement"] else "Price of the whole item"

@@ -43,7 +43,7 @@ def played(rule, policy):
 
 def test_every_equitable_rule_is_listed():
     equitable = {n for n in MECHANISMS.names() if issubclass(MECHANISMS.find(n), EquitableRule)}
-    assert equitable == {rule["name"] for rule, _ in WITHOUT_A_GOAL}
+    assert equitable == {rule["name"] for rule, _ in WITHOUT_A_GOAL} | {"robust"}
 
 
 @pytest.mark.parametrize(("rule", "formula"), WITHOUT_A_GOAL)
@@ -54,6 +54,15 @@ def test_open_is_the_rule_without_a_goal_and_breaks_equity(rule, formula):
     np.testing.assert_allclose(found, [share, payment], atol=1e-6)
     assert rounds["equity_met"][absent].tolist() == (share == 0).tolist()
     assert rounds[~absent].equals(played(rule, "no_sale")[0][~absent])
+
+
+def test_robust_with_a_loose_cap_opens_as_myersons_auction_up_to_its_grid():
+    rounds, absent, bids = played({"name": "robust", "max_regret": 1, "step": 0.1}, "open")
+    clear = absent & (abs(bids - 0.5) > 0.1).all(axis=1)
+    share, payment = myerson(bids[clear, 1], bids[clear, 0])
+    np.testing.assert_allclose(rounds["majority_allocation"][clear], share, atol=1e-6)
+    np.testing.assert_allclose(rounds["revenue"][clear], payment, atol=0.1)
+    assert not rounds["equity_met"][clear][share > 0].any()
 
 
 def test_withhold_may_award_nothing():

@@ -10,6 +10,7 @@ from ..content import Caveat
 from . import bidding, measures, rules
 from .case import Case
 
+_MOST_NAMED = 3
 CHECKS: tuple[Callable[[Case], Iterable[Caveat]], ...] = (
     bidding.truth_where_it_does_not_pay,
     bidding.rules_of_thumb,
@@ -45,10 +46,13 @@ def across(settings: Mapping[str, list[Caveat]]) -> list[Caveat]:
     for where in found.values():
         name, caveat = next(iter(where.items()))
         count = f"{len(where):,} of the {len(settings):,}" if len(where) < len(settings) else "all"
-        if len(where) == len(settings) and len(set(where.values())) == 1:
+        everywhere = len(where) == len(settings) and len(set(where.values())) == 1
+        if everywhere or (len(where) == 1 and name in caveat.brief.split()):
             scope = ""
         elif len(where) == 1:
             scope = f"With {name}: "
+        elif len(where) <= _MOST_NAMED and len(set(where.values())) == 1:
+            scope = f"With {' and with '.join(where)}: "
         else:
             scope = f"In {count} settings, such as {name}: "
         merged.append(replace(caveat, text=scope + caveat.text))

@@ -6,29 +6,49 @@ from typing import Any
 from ..content import Caveat, Gravity, number
 from .case import Case
 
+_BID_THE_TRUTH = {"truthful", "ring"}
 _RULES_OF_THUMB = {"shade", "overbid", "noisy"}
 _MOST_WARNINGS = 5
 
 
 def truth_where_it_does_not_pay(case: Case) -> Iterator[Caveat]:
     everybody = case.summary["all_truthful"]
-    if case.summary["mechanism_truthful"] or not (everybody or "truthful" in case.strategies):
+    if case.summary["mechanism_truthful"] or not (everybody or case.strategies & _BID_THE_TRUTH):
         return
     who = "Everybody" if everybody else "Some bidders"
-    if case.rule_class is None:
+    rule = "the rule at the end" if case.summary.get("rule_may_have_changed") else case.rule
+    if case.summary["mechanism_truthful"] is None:
         text = (
-            f"{who} bid truthfully, though {case.rule} does not promise that this is in their "
+            f"{who} bid truthfully, and these results were saved without whether {rule} makes "
+            "that their best course. If it does not, they may flatter it; run them again to see."
+        )
+    elif case.rule_class is None or rule != case.rule:
+        text = (
+            f"{who} bid truthfully, though {rule} does not promise that this is in their "
             "interest. Real bidders may respond, so these figures may flatter it and cannot rank "
             "it against other rules. `auctionsim misreport` shows what they could gain."
         )
     else:
         text = (
-            f"{who} bid truthfully under {case.rule}, which is pay-as-bid here, and so won at no "
-            f"profit. Real bidders would {'ask more' if case.purchase else 'bid less'}, so these "
-            "figures flatter it and cannot rank it against other rules. Pass --set "
-            "'bidders.*.strategy=equilibrium'."
+            f"{who} bid truthfully under {rule}, where winners {'get' if case.purchase else 'pay'} "
+            f"their bid, and so won at no profit. Real bidders would "
+            f"{'ask more' if case.purchase else 'bid less'}, so these figures flatter it and "
+            f"cannot rank it against other rules. Pass "
+            f"--set 'bidders.*.strategy={_adaptive(case)}'."
         )
-    yield Caveat(Gravity.WARNING, "money", f"truthful bids may flatter {case.rule}", text)
+    yield Caveat(Gravity.WARNING, "money", f"truthful bids may flatter {rule}", text)
+
+
+def _adaptive(case: Case) -> str:
+    """A strategy that responds to a pay-as-bid rule in this market."""
+    scenario = case.scenario
+    unsolved = (
+        scenario.correlation
+        or (scenario.contamination and scenario.contamination.epsilon)
+        or any(block.changes for block in scenario.bidders)
+        or not scenario.market.goals.is_pair
+    )
+    return "hedge" if unsolved else "equilibrium"
 
 
 def rules_of_thumb(case: Case) -> Iterator[Caveat]:

@@ -8,6 +8,7 @@ from typing import Any
 from ...mechanisms import MECHANISMS
 from ...plugins import parameters_of
 from ...scenario.schema import Scenario
+from ..wording import Words, words_for
 
 
 @dataclass(frozen=True)
@@ -44,6 +45,10 @@ class Case:
     @property
     def purchase(self) -> bool:
         return self.scenario.procurement is not None
+
+    @property
+    def words(self) -> Words:
+        return words_for(self.summary)
 
     @property
     def truths(self) -> str:

@@ -71,10 +71,10 @@ def regret_without_equity(case: Case) -> Iterator[Caveat]:
         case.rule_class and case.rule_class.equitable
     ):
         text = (
-            f"Regret is measured against a rule that meets the target in every round. {case.rule} "
-            "did not, so its regret can be low or negative for that reason alone."
+            "Regret is measured against a rule that keeps equity in every round. Some rounds broke "
+            "it, so regret can be low or negative for that reason alone."
         )
-        yield Caveat(Gravity.CAUTION, "regret", f"{case.rule} is not held to equity", text)
+        yield Caveat(Gravity.CAUTION, "regret", "regret is lowered by breaking equity", text)
 
 
 def ceiling(case: Case) -> Iterator[Caveat]:

@@ -64,7 +64,7 @@ def without_minority(case: Case) -> Iterator[Caveat]:
         changed = case.summary.get("rule_may_have_changed")
         policy = "" if changed else case.parameter("absent_minority") or ""
         text = (
-            f"There was no minority bid in {absent:,} of {case.played:,} rounds "
+            f"There was {case.words.no_bid} in {absent:,} of {case.played:,} rounds "
             f"({percent(absent / case.played)}). {_WITHOUT_MINORITY.get(policy, '')}"
         )
         yield Caveat(

@@ -8,11 +8,11 @@ import solara
 from mesa.visualization import SolaraViz
 from mesa.visualization.utils import force_update, update_counter
 
-from ...market import GROUPS
 from ...mechanisms import MECHANISMS
 from ...strategies import STRATEGIES
 from ..caveats import Case, caveats_of
 from ..content import Caveat, Gravity
+from ..wording import capital
 from . import server
 from .session import Session
 from .views import picture, tiles
@@ -68,12 +68,13 @@ def Settings(session: Session, change: Callable[[str, Any], None]) -> None:
 
     with solara.Div(classes=["settings"]):
         choice("Mechanism", "mechanism", MECHANISMS.names())
-        solara.InputFloat("Equity target (minority's share)", **bound("share"))
+        for key, (label, _) in session.goals.items():
+            solara.InputFloat(label, **bound(key))
         solara.InputFloat("Contamination (epsilon)", **bound("epsilon"))
         solara.InputInt("Seed", **bound("seed"))
-        for group in GROUPS:
-            solara.InputInt(f"{group.title()} bidders", **bound(f"{group}_count"))
-            choice(f"{group.title()} strategy", f"{group}_strategy", STRATEGIES.names())
+        for group in session.groups:
+            solara.InputInt(f"{capital(group)} bidders", **bound(f"{group}_count"))
+            choice(f"{capital(group)} strategy", f"{group}_strategy", STRATEGIES.names())
 
 
 @solara.component

@@ -6,7 +6,6 @@ from pathlib import Path
 from typing import Any
 
 from ...errors import AuctionError
-from ...market import GROUPS
 from ...scenario import Scenario
 from ...scenario.setup import Setup
 from ...simulation.model import AuctionModel
@@ -31,11 +30,21 @@ class Session:
         market = scenario.market
         self.initial: dict[str, Any] = {
             "mechanism": scenario.mechanism.name,
-            "share": round(market.share, 10),
             "epsilon": scenario.contamination.epsilon if scenario.contamination else 0.0,
             "seed": scenario.seed,
         }
-        for group in GROUPS:
+        #: The groups that have bidders of their own.
+        self.groups = list(dict.fromkeys(market.groups))
+        #: For each goal's setting, its label and its key in the scenario.
+        self.goals: dict[str, tuple[str, str]] = {}
+        if scenario.groups is None:
+            self.goals["share"] = "Equity target (minority's share)", "equity.share"
+            self.initial["share"] = round(market.share, 10)
+        for at, named in enumerate(scenario.groups or []):
+            if named.share:
+                self.goals[f"{named.name}_share"] = f"Goal of {named.name}", f"groups.{at}.share"
+                self.initial[f"{named.name}_share"] = named.share
+        for group in self.groups:
             first = next(block for block in scenario.bidders if block.group == group)
             self.initial[f"{group}_count"] = market.groups.count(group)
             self.initial[f"{group}_strategy"] = first.strategy.name
@@ -80,10 +89,11 @@ class Session:
 
     def _overrides(self) -> dict[str, Any]:
         """Only what was changed, so that the rest of the scenario stays exactly as written."""
-        keys = {"mechanism": "mechanism.name", "share": "equity.share", "seed": "seed"}
+        keys = {"mechanism": "mechanism.name", "seed": "seed"}
+        keys |= {setting: key for setting, (_, key) in self.goals.items()}
         keys["epsilon"] = "contamination.epsilon"
         values = dict(self.settings)
-        for group in GROUPS:
+        for group in self.groups:
             keys[f"{group}_strategy"] = f"bidders.{group}.strategy.name"
             index = [str(block.group) for block in self._base.bidders].index(group)
             count = f"{group}_count"

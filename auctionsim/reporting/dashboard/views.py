@@ -7,7 +7,6 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
-from ...market import GROUPS
 from ...simulation.metrics import bidder_metrics
 from ...simulation.model import AuctionModel
 from ...simulation.result import Overview
@@ -15,8 +14,10 @@ from ..caveats import Case
 from ..content import interval, number, percent
 from ..figures import styled
 from ..findings import means_of
-from ..style import GROUP_COLOURS, legend_below
+from ..groups import group_colours
+from ..style import legend_below
 from ..time_series import time_series_charts
+from ..wording import capital
 
 
 def tiles(case: Case) -> list[tuple[str, str, str]]:
@@ -33,8 +34,8 @@ def tiles(case: Case) -> list[tuple[str, str, str]]:
     else:
         shown += [tile("Mean revenue", "revenue"), ("Unsold", percent(summary["unsold_share"]), "")]
     if "regret_with_minority" in means:
-        shown.append(tile("Regret with a minority bid", "regret_with_minority"))
-        shown.append(tile("Regret without one", "regret_without_minority"))
+        shown.append(tile(f"Regret with {case.words.a_bid}", "regret_with_minority"))
+        shown.append(tile("Regret without", "regret_without_minority"))
     else:
         shown.append(tile("Mean regret", "regret"))
     shown.append(tile("Equity share", "equity_share", percent))
@@ -68,12 +69,13 @@ def _last_round(model: AuctionModel, bids_ax: Any, shares_ax: Any) -> None:
     truths, bids, shares = bidder_metrics(block)[:3, 0, seats]
     numbers, groups = np.arange(1, len(seats) + 1), np.array(block.market.groups)[seats]
     labels = dict(zip(numbers, block.numbers[0, seats], strict=True))
-    for group in GROUPS:
-        own, colour = groups == group, GROUP_COLOURS[group]
+    for group, colour in group_colours(block.market.goals.names).items():
+        if not (own := groups == group).any():
+            continue
         bids_ax.bar(
-            numbers[own], truths[own], color=colour, alpha=0.55, label=f"{group.title()} {truth}"
+            numbers[own], truths[own], color=colour, alpha=0.55, label=f"{capital(group)} {truth}"
         )
-        shares_ax.bar(numbers[own], shares[own], color=colour, label=group.title())
+        shares_ax.bar(numbers[own], shares[own], color=colour, label=capital(group))
     bids_ax.plot(numbers, bids, "D", color="black", ms=4, label="Bid")
     bids_ax.set(ylabel="Money", ylim=(0, 1.05 * (model.market.ceiling or model.market.max_value)))
     bids_ax.set_title(f"Round {model.round:,}: {truth}s and bids", loc="left")

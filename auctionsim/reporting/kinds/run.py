@@ -11,15 +11,13 @@ from ..caveats.bidding import assumes_rivals
 from ..content import Report, interval, number
 from ..findings import findings_of, means_of, with_unit_price
 from ..time_series import time_series_charts
+from ..wording import capital, groups_in
 
-_HIDDEN = ("minority_payment", "majority_payment")
 _MOST_REPORTS = 10
 _LABELS = {
     "unit_price": "Price of a unit",
     "awarded": "Share awarded",
     "savings": "Savings against the ceiling",
-    "regret_with_minority": "Regret with a minority bid",
-    "regret_without_minority": "Regret without one",
 }
 
 
@@ -30,11 +28,11 @@ def present(folder: Path) -> Report:
 def report_on(run: Overview) -> Report:
     summary, case = run.summary, Case(run.scenario, run.summary)
     times = f", {summary['replications']:,} replications" if summary["replications"] > 1 else ""
-    title = (
-        f"{summary['mechanism']}: {summary['rounds']:,} rounds{times}, "
-        f"{summary['minority_bidders']:,} minority and {summary['majority_bidders']:,} majority "
-        f"bidders, seed {summary['seed']}"
-    )
+    favoured, others = summary["minority_bidders"], summary["majority_bidders"]
+    bidders = f"{favoured:,} minority and {others:,} majority bidders"
+    if "groups" in summary:
+        bidders = f"{favoured + others:,} bidders in {len(summary['groups'])} groups"
+    title = f"{case.rule}: {summary['rounds']:,} rounds{times}, {bidders}, seed {summary['seed']}"
     quantiles = {f"{float(p):.0%}": r for p, r in summary["regret_quantiles"].items()}
     quantiles |= {"Worst": summary["worst_regret"], "Guarantee if truthful": case.guarantee}
     tables = {
@@ -54,17 +52,22 @@ def report_on(run: Overview) -> Report:
                 "bidders who are not simply truthful: the first few of each block, and no newcomer."
             )
     report = Report(title, [], notes, tables, charts, "auctionsim run scenario.toml")
-    return report.with_findings(findings_of(case).items(), caveats_of(case))
+    return report.with_findings(findings_of(case), caveats_of(case))
 
 
 def _means(case: Case) -> pd.DataFrame:
     means, rows = means_of(case), []
     split = "regret_with_minority" in means
-    labels = _LABELS | ({"regret": "Regret over all rounds"} if split else {})
+    labels = _LABELS | {
+        "regret_with_minority": f"Regret with {case.words.a_bid}",
+        "regret_without_minority": f"Regret with {case.words.no_bid}",
+        "regret": "Regret over all rounds" if split else "Regret",
+    }
+    hidden = {f"{group}_payment" for group in groups_in(case.summary)}
     late = with_unit_price(case.summary["last_tenth"])
     for name, estimate in means.items():
-        if name not in _HIDDEN:
-            label = labels.get(name, name.replace("_", " ").capitalize())
+        if name not in hidden:
+            label = labels.get(name, capital(name.replace("_", " ")))
             row = {"Measure": label, "Mean": estimate["mean"]}
             if case.has_intervals:
                 row["95% interval"] = interval(estimate["low"], estimate["high"])

@@ -31,21 +31,20 @@ def report_on(sweep: Sweep, notes: list[str], command: str) -> Report:
         return Report(title, failures, notes, command=command)
 
     cases = {at: Case(*each) for at, each in enumerate(sweep.settings) if each}
-    caveats = {at: caveats_of(case) for at, case in cases.items()}
+    caveats = [caveats_of(cases[at]) if at in cases else [] for at in range(len(cells))]
     first = next(iter(cases.values()))
     split = "regret_with_minority" in cells and any(
         case.summary["rounds_without_minority"] for case in cases.values()
     )
-    regret = "regret_with_minority" if split else "regret"
-    tables = {"Means": _means(cells, keys, first.purchase, split, caveats)}
+    tables = {"Means": _means(cells, keys, first, split, caveats)}
     if "compared_with" in cells and (cells["regret_difference"].notna()).any():
         tables["Differences on the same draws"] = _differences(cells, keys, first.purchase)
-    charts = sweep_charts(cells, keys, first.purchase, regret, first.rule)
+    charts = sweep_charts(cells, keys, first, split)
     report = Report(
         title, failures, [*notes, *_basis(len(runs) // len(cells))], tables, charts, command
     )
-    named = {setting(cells.iloc[at], keys): each for at, each in caveats.items()}
-    return report.with_findings(findings_of(cells, keys, first.purchase, split), across(named))
+    named = {setting(cells.iloc[at], keys): each for at, each in enumerate(caveats) if at in cases}
+    return report.with_findings(findings_of(cells, keys, first, split, caveats), across(named))
 
 
 def _basis(count: int) -> list[str]:
@@ -61,29 +60,29 @@ def _basis(count: int) -> list[str]:
 def _means(
     cells: pd.DataFrame,
     keys: list[str],
-    purchase: bool,
+    case: Case,
     split: bool,
-    caveats: dict[int, list[Caveat]],
+    caveats: list[list[Caveat]],
 ) -> pd.DataFrame:
-    shown = {key: cells[key] for key in keys} | _headline(cells, purchase, "")
-    if not purchase:
+    shown = {key: cells[key] for key in keys} | _headline(cells, case.purchase, "")
+    if not case.purchase:
         shown["Unsold"] = cells["unsold_share"].map(percent)
     shown["Equity share"] = cells["equity_share"].map(percent)
     if split:
-        shown["Regret with a minority bid"] = cells["regret_with_minority"]
+        shown[f"Regret with {case.words.a_bid}"] = cells["regret_with_minority"]
         shown["Regret without"] = cells["regret_without_minority"]
     else:
         shown["Regret"] = cells["regret"]
     warnings = [
-        "; ".join(each.brief for each in caveats.get(at, []) if each.gravity is Gravity.WARNING)
-        for at in range(len(cells))
+        "; ".join(dict.fromkeys(c.brief for c in own if c.gravity is Gravity.WARNING))
+        for own in caveats
     ]
     return pd.DataFrame(shown | ({"Warning": warnings} if any(warnings) else {}))
 
 
 def _differences(cells: pd.DataFrame, keys: list[str], purchase: bool) -> pd.DataFrame:
     rows = cells.dropna(subset="regret_difference")
-    shown = {key: rows[key] for key in keys} | {"Less": rows["compared_with"]}
+    shown = {key: rows[key] for key in keys} | {"Compared with": rows["compared_with"]}
     return pd.DataFrame(shown | _headline(rows, purchase, "_difference"))
 
 

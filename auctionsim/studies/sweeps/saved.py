@@ -37,7 +37,7 @@ def load_sweep(folder: Path) -> tuple[Sweep, dict[str, Any]]:
     else:
         by_cell = (runs.iloc[at : at + size] for at in range(0, len(runs), size))
         pooled = [_inferred(*each) for each in zip(scenarios, by_cell, strict=True)]
-        cells = _brought_up_to_date(runs, cells, keys, pooled)
+        cells = _brought_up_to_date(runs, cells, keys, scenarios, pooled)
     settings = [
         Setting(scenario, each) if each else None
         for scenario, each in zip(scenarios, pooled, strict=True)
@@ -62,7 +62,7 @@ def _scenarios(saved: Scenario, keys: list[str]) -> Iterator[Scenario]:
 def _inferred(scenario: Scenario, runs: pd.DataFrame) -> dict[str, Any] | None:
     """What version 0.1.0 did not keep, as far as the scenario and the runs tell it.
 
-    A plug-in is taken to promise nothing, and perhaps to learn.
+    None is unknown, as a plug-in's promises are. A plug-in is taken to learn.
     """
     runs = runs[runs["status"] == "ok"]
     if runs.empty:
@@ -71,7 +71,7 @@ def _inferred(scenario: Scenario, runs: pd.DataFrame) -> dict[str, Any] | None:
     names = {block.strategy.name for block in scenario.bidders}
     independent = all(part and not part.learns for part in (rule, *map(STRATEGIES.built_in, names)))
     pricing = scenario.mechanism.parameters.get("pricing")
-    truthful = bool(rule and (pricing == "second" if pricing else rule.truthful))
+    truthful = rule and (pricing == "second" if pricing else rule.truthful)
     replications = scenario.replications * len(runs)
     played = scenario.rounds * replications
     surely_bids = any(
@@ -97,12 +97,16 @@ def _inferred(scenario: Scenario, runs: pd.DataFrame) -> dict[str, Any] | None:
 
 
 def _brought_up_to_date(
-    runs: pd.DataFrame, cells: pd.DataFrame, keys: list[str], pooled: list[Any]
+    runs: pd.DataFrame,
+    cells: pd.DataFrame,
+    keys: list[str],
+    scenarios: list[Scenario],
+    pooled: list[Any],
 ) -> pd.DataFrame:
     """With the price of a unit, and without the intervals that came from batches."""
     if not cells["runs"].any():
         return cells
-    again = summary_table(add_unit_price(runs), keys, len(runs) // len(cells), {})
+    again = summary_table(add_unit_price(runs), keys, scenarios, {})
     cells = cells.join(again.drop(columns=cells.columns))
     batched = [bool(each) and each["intervals_from"] == "batches" for each in pooled]
     ends = [name for name in cells.columns[len(keys) :] if name.endswith(("_low", "_high"))]

@@ -116,7 +116,8 @@ class Sweeping:
             own = (answers[run] for run in range(at * size, (at + 1) * size))
             done = [answer for answer in own if not isinstance(answer, str)]
             settings.append(Setting(cell.scenario, pooled(done)) if done else None)
-        return Sweep(runs, summary_table(runs, self.plan.keys, size, answers), settings)
+        scenarios = [cell.scenario for cell in self.plan.cells]
+        return Sweep(runs, summary_table(runs, self.plan.keys, scenarios, answers), settings)
 
     def write(self, result: Sweep, command: str, publish: Callable[[Path], Any]) -> Any:
         """Put the tables in place, with whatever `publish` adds, and return what that returns."""

@@ -1,6 +1,6 @@
 """A sweep's two tables: a row a run, and a row a cell."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -8,7 +8,9 @@ import pandas as pd
 
 from ...arrays import Floats, ratio
 from ...scenario.overrides import mechanism_key
-from ...simulation.summary import RATIOS, half_width
+from ...scenario.schema import Scenario
+from ...simulation.layout import Ratio, layout_of
+from ...simulation.summary import half_width
 from .plan import Plan
 
 _SPLIT = ("regret_with_minority", "regret_without_minority")
@@ -39,7 +41,7 @@ def runs_table(plan: Plan, answers: Mapping[int, dict[str, Any] | str]) -> pd.Da
 def add_unit_price(runs: pd.DataFrame) -> pd.DataFrame:
     """The runs of version 0.1.0 lack it. `error` stays the last column."""
     if "unsold_share" in runs:
-        money, allocated = _parts_of(runs, "unit_price")
+        money, allocated = _parts_of(runs, "unit_price", {})
         runs = runs.assign(unit_price=ratio(money, allocated))
     return runs[[*runs.columns.drop("error"), "error"]]
 
@@ -73,48 +75,49 @@ def _estimates_of(summary: dict[str, Any]) -> dict[str, Any]:
 
 
 def summary_table(
-    runs: pd.DataFrame, keys: list[str], size: int, answers: Mapping[int, Any]
+    runs: pd.DataFrame, keys: list[str], scenarios: Sequence[Scenario], answers: Mapping[int, Any]
 ) -> pd.DataFrame:
     """Means and 95% intervals over the replications, and differences from the first mechanism.
 
-    Each cell has `size` runs. If only one succeeded, the cell takes that run's intervals, if any.
+    There is a scenario a cell. A cell with one run takes that run's intervals, if any.
     """
     metrics = list(runs.loc[:, "status":"error"].columns[1:-1])
-    cells = [runs.iloc[start : start + size] for start in range(0, len(runs), size)]
+    size = len(runs) // len(scenarios)
     compared = mechanism_key(keys)
     others = [key for key in keys if key != compared]
     baselines: dict[tuple[Any, ...], pd.DataFrame] = {}
     rows = []
-    for cell in cells:
+    for at, scenario in enumerate(scenarios):
+        cell, ratios = runs.iloc[at * size : (at + 1) * size], layout_of(scenario.market).ratios
         labels, ok = cell.iloc[0], cell["status"].to_numpy() == "ok"
         row = {key: labels[key] for key in keys} | {"runs": int(ok.sum())}
         only = answers.get(cell["run"][ok].item() - 1) if ok.sum() == 1 else None
         own = _estimates_of(only) if only else {}
         for name in metrics:
-            row |= _estimate(name, _terms(cell, ok, name), own.get(name))
+            row |= _estimate(name, _terms(cell, ok, name, ratios), own.get(name))
         if compared:
             baseline = baselines.setdefault(tuple(labels[others]), cell)
             both = ok & (baseline["status"].to_numpy() == "ok") & (baseline is not cell)
             row["compared_with"] = baseline[compared].iloc[0]
             for name in metrics:
-                differences = _terms(cell, both, name) - _terms(baseline, both, name)
-                row |= _estimate(f"{name}_difference", differences)
+                ours, theirs = (_terms(each, both, name, ratios) for each in (cell, baseline))
+                row |= _estimate(f"{name}_difference", ours - theirs)
         rows.append(row)
     return pd.DataFrame(rows)
 
 
-def _terms(cell: pd.DataFrame, rows: np.ndarray, name: str) -> np.ndarray:
+def _terms(cell: pd.DataFrame, rows: np.ndarray, name: str, ratios: dict[str, Ratio]) -> np.ndarray:
     """One term a run, whose mean is the estimate. A ratio of sums is linearised about its value."""
-    if name not in (*RATIOS, *_SPLIT, "unit_price"):
+    if name not in (*ratios, *_SPLIT, "unit_price"):
         return cell[name].to_numpy()[rows]
-    above, below = (part[rows] for part in _parts_of(cell, name))
+    above, below = (part[rows] for part in _parts_of(cell, name, ratios))
     if not np.sum(below):
         return np.full(len(above), np.nan)
     pooled = above.sum() / np.sum(below)
     return pooled + (above - pooled * below) / np.mean(below)
 
 
-def _parts_of(runs: pd.DataFrame, name: str) -> tuple[Floats, Floats]:
+def _parts_of(runs: pd.DataFrame, name: str, ratios: dict[str, Ratio]) -> tuple[Floats, Floats]:
     """Each run's numerator and denominator of a ratio."""
 
     def column(name: str) -> Floats:
@@ -126,8 +129,8 @@ def _parts_of(runs: pd.DataFrame, name: str) -> tuple[Floats, Floats]:
         absent = column("no_minority_share")
         rounds = 1 - absent if name == "regret_with_minority" else absent
         return np.where(rounds > 0, column(name) * rounds, 0), rounds
-    numerator, parts = RATIOS[name]
-    return column(numerator), np.sum([column(part) for part in parts], axis=0)
+    above, below = (np.sum([column(each) for each in side], axis=0) for side in ratios[name])
+    return above, below
 
 
 def _estimate(name: str, terms: np.ndarray, own: dict[str, Any] | None = None) -> dict[str, float]:

@@ -1,0 +1,33 @@
+"""How reports speak of a market's groups."""
+
+from typing import Any, NamedTuple
+
+from ..goals import GROUPS
+
+
+class Words(NamedTuple):
+    """With the user's own groups, "minority" is everybody who counts toward a goal."""
+
+    favoured: str
+    a_bid: str
+    no_bid: str
+    shortfall: str
+
+
+_PAIR = Words("the minority", "a minority bid", "no minority bid", "giving it less than the target")
+_NAMED = Words(
+    "firms with a goal", "a bid for every goal", "no bid for some goal", "missing a goal"
+)
+
+
+def words_for(summary: dict[str, Any]) -> Words:
+    return _NAMED if "groups" in summary else _PAIR
+
+
+def groups_in(summary: dict[str, Any]) -> list[str]:
+    return [group["name"] for group in summary["groups"]] if "groups" in summary else [*GROUPS]
+
+
+def capital(text: str) -> str:
+    """Unlike `str.capitalize`, it leaves a name such as "DBE" alone."""
+    return text[:1].upper() + text[1:]
