@@ -5,7 +5,7 @@ import pytest
 
 import auctionsim as au
 from auctionsim.mechanisms import MECHANISMS
-from auctionsim.mechanisms.two_groups import EquitableRule
+from auctionsim.mechanisms.equitable import GoalRule
 from tests.helpers import scenario
 
 
@@ -42,7 +42,7 @@ def played(rule, policy):
 
 
 def test_every_equitable_rule_is_listed():
-    equitable = {n for n in MECHANISMS.names() if issubclass(MECHANISMS.find(n), EquitableRule)}
+    equitable = {n for n in MECHANISMS.names() if issubclass(MECHANISMS.find(n), GoalRule)}
     assert equitable == {rule["name"] for rule, _ in WITHOUT_A_GOAL} | {"robust"}
 
 

@@ -149,6 +149,24 @@ def test_a_preference_that_just_offsets_a_handicap_restores_the_symmetric_bids()
     np.testing.assert_allclose(table["bid"][contenders], expected[contenders], atol=1e-3)
 
 
+def test_a_preference_by_group_counts_only_as_a_ratio():
+    preference = {"name": "bid_preference", "preference": {"minority": 0.2, "majority": 0.5}}
+    sale = model(preference, majority={"max_value": 0.8})
+    np.testing.assert_allclose(bids(sale, 0), VALUES / 2, atol=1e-3)
+    costs = [{"costs": {"low": 0.5 * k, "high": k}} for k in (1, 1.25)]
+    purchase = model(preference, *costs, procurement={"ceiling": 1.25})
+    cost = np.linspace(0.5, 0.98, 25)
+    np.testing.assert_allclose(1.25 - bids(purchase, 0, 1.25 - cost), (1 + cost) / 2, atol=1e-3)
+
+
+def test_more_than_two_groups_are_refused_unless_the_rule_is_truthful():
+    groups = [{"name": "a", "share": 0.1}, {"name": "b", "share": 0.1}, {"name": "c"}]
+    keys = {"groups": groups, "bidders": [{"group": name, **EQUILIBRIUM} for name in "abc"]}
+    au.AuctionModel(au.Scenario(mechanism="set_aside", **keys)).step()
+    with pytest.raises(au.AuctionError, match="two groups only.*hedge"):
+        au.AuctionModel(au.Scenario(mechanism="first_price", **keys)).step()
+
+
 def test_equal_known_values_are_bid_at_random():
     """With value 1 and a rival there half the time, every bid earns 1/2: G(b) = b/(1 - b)."""
     both = {"values": {"distribution": "constant", "value": 1}, "participation": 0.5}

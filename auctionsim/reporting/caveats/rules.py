@@ -6,14 +6,14 @@ from ...market import SHARE_TOLERANCE
 from ..content import Caveat, Gravity, number, percent
 from .case import Case
 
+_OPEN_IT = "To allocate as if there were no such goal, set mechanism.absent_minority to open."
 _WITHOUT_MINORITY = {
-    "no_sale": "Nothing was allocated in them, which counts as meeting equity. To offer the whole "
-    "to the others instead, set mechanism.absent_minority to open.",
-    "withhold": "The others then got what they would against the worst possible minority bids, "
-    "which may be nothing, and the rest was withheld. Any award counts as breaking equity. To "
-    "offer them the whole, set mechanism.absent_minority to open.",
-    "open": "The whole was then offered to the others as if there were no goal. Any award counts "
-    "as breaking equity.",
+    "no_sale": f"Nothing was allocated in them, which counts as meeting equity. {_OPEN_IT}",
+    "withhold": "The others then got what they would have if the absent had made the worst "
+    "possible bids, which may be nothing, and the rest was withheld. Any award counts as breaking "
+    f"equity. {_OPEN_IT}",
+    "open": "The whole was then offered as if there were no such goal. Any award counts as "
+    "breaking equity.",
 }
 
 

@@ -46,24 +46,25 @@ class Terms:
     @classmethod
     def of(cls, mechanism: Mechanism) -> Self | None:
         """None for a rule under which bidding one's value is best."""
+        if mechanism.truthful:
+            return None
+        mechanism.market.require_pair(
+            "strategy 'equilibrium' under a rule that is not truthful",
+            "choose a learning strategy such as hedge, or a truthful mechanism",
+        )
         if type(mechanism) is FirstPrice:
             return cls(reserve=mechanism.reserve)
         if type(mechanism) is SetAside:
-            terms = cls(
+            return cls(
                 reserved_lot=mechanism.market.share,
                 needs_minority=mechanism.absent_minority == "no_sale",
                 opens_reserved_lot=mechanism.absent_minority == "open",
             )
-            return terms if mechanism.pricing == "first" else None
         if type(mechanism) is BidPreference:
-            weight, ceiling = 1 + mechanism.preference, mechanism.market.ceiling
+            weight, ceiling = float(np.divide(*mechanism.weights)), mechanism.market.ceiling
             if ceiling is None:
-                terms = cls(weight=weight)
-            else:
-                terms = cls(weight=1 / weight, head_start=ceiling - ceiling / weight)
-            return terms if mechanism.pricing == "first" else None
-        if mechanism.truthful:
-            return None
+                return cls(weight=weight)
+            return cls(weight=1 / weight, head_start=ceiling - ceiling / weight)
         raise AuctionError(
             f"strategy 'equilibrium' cannot solve mechanism {mechanism.name!r}; use first_price, "
             "set_aside, bid_preference or a truthful mechanism, or choose another strategy with "
