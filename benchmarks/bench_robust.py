@@ -26,6 +26,16 @@ def figures(folder: Path) -> Iterator[Figure]:
             market = au.Market([row.minority_max] * each, [row.majority_max] * each, row.gamma)
             yield from market_figures(folder / f"{at}-{each}", market, row.robust_revenue)
 
+    # A cap near the least needs the most solves.
+    market = au.Market([1], [1], 0.25)
+    safest, theirs = solved_afresh("minimax", market, folder / "safest")
+    cap = 1.01 * safest.regret_guarantee
+    _, ours = solved_afresh("robust", market, folder / "tight", max_regret=cap)
+    detail = f"{ours:.1f} against {theirs:.1f} s"
+    yield Figure(
+        "robust over minimax, CPU time: cap 1% over the least", ours / theirs, None, 5, detail
+    )
+
 
 def market_figures(folder: Path, market: au.Market, reference: float) -> Iterator[Figure]:
     _, theirs = solved_afresh("minimax", market, folder / "minimax")
@@ -49,12 +59,16 @@ def market_figures(folder: Path, market: au.Market, reference: float) -> Iterato
         yield Figure("  revenue (% of the reference)", percent, 99, detail=f"{revenue:.4f}")
 
 
-def solved_afresh(name: str, market: au.Market, cache: Path) -> tuple[au.Mechanism, float]:
+def solved_afresh(
+    name: str, market: au.Market, cache: Path, **parameters: float
+) -> tuple[au.Mechanism, float]:
     """The rule, and the CPU seconds that it takes with nothing cached."""
     table_programs._safest_shares.cache_clear()
     table_programs._capped_shares.cache_clear()
     laws = {top: stats.beta(2, 2, scale=top) for top in market.max_values}
     with patch.dict(os.environ, AUCTIONSIM_CACHE=str(cache)):
         start = time.process_time()
-        rule = au.make_mechanism(name, market, [laws[top] for top in market.max_values])
+        rule = au.make_mechanism(
+            name, market, [laws[top] for top in market.max_values], **parameters
+        )
         return rule, time.process_time() - start

@@ -6,17 +6,18 @@ from typing import NamedTuple
 from ..arrays import Floats
 from ..market import Market
 from .awards import Awards
+from .equitable import AbsentMinority, MinAllocation
 from .registry import register_mechanism
 from .regret import sell_without_goal
 from .regret_bounds import regret_bounds
 from .table_rule import DEFAULT_STEP, TableRule
-from .two_groups import AbsentMinority
 
 
 class Certificate(NamedTuple):
     """How far from the best possible a `minimax` rule can be.
 
-    It is compared with the sound mechanisms that sell at least its `min_allocation`.
+    With a `min_allocation`, it covers the auctions in which both groups bid, and the comparison
+    is with sound mechanisms that also sell that much.
     """
 
     #: With one minority bidder, no sound mechanism has a smaller worst-case regret.
@@ -37,19 +38,13 @@ class Minimax(TableRule):
         market: Market,
         step: float = DEFAULT_STEP,
         absent_minority: AbsentMinority = "no_sale",
+        min_allocation: MinAllocation = 0.0,
     ) -> None:
-        super().__init__(market, step, absent_minority, 0.0)
+        super().__init__(market, step, absent_minority, min_allocation)
         self._table = self._program.safest()
 
-    def _sell(self, bids: Floats) -> Awards:
-        return self._table.sell(self.market, bids)
-
     def _sell_openly(self, bids: Floats) -> Awards:
-        return sell_without_goal(self.market, bids)
-
-    @cached_property
-    def regret_guarantee(self) -> float:  # type: ignore[override]
-        return self._table.worst_case
+        return sell_without_goal(self.market, bids, self.min_allocation)
 
     @cached_property
     def certificate(self) -> Certificate:
@@ -58,4 +53,4 @@ class Minimax(TableRule):
         least = regret_bounds(market.gamma, market.minority_max, market.majority_max).lower
         if market.n_minority == 1:
             least = max(least, optimum)
-        return Certificate(optimum, self.regret_guarantee, least)
+        return Certificate(optimum, self.contested_guarantee, least)

@@ -5,27 +5,27 @@ from decimal import ROUND_CEILING, Context
 from functools import cached_property
 from typing import Annotated, Self
 
-import numpy as np
 from pydantic import Field
 
 from ..arrays import Floats
 from ..errors import AuctionError, shown
 from ..market import Market
-from ..values.laws import Law, Uniform
-from .awards import Award, Awards, stacked
+from ..values.laws import Law
+from .awards import Awards
+from .equitable import AbsentMinority, MinAllocation
 from .registry import register_mechanism
 from .regret import Regret
 from .share_table import ShareTable
 from .table_rule import DEFAULT_STEP, FINEST_STEP, TableRule
-from .two_groups import MAJORITY, AbsentMinority, group_leaders
+from .two_groups import MAJORITY, MINORITY
 
 
 @register_mechanism("robust")
 class Robust(TableRule):
     """The most expected revenue under the priors, with worst-case regret within `max_regret`.
 
-    The cap is in money, and by default is the guarantee of `regret`. It holds whatever the priors.
-    Where no table on the grid meets the cap and `regret` does, this rule is `regret`.
+    The cap is in money, and by default is the paper's bound for `regret`. It holds whatever the
+    priors. Where no table on the grid meets the cap and `regret` does, this rule is `regret`.
     """
 
     needs_priors = True
@@ -38,47 +38,53 @@ class Robust(TableRule):
         max_regret: Annotated[float, Field(ge=0)] | None = None,
         step: float = DEFAULT_STEP,
         absent_minority: AbsentMinority = "no_sale",
+        min_allocation: MinAllocation = 0.0,
     ) -> None:
-        super().__init__(market, step, absent_minority, 0.0)
+        super().__init__(market, step, absent_minority, min_allocation)
         self.priors, self.max_regret = priors, max_regret
         self._priors = priors[: market.n_minority], priors[market.n_minority :]
-        self._formula = Regret(market)
-        self._cap = self._formula.regret_guarantee if max_regret is None else max_regret
-        table = self._program.best_within(self._cap, self._priors)
-        self._table = table if table.worst_case <= self._cap else None
-        if self._table is None and self._formula.regret_guarantee > self._cap:
-            raise self._refusal(min(table.worst_case, self._formula.regret_guarantee))
+        paper = Regret(market)
+        self._cap: float = paper.regret_guarantee if max_regret is None else float(max_regret)
+        self._table = self._program.best_within(self._cap, self._priors)
+        # Near an extreme gamma the formula is almost optimal, and safer than any table.
+        too_bold = self._table.worst_case > max(self._cap, paper.regret_guarantee)
+        self._formula = paper if too_bold and not self.min_allocation else None
+        if self.contested_guarantee > self._cap:
+            raise self._refusal()
 
-    @cached_property
-    def regret_guarantee(self) -> float:  # type: ignore[override]
-        return self._table.worst_case if self._table else self._formula.regret_guarantee
+    @property
+    def contested_guarantee(self) -> float:
+        return self._formula.regret_guarantee if self._formula else self._table.worst_case
 
     def _sell(self, bids: Floats) -> Awards:
-        return self._table.sell(self.market, bids) if self._table else self._formula._sell(bids)
+        return self._formula._sell(bids) if self._formula else super()._sell(bids)
 
     def _sell_openly(self, bids: Floats) -> Awards:
-        leaders = group_leaders(self.market, bids, missing=0.0)[MAJORITY]
-        share, payment = self._without_goal.sell_unopposed(leaders.best, leaders.second)
-        bid = ~np.isnan(bids).all(axis=1)
-        return stacked(Award(leaders.column, share * bid, payment * bid))
+        return self._majority_alone.sell_alone(self.market, bids, MAJORITY)
 
     @cached_property
-    def _without_goal(self) -> ShareTable:
-        """The same program with γ = 0, for the majority against a rival who hardly bids."""
-        bounds = self.market.majority_max, self.market.majority_max * 1e-6
-        program = self._program._replace(gamma=0.0, bounds=bounds)
-        return program.best_within(self._cap, (self._priors[MAJORITY], [Uniform(0, bounds[1])]))
+    def _minority_alone(self) -> ShareTable:
+        return self._program.alone(MINORITY, self._cap, self._priors[MINORITY])
+
+    @cached_property
+    def _majority_alone(self) -> ShareTable:
+        return self._program.alone(MAJORITY, self._cap, self._priors[MAJORITY])
 
     def _among(self, market: Market) -> Self | None:
-        if narrow := super()._among(market):
-            vars(narrow)["_formula"] = self._formula._among(market)
+        if (narrow := super()._among(market)) and self._formula:
+            narrow._formula = self._formula._among(market)
         return narrow
 
-    def _refusal(self, least: float) -> AuctionError:
+    def _refusal(self) -> AuctionError:
         # Rounded up, so that the figure shown is itself accepted.
-        enough = float(Context(4, ROUND_CEILING).create_decimal(least))
+        least = float(Context(4, ROUND_CEILING).create_decimal(self.contested_guarantee))
+        cap = shown(self.max_regret)
+        if self.max_regret is None:
+            cap = f"by default the paper's bound, {self._cap:.4g}"
+        selling = f" with min_allocation = {self.min_allocation:g}" * bool(self.min_allocation)
         finer = ", or a smaller step, which may lower it a little" * (self.step > FINEST_STEP)
         return AuctionError(
-            f"mechanism.max_regret is {shown(self.max_regret)}, but the least worst-case regret "
-            f"that robust can guarantee in this market is {enough:g}; give at least that{finer}"
+            f"mechanism.max_regret is {cap}, but the least worst-case regret that robust can "
+            f"guarantee{selling} in this market is {least:g}; give a max_regret of at least "
+            f"that{finer}"
         )

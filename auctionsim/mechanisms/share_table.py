@@ -32,9 +32,10 @@ class ShareTable:
             Award(majority.column, *self._majority.sell(*majority[1:], minority.best)),
         )
 
-    def sell_unopposed(self, best: Floats, second: Floats) -> tuple[Floats, Floats]:
-        """The share and payment of the first group's best bidder, when the other has none."""
-        return self._minority.sell(best, second, np.zeros(len(best)))
+    def sell_alone(self, market: Market, bids: Floats, group: int) -> Awards:
+        """The one award of a table that was made for this group on its own."""
+        column, best, second = group_leaders(market, bids, missing=0.0)[group]
+        return stacked(Award(column, *self._minority.sell(best, second, np.zeros(len(best)))))
 
     @cached_property
     def worst_case(self) -> float:

@@ -23,6 +23,8 @@ _SOLVER_SLACK = 1e-6
 # Another solve is not worth its time once no more than this part of the safest table is needed.
 _SMALL_PART = 0.01
 _MOST_SOLVES = 3
+# A table needs two axes, so a group on its own gets a rival whose bids do not count.
+_NO_RANGE = 1e-6
 
 
 class TableProgram(NamedTuple):
@@ -67,6 +69,12 @@ class TableProgram(NamedTuple):
                 break
             aim -= excess
         return table.mixed_with(safest, part)
+
+    def alone(self, group: int, cap: float = 0.0, priors: Sequence[Law] = ()) -> ShareTable:
+        """As `best_within`, for one group without a rival or a goal. By default, the safest."""
+        top = self.bounds[group]
+        program = self._replace(gamma=0.0, bounds=(top, top * _NO_RANGE))
+        return program.best_within(cap, (priors, ()))
 
     def _in_units(self) -> "_Problem":
         """Only the ratio of the bounds matters, so one solution serves every money scale."""

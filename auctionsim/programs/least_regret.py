@@ -3,6 +3,8 @@
 A bidder pays for each rise in its share. Bidders confined to the grid can be charged the top of
 the cell in which it rises, and no sound rule can charge more, so that program bounds every rule
 from below. A share interpolated across the cell costs its middle, so that program finds the rule.
+
+With γ = 0 the programs are for one group on its own, in the minority's place.
 """
 
 import numpy as np
@@ -70,6 +72,15 @@ class _Program:
         sound_within_worst = sparse.block_array(
             [[unknowns.soundness, None, None, None], [None, -each, -each, -worst]]
         )
+        self._most = most = np.ones((4, rows, columns))
+        most[2:] = np.inf
+        most[2, 0, :] = most[3, :, 0] = 0.0  # a bid of 0 pays nothing
+        if not gamma:
+            most[1] = 0.0
+        elif not min_allocation:
+            # The majority's 0 wins nothing, and so stands for no bid. Where something must be
+            # sold, that would make the minority's rent much larger.
+            most[1, :, 0] = 0.0
         self._constraints = {
             "A_ub": sound_within_worst,
             "b_ub": np.r_[unknowns.limits, -hindsight / unit],
@@ -92,11 +103,7 @@ class _Program:
         return self._solve("capped-regret", cost * unknowns.points, cap)[0]
 
     def _solve(self, name: str, cost: Floats, cap: float) -> tuple[Shares, float]:
-        # A bid of 0 pays nothing. The majority's also wins nothing, so that it stands for no bid.
-        most = np.ones((4, *self._grid.shape))
-        most[2:] = np.inf
-        most[1, :, 0] = most[2, 0, :] = most[3, :, 0] = 0.0
-        limits = np.append(most, cap / self._unit)
+        limits = np.append(self._most, cap / self._unit)
         solution = minimise(name, cost, limits, "highs-ipm", **self._constraints)
         return self._unknowns.shares(solution), float(solution[-1] * self._unit)
 

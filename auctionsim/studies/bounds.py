@@ -9,6 +9,8 @@ from ..market import Market
 from ..mechanisms import Mechanism
 from ..mechanisms.minimax import Minimax
 from ..mechanisms.regret_bounds import regret_bounds
+from ..mechanisms.table_rule import TableRule
+from ..plugins import is_built_in
 from .incentives.worst_regret import MOST_BIDDERS, RegretSearch, WorstCase, declared_guarantee
 
 #: The pairs (minority_max, majority_max) in the paper's figure of the factor.
@@ -59,6 +61,10 @@ def bounds_summary(market: Market, mechanism: Mechanism | None = None) -> dict[s
             "majority_values": majority_values.tolist(),
             "regret_guarantee": declared_guarantee(mechanism),
         }
+        if is_built_in(type(mechanism)) and (least := getattr(mechanism, "min_allocation", 0)):
+            summary["min_allocation"] = least
+            if isinstance(mechanism, TableRule):
+                summary["contested_guarantee"] = mechanism.contested_guarantee
     if isinstance(mechanism, Minimax):
         summary["certificate"] = {"step": mechanism.step, **mechanism.certificate._asdict()}
     return summary

@@ -11,6 +11,8 @@ from ..arrays import Floats
 from ..errors import AuctionError
 from ..market import Market
 from ..mechanisms import Mechanism, make_mechanism
+from ..mechanisms.regret_bounds import regret_bounds
+from ..mechanisms.table_rule import TableRule
 from ..values.laws import Law
 from .bounds import worst_case_regret
 from .incentives.worst_regret import MOST_BIDDERS
@@ -28,7 +30,10 @@ def frontier(
     min_allocation: float,
     progress: Callable[[int], None],
 ) -> pd.DataFrame:
-    """A row a rule: the named ones, and `robust` at up to `points` further caps."""
+    """A row a rule: the named ones, and `robust` at up to `points` further caps.
+
+    `robust` has no row at its default cap if `min_allocation` puts that out of reach.
+    """
     market.require_pair("frontier", "compare regret and stochastic with sweep")
     if market.n_bidders > MOST_BIDDERS:
         raise AuctionError(
@@ -49,7 +54,9 @@ def frontier(
     least = add("minimax", step=step)["regret_guarantee"]
     most = add("stochastic")["worst_regret"]
     add("regret")
-    add("robust", step=step)
+    bound = regret_bounds(market.gamma, market.minority_max, market.majority_max).upper
+    if not min_allocation or least <= bound:
+        add("robust", step=step)
     for cap in _caps(least, most, points):
         add("robust", step=step, max_regret=cap)
     return pd.DataFrame(rows).sort_values("worst_regret", kind="stable", ignore_index=True)
@@ -75,7 +82,8 @@ def _even_sample(market: Market, priors: Sequence[Law]) -> Floats:
 
 def _measured(rule: Mechanism, values: Floats) -> dict[str, float]:
     sold, revenue = np.array([[part.sum(1).mean() for part in rule.clear(v)] for v in values]).T
-    guarantee = rule.regret_guarantee
+    # Here everybody takes part.
+    guarantee = rule.contested_guarantee if isinstance(rule, TableRule) else rule.regret_guarantee
     return {
         "worst_regret": worst_case_regret(rule).regret,
         "regret_guarantee": np.nan if guarantee is None else guarantee,

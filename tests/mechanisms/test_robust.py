@@ -12,6 +12,7 @@ from auctionsim.programs import least_regret
 from auctionsim.programs.earnings import earnings
 from auctionsim.programs.grid import Shares, repaired, value_grid
 from auctionsim.studies.bounds import worst_case_regret
+from auctionsim.studies.incentives.audit import awkward_bids
 from auctionsim.values.laws import Discrete, Truncated, Uniform
 from tests.helpers import REFERENCE, scenario
 
@@ -128,16 +129,51 @@ def test_without_a_minority_bid():
     assert payments.sum(1) == pytest.approx([0, 0.7, 0.5, 0], abs=0.0501)
 
 
-@pytest.mark.parametrize("absent_minority", ["withhold", "open"])
-def test_it_passes_the_audit_in_a_purchase_with_unlike_bidders(absent_minority):
+@pytest.mark.parametrize(
+    ("name", "parameters"),
+    [
+        ("robust", {"absent_minority": "open", "min_allocation": 0.4, "max_regret": 5}),
+        ("minimax", {"absent_minority": "open", "min_allocation": 1}),
+    ],
+)
+def test_a_least_allocation_is_sold_soundly_in_a_purchase_with_unlike_bidders(name, parameters):
     market = au.Market([8, 5], [10, 10], 0.5, ceiling=12)
     priors = [Uniform(2, 6), Discrete([0, 1, 5]), Uniform(0, 10), Discrete([7])]
-    table = au.audit(coarse(market, priors=priors, absent_minority=absent_minority), profiles=100)
+    rule = coarse(market, name, priors, **parameters)
+    bids = awkward_bids(market, np.random.default_rng(0), 2000)
+    sold = rule.clear(bids).allocation.sum(axis=1)
+    assert sold[~np.isnan(bids).all(axis=1)].min() > parameters["min_allocation"] - 1e-9
+    table = au.audit(rule, profiles=100)
     assert "regret guarantee" in set(table["property"])
     assert table.query("claimed")["holds"].all()
 
 
-@pytest.mark.parametrize(("key", "value"), [("max_regret", 0.5), ("step", 0.2), ("priors", [])])
+@pytest.mark.parametrize(("least", "contested"), [(0.5, 0.46), (1, 0.61)])
+def test_the_guarantee_under_a_least_allocation_covers_a_minority_on_its_own(least, contested):
+    """Alone, a bidder gets q = max(least, 1 + ln v) at best, and keeps a rent of e^(least - 1)."""
+    rule = coarse(name="minimax", min_allocation=least)
+    assert worst_case_regret(rule).regret <= rule.contested_guarantee
+    assert rule.contested_guarantee == pytest.approx(contested, abs=0.01)
+    alone = np.column_stack([np.linspace(0, 1, 1001), np.full(1001, np.nan)])
+    worst = (alone[:, 0] - rule.clear(alone).payment[:, 0]).max()
+    assert np.exp(least - 1) - 1e-12 <= worst <= rule.regret_guarantee < np.exp(least - 1) + 0.01
+
+
+def test_a_least_allocation_can_put_the_default_cap_out_of_reach():
+    with pytest.raises(au.AuctionError, match=r"paper's bound, 0.4343.*= 0.5 .* is 0.4[56]"):
+        coarse(min_allocation=0.5)
+
+
+@pytest.mark.parametrize("name", ["minimax", "robust"])
+def test_more_groups_are_refused(name):
+    groups = [{"name": "a", "share": 0.2}, {"name": "b", "share": 0.1}, {"name": "c"}]
+    with pytest.raises(au.AuctionError, match=f"'{name}' is for two groups only.*regret"):
+        coarse(au.Market.of_groups(groups, [[1]] * 3), name)
+
+
+@pytest.mark.parametrize(
+    ("key", "value"), [("max_regret", 0.5), ("step", 0.2), ("min_allocation", 0.1), ("priors", [])]
+)
 def test_an_edit_that_would_need_another_table_is_refused(key, value):
     with pytest.raises(au.AuctionError, match=f"robust.{key} cannot be set once it is made"):
         setattr(coarse(), key, value)

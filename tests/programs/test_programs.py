@@ -13,7 +13,7 @@ from auctionsim.programs.grid import Shares, repaired, step_revenue, value_grid
 from auctionsim.programs.least_regret import grid_optimum
 
 
-def literal(axes, gamma, mass=None, on_average=False):
+def literal(axes, gamma, mass=None, on_average=False, least=0.0):
     """Free payments and every pair of reports. The last axis is the majority bidder's.
 
     The best revenue under `mass` or, without one, the least worst-case regret.
@@ -26,7 +26,7 @@ def literal(axes, gamma, mass=None, on_average=False):
     for at in np.ndindex(shape):
         values = [axis[index] for axis, index in zip(axes, at, strict=True)]
         shares = share[:, *at]
-        rows.append((shares.sum(axis=0), 1))
+        rows += [(shares.sum(axis=0), 1), (-shares.sum(axis=0), -least)]
         shortfalls.append(gamma * shares[-1] - shares[:-1].sum(axis=0))
         hindsight = (max(values) + gamma * max(values[:-1])) / (1 + gamma)
         rows.append((-pay[:, *at].sum(axis=0) - worst, -hindsight))
@@ -59,6 +59,13 @@ def test_the_best_revenue_under_any_joint_law(gamma, money):
 def test_the_least_worst_case_regret(gamma):
     grid = value_grid(0.6, 1, 0.2)
     assert grid_optimum(grid, gamma) == pytest.approx(literal(grid, gamma), abs=1e-7)
+
+
+@pytest.mark.parametrize("least", [0.5, 1.0])
+def test_the_least_worst_case_regret_with_a_least_allocation(least):
+    grid = value_grid(0.6, 1, 0.2)
+    optimum = literal(grid, 0.25, least=least)
+    assert grid_optimum(grid, 0.25, least) == pytest.approx(optimum, abs=1e-7)
 
 
 def test_the_grid_optimum_is_no_lower_bound_with_a_second_minority_bidder():

@@ -99,3 +99,12 @@ def test_plain_bounds_does_not_wait_for_mesa():
 )
 def test_bad_input(cli, options, message):
     assert message in cli("bounds", *options, expect=2).err
+
+
+def test_under_a_least_allocation_each_guarantee_says_what_it_covers(cli):
+    rule = "--mechanism=minimax", "--set=mechanism.step=0.1", "--set=mechanism.min_allocation=1"
+    said = cli("bounds", *rule).out
+    assert "This does not hold with a min_allocation, here 1." in said
+    assert "within the guarantee of 1 that" in said
+    assert "When both groups bid, its regret is at most 0.61" in said
+    assert "for rules that sell at least 1 and auctions in which both groups bid" in said

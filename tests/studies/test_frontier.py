@@ -33,16 +33,18 @@ def test_it_runs_from_minimax_to_stochastic_and_agrees_with_the_reference(cli):
     assert Path("out/frontier.png").exists()
 
 
-def test_a_purchase_has_savings_and_the_scenarios_step(cli):
-    purchase = scenario({"name": "minimax", "step": 0.1}, procurement={"ceiling": 100})
+def test_a_purchase_has_savings_and_the_scenarios_step_and_least_allocation(cli):
+    rule = {"name": "minimax", "step": 0.1, "min_allocation": 0.5}
+    purchase = scenario(rule, procurement={"ceiling": 100})
     Path("purchase.toml").write_text(purchase.to_toml())
     said = cli("frontier", "purchase.toml", "--points=0", "--out=out", "--no-plots").out
     assert "grid of step 0.1" in said
     assert "revenue" not in said
     table = pd.read_csv("out/frontier.csv", index_col="mechanism")
-    # With virtual values a and c uniform on [-1, 1], it buys if max(a, c) + a/4 >= 0.
-    assert table["awarded"]["stochastic"] == pytest.approx(23 / 32, abs=1e-3)
-    assert len(table["savings"]) == 4
+    # With virtual values a and c uniform on [-1, 1], it buys all if max(a, c) + a/4 >= 0.
+    assert table["awarded"]["stochastic"] == pytest.approx(23 / 32 + 9 / 32 * 0.5, abs=1e-3)
+    assert set(table["savings"].index) == {"minimax", "regret", "stochastic"}
+    assert "robust cannot meet its default cap" in said
 
 
 @pytest.mark.parametrize(

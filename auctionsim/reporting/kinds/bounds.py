@@ -29,11 +29,12 @@ def report_on(summary: dict[str, Any]) -> Report:
     lower, upper, factor = (number(summary[key]) for key in ("lower", "upper", "factor"))
     rows = [(f"{key.capitalize()} bound", summary[key]) for key in ("lower", "upper")]
     rows.append(("Factor", summary["factor"]))
+    least = summary.get("min_allocation")
     findings = [
         f"No truthful, individually rational and equitable mechanism has a worst-case regret "
         f"below {lower}.",
         f"With truthful bids, the regret mechanism's is at most {upper}, which is {factor} times "
-        "that.",
+        "that." + f" This does not hold with a min_allocation, here {number(least)}." * bool(least),
     ]
     notes = [
         "Regret is what an equitable seller who knew the values could earn in one auction, less "
@@ -52,9 +53,13 @@ def report_on(summary: dict[str, Any]) -> Report:
         gap = certificate["worst_case"] - certificate["least_possible"]
         rows.append(("Certificate: grid optimum", certificate["grid_optimum"]))
         rows.append(("Certificate: own worst case", certificate["worst_case"]))
+        scope = (
+            f", for rules that sell at least {number(least)} and auctions in which both groups bid"
+        )
         findings.append(
-            f"Certificate at step {certificate['step']:g}: the least worst case for one bidder a "
-            f"group, with values on the grid, is {number(certificate['grid_optimum'])}. At any "
+            f"Certificate at step {certificate['step']:g}{scope * bool(least)}: the least worst "
+            "case for one bidder a group, with values on the grid, is "
+            f"{number(certificate['grid_optimum'])}. At any "
             f"truthful bids, the regret of {name} never exceeds "
             f"{number(certificate['worst_case'])}. No truthful, individually rational and "
             f"equitable mechanism for this market has a worst case over {number(gap)} below that."
@@ -84,6 +89,11 @@ def _verdicts(summary: dict[str, Any]) -> list[str]:
         verdicts.append(
             f"That {'breaks' if broken else 'is within'} the guarantee of {number(guarantee)} that "
             f"{name} declares."
+        )
+    if (contested := summary.get("contested_guarantee")) is not None and contested < guarantee:
+        verdicts.append(
+            f"When both groups bid, its regret is at most {number(contested)}. More is possible "
+            "only without a majority bid, as the minority must then take the min_allocation alone."
         )
     if worst < summary["lower"] - 1e-6 * scale:
         verdicts.append(

@@ -76,15 +76,24 @@ def _findings(named: pd.DataFrame, gain: str) -> list[str]:
     def part_of(name: str, other: str) -> str:
         return percent(revenue[name] / revenue[other] if revenue[other] > 0 else None)
 
+    guarantee = named["regret_guarantee"].map(number)
+    if "robust" in named.index:
+        robust = (
+            f"If the priors are right, robust at its default cap has "
+            f"{part_of('robust', 'regret')} of the expected {gain} of the paper's rule, regret, "
+            f"and {part_of('robust', 'stochastic')} of stochastic's. Right or wrong, its regret is "
+            f"at most {guarantee['robust']}."
+        )
+    else:
+        robust = (
+            "With this min_allocation, robust cannot meet its default cap, the paper's bound. "
+            "Give it a max_regret above the guarantee of minimax."
+        )
     return [
-        f"If the priors are right, robust at its default cap has {part_of('robust', 'regret')} of "
-        f"the expected {gain} of the paper's rule, regret, and {part_of('robust', 'stochastic')} "
-        "of stochastic's.",
-        f"Right or wrong, its regret in an auction with a minority bid is at most "
-        f"{number(named['regret_guarantee']['robust'])}. The paper's rule reaches "
-        f"{number(worst['regret'])}, and stochastic {number(worst['stochastic'])}.",
-        f"minimax uses no prior. Its regret is at most "
-        f"{number(named['regret_guarantee']['minimax'])}, and it has "
+        robust,
+        f"The regret of the paper's rule reaches {number(worst['regret'])}, and that of "
+        f"stochastic {number(worst['stochastic'])}.",
+        f"minimax uses no prior. Its regret is at most {guarantee['minimax']}, and it has "
         f"{part_of('minimax', 'stochastic')} of the expected {gain} of stochastic.",
     ]
 
@@ -100,6 +109,12 @@ def _notes(table: pd.DataFrame, summary: dict[str, Any]) -> list[str]:
         f"minimax and robust are tables on a grid of step {summary['step']:g}. A finer one may do "
         "a little better.",
     ]
+    if summary["min_allocation"]:
+        notes.append(
+            "The worst cases and guarantees cover auctions in which both groups bid. Without a "
+            "majority bid, the minority must take the min_allocation alone, and regret can be "
+            "higher; `auctionsim bounds --mechanism` gives the guarantee that covers those too."
+        )
     if not summary["alike_within_groups"]:
         notes.append(
             "Bidders within a group have different priors. robust serves a group's highest bid and "
@@ -122,7 +137,9 @@ def _draw(table: pd.DataFrame, gain: str, ax: Any) -> None:
     ax.margins(y=0.16)
     spans = np.maximum(np.ptp(table[axes].to_numpy(), axis=0), 1e-300)
     # Room for the label to the left of robust.
-    left = min(table["worst_regret"].min(), named["worst_regret"]["robust"] - 0.14 * spans[0])
+    left = min(
+        table["worst_regret"].min(), named["worst_regret"].get("robust", np.inf) - 0.14 * spans[0]
+    )
     ax.set_xlim(left=left - 0.05 * spans[0])
     below: list[Any] = []
 
@@ -145,6 +162,8 @@ def _draw(table: pd.DataFrame, gain: str, ax: Any) -> None:
         )
 
     for name, (marker, text, above) in _NAMED.items():
+        if name not in named.index:
+            continue
         point = named.loc[name, axes].to_numpy(float)
         size = 13 if marker == "*" else 8
         ax.plot(*point, marker, color=mechanism_colour(name), markersize=size, zorder=4)
