@@ -80,10 +80,10 @@ class Report:
         placed: list[Caveat] = []
         for text, topic, recalled in findings:
             own = [caveat for caveat in caveats if topic and caveat.about == topic]
-            briefly = (replace(each, text=_in_brief([each])) for each in recalled)
+            briefly = (replace(each, text=f"{each.brief}.") for each in recalled)
             beside[text] = [*own, *dict.fromkeys(sorted(briefly, key=lambda c: c.gravity))]
             placed += own
-        warning = _in_brief([each for each in caveats if each.gravity is Gravity.WARNING])
+        warning = warnings_in(caveats)
         return replace(
             self,
             findings=[*self.findings, *beside],
@@ -93,8 +93,9 @@ class Report:
         )
 
 
-def _in_brief(caveats: list[Caveat]) -> str:
-    return "; ".join(dict.fromkeys(caveat.brief for caveat in caveats)) + "." * bool(caveats)
+def warnings_in(caveats: list[Caveat]) -> str:
+    """In brief."""
+    return "; ".join(dict.fromkeys(c.brief for c in caveats if c.gravity is Gravity.WARNING))
 
 
 def present(folder: Path) -> Report:

@@ -8,7 +8,7 @@ from .content import Finding, interval, number, percent
 from .wording import capital, groups_in
 
 #: Why regret is reported in two parts.
-YARDSTICK = "where an equitable rule could allocate nothing"
+YARDSTICK = "where equity allows no allocation"
 
 
 def means_of(case: Case) -> dict[str, dict[str, Any]]:

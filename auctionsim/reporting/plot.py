@@ -54,7 +54,7 @@ def _charts(results: Any) -> dict[str, Chart]:
         curves = results.best_responses, results.utility_curves
         return misreport.report_on(results.summary, *tables, *curves).charts
     if isinstance(results, Sweep):
-        return sweep.report_on(results, [], "").charts
+        return sweep.charts_of(results)
     if isinstance(results, Cleared):
         return clear.report_on(results.summary).charts
     if isinstance(results, Fitted):

@@ -9,10 +9,9 @@ from typing import Any
 import pandas as pd
 
 from ..scenario.overrides import mechanism_key
-from .caveats import Case
 from .content import Chart
 from .style import PALETTE, REFERENCE, legend_below, mechanism_colour
-from .wording import capital, groups_in
+from .wording import capital, groups_in, words_for
 
 _MOST_LINES = 12
 _SHAPES = [("o", "-"), ("s", "--"), ("^", ":"), ("D", "-."), ("v", "-"), ("P", "--")]
@@ -26,14 +25,24 @@ def _plain(value: Any) -> str:
     return f"{value:.10g}" if isinstance(value, float) else str(value)
 
 
-def sweep_charts(cells: pd.DataFrame, keys: list[str], case: Case, split: bool) -> dict[str, Chart]:
-    """`case` is any one of the settings. Regret is `split` if some round lacked the minority."""
-    purchase, mechanism = case.purchase, case.rule
+def varied_keys(cells: pd.DataFrame) -> list[str]:
+    return list(cells.columns[: cells.columns.get_loc("runs")])
+
+
+def splits_regret(cells: pd.DataFrame) -> bool:
+    """Whether some rounds had no minority bid, and their regret was kept apart."""
+    return "regret_without_minority" in cells and cells["regret_without_minority"].notna().any()
+
+
+def sweep_charts(cells: pd.DataFrame, summary: dict[str, Any]) -> dict[str, Chart]:
+    """`summary` is that of any one setting, or empty."""
+    keys, purchase = varied_keys(cells), "savings" in cells
+    mechanism = summary.get("mechanism", "mean")
     if not keys:
         return {}
     regrets = {"regret": "Regret a round"}
-    if split:
-        regrets = {"regret_with_minority": f"Regret with {case.words.a_bid}"}
+    if splits_regret(cells):
+        regrets = {"regret_with_minority": f"Regret with {words_for(summary).a_bid}"}
     if purchase:
         metrics = {"unit_price": "Price of a unit awarded", "awarded": "Share awarded"}
         metrics |= {"equity_share": "Equity share"} | regrets
@@ -41,7 +50,7 @@ def sweep_charts(cells: pd.DataFrame, keys: list[str], case: Case, split: bool) 
         metrics = {"revenue": "Revenue a round"} | regrets
         metrics |= {"equity_share": "Equity share", "unsold_share": "Share unsold"}
     money = next(iter(metrics))
-    groups = groups_in(case.summary)
+    groups = groups_in(summary)
     metrics |= {f"{g}_unit_price": f"{capital(g)}'s unit price" for g in (groups[0], groups[-1])}
     axes = [key for key in keys if key != mechanism_key(keys)] or keys
     charts = {}

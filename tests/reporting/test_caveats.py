@@ -75,6 +75,7 @@ def test_a_ranking_on_truthful_bids_is_qualified_on_the_terminal_the_page_and_th
     assert "flatter first_price" in beside(report, "first_price differs")
     assert beside(report, "regret differs") == ""
     assert report.tables["Means"]["Warning"].map(bool).tolist() == [False, True, False]
+    assert report.tables["Differences on the same draws"]["Warning"].map(bool).tolist() == [1, 0]
     assert "flatter first_price" in figure_of(report.charts["frontier"]).get_suptitle()
 
     lines = cli("report", "sweep", "--no-plots").out.splitlines()
@@ -285,6 +286,33 @@ def test_named_groups_are_reported_by_name():
     session = Session(source, rounds=5)
     session.change("vets_share", 0.2)
     assert session.model.market.goals.shares.tolist() == [0.3, 0.2, 0]
+
+
+def test_a_sweep_over_values_that_no_file_can_hold_is_reported_and_plotted():
+    laws = [stats.uniform(0, 0.5), stats.beta(2, 2)]
+    vary = {"mechanism.name": ["first_price", Boastful], "bidders.0.values": laws}
+    swept, report = sweep(scenario(rounds=200), vary)
+    both = f"{__name__}:Boastful broke its regret guarantee; truthful bids may flatter first_price"
+    assert report.tables["Differences on the same draws"]["Warning"].tolist() == [both] * 2
+    part = type(swept)(swept.runs, swept.summary[2:])
+    assert len(au.plot(part, "frontier", Figure().subplots()).axes[0].containers) == 1
+
+    swept.summary[::-1].to_csv("sweep/summary.csv", index=False)
+    with pytest.raises(au.AuctionError, match="in order; restore them"):
+        present(Path("sweep"))
+
+
+def test_a_resumed_sweep_drops_the_intervals_of_runs_stored_from_batches():
+    source = scenario(minority=OFTEN_ABSENT, both=LEARNERS, rounds=20)
+    sweep(source, {}, 1)
+    [stored] = Path("sweep").glob(".sweep-*/0.json")
+    old = json.loads(stored.read_text()) | {"intervals_from": "batches"}
+    old["means"]["revenue"] |= {"low": 0.1, "high": 0.9}
+    del old["mean_regret"], old["means"]["unit_price"], old["rule_may_have_changed"]
+    stored.write_text(json.dumps(old))
+    resumed = au.sweep(source, replications=1, out="sweep", resume=True)
+    assert resumed.summary.filter(regex="_(low|high)$").isna().all(axis=None)
+    assert "This mean blends" in beside(present(Path("sweep")), "Mean regret")
 
 
 def test_a_share_never_rounds_to_none_or_all():

@@ -29,11 +29,11 @@ def truth_where_it_does_not_pay(case: Case) -> Iterator[Caveat]:
             "it against other rules. `auctionsim misreport` shows what they could gain."
         )
     else:
+        paid, respond = ("are paid", "ask more") if case.purchase else ("pay", "bid less")
         text = (
-            f"{who} bid truthfully under {rule}, where winners {'get' if case.purchase else 'pay'} "
-            f"their bid, and so won at no profit. Real bidders would "
-            f"{'ask more' if case.purchase else 'bid less'}, so these figures flatter it and "
-            f"cannot rank it against other rules. Pass "
+            f"{who} bid truthfully under {rule}, where winners {paid} their bid, and so won at no "
+            f"profit. Real bidders would {respond}, so these figures flatter it and cannot rank it "
+            "against other rules. Give them a strategy that responds, as with "
             f"--set 'bidders.*.strategy={_adaptive(case)}'."
         )
     yield Caveat(Gravity.WARNING, "money", f"truthful bids may flatter {rule}", text)

@@ -39,8 +39,8 @@ def periods(case: Case) -> Iterator[Caveat]:
         yield Caveat(Gravity.CAUTION, "money", "means blend periods", text)
     elif case.carries_over:
         text = (
-            "The means cover the whole run, with any early learning, so they depend on its "
-            "length and are not the long-run outcome."
+            "The means cover the whole run, from its start, so they depend on its length and need "
+            "not be the long-run outcome."
         )
         yield Caveat(Gravity.CAUTION, "money", "means include the start", text)
 
@@ -60,7 +60,7 @@ def blended_regret(case: Case) -> Iterator[Caveat]:
     if case.summary["rounds_without_minority"] != 0 and "mean_regret" not in case.summary:
         text = (
             "This mean blends rounds with a minority bid and any without, where regret is zero or "
-            "negative, and so understates it. These results were saved without the two parts; "
+            "negative, so it can be far too low. These results were saved without the two parts; "
             "run them again to see both."
         )
         yield Caveat(Gravity.WARNING, "regret", "regret blends two kinds of round", text)

@@ -33,8 +33,8 @@ def guarantee_exceeded(case: Case) -> Iterator[Caveat]:
         yield Caveat(Gravity.WARNING, "regret", f"{case.rule} broke its regret guarantee", text)
     else:
         text += (
-            "It is for truthful bidders, and not all of these play `truthful`, so it does not "
-            "apply."
+            "It is for truthful bidders, and some here bid by another strategy or by their own "
+            "code, so it does not apply."
         )
         yield Caveat(Gravity.CAUTION, "regret", "the regret guarantee does not apply", text)
 

@@ -74,7 +74,8 @@ def Settings(session: Session, change: Callable[[str, Any], None]) -> None:
         solara.InputInt("Seed", **bound("seed"))
         for group in session.groups:
             solara.InputInt(f"{capital(group)} bidders", **bound(f"{group}_count"))
-            choice(f"{capital(group)} strategy", f"{group}_strategy", STRATEGIES.names())
+            asked = ", if its class asks one" * session.has_own_class(group)
+            choice(f"{capital(group)} strategy{asked}", f"{group}_strategy", STRATEGIES.names())
 
 
 @solara.component
@@ -89,7 +90,7 @@ def Actions(session: Session) -> None:
         with solara.Row(style={"align-items": "center"}):
             solara.InputInt("Rounds", value=rounds)
             solara.Button("Run many", color="primary", on_click=run)
-        with solara.Row(justify="space-between", style={"margin-top": "20px"}):
+        with solara.Row(justify="space-between", style={"padding-top": "20px"}):
             solara.FileDownload(session.rounds_csv, "rounds.csv", "Time series")
             solara.FileDownload(session.scenario_toml, "scenario.toml", "Scenario")
 

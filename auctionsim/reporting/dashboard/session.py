@@ -73,6 +73,9 @@ class Session:
             except AuctionError as error:
                 self.problem = str(error)
 
+    def has_own_class(self, group: str) -> bool:
+        return any(block.agent for block in self._base.bidders if block.group == group)
+
     def overview(self) -> Overview:
         """The rounds so far, of which there must be one, summed up as `run` would."""
         with self.lock:

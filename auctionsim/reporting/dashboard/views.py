@@ -85,6 +85,6 @@ def _last_round(model: AuctionModel, bids_ax: Any, shares_ax: Any) -> None:
     for ax in (bids_ax, shares_ax):
         ax.set(xlabel="Bidder", xlim=(0.4, len(numbers) + 0.6))
         ax.xaxis.set_major_formatter(lambda at, _: str(labels.get(at, "")))
-        ax.xaxis.set_major_locator(MaxNLocator(10, integer=True))
+        ax.xaxis.set_major_locator(MaxNLocator(10, integer=True, min_n_ticks=1))
         ax.grid(axis="x", visible=False)
         legend_below(ax, 2, gap=26)

@@ -5,11 +5,12 @@ from typing import Any
 
 import pandas as pd
 
+from ...scenario.overrides import mechanism_key
 from ...studies.sweeps.saved import load_sweep
 from ...studies.sweeps.sweep import Sweep
 from ..caveats import Case, across, caveats_of
-from ..content import Caveat, Gravity, Report, interval, number, percent
-from ..sweep_charts import setting, sweep_charts
+from ..content import Caveat, Chart, Report, interval, number, percent, warnings_in
+from ..sweep_charts import setting, splits_regret, sweep_charts, varied_keys
 from ..sweep_findings import findings_of
 
 _FAILURES_SHOWN = 5
@@ -24,7 +25,7 @@ def present(folder: Path) -> Report:
 
 def report_on(sweep: Sweep, notes: list[str], command: str) -> Report:
     cells, runs = sweep.summary, sweep.runs
-    keys = list(cells.columns[: cells.columns.get_loc("runs")])
+    keys = varied_keys(cells)
     title = f"Sweep of {', '.join(keys) or 'seeds'}: {len(runs):,} runs"
     failures = _failures(runs, keys)
     if not cells["runs"].any():
@@ -33,18 +34,24 @@ def report_on(sweep: Sweep, notes: list[str], command: str) -> Report:
     cases = {at: Case(*each) for at, each in enumerate(sweep.settings) if each}
     caveats = [caveats_of(cases[at]) if at in cases else [] for at in range(len(cells))]
     first = next(iter(cases.values()))
-    split = "regret_with_minority" in cells and any(
-        case.summary["rounds_without_minority"] for case in cases.values()
-    )
+    split = splits_regret(cells)
     tables = {"Means": _means(cells, keys, first, split, caveats)}
     if "compared_with" in cells and (cells["regret_difference"].notna()).any():
-        tables["Differences on the same draws"] = _differences(cells, keys, first.purchase)
-    charts = sweep_charts(cells, keys, first, split)
+        tables["Differences on the same draws"] = _differences(cells, keys, first.purchase, caveats)
+    charts = sweep_charts(cells, first.summary)
     report = Report(
         title, failures, [*notes, *_basis(len(runs) // len(cells))], tables, charts, command
     )
     named = {setting(cells.iloc[at], keys): each for at, each in enumerate(caveats) if at in cases}
     return report.with_findings(findings_of(cells, keys, first, split, caveats), across(named))
+
+
+def charts_of(sweep: Sweep) -> dict[str, Chart]:
+    """They need only `summary`, of which a caller may have kept some rows."""
+    cases = [Case(*each) for each in sweep.settings if each]
+    charts = sweep_charts(sweep.summary, cases[0].summary if cases else {})
+    caveats = [caveat for case in cases for caveat in caveats_of(case)]
+    return Report("", [], charts=charts).with_findings([], caveats).charts
 
 
 def _basis(count: int) -> list[str]:
@@ -73,17 +80,28 @@ def _means(
         shown["Regret without"] = cells["regret_without_minority"]
     else:
         shown["Regret"] = cells["regret"]
-    warnings = [
-        "; ".join(dict.fromkeys(c.brief for c in own if c.gravity is Gravity.WARNING))
-        for own in caveats
-    ]
-    return pd.DataFrame(shown | ({"Warning": warnings} if any(warnings) else {}))
+    return pd.DataFrame(shown | _warnings(caveats))
 
 
-def _differences(cells: pd.DataFrame, keys: list[str], purchase: bool) -> pd.DataFrame:
+def _warnings(by_row: list[list[Caveat]]) -> dict[str, list[str]]:
+    """A column, if any row has one."""
+    briefs = [warnings_in(caveats) for caveats in by_row]
+    return {"Warning": briefs} if any(briefs) else {}
+
+
+def _differences(
+    cells: pd.DataFrame, keys: list[str], purchase: bool, caveats: list[list[Caveat]]
+) -> pd.DataFrame:
     rows = cells.dropna(subset="regret_difference")
     shown = {key: rows[key] for key in keys} | {"Compared with": rows["compared_with"]}
-    return pd.DataFrame(shown | _headline(rows, purchase, "_difference"))
+    others = [key for key in keys if key != mechanism_key(keys)]
+    baselines: dict[tuple[Any, ...], list[Caveat]] = {}
+    both = [
+        own + baselines.setdefault(tuple(labels), own)
+        for own, labels in zip(caveats, cells[others].to_numpy(), strict=True)
+    ]
+    warnings = _warnings([both[at] for at in rows.index])
+    return pd.DataFrame(shown | _headline(rows, purchase, "_difference") | warnings)
 
 
 def _headline(cells: pd.DataFrame, purchase: bool, ending: str) -> dict[str, Any]:

@@ -27,10 +27,11 @@ def load_sweep(folder: Path) -> tuple[Sweep, dict[str, Any]]:
     runs, cells = read_table(folder, "runs", {"error": str}), read_table(folder, "summary")
     keys, size = summary["keys"], summary["replications"]
     scenarios = list(_scenarios(read_scenario(folder / "scenario.toml"), keys))
-    if not len(scenarios) == len(cells) == len(runs) / size:
+    in_order = cells[keys].equals(runs[keys].iloc[::size].reset_index(drop=True))
+    if not (in_order and len(scenarios) == len(cells)):
         raise AuctionError(
-            f"{folder} has {len(cells):,} settings in summary.csv and {len(runs):,} runs in "
-            f"runs.csv, which do not fit its scenario.toml; restore them, or run again"
+            f"the rows of summary.csv and runs.csv in {folder} are not those of the sweep in its "
+            "scenario.toml, in order; restore them, or run again"
         )
     if "settings" in summary:
         pooled = summary["settings"]
