@@ -14,6 +14,7 @@ _HOMES = {
     "AuctionModel": "simulation.model",
     "Bidder": "agents",
     "Feedback": "strategies",
+    "History": "histories",
     "Market": "market",
     "Mechanism": "mechanisms",
     "Outcome": "mechanisms",
@@ -46,6 +47,7 @@ if TYPE_CHECKING:
     from .bids.clearing import clear as clear
     from .bids.fitting import fit as fit
     from .errors import AuctionError as AuctionError
+    from .histories import History as History
     from .market import Market as Market
     from .mechanisms import Mechanism as Mechanism
     from .mechanisms import Outcome as Outcome

@@ -67,6 +67,14 @@ def figures(folder: Path) -> Iterator[Figure]:
     ):
         job = partial(in_blocks, scenario, million, record_bidders)
         yield against_plain_mesa(measure, job, million, scenario.market.n_bidders, target)
+    histories = {
+        "experience": {"gain": 0.3, "half": 5, "forgetting": 0.01},
+        "backlog": {"penalty": 0.1, "completion": 0.25, "capacity": 3},
+        "cash": {"start": 1, "overhead": 0.001, "most": 5},
+    }
+    lively = market("regret", 10, **histories).with_overrides({"replications": 1000})
+    measure = "run_rounds, experience, backlog and cash, 1,000 replications"
+    yield against_plain_mesa(measure, partial(in_blocks, lively, 500), 500_000, 10, 30)
     for measure, keys, target in (
         ("step(), 10 bidders", {}, 0.5),
         ("  one with a Strategy of one's own", {"strategy": Honest}, 0.3),

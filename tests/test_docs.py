@@ -12,9 +12,10 @@ import typer
 
 import auctionsim as au
 from auctionsim.cli import make_app
+from auctionsim.histories import HISTORIES
 from auctionsim.mechanisms import MECHANISMS
 from auctionsim.plugins import parameters_of
-from auctionsim.scenario import schema
+from auctionsim.scenario import tables as schema
 from auctionsim.scenario.distributions import DISTRIBUTIONS
 from auctionsim.scenario.section import Section
 from auctionsim.strategies import STRATEGIES
@@ -89,7 +90,7 @@ def test_every_command_and_option_is_in_the_reference():
 def test_every_scenario_key_is_in_the_reference():
     tables = [t for t in vars(schema).values() if isinstance(t, type) and issubclass(t, Section)]
     keys = {key for table in (*tables, *DISTRIBUTIONS.values()) for key in table.model_fields}
-    for registry in (MECHANISMS, STRATEGIES):
+    for registry in (MECHANISMS, STRATEGIES, HISTORIES):
         for name in registry.names():
             keys |= {name, *parameters_of(registry.find(name))}
     assert {*keys, *DISTRIBUTIONS} - quoted("reference/scenarios.md") == {"frozen"}

@@ -1,5 +1,6 @@
 """The bidder."""
 
+from collections.abc import Callable
 from typing import Any, NoReturn
 
 from ..errors import AuctionError, shown
@@ -7,7 +8,7 @@ from ..strategies import Strategy
 from .base import Participant, saleroom_of
 
 _HOOKS = ("form_value", "place_bid", "step")
-_KEYS = ("values", "costs", "prior", "changes", "count", "agent")
+_KEYS = ("values", "costs", "prior", "changes", "count", "agent", "arrivals", "graduation")
 
 
 def _figure(column: str, blank: float) -> property:
@@ -26,11 +27,45 @@ def _figure(column: str, blank: float) -> property:
     return property(read, refuse, doc=f"This bidder's {column} in the last round played.")
 
 
-def _key(name: str, doc: str) -> property:
+def _key(name: str, read: Callable[[Any], Any], doc: str) -> property:
     def change(bidder: "Bidder", value: Any) -> None:
-        bidder._office.change(bidder._place, name, value)
+        bidder._admissions.change(bidder._place, name, value)
 
-    return property(lambda bidder: getattr(bidder._place.traits.keys, name), change, doc=doc)
+    return property(lambda bidder: read(bidder._place), change, doc=doc)
+
+
+class _State:
+    """State that a history of the bidder's keeps; without that history, an ordinary attribute."""
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self._name = name
+        self.__doc__ = f"As it stands now, if the bidder has the key `{name}`. It may be set."
+
+    def __get__(self, bidder: Any, owner: type) -> Any:
+        if bidder is None:
+            return self
+        if self._name in bidder._states:
+            return bidder._place.state(self._name)
+        if self._name not in vars(bidder):
+            raise AttributeError(f"{owner.__name__!r} object has no attribute {self._name!r}")
+        return vars(bidder)[self._name]
+
+    def __set__(self, bidder: Any, value: Any) -> None:
+        if self._name in bidder._states:
+            bidder._place.set_state(self._name, value)
+        else:
+            vars(bidder)[self._name] = value
+
+    def __delete__(self, bidder: Any) -> None:
+        if vars(bidder).pop(self._name, self) is self:
+            raise AttributeError(self._name)
+
+
+class _Firm:
+    """All that its histories keep, as arrays with an entry a replication; None if it has none."""
+
+    def __get__(self, bidder: Any, owner: type) -> Any:
+        return self if bidder is None else bidder._place.firm
 
 
 class Bidder(Participant):
@@ -51,16 +86,29 @@ class Bidder(Participant):
     allocation = _figure("allocation", 0.0)
     payment = _figure("payment", 0.0)
     utility = _figure("utility", 0.0)
-    group = _key("group", "Set it to move the bidder, with its number, draws and strategy.")
-    participation = _key("participation", "The chance of taking part in a round. It may be set.")
+    group = _key(
+        "group",
+        lambda place: place.current_group(),
+        "Set it to move the bidder, with its number, draws and strategy.",
+    )
+    participation = _key(
+        "participation",
+        lambda place: place.traits.keys.participation,
+        "The chance of taking part in a round. It may be set.",
+    )
+    experience, backlog, budget, cash = _State(), _State(), _State(), _State()
+    firm = _Firm()
+    _states: tuple[str, ...] = ()
 
     def __init__(self, model: Any, group: str, **keys: Any) -> None:
         room = saleroom_of(model)
-        self._office, self._latest = room.office, room.latest
-        with self._office.changing():
-            self._place = self._office.admit(self, group, keys)
+        self._admissions, self._latest = room.admissions, room.latest
+        with room.office.changing():
+            self._place = self._admissions.admit(self, group, keys)
             super().__init__(model)
-            self._place.number = self.unique_id
+            self._place.number, self._states = self.unique_id, self._place.traits.states
+            for name in vars(self).keys() & self._states:  # set before this constructor ran
+                self._place.set_state(name, self.__dict__.pop(name))
 
     @classmethod
     def create_agents(cls, model: Any, n: int, *args: Any, **kwargs: Any) -> Any:
@@ -71,7 +119,8 @@ class Bidder(Participant):
     def form_value(self, draw: float) -> float | None:
         """This round's value (or cost), given the draw from its law. None is no value, and no bid.
 
-        It is not called in a round that the bidder misses.
+        It is not called in a round that the bidder misses. Any edge from its history is applied to
+        what it returns.
         """
         return draw
 
@@ -89,7 +138,7 @@ class Bidder(Participant):
 
     @strategy.setter
     def strategy(self, strategy: Strategy | str) -> None:
-        self._office.instruct(self._place, strategy)
+        self._admissions.instruct(self._place, strategy)
 
     @property
     def max_value(self) -> float:

@@ -23,8 +23,9 @@ class Seller(Participant):
         lots: np.random.Generator | None = None,
     ) -> None:
         """`lots` replaces the model's stream for settling ties."""
-        self._office = saleroom_of(model).office
-        self._office.appoint(self, mechanism, lots)
+        room = saleroom_of(model)
+        self._office, self._policy = room.office, room.policy
+        self._policy.appoint(self, mechanism, lots)
         super().__init__(model)
 
     def step(self) -> None:
@@ -37,5 +38,5 @@ class Seller(Participant):
 
     @mechanism.setter
     def mechanism(self, mechanism: Mechanism | str) -> None:
-        self._office.require_seller(self)
-        self._office.enact(mechanism)
+        self._policy.require_seller(self)
+        self._policy.enact(mechanism)

@@ -75,7 +75,9 @@ def overridden(tables: dict[str, Any], overrides: Mapping[str, Any]) -> dict[str
                 for index in _positions(holder, last, key):
                     holder[index] = _fresh(value)
                 continue
-            if last == "name" and parents == ["mechanism"]:
+            if parents[-1:] == ["equity"] and len(parents) > 1:
+                holder.clear()
+            if last == "name" and parents[-1:] == ["mechanism"]:
                 _keep_parameters_of(value, holder, tables.get("plugin_folder"))
             elif holder.get(last) != value and (
                 last == "distribution" or (last == "name" and parents[-1:] in _NAMED)

@@ -3,17 +3,20 @@
 import copy
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import Any
 
 from ..errors import AuctionError, located, shown
-from ..mechanisms import MECHANISMS, Mechanism, make_mechanism
+from ..histories import HISTORIES, KEYS, History, make_history
+from ..mechanisms import MECHANISMS, Mechanism
 from ..plugins import Registry, checked_parameters, is_built_in, parameters_of
 from ..strategies import STRATEGIES, Strategy, make_strategy
 from ..values.dependence import Copula
 from ..values.laws import Law
 from ..values.source import Truth, World
+from . import checks
 from .distributions import Distribution, Uniform
+from .periods import periods_of
 from .schema import Bidders, Choice, Procurement, Scenario
 
 
@@ -28,6 +31,20 @@ class Traits:
     strategy_class: type[Strategy]
     #: None for the built-in `Bidder`.
     agent_class: type | None
+    histories: tuple[History, ...]
+
+    @property
+    def room(self) -> int:
+        """The most firms that the block holds, if new ones arrive; otherwise 0."""
+        return max((part.room for part in self.histories), default=0)
+
+    @cached_property
+    def graduation(self) -> History | None:
+        return next((part for part in self.histories if part.moves_to), None)
+
+    @cached_property
+    def states(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(name for part in self.histories for name in part.keeps))
 
     def strategy(self) -> Strategy:
         """A new instance."""
@@ -48,10 +65,15 @@ class Setup:
         self.scenario = scenario
         self.market = market = scenario.market
         self._laws: dict[tuple[str, float, Procurement | None], Law] = {}
+        self._parts: dict[tuple[type, str], History] = {}
         self.traits: list[Traits] = []
         for index, block in enumerate(scenario.bidders):
             with located(f"bidders[{index}]", "."):
                 self.traits.append(self._traits(block))
+        #: The most columns that the mechanism can come to have.
+        self.seats = checks.seats_needed(scenario, [[*each.histories] for each in self.traits])
+        self.has_histories = any(each.histories for each in self.traits)
+        self.states = list(dict.fromkeys(name for each in self.traits for name in each.states))
         order = market.goals.index
         in_columns = sorted(enumerate(scenario.bidders), key=lambda at: order(at[1].group))
         self.blocks = [index for index, block in in_columns for _ in range(block.count)]
@@ -61,21 +83,20 @@ class Setup:
         if scenario.correlation:
             with located("correlation", "."):
                 copula = Copula(market, **scenario.correlation.model_dump())
+            if any(each.room for each in self.traits):
+                copula.require_room()
         contamination = scenario.contamination.model_dump() if scenario.contamination else {}
         truths = [self.traits[index].truth for index in self.blocks]
         self.world = World(market, truths, copula, **contamination)
 
-        with located("mechanism", "."):
-            self.mechanism_class = MECHANISMS.find(scenario.mechanism.name, scenario.plugin_folder)
-            for supplied in {"market", "priors"} & set(scenario.mechanism.parameters):
-                raise AuctionError(f"{supplied} cannot be set here; describe it under [[bidders]]")
-            checked_parameters(self.mechanism_class, scenario.mechanism.parameters)
+        #: The first is from round 1, and the others follow from the `[[changes]]`.
+        self.periods = periods_of(scenario)
+        self.mechanism_class = self.periods[0].mechanism_class
         self.seller_class = self._agent_class("seller", scenario.seller)
 
     def mechanism(self) -> Mechanism:
-        """A new instance of the scenario's mechanism."""
-        parameters = self.scenario.mechanism.parameters
-        return make_mechanism(self.mechanism_class, self.market, self.priors, **parameters)
+        """A new instance of the scenario's first mechanism."""
+        return self.periods[0].mechanism(self.market, self.priors)
 
     def first_of(self, group: str) -> Traits:
         """The traits of a group's first block, or if it has none, of the first within it."""
@@ -87,7 +108,7 @@ class Setup:
 
     def traits_like(self, traits: Traits, keys: Mapping[str, Any]) -> Traits:
         """The traits of a bidder who has some keys of its own."""
-        for key in {"count", "agent"} & set(keys):
+        for key in {"count", "agent", "arrivals"} & set(keys):
             raise AuctionError(
                 f"{key} is {shown(keys[key])}, but belongs to a block; for one bidder leave it out"
             )
@@ -105,9 +126,23 @@ class Setup:
                 "key, or compare whole runs with sweep"
             )
 
-    def markets(self) -> list["Setup"]:
-        """A setup for each model of a run. Agents of one's own play one replication each."""
-        if self.scenario.replications == 1 or not self.own_agents():
+    def learners_that_cannot_restart(self) -> list[type]:
+        """Users' classes that would pass what they learned of one firm to the next in its seat."""
+        renewed = [each.strategy_class for each in self.traits if each.room]
+        rules = [period.mechanism_class for period in self.periods] if renewed else []
+        return [
+            *(cls for cls in renewed if cls.learns and cls.restart is Strategy.restart),
+            *(cls for cls in rules if cls.learns and not is_built_in(cls)),
+        ]
+
+    def markets(self, agents_watched: bool = False) -> list["Setup"]:
+        """A setup for each model of a run. Agents of one's own play one replication each.
+
+        So do firms that come and go, if reporters or learners must tell them apart.
+        """
+        apart = self.own_agents() or self.learners_that_cannot_restart()
+        watched = agents_watched and any(each.room for each in self.traits)
+        if self.scenario.replications == 1 or not (apart or watched):
             return [self]
         alone = [copy.copy(self) for _ in range(self.scenario.replications)]
         for replication, setup in enumerate(alone):
@@ -124,6 +159,8 @@ class Setup:
             block.setdefault("costs" if scenario.procurement else "values", "uniform")
             if not scenario.procurement:
                 block.setdefault("max_value", 1.0)
+            for key in block.keys() & KEYS:
+                _add_defaults(block[key], HISTORIES.find(key))
         if not any(":" in choice["name"] for choice, _ in choices(tables)):
             tables.pop("plugin_folder", None)
         return Scenario(**tables)
@@ -141,9 +178,29 @@ class Setup:
             strategy = STRATEGIES.find(block.strategy.name, scenario.plugin_folder)
         truth = Truth([(1, first), *later], block.participation)
         agent = self._agent_class("agent", block.agent)
-        traits = Traits(block, bound, truth, prior, strategy, agent)
+        traits = Traits(block, bound, truth, prior, strategy, agent, self._histories(block))
         traits.strategy()
         return traits
+
+    def _histories(self, block: Bidders) -> tuple[History, ...]:
+        """Equal parts are one object, which then acts on all their firms at once."""
+        given = [
+            (part, getattr(block, key)) for key, part in checks.built_in_histories(block).items()
+        ]
+        for at, choice in enumerate(block.histories or []):
+            with located(f"histories[{at}]", "."):
+                cls = HISTORIES.find(choice.name, self.scenario.plugin_folder)
+                if is_built_in(cls):
+                    raise AuctionError(f"name is {cls.name!r}; give it as a key of the block")
+                part = make_history(cls, choice.parameters)
+                checks.check_history(self.scenario, block, part)
+                for earlier, _ in given:
+                    if type(earlier) is cls or (part.moves_to and earlier.moves_to):
+                        raise AuctionError(
+                            f"name is {cls.name!r}, but the block has {earlier.name}; keep only one"
+                        )
+            given.append((part, choice.parameters))
+        return tuple(self._parts.setdefault((type(part), repr(keys)), part) for part, keys in given)
 
     def _agent_class(self, key: str, choice: Choice | None) -> type | None:
         if choice is None:
@@ -187,7 +244,9 @@ _kept = lru_cache(maxsize=32)(_made)
 
 def choices(tables: dict[str, Any]) -> Iterator[tuple[dict[str, Any], Registry[Any]]]:
     """Each table of a scenario that names a class, with the registry of such classes."""
-    for holder in (tables, *tables["bidders"]):
+    for holder in (tables, *tables["bidders"], *tables.get("changes", ())):
+        for choice in holder.get("histories", ()):
+            yield choice, HISTORIES
         for key in ("mechanism", "seller", "strategy", "agent"):
             if key in holder:
                 yield holder[key], _registry(key)

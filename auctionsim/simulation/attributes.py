@@ -83,23 +83,23 @@ class ModelAttributes:
 
     gamma = _setting(
         lambda model: model.market.gamma,
-        lambda model, gamma: model.saleroom.office.set_gamma(gamma),
+        lambda model, gamma: model.saleroom.policy.set_gamma(gamma),
         "The equity level. Set it to change it from the next round on; past rounds keep theirs.",
     )
     mechanism: Mechanism = _setting(  # type: ignore[assignment]
         lambda model: model.saleroom.office.rule.mechanism,
-        lambda model, mechanism: model.saleroom.office.enact(mechanism),
+        lambda model, mechanism: model.saleroom.policy.enact(mechanism),
         "The rule in force, as `seller.mechanism`.",
     )
     bidders: list[Bidder] = _fixed(  # type: ignore[assignment]
         "bidders",
-        lambda model: Bidders(model.saleroom.office.bidders()),
+        lambda model: Bidders(model.saleroom.office.places),
         _TO_JOIN,
         "The bidders in the market, by number.",
     )
     seller = _fixed(
         "seller",
-        lambda model: model.saleroom.office.seller,
+        lambda model: model.saleroom.policy.seller,
         "make a new Seller for this model, which then takes over",
         "The seller.",
     )

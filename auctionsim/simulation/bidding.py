@@ -16,7 +16,7 @@ from ..strategies import Feedback
 from ..strategies.ring import Ring, collude
 from .block import Block
 from .place import Place
-from .roster import Seating
+from .seating import Seating
 from .what_if import WhatIf
 
 _NAN = float("nan")
@@ -33,9 +33,8 @@ class Bidding:
         self.own = [place for place in seating.present if place.own_class]
         self._strategic = [place for place in seating.present if not place.truthful]
         self._by_strategy = [place for place in self._strategic if not place.own_class]
-        self._ring = [
-            (p.index, p.strategy) for p in self._strategic if isinstance(p.strategy, Ring)
-        ]
+        self._ring = [(p, p.strategy) for p in self._strategic if isinstance(p.strategy, Ring)]
+        self._graduating = [p for p in self._strategic if p.index in seating.second_seats]
         ranges = in_money(self._market, np.array([0 * seating.bounds, seating.bounds]))
         lows, highs = np.sort(ranges, axis=0).tolist()
         self._ranges = [(p, p.agent, p.index, lows[p.index], highs[p.index]) for p in self.own]
@@ -56,8 +55,12 @@ class Bidding:
         if not self._strategic:
             return self._from_hooks("place_bid", values, values) if self.own else values
         bids = values.copy(order="F")
+        for place in self._graduating:
+            self._tell_seat(place, place.graduates())
         for place in self._by_strategy:
             bids[:, place.index] = place.bids(values[:, place.index])
+        for place in self._graduating:
+            self._bid_as_graduates(place, values[:, place.index], bids[:, place.index])
         if (wrong := _keep_out_absentees(values, bids.T, self._seating.bounds)) >= 0:
             self._refuse_bid(values, bids, *divmod(wrong, values.shape[1]))
         if self.own:
@@ -67,22 +70,26 @@ class Bidding:
                     place.bids(values[:, place.index])  # as a built-in bidder's is, to keep in step
             bids = self._from_hooks("place_bid", values, bids)
         if self._ring:
-            collude(self._ring, bids)
+            self._collude(bids)
         return bids
 
     def learn(self, block: Block, rule: InForce) -> None:
         """`block` is the one round just played."""
         if not self._strategic:
             return
-        learners = [p for p in self._strategic if p.strategy.learns and p.asked and p.agent]
+        learners = [p for p in self._strategic if p.strategy.learns and p.asked and p.in_play]
         if learners:
             what_if = WhatIf(rule, block.bids, len(learners))
             values, bids = block.values.T, block.bids.T
             won = spread(block.awards, len(values))
             for place in learners:
-                seat = place.seat.column  # type: ignore[union-attr]
-                told = values[seat], bids[seat], won[0, seat], won[1, seat]
-                place.learn(Feedback(*told, partial(what_if, seat)))
+                seat = cells = self._seating.seats[place]
+                if place.firm is None:
+                    other_bids = partial(what_if, seat)
+                else:
+                    cells, other_bids = self._with_history(place, seat, what_if)
+                told = values[cells], bids[cells], won[0][cells], won[1][cells]
+                place.learn(Feedback(*told, other_bids))
 
     def step(self) -> None:
         try:
@@ -92,6 +99,43 @@ class Bidding:
         except BaseException:
             with users_code(_method(place, "step")):
                 raise
+
+    def _tell_seat(self, place: Place, graduated: bool) -> None:
+        vars(place.seat).update(self._seating.position(place, graduated))
+
+    def _bid_as_graduates(self, place: Place, values: Floats, bids: Floats) -> None:
+        """Where only some replications have graduated. A learner goes by what it has learned."""
+        moved = place.firm.graduated > 0  # type: ignore[union-attr]
+        if moved.any() and not (moved.all() or place.strategy.learns):
+            self._tell_seat(place, True)
+            bids[moved] = place.bids(values)[moved]
+            self._tell_seat(place, False)
+
+    def _collude(self, bids: Floats) -> None:
+        """A ring goes by seats, as a graduate is of its new group."""
+        seating, members = self._seating, []
+        for place, ring in self._ring:
+            members.append((place, ring, place.group, False))
+            if place.index in seating.second_seats:
+                members.append((place, ring, seating.position(place, True)["group"], True))
+        told = bids[:, [place.index for place, *_ in members]]
+        for column, (place, _, _, second) in enumerate(members):
+            if place.firm and place.index in seating.second_seats:
+                told[(place.firm.graduated > 0) != second, column] = np.nan
+        collude([(column, *member[1:3]) for column, member in enumerate(members)], told)
+        for column, (place, _, _, second) in enumerate(members):
+            own = told[:, column]
+            bids[:, place.index] = np.fmax(own, bids[:, place.index]) if second else own
+
+    def _with_history(self, place: Place, seat: Any, what_if: WhatIf) -> tuple[Any, Any]:
+        """Its seat in each replication, and what it would have won with bids that it can afford."""
+        firm, cells = place.firm, seat
+        assert firm is not None
+        if (second := self._seating.second_seats.get(place.index)) is not None:
+            seat = np.where(firm.graduated > 0, second, seat)
+            cells = seat, np.arange(len(seat))
+        most = firm.most_bid.copy()
+        return cells, partial(_capped, partial(what_if, seat), most)
 
     def _from_hooks(self, hook: str, given: Floats, others: Floats) -> Floats:
         """`others`, with each subclass's answer to its entry in the one row of `given`."""
@@ -139,6 +183,10 @@ class Bidding:
             f"{values[row, index]}; keep bids between 0 and its max_value, "
             f"{place.traits.max_value}, or return NaN to stay out"
         )
+
+
+def _capped(what_if: Any, most: Floats, options: Floats) -> Any:
+    return what_if(np.minimum(options, most))
 
 
 def _method(place: Place, hook: str) -> str:

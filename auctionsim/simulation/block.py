@@ -1,6 +1,6 @@
-"""Consecutive rounds, as they were played. A block never changes."""
+"""Consecutive rounds, as they were played. Once it is recorded, a block never changes."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from itertools import groupby
 from typing import NamedTuple
 
@@ -26,8 +26,8 @@ class Block(NamedTuple):
     awards: Awards
     #: Where firms have histories: the `Layout.tallies` of each row.
     tallies: Floats | None = None
-    #: And by name, their state after the round, if the round is one to be kept.
-    states: Mapping[str, Floats] | None = None
+    #: And by name, their state after the round, if bidders are recorded.
+    states: dict[str, Floats] | None = None
 
     @property
     def last_round(self) -> int:
@@ -75,10 +75,9 @@ def _joined(blocks: list[Block]) -> Block:
         bids = _stacked([block.bids for block in blocks])
     awards = np.concatenate([block.awards for block in blocks], axis=2)
     joined = first._replace(numbers=numbers, values=values, bids=bids, awards=awards)
-    if first.tallies is None:
-        return joined
+    if first.tallies is not None:
+        joined = joined._replace(tallies=np.hstack([block.tallies for block in blocks]))  # type: ignore[misc]
     return joined._replace(
-        tallies=np.concatenate([block.tallies for block in blocks], axis=1),
         states={name: _stacked([b.states[name] for b in blocks]) for name in first.states or ()},  # type: ignore[index]
     )
 

@@ -10,6 +10,7 @@ import pandas as pd
 from ..agents import Bidder
 from ..errors import AuctionError, shown
 from .clock import HAS_EVENTS
+from .firm_table import in_order
 from .latest import Latest
 from .ledger import Ledger
 from .reporters import Reporters
@@ -34,9 +35,9 @@ class Collector(mesa.DataCollector):
         super().__init__()
         self._ledger: Ledger = room.ledger
         self._latest: Latest = room.latest
-        self._replications = room.replications
+        self._replications, self._admissions = room.replications, room.admissions
         self._cached: dict[str, Any] = {}
-        built_in = ("group", *room.ledger.layout.of_bidders)
+        built_in = ("group", *room.ledger.bidder_names())
         self._of_model = Reporters("model_reporters", model_reporters, self._ledger.names)
         taken = ["round", "replication", "bidder", *built_in]
         self._of_bidders = Reporters("agent_reporters", agent_reporters, taken)
@@ -66,10 +67,9 @@ class Collector(mesa.DataCollector):
         self._cached = {}
         self._of_model.run(round, {0: model})
         # Those who left after the sale still have their row in this round.
-        bidders = {seat: agent for seat, agent in enumerate(seating.agents) if agent}
-        self._of_bidders.run(round, bidders)
+        self._of_bidders.run(round, seating.agents)
         if self._of_types:
-            self._collect_types(round, [*bidders.values(), *model.agents])
+            self._collect_types(round, [*seating.agents.values(), *model.agents])
 
     def get_model_vars_dataframe(self) -> pd.DataFrame:
         """The `rounds` table."""
@@ -85,6 +85,13 @@ class Collector(mesa.DataCollector):
         if agent_type not in self._of_types and issubclass(Bidder, agent_type):
             return self.get_agent_vars_dataframe()
         return super().get_agenttype_vars_dataframe(agent_type)
+
+    def get_table_dataframe(self, table_name: str) -> pd.DataFrame:
+        """In a scenario with histories, "firms" has a row for each firm so far."""
+        careers = self._admissions.careers
+        if table_name == "firms" and careers and self._ledger.layout.tallies:
+            return in_order([careers.table.gone(), careers.table.present()], self._replications)
+        return super().get_table_dataframe(table_name)
 
     def drain(self) -> tuple[pd.DataFrame, pd.DataFrame | None]:
         """Both tables so far, which the collector then forgets."""
@@ -158,12 +165,11 @@ class Collector(mesa.DataCollector):
             ]
 
     def _bidder_table(self) -> pd.DataFrame:
-        table = self._ledger.bidder_table(seats=bool(self._of_bidders.given))
-        return self._reported(table, self._of_bidders)
+        return self._reported(self._ledger.bidder_table(), self._of_bidders)
 
     def _reported(self, table: pd.DataFrame, reporters: Reporters) -> pd.DataFrame:
         if reporters.given:
-            keys = table.pop("seat") if "seat" in table else np.zeros(len(table), int)
+            keys = table.get("bidder", np.zeros(len(table), int))
             of = table.get("replication", keys)
             cells = table["round"].tolist(), keys.tolist(), of.tolist()
             for name in reporters.given:

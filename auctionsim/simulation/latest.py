@@ -8,7 +8,7 @@ from .block import Block
 from .layout import Layout
 from .metrics import Columns, bidder_metrics, round_metrics
 from .place import Place
-from .roster import Seating
+from .seating import Seating
 
 
 class Latest:
@@ -27,7 +27,8 @@ class Latest:
         self._of_round: Columns | None = None
 
     def show(self, block: Block, seating: Seating) -> None:
-        self.block, self.seating, self.seats, self.columns = block, seating, seating.seats, {}
+        self.block, self.seating, self.columns = block, seating, {}
+        self.seats = seating.seats if block.tallies is None else {}
         self._of_bidders = self._of_round = None
 
     def of_round(self, name: str) -> Any:
@@ -44,15 +45,17 @@ class Latest:
         """`blank` is the figure of a bidder who was not in the market."""
         if name not in self._bidder_names:
             raise AttributeError(f"a bidder has no {name!r}")
-        if self.block is None or (seat := self.seats.get(place)) is None:
-            return self._for_each(np.nan if self.block is None else blank)
+        if self.block is None:
+            return self._for_each(np.nan)
         if self._of_bidders is None:
             self._of_bidders = bidder_metrics(self.block.final_round())
-        at = self._bidder_names.index(name)
-        if self._replications > 1:
-            return self._of_bidders[at, :, seat].copy()
-        self.columns[name] = column = self._of_bidders[at, 0].tolist()
-        return column[seat]
+        figures = self._of_bidders[self._bidder_names.index(name)]
+        if self._replications == 1 and place in self.seats:
+            self.columns[name] = column = figures[0].tolist()
+            return column[self.seats[place]]
+        found = self.block.numbers == (place.number or -1)
+        own = np.where(found.any(axis=1), np.where(found, figures, 0.0).sum(axis=1), blank)
+        return own.item() if self._replications == 1 else own
 
     def _for_each(self, figure: float) -> Any:
         return figure if self._replications == 1 else np.full(self._replications, figure)

@@ -21,7 +21,8 @@ class Layout:
 
     def __init__(self, goals: Goals, purchase: bool, with_firms: bool) -> None:
         """A market `with_firms` has histories, and counts who is in it."""
-        self.with_firms = with_firms
+        #: Whose share `equity_share` is. A goal that begins or ends in play does not change that.
+        self.favoured = goals.favoured
 
         def each(figure: str) -> tuple[str, ...]:
             return tuple(f"{name}_{figure}" for name in goals.names)

@@ -1,6 +1,6 @@
 """The record of the rounds played, from which the `rounds` and `bidders` tables are made."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -26,6 +26,7 @@ class Ledger:
         self,
         market: Market,
         layout: Layout,
+        states: Sequence[str],
         replications: int,
         every: int,
         last_round: int,
@@ -33,6 +34,7 @@ class Ledger:
     ) -> None:
         """It keeps one round in `every`, and the `last_round`."""
         self._market, self.layout, self._replications = market, layout, replications
+        self._states = states
         self._every, self._last_round = every, last_round
         self.record_bidders = record_bidders
         self.listeners: list[Listener] = []
@@ -97,21 +99,27 @@ class Ledger:
         self._rounds.clear()
         self._blocks = []
 
-    def bidder_table(self, seats: bool = False) -> pd.DataFrame:
-        """A row for each bidder in the market in each round, by number; also with its `seat`."""
+    def bidder_names(self) -> list[str]:
+        """The figures of the `bidders` table that the scenario provides for."""
+        return [*self.layout.of_bidders, *self._states]
+
+    def bidder_table(self) -> pd.DataFrame:
+        """A row for each bidder in the market in each round, by number."""
         if not self.record_bidders:
             raise AuctionError("the bidders table was not recorded; pass record_bidders=True")
         self.flush()
         self._blocks = list(merged(self._blocks))
-        parts = list(self._bidder_columns(seats))
+        parts = list(self._bidder_columns())
         columns = parts[0]
         if len(parts) > 1:
             columns = {name: np.concatenate([part[name] for part in parts]) for name in columns}
         columns["group"] = pd.Categorical.from_codes(columns["group"], self._market.goals.names)
         return pd.DataFrame(columns, copy=False)
 
-    def _bidder_columns(self, with_seats: bool) -> Iterator[Columns]:
+    def _bidder_columns(self) -> Iterator[Columns]:
         start = 0
+        kept = (name for block in self._blocks for name in block.states or ())
+        states = dict.fromkeys([*self._states, *kept])
         for block in self._blocks or [self._no_rounds()]:
             (rows, width), market = block.values.shape, block.market
             groups = market.group_codes.astype(np.int8)
@@ -123,8 +131,9 @@ class Ledger:
             columns["group"] = np.tile(groups, rows)
             figures = bidder_metrics(block).reshape(5, -1)
             columns |= zip(self.layout.of_bidders, figures, strict=True)
-            if with_seats:
-                columns["seat"] = np.tile(np.arange(width), rows)
+            for name in states:
+                state = (block.states or {}).get(name, np.nan)
+                columns[name] = np.broadcast_to(state, (rows, width)).flatten()
             if (np.diff(block.numbers, prepend=0) <= 0).any():
                 cells = (np.argsort(block.numbers) + width * np.arange(rows)[:, None]).ravel()
                 cells = cells[columns["bidder"][cells] > 0]
@@ -143,7 +152,8 @@ class Ledger:
         if self.record_bidders and len(rounds):
             values, awards = self._shelf.put(block.values.T).T, self._shelf.put(block.awards)
             bids = values if block.bids is block.values else self._shelf.put(block.bids.T).T
-            self._blocks.append(block._replace(values=values, bids=bids, awards=awards))
+            kept = block._replace(values=values, bids=bids, awards=awards, tallies=None)
+            self._blocks.append(kept)
         return round_metrics(block, self.layout, into=space)
 
     def _keys_of(self, rounds: np.ndarray) -> Columns:

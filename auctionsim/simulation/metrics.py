@@ -36,7 +36,7 @@ def round_metrics(block: Block, layout: Layout, into: Columns | None = None) -> 
         _of_group(own, members, odds, ceiling, work, flags[0], *(columns[n] for n in names))
         if odds:
             _require_a_bid(bids, market.edges, members, work[0], flags[1])
-    _share_of(own, goals.favoured, work, columns["equity_share"])
+    _share_of(own, layout.favoured, work, columns["equity_share"])
     if ceiling:
         columns["awarded"][:] = work[0] + work[1]
         columns["spending"][:] = sum(columns[name] for name in layout.paid_out)

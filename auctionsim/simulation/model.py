@@ -56,22 +56,24 @@ class AuctionModel(ModelAttributes, mesa.Model):
         self._source = source = ValueSource(
             setup.world, config.seed, config.replications, setup.replication
         )
-        self._config, self._agents_made, self._clock = config, 0, Clock(self)
+        self._config, self._clock = config, Clock(self)
         self.step = self._clock.tick  # type: ignore[method-assign]
         alone = setup.replication is not None
         super().__init__(
             rng=int(source.chance.generator(Purpose.MESA).integers(2**63)) if alone else config.seed
         )
 
-        size, width = source.chance.replications, setup.market.n_bidders
+        size, width = source.chance.replications, setup.seats
         rows = min(max(_PAGE_CELLS // width, _LEAST_PAGE_ROWS), _MOST_PAGE_CELLS // width)
         kept = config.record_every, config.rounds, record_bidders
-        ledger = Ledger(setup.market, layout_of(setup.market), size, *kept)
+        layout = layout_of(setup.market, setup.has_histories)
+        ledger = Ledger(setup.market, layout, setup.states, size, *kept)
         #: For the agents' use.
         self.saleroom = room = Saleroom(setup, source, ledger, max(rows // config.replications, 1))
         self._collector = Collector(room, model_reporters, agent_reporters, agenttype_reporters)
         self.datacollector: Any = self._collector
-        room.office.found(self)
+        room.admissions.found(self)
+        room.policy.found(self)
         self._apply_early_settings()
         if batch:
             self.step = partial(batch.step, self, self.step, self._end_batch)  # type: ignore[method-assign]
@@ -100,13 +102,14 @@ class AuctionModel(ModelAttributes, mesa.Model):
     def register_agent(self, agent: mesa.Agent) -> None:
         """Mesa calls this for each new agent. Numbers are never used again."""
         super().register_agent(agent)
-        self._agents_made += 1
-        agent.unique_id = self._agents_made
+        agent.unique_id = self.saleroom.admissions.next_number()
 
     def deregister_agent(self, agent: mesa.Agent) -> None:
         """Mesa calls this for each agent that is removed."""
         super().deregister_agent(agent)
-        self.saleroom.office.dismiss(agent)
+        if agent is self.saleroom.policy.seller:
+            self.saleroom.policy.seller = None
+        self.saleroom.admissions.dismiss(agent)
 
     if HAS_EVENTS:
 
@@ -124,7 +127,7 @@ class AuctionModel(ModelAttributes, mesa.Model):
             type(self).step is not AuctionModel.step
             or self._collector.has_reporters
             or self._clock.has_other_events()
-            or self.saleroom.office.has_own_agents()
+            or self.saleroom.has_own_agents()
         )
 
     def _play_until(self, end: int) -> None:

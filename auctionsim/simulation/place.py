@@ -8,6 +8,7 @@ import numpy as np
 
 from ..arrays import Floats
 from ..errors import AuctionError, shown, users_code
+from ..histories import Firms
 from ..market import in_money
 from ..plugins import is_built_in
 from ..scenario.setup import Traits
@@ -24,9 +25,20 @@ class Place:
     asked = False
     #: The bidder's class, if that is a user's.
     own_class: type | None = None
+    #: Bids can come from it: it has an agent, or with replications, firms that have none.
+    in_play = False
+    #: Its firm's state, in a market with histories.
+    firm: Firms | None = None
+    #: The block whose arrivals may take it, and whether one has.
+    pool: int | None = None
+    handed_on = False
+    #: A founder's history made it leave. Its rivals' view of the market stays as stated.
+    kept = False
 
-    def __init__(self, index: int, key: Key, traits: Traits) -> None:
+    def __init__(self, index: int, key: Key, traits: Traits, stated: bool) -> None:
         self.index, self.key, self.traits = index, key, traits
+        #: Strategies count on a bidder here.
+        self.stated = stated
         #: The `Bidder`, or None while the place is empty.
         self.agent: Any = None
         #: Its `unique_id`.
@@ -40,6 +52,44 @@ class Place:
     def manner(self) -> str:
         """How the bidder bids, in a word."""
         return self.own_class.__name__ if self.own_class else self.strategy.name
+
+    def graduates(self) -> bool:
+        """Whether the firm here has graduated, in every replication."""
+        return bool(self.firm and self.traits.graduation and self.firm.graduated.all())
+
+    def current_group(self) -> Any:
+        """That of its agent's firm; where replications differ, an array."""
+        if not (self.firm and (part := self.traits.graduation)):
+            return self.group
+        groups = np.where(self._own(self.firm.graduated) > 0, str(part.moves_to), self.group)
+        return str(groups[0]) if (groups == groups[0]).all() else groups
+
+    def state(self, name: str) -> Any:
+        """Of its agent's firm; with replications an array, NaN where another has the place."""
+        state = self._own(getattr(self.firm, name))
+        state.flags.writeable = False
+        return state.item() if len(state) == 1 else state
+
+    def set_state(self, name: str, value: Any) -> None:
+        assert self.firm is not None
+        now, least = getattr(self.firm, name), -np.inf if name == "cash" else 0
+        own = ~np.isnan(self._own(now))
+        try:
+            new = np.broadcast_to(np.asarray(value, float), now.shape)[own]
+        except (TypeError, ValueError):
+            new = np.array([np.nan])
+        if not (np.isfinite(new) & (new >= least)).all():
+            number = "a number" if least else "a number, at least 0"
+            each = "" if len(now) == 1 else ", or one for each replication"
+            raise AuctionError(
+                f"bidder.{name} cannot be set to {shown(value)}; give {number}{each}"
+            )
+        now[own] = new
+
+    def _own(self, entries: np.ndarray) -> Floats:
+        assert self.firm is not None
+        numbers = self.firm.number  # 0 until its first round
+        return np.where((numbers == self.number) | (numbers == 0), entries, np.nan)
 
     def follow(self, strategy: Strategy) -> None:
         self.strategy = strategy

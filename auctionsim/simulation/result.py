@@ -7,12 +7,14 @@ from typing import Any
 import pandas as pd
 
 from ..errors import AuctionError
+from ..histories import KEYS
 from ..paths import user_path
 from ..scenario.loading import read_scenario
 from ..scenario.schema import Scenario
 from ..storage.folder import read_summary, results_folder, write_summary
 from ..storage.inputs import guarding_inputs
 from ..storage.tables import read_table, table_path, write_table
+from .firm_table import with_firm_types
 from .layout import layout_of
 
 _OF_LEARNERS = ("bid_gap", "absolute_bid_gap", "truthful_regret", "truthful_regret_total")
@@ -31,11 +33,18 @@ class Overview:
     learning: pd.DataFrame | None = field(repr=False, default=None)
     #: Those bidders' mean bids by value at the end of the run.
     bid_functions: pd.DataFrame | None = field(repr=False, default=None)
+    #: With histories: by group, the share of firms still there after so many rounds; and the rows
+    #: of `firms` for the first hundred of the first replication.
+    survival: pd.DataFrame | None = field(repr=False, default=None)
+    lifelines: pd.DataFrame | None = field(repr=False, default=None)
+
+
+_OPTIONAL = ("learning", "bid_functions", "survival", "lifelines")
 
 
 def write_overview(run: Overview, folder: Path) -> None:
     (folder / "scenario.toml").write_text(run.scenario.to_toml(), encoding="utf-8")
-    for name in ("series", "learning", "bid_functions"):
+    for name in ("series", *_OPTIONAL):
         if (table := getattr(run, name)) is not None:
             write_table(folder, name, table)
     write_summary(folder, run.summary)
@@ -49,6 +58,8 @@ class Result(Overview):
     rounds: pd.DataFrame = field(repr=False)
     #: A row a bidder a round, or None if that was not recorded.
     bidders: pd.DataFrame | None = field(repr=False)
+    #: A row a firm, or None if no block has a history.
+    firms: pd.DataFrame | None = field(repr=False, default=None)
     #: The files that the scenario was read from, which `save` will not replace.
     _inputs: frozenset[Path] = field(repr=False, default=frozenset())
 
@@ -56,18 +67,19 @@ class Result(Overview):
         """Write tables, summary and scenario. Earlier results are replaced only with `force`."""
         target = user_path(folder)
         with guarding_inputs(self._inputs), results_folder(target, force, "run") as staging:
-            write_table(staging, "rounds", self.rounds, format)
-            if self.bidders is not None:
-                write_table(staging, "bidders", self.bidders, format)
+            for name in ("rounds", "bidders", "firms"):
+                if (table := getattr(self, name)) is not None:
+                    write_table(staging, name, table, format)
             write_overview(self, staging)
         return target
 
 
-def _types(scenario: Scenario) -> dict[str, Any]:
-    """Of the columns whose type CSV leaves open."""
-    layout = layout_of(scenario.market)
+def _types(scenario: Scenario, averaged: bool = False) -> dict[str, Any]:
+    """Of the columns whose type CSV leaves open. Counts are whole unless they are `averaged`."""
+    layout = layout_of(scenario.market, any(block.has_history for block in scenario.bidders))
     floats = [name for name, column in layout.blank(0).items() if column.dtype == float]
-    floats += [*layout.ratios, *layout.of_bidders, *_OF_LEARNERS]
+    floats += [*layout.ratios, *layout.of_bidders, *_OF_LEARNERS, *KEYS, "survival"]
+    floats += layout.averaged if averaged else ()
     return {
         **{name + part: float for name in floats for part in ("", "_running", "_p05", "_p95")},
         "group": pd.CategoricalDtype(scenario.market.goals.names),
@@ -75,7 +87,10 @@ def _types(scenario: Scenario) -> dict[str, Any]:
 
 
 def _if_there(folder: Path, name: str, types: dict[str, Any]) -> pd.DataFrame | None:
-    return read_table(folder, name, types) if table_path(folder, name) else None
+    if not table_path(folder, name):
+        return None
+    table = read_table(folder, name, types)
+    return with_firm_types(table) if name in ("firms", "lifelines") else table
 
 
 def load_overview(folder: Path) -> Overview:
@@ -86,13 +101,12 @@ def load_overview(folder: Path) -> Overview:
             "with pandas.read_csv"
         )
     scenario = read_scenario(folder / "scenario.toml")
-    types = _types(scenario)
+    types = _types(scenario, averaged=True)
     return Overview(
         scenario=scenario,
         summary=summary,
         series=read_table(folder, "series", types),
-        learning=_if_there(folder, "learning", types),
-        bid_functions=_if_there(folder, "bid_functions", types),
+        **{name: _if_there(folder, name, types) for name in _OPTIONAL},
     )
 
 
@@ -105,13 +119,18 @@ def load_result(folder: str | Path) -> Result:
     bidders = _if_there(folder, "bidders", types)
     expected = recorded_rows(overview.scenario)
     of_bidders = overview.summary.get("bidder_rows", expected * overview.scenario.market.n_bidders)
-    for name, table, rows in (("rounds", rounds, expected), ("bidders", bidders, of_bidders)):
+    firms = _if_there(folder, "firms", types)
+    for name, table, rows in (
+        ("rounds", rounds, expected),
+        ("bidders", bidders, of_bidders),
+        ("firms", firms, overview.summary.get("firm_rows")),
+    ):
         if table is not None and len(table) != rows:
             raise AuctionError(
                 f"{table_path(folder, name)} has {len(table):,} rows, but the run wrote {rows:,}; "
                 "restore it, or run scenario.toml again"
             )
-    return Result(**vars(overview), rounds=rounds, bidders=bidders)
+    return Result(**vars(overview), rounds=rounds, bidders=bidders, firms=firms)
 
 
 def recorded_rows(scenario: Scenario) -> int:

@@ -1,74 +1,15 @@
-"""Who is in the market, and where each sits.
-
-A bidder has a *place*: its column in the arrays of draws and bids, which never moves. Its *seat* is
-its column in the mechanism, where the groups stand in order. An empty seat bids NaN.
-"""
+"""Who is in the market, and in which place."""
 
 from collections import Counter
-from dataclasses import replace
-from typing import Any
 
-import numpy as np
-
-from ..arrays import Floats, Ints
 from ..errors import AuctionError
-from ..goals import Goals
 from ..scenario.schema import MAX_BIDDERS, MAX_SEATS
 from ..scenario.setup import Setup, Traits
-from ..strategies import Strategy
-from ..values.source import World
 from .place import Place
+from .seating import Seating, terms
 
-# In the key of a place that has never had a bidder, so that it uses up nobody's draws.
-_NOBODY = 2**32 - 1
-
-
-class Seating:
-    """The places and seats of some rounds. It never changes."""
-
-    def __init__(self, places: list[Place], goals: Goals, like: World) -> None:
-        """The new world has the ceiling, correlation and contamination of the one it is `like`."""
-        self.places = tuple(places)
-        self.traits = tuple(place.traits for place in places)
-        groups = np.array([goals.index(traits.keys.group) for traits in self.traits])
-        #: For each seat its place, and for each place its seat.
-        self.place_of: Ints = np.argsort(groups, kind="stable")
-        self.seat_of: Ints = np.argsort(self.place_of)
-        self.in_order = bool((self.place_of == np.arange(len(places))).all())
-        self.bounds: Floats = np.array([traits.max_value for traits in self.traits])
-        by_group = [self.bounds[groups == at].tolist() for at in range(len(goals.names))]
-        market = like.market.like(by_group, goals)
-        self.market = like.market if market == like.market else market
-
-        self.seated = seated = [places[index] for index in self.place_of]
-        self.seats = {place: seat for seat, place in enumerate(seated)}
-        self.agents = [place.agent for place in seated]
-        self.priors = [place.traits.prior for place in seated]
-        truths = [
-            place.traits.truth if place.agent else replace(place.traits.truth, participation=0.0)
-            for place in seated
-        ]
-        self.world = replace(like, market=self.market, truths=truths)
-        self.numbers = np.array([[place.number if place.agent else 0 for place in seated]])
-        self.empty = [place.index for place in places if not place.agent]
-        #: The bidders in the market, by number.
-        self.present = sorted((p for p in places if p.agent), key=lambda place: place.number)
-
-    def lineup(self) -> list[Strategy | None]:
-        return [p.strategy if p.agent and not p.own_class else None for p in self.seated]
-
-    def seats_in(self, earlier: "Seating") -> Ints:
-        """Each seat's column in an earlier seating, or -1 if it is new or has changed hands."""
-        seats = np.full(len(self.places), -1)
-        for index, (place, traits) in enumerate(zip(earlier.places, earlier.traits, strict=True)):
-            if place is self.places[index] and _terms(traits) == _terms(self.traits[index]):
-                seats[self.seat_of[index]] = earlier.seat_of[index]
-        return seats
-
-
-def _terms(traits: Traits) -> tuple[Any, ...]:
-    """All that a mechanism knows of a seat."""
-    return traits.keys.group, traits.max_value, traits.prior
+# In the keys of places that have no bidder yet, so that they use up nobody's draws.
+_NOBODY, _SPARE = 2**32 - 1, 2**31
 
 
 class Roster:
@@ -80,8 +21,10 @@ class Roster:
         self._groups = setup.market.goals.names
         self._ever: Counter[str] = Counter()
         for block in setup.blocks:
-            self._open(len(self.places), setup.traits[block])
+            place = self._open(len(self.places), setup.traits[block])
+            place.pool = block if place.traits.room else None
         self.founders = tuple(self.places)
+        self._add_spare_places(setup)
         #: The places that bidders have left.
         self._free: list[Place] = []
 
@@ -90,12 +33,18 @@ class Roster:
         in_group = [place for place in self._free if place.group == traits.keys.group]
         if not in_group:
             return self._open(len(self.places), traits)
-        left = min(in_group, key=lambda p: (_terms(p.traits) != _terms(traits), p.index))
+        left = min(in_group, key=lambda p: (terms(p.traits) != terms(traits), p.index))
         self._free.remove(left)
         return self._open(left.index, traits)
 
+    def hand_on(self, place: Place, traits: Traits) -> Place:
+        """A place for the next firm of a block, with the draws of the one that it replaces."""
+        self.places[place.index] = new = Place(place.index, place.key, traits, place.stated)
+        new.pool, new.handed_on = place.pool, True
+        return new
+
     def vacate(self, place: Place) -> None:
-        place.agent = None
+        place.stated = False
         self._free.append(place)
 
     def give_traits(self, place: Place, traits: Traits) -> None:
@@ -110,12 +59,24 @@ class Roster:
         """Undo all but the exits since `seating`, and return the places of those who had joined."""
         kept = set(seating.places)
         joined = [place for place in self.places if place not in kept]
-        self._ever.subtract(self._groups[place.key[0]] for place in joined if place.agent)
+        self._ever.subtract(
+            self._groups[place.key[0]] for place in joined if place.agent and place.pool is None
+        )
         self.places = list(seating.places)
         for place, traits in zip(seating.places, seating.traits, strict=True):
             place.traits = traits
-        self._free = [place for place in self.places if not place.agent]
+        self._free = [place for place in self.places if not place.stated and place.pool is None]
         return joined
+
+    def _add_spare_places(self, setup: Setup) -> None:
+        """A block with arrivals has all its places from the start, in every replication."""
+        blocks: Counter[int] = Counter()
+        for block, traits in enumerate(setup.traits):
+            group = self._groups.index(traits.keys.group)
+            first, blocks[group] = _SPARE + blocks[group] * MAX_BIDDERS, blocks[group] + 1
+            for at in range(traits.keys.count, traits.room):
+                self.places.append(Place(len(self.places), (group, first + at), traits, False))
+                self.places[-1].pool = block
 
     def _open(self, index: int, traits: Traits, counted: bool = True) -> Place:
         if index >= self._most:
@@ -124,9 +85,8 @@ class Roster:
                 "replications; remove one before another joins"
             )
         group = traits.keys.group
-        place = Place(
-            index, (self._groups.index(group), self._ever[group] if counted else _NOBODY), traits
-        )
+        key = self._groups.index(group), self._ever[group] if counted else _NOBODY
+        place = Place(index, key, traits, stated=counted)
         self._ever[group] += counted
         self.places[index : index + 1] = [place]
         return place

@@ -10,20 +10,20 @@ import numpy as np
 import pandas as pd
 
 from ..errors import AuctionError, no_exit
-from ..market import Market
 from ..scenario.loading import ScenarioLike, load_setup
 from ..scenario.schema import Scenario
 from ..scenario.setup import Setup
 from ..storage.folder import stamped
 from ..storage.inputs import guarding_inputs
 from ..storage.tables import TableWriter
+from .account import Account
 from .behaviour import Behaviour, worth_following
 from .block import Block
+from .census import Census
+from .firm_table import in_order
 from .metrics import Columns
 from .model import AuctionModel
 from .result import Overview, Result, recorded_rows, write_overview
-from .saleroom import Saleroom
-from .summary import Summariser
 
 #: Told the number of rounds done so far.
 Progress = Callable[[int], None]
@@ -42,18 +42,16 @@ class Run:
         self._behaviour: Behaviour | None = None
         self._models = {
             each.replication: AuctionModel(each, record_bidders=record_bidders, **reporters)
-            for each in setup.markets()
+            for each in setup.markets(bool(reporters.get("agent_reporters")))
         }
         self._rooms = [model.saleroom for model in self._models.values()]
-        independent = not (setup.own_agents() or self._rooms[0].office.carries_over())
+        self._account = Account(setup, self._rooms, scenario.rounds)
         size = scenario.rounds, scenario.replications
-        self._summariser = Summariser(
-            setup.market, self._rooms[0].ledger.layout, *size, independent
-        )
+        self._census = Census(setup.market.goals.names, *size) if setup.has_histories else None
         for only, room in zip(self._models, self._rooms, strict=True):
             room.ledger.listeners.append(partial(self._summarise, only))
-        self._rows_each = 1 + record_bidders * setup.market.n_bidders
-        #: Of both tables together, if nobody joins or leaves.
+        self._rows_each = 1 + record_bidders * sum(max(t.keys.count, t.room) for t in setup.traits)
+        #: Of both tables together, if every block is full.
         self.table_rows = recorded_rows(scenario) * self._rows_each
         self._bidder_rows: int | None = None
 
@@ -62,7 +60,7 @@ class Run:
         if followed := worth_following(self._rooms[0].office.founders, setup.blocks):
             behaviour = Behaviour(followed, setup.market, scenario.rounds, scenario.replications)
             for only, model in self._models.items():
-                changes = model.mechanism.learns or model.datacollector.has_reporters
+                changes = model.saleroom.policy.learns or model.datacollector.has_reporters
                 behaviour.watch(model.saleroom, only, changes or bool(setup.own_agents()))
             self._behaviour = behaviour
         return self
@@ -81,11 +79,15 @@ class Run:
             room.ledger.expect(self._setup.scenario.rounds)
 
     def rows_held(self) -> int:
-        return sum(len(room.ledger) for room in self._rooms) * self._rows_each
+        careers = [room.admissions.careers for room in self._rooms]
+        gone = sum(len(each.table) for each in careers if each)
+        return gone + sum(len(room.ledger) for room in self._rooms) * self._rows_each
 
     def forget(self) -> None:
         for room in self._rooms:
             room.ledger.forget()
+        if self.rows_held() >= _ROWS_PER_WRITE // 10:
+            self.firms(at_end=False)
 
     def drain(self) -> tuple[pd.DataFrame, pd.DataFrame | None]:
         """The `rounds` and `bidders` tables since the last call."""
@@ -97,21 +99,34 @@ class Run:
             self._bidder_rows = (self._bidder_rows or 0) + len(bidders)
         return rounds, bidders
 
+    def firms(self, at_end: bool) -> pd.DataFrame | None:
+        """The rows of the `firms` table since the last call."""
+        if self._census is None:
+            return None
+        parts = []
+        for only, room in zip(self._models, self._rooms, strict=True):
+            table = room.admissions.careers.table  # type: ignore[union-attr]
+            for rows in [table.gone(take=True), *([table.present()] if at_end else [])]:
+                parts.append(rows if only is None else rows.assign(replication=only + 1))
+        rows = in_order(parts, self._setup.scenario.replications)
+        self._census.add(rows)
+        return rows
+
     def overview(self) -> Overview:
-        figures = describe(self._setup.scenario, self._rooms, self._summariser)
+        """Call it after `firms` has given its last rows."""
         usual = recorded_rows(self._setup.scenario) * self._setup.market.n_bidders
-        if self._bidder_rows not in (None, usual):
-            figures["bidder_rows"] = self._bidder_rows
-        return Overview(
-            scenario=self._setup.resolved(),
-            summary=stamped("run", figures),
-            series=self._summariser.series(),
-            learning=self._behaviour.over_time() if self._behaviour else None,
-            bid_functions=self._behaviour.bid_functions() if self._behaviour else None,
+        rows, behaviour = self._bidder_rows, self._behaviour
+        return _overview(
+            self._setup.resolved(),
+            self._account,
+            self._census,
+            {} if rows is None or rows == usual else {"bidder_rows": rows},
+            learning=behaviour.over_time() if behaviour else None,
+            bid_functions=behaviour.bid_functions() if behaviour else None,
         )
 
     def _summarise(self, only: int | None, block: Block, metrics: Columns) -> None:
-        self._summariser.add(block.first_round, metrics, only)
+        self._account.add(block.first_round, metrics, only)
 
 
 def _interleaved(tables: Sequence[pd.DataFrame | None]) -> pd.DataFrame | None:
@@ -127,68 +142,23 @@ def _interleaved(tables: Sequence[pd.DataFrame | None]) -> pd.DataFrame | None:
 def overview_so_far(model: AuctionModel) -> Overview:
     """The rounds of a model that has recorded each one, summed up as a run's would be."""
     room, scenario = model.saleroom, model.config
-    independent = not (any(p.own_class for p in room.office.founders) or room.office.carries_over())
-    size = room.round, room.replications
-    summariser = Summariser(scenario.market, room.ledger.layout, *size, independent)
-    summariser.add(1, room.ledger.columns())
-    summary = stamped("run", describe(scenario, [room], summariser))
-    return Overview(scenario=scenario, summary=summary, series=summariser.series())
+    account = Account(room.setup, [room], room.round)
+    account.add(1, room.ledger.columns())
+    census = None
+    if room.setup.has_histories:
+        census = Census(scenario.market.goals.names, room.round, room.replications)
+        census.add(model.datacollector.get_table_dataframe("firms"))
+    return _overview(scenario, account, census, {})
 
 
-def describe(scenario: Scenario, rooms: list[Saleroom], summariser: Summariser) -> dict[str, Any]:
-    """The summary of the rounds played, all of which the summariser has had."""
-    market, office = scenario.market, rooms[0].office
-    mechanism = office.rule.mechanism
-    bidders = [p for p in dict.fromkeys([*office.founders, *office.seating.present]) if p.number]
-    strategic = sum(place.manner != "truthful" for place in bidders)
-    rule_changed = any(room.office.rule_changed or room.office.has_own_seller() for room in rooms)
-    reports = ((place, place.report()) for place in bidders if place.agent)
-    figures, favoured = summariser.summary(), int(market.goals.favoured[market.group_codes].sum())
-    return {
-        "seed": scenario.seed,
-        "mechanism": str(scenario.mechanism.name),
-        "rounds": rooms[0].round,
-        "replications": scenario.replications,
-        "minority_bidders": favoured,
-        "majority_bidders": market.n_bidders - favoured,
-        **_goals(market, figures.pop("group_shares"), listed=bool(scenario.groups)),
-        "procurement": market.ceiling is not None,
-        "all_truthful": not strategic,
-        "strategic_bidders": strategic,
-        "mechanism_truthful": bool(mechanism.truthful),
-        "rule_may_have_changed": rule_changed,
-        **figures,
-        "regret_guarantee": None if rule_changed else mechanism.regret_guarantee,
-        "strategy_reports": [
-            {"bidder": place.number, "strategy": place.strategy.name, **report}
-            for place, report in reports
-            if report
-        ],
-    }
-
-
-def _goals(market: Market, allocated_shares: list[Any], listed: bool) -> dict[str, Any]:
-    """With several goals, `target_share` is what they claim together."""
-    goals = market.goals
-    levels: dict[str, Any] = {
-        "gamma": market.gamma if goals.is_pair else None,
-        "target_share": float(goals.lots[goals.owners >= 0].sum()),
-    }
-    if listed:
-        counts = (goals.members @ np.diff(market.edges)).tolist()
-        levels["groups"] = [
-            {
-                "name": name,
-                "share": goal,
-                "within": within,
-                "bidders": count,
-                "allocated_share": got,
-            }
-            for (name, goal, within), count, got in zip(
-                goals.groups, counts, allocated_shares, strict=True
-            )
-        ]
-    return levels
+def _overview(
+    scenario: Scenario, account: Account, census: Census | None, counts: dict[str, int], **more: Any
+) -> Overview:
+    if census:
+        counts = counts | {"firm_rows": census.firms}
+        more |= {"survival": census.survival(), "lifelines": census.lifelines()}
+    summary = stamped("run", account.summary() | counts)
+    return Overview(scenario=scenario, summary=summary, series=account.series(), **more)
 
 
 @no_exit()
@@ -213,13 +183,15 @@ def simulate(
     run.expect_all()
     run.play(lambda _: None)
     rounds, bidders = run.drain()
-    return Result(**vars(run.overview()), rounds=rounds, bidders=bidders, _inputs=frozenset(inputs))
+    tables = {"rounds": rounds, "bidders": bidders, "firms": run.firms(at_end=True)}
+    return Result(**vars(run.overview()), **tables, _inputs=frozenset(inputs))
 
 
 def summarise(setup: Setup) -> Overview:
     """Run a scenario and keep no table."""
     run = Run(setup, record_bidders=False)
     run.play(lambda _: run.forget())
+    run.firms(at_end=True)
     return run.overview()
 
 
@@ -237,14 +209,17 @@ def run_into(
     with (
         TableWriter(folder, "rounds", format) as rounds_file,
         TableWriter(folder, "bidders", format) as bidders_file,
+        TableWriter(folder, "firms", format) as firms_file,
     ):
 
         def write(played: int) -> None:
-            if run.rows_held() >= _ROWS_PER_WRITE or played == setup.scenario.rounds:
-                rounds, bidders = run.drain()
-                rounds_file.write(rounds)
-                if bidders is not None:
-                    bidders_file.write(bidders)
+            if (at_end := played == setup.scenario.rounds) or run.rows_held() >= _ROWS_PER_WRITE:
+                tables = *run.drain(), run.firms(at_end)
+                for file, table in zip(
+                    (rounds_file, bidders_file, firms_file), tables, strict=True
+                ):
+                    if table is not None:
+                        file.write(table)
             progress(played)
 
         run.play(write)

@@ -6,22 +6,28 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Floats
+from ..errors import AuctionError
 from ..scenario.setup import Setup
 from ..values.source import ValueSource
+from .admissions import Admissions
 from .block import Block
+from .careers import Careers
 from .latest import Latest
 from .ledger import Ledger
 from .office import Office
-from .roster import Seating
+from .policy import Policy
+from .seating import Seating
 
 
 class Saleroom:
-    """All of a model that is not Mesa's: the round, its record, and the `office` for changes."""
+    """All of a model that is not Mesa's: the round, its record, and the means of changing it."""
 
     def __init__(
         self, setup: Setup, source: ValueSource, ledger: Ledger, rounds_at_once: int
     ) -> None:
-        self.office = Office(setup, source)
+        self.setup, self.office = setup, Office(setup, source)
+        self.admissions = Admissions(self.office, setup)
+        self.policy = Policy(self.office, setup, source.chance)
         self.ledger = ledger
         self.replications = source.chance.replications
         self.latest = Latest(ledger.layout, self.replications)
@@ -38,34 +44,76 @@ class Saleroom:
         Each phase works on rows: the replications of a round, or of many. A failure before the
         sale leaves the round to be played again; after the sale it counts, whatever happens.
         """
-        office = self.office
+        office, policy, careers = self.office, self.policy, self.admissions.careers
+        if careers or self.round + rounds >= policy.next_change or policy.seller is None:
+            rounds = self._changes_and_arrivals(rounds, careers)
         seating, bidding, rule = office.open_round()
         try:
-            if rounds > 1 and office.carries_over():
-                rounds = 1
-            values = bidding.values(self._source.upcoming(rounds, self.rounds_at_once))
-            bids = bidding.bids(values)
-            numbers = seating.numbers
-            if office.changed or not seating.in_order:
-                numbers, values, bids = _seated(seating, values, bids)
-            awards = rule.sell(bids, office.tickets)
+            rounds = 1 if rounds == 1 or self.carries_over() else rounds
+            of_firms: Any = ()
+            draws = self._source.upcoming(rounds, self.rounds_at_once)
+            if careers:
+                values = careers.with_edge(bidding.values(careers.attending(draws)), seating)
+                bids = careers.limited(bidding.bids(values))
+                numbers, values, bids, *of_firms = careers.seated(seating, values, bids)
+            else:
+                values = bidding.values(draws)
+                numbers, bids = seating.numbers, bidding.bids(values)
+                if office.changed or not seating.in_order:
+                    numbers, values, bids = _seated(seating, values, bids)
+            awards = rule.sell(bids, policy.tickets)
         except BaseException:
             office.close_round()
             raise
-        block = Block(
-            self.round + 1, self.replications, seating.market, numbers, values, bids, awards
-        )
+        when = self.round + 1, self.replications
+        block = Block(*when, seating.market, numbers, values, bids, awards, *of_firms)
         try:
-            self._announce(block, seating)
             try:
+                self._announce(block, seating)
+                if careers:
+                    careers.settle(block, seating)
                 bidding.learn(block, rule)
                 if rule.mechanism.learns:
                     rule.learn(bids, awards)
             finally:
                 office.close_round()
             bidding.step()
-            office.seller_step()
+            policy.step()
         finally:
+            self._exits_and_record(block, seating, careers) if careers else self.ledger.record(
+                block
+            )
+
+    def carries_over(self) -> bool:
+        """Whether the next round can depend on those before it."""
+        learns = self.office.plan().learns() or self.office.rule.mechanism.learns
+        return bool(learns or self.admissions.careers or self.has_own_agents())
+
+    def has_own_agents(self) -> bool:
+        return bool(self.office.plan().own) or self.policy.has_own_seller()
+
+    def _changes_and_arrivals(self, rounds: int, careers: Careers | None) -> int:
+        """Returns how many of the rounds can be played before the next change."""
+        office, policy, round = self.office, self.policy, self.round + 1
+        office.require_no_round()
+        if policy.seller is None and office.places:
+            raise AuctionError("the seller has been removed; make a new one, with Seller(model)")
+        office.calendar.round = round
+        if round >= min(policy.next_change, office.seating.outgrown_in):
+            self.ledger.flush()  # its listeners may ask the rule about the rounds so far
+            office.changed = True
+            if round >= policy.next_change:
+                policy.begin_period()
+        if careers:
+            self.admissions.let_in(careers)
+        return int(min(rounds, policy.next_change - round))
+
+    def _exits_and_record(self, block: Block, seating: Seating, careers: Careers) -> None:
+        try:
+            left = careers.review(block, seating, self.ledger.record_bidders)
+            self.admissions.let_go(careers, left)
+        finally:
+            self.office.calendar.round += 1
             self.ledger.record(block)
 
     def _announce(self, block: Block, seating: Seating) -> None:

@@ -1,5 +1,6 @@
 """Summing up a run as it goes, in memory that does not grow with its length."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -29,10 +30,15 @@ _SPLIT: dict[str, Ratio] = {
 }
 
 
-def bin_edges(rounds: int) -> np.ndarray:
-    """Bin `i` holds the rounds after `edges[i]`, up to and including `edges[i + 1]`."""
+def bin_edges(rounds: int, breaks: Sequence[int] = ()) -> np.ndarray:
+    """Bin `i` holds the rounds after `edges[i]`, up to and including `edges[i + 1]`.
+
+    The nearest edge moves to each of the `breaks`, so that no bin blends two policies.
+    """
     bins = min(rounds, _BINS)
-    return np.arange(bins + 1) * rounds // bins
+    edges = np.arange(bins + 1) * rounds // bins
+    moved = [np.abs(edges - each).argmin() for each in breaks]
+    return np.unique([*np.delete(edges, moved), 0, *breaks, rounds])
 
 
 @kernel
@@ -69,7 +75,13 @@ class Summariser:
     """Listens to every round of a run, and gives its summary and its binned series."""
 
     def __init__(
-        self, market: Market, layout: Layout, rounds: int, replications: int, independent: bool
+        self,
+        market: Market,
+        layout: Layout,
+        rounds: int,
+        replications: int,
+        independent: bool,
+        breaks: Sequence[int] = (),
     ) -> None:
         """Unless rounds are `independent` of each other, only replications give an interval."""
         self._rounds, self._replications, self._independent = rounds, replications, independent
@@ -83,7 +95,7 @@ class Summariser:
             "unit_price": (layout.money[:1], layout.allocated),
             **{name: ((won,), layout.allocated) for name, won in self._shares.items()},
         }
-        self._edges = bin_edges(rounds)
+        self._edges = bin_edges(rounds, breaks)
         width = len(self._summed)
         self._sums = np.zeros((width, len(self._edges) - 1, replications))
         # Products are taken about the first block's means, so that variances keep their digits.
@@ -98,7 +110,7 @@ class Summariser:
         with_minority = metrics["minority_bid"].astype(float)
         regret_with = metrics["regret"] * with_minority
         split = with_minority, 1 - with_minority, regret_with, metrics["regret"] - regret_with
-        columns = [*(metrics[name] for name in self._summed[: -len(split)]), *split]
+        columns = [*(np.asarray(metrics[n], float) for n in self._summed[: -len(split)]), *split]
         self._without_minority += int(np.count_nonzero(~metrics["minority_bid"]))
         first_lane, lanes = (0, self._replications) if only is None else (only, 1)
         rounds = np.arange(first_round, first_round + len(regret_with) // lanes)

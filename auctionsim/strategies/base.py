@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Floats
+from ..arrays import Bools, Floats
 from ..compiled import inline, on_arrays
 from ..errors import AuctionError, located, users_code
+from ..histories import Firms, History
 from ..market import Market
 from ..mechanisms import Mechanism, Outcome
 from ..parts import Part
@@ -36,6 +37,9 @@ class Seat:
     #: For reports, and not for bidding: by column, the strategy that alone settles each bidder's
     #: bids. It is None for an empty seat, and for a `Bidder` subclass.
     lineup: Callable[[], list["Strategy | None"]] = field(repr=False)
+    #: The parts of its history, and if it has any, its own state with an entry a replication.
+    histories: tuple[History, ...] = ()
+    firm: Firms | None = field(repr=False, default=None)
 
 
 class Feedback:
@@ -97,6 +101,12 @@ class Strategy(Part):
 
     def learn(self, feedback: Feedback) -> None:
         """Take note of the round just played."""
+
+    def restart(self, replications: Bools) -> None:
+        """Forget what was learned in these replications, where a new firm has taken the seat.
+
+        A learner without this method plays the replications of a market with arrivals one by one.
+        """
 
     def report(self) -> dict[str, Any]:
         """Numbers about this strategy that belong in the run's summary."""

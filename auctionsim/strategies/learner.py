@@ -5,7 +5,7 @@ from typing import Annotated, ClassVar
 import numpy as np
 from pydantic import Field
 
-from ..arrays import Floats, Ints
+from ..arrays import Bools, Floats, Ints
 from ..errors import AuctionError
 from ..market import in_money
 from .base import Strategy
@@ -42,6 +42,9 @@ class Learner(Strategy):
                 f"bring replications × value_bins × bids down to {_MOST_CELLS:,}"
             )
         self._first_rows = np.arange(seat.replications) * self.value_bins
+
+    def _situations_in(self, replications: Bools) -> Bools:
+        return np.repeat(replications, self.value_bins)
 
     def _checked_grid(self, given: Floats) -> Floats:
         bound, ceiling = self.seat.max_value, self.seat.market.ceiling

@@ -5,9 +5,11 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from ..arrays import Floats
+from ..arrays import Bools, Floats
 from .base import Feedback, register_strategy
 from .learner import BidGrid, Learner, ValueBins, softmax
+
+_NO_REGRET_YET = 1e-6
 
 
 @register_strategy("hedge")
@@ -30,7 +32,11 @@ class Hedge(Learner):
     def start(self) -> None:
         super().start()
         self._earned = np.zeros(self._shape)
-        self._mixing_regret = np.full((self._shape[0], 1), 1e-6)
+        self._mixing_regret = np.full((self._shape[0], 1), _NO_REGRET_YET)
+
+    def restart(self, replications: Bools) -> None:
+        rows = self._situations_in(replications)
+        self._earned[rows], self._mixing_regret[rows] = 0.0, _NO_REGRET_YET
 
     def bid(self, values: Floats) -> Floats:
         self._rows = rows = self._situations(values)
@@ -78,6 +84,10 @@ class Exp3(Learner):
         super().start()
         self._earned = np.zeros(self._shape)
         self._visits = np.ones((self._shape[0], 1))
+
+    def restart(self, replications: Bools) -> None:
+        rows = self._situations_in(replications)
+        self._earned[rows], self._visits[rows] = 0.0, 1.0
 
     def bid(self, values: Floats) -> Floats:
         self._rows = rows = self._situations(values)

@@ -6,7 +6,7 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from ..arrays import Floats
+from ..arrays import Bools, Floats
 from ..compiled import Packed, Written, inline, kernel
 from .base import Feedback, register_strategy
 from .learner import BidGrid, Learner, ValueBins
@@ -45,20 +45,26 @@ class QLearning(Learner):
     def start(self) -> None:
         super().start()
         most = self.seat.max_value / (1 - self.discount)
-        self._q = np.full(self._shape, most if self.initial_q is None else self.initial_q, float)
-        # By replication: the last situation, the bid played, and the best bid there.
-        self._played = np.full((3, self.seat.replications), -1)
+        self._first_q = most if self.initial_q is None else self.initial_q
+        self._q = np.full(self._shape, self._first_q, float)
+        # By replication: the last situation, the bid played, the best bid there, and the round
+        # from which its exploration decays.
+        self._played = np.repeat([[-1], [-1], [-1], [0]], self.seat.replications, axis=1)
         self._memory = _Memory()
+
+    def restart(self, replications: Bools) -> None:
+        self._q[self._situations_in(replications)] = self._first_q
+        self._played[:, replications] = [-1], [-1], [-1], [self._memory.rounds]
 
     def bid(self, values: Floats) -> Floats:
         memory, turn = self._memory, self._memory.rounds % _DRAWN_AHEAD
         if turn == 0:
             memory.draws = self.seat.rng.random((_DRAWN_AHEAD, len(values)))
-        chance = self.exploration * math.exp(-self.decay * memory.rounds)
+        schedule = memory.rounds, self.exploration, self.decay
         told, memory.told, memory.rounds = memory.told, _NOTHING, memory.rounds + 1
         situations, draws = self._situations(values), memory.draws[turn]
         rate, discount = self.learning_rate, self.discount
-        _turn(self._q, self._played, *told, situations, draws, chance, rate, discount)
+        _turn(self._q, self._played, *told, situations, draws, *schedule, rate, discount)
         return self._bids(values, self._played[1])
 
     def learn(self, feedback: Feedback) -> None:
@@ -86,15 +92,20 @@ def _turn(
     payment: Floats,
     situations: Packed,
     draws: Packed,
-    chance: float,
+    round: int,
+    exploration: float,
+    decay: float,
     learning_rate: float,
     discount: float,
 ) -> None:
     """Learn from the last round, if the bidder had a value in it, and choose the next bid."""
+    usual = exploration * math.exp(-decay * round)
     for at in range(len(situations)):
+        born = played[3, at]
+        chance = exploration * math.exp(-decay * (round - born)) if born else usual
         now, before, bid = situations[at], played[0, at], played[1, at]
         best = played[2, at] if now == before else _greedy(q, now)
-        if len(value) and not np.isnan(value[at]):
+        if len(value) and before >= 0 and not np.isnan(value[at]):
             reward, worth = allocation[at] * value[at] - payment[at], q[before, bid]
             q[before, bid] = worth + learning_rate * (reward + discount * q[now, best] - worth)
             if now == before and (bid != best or q[before, bid] < worth):

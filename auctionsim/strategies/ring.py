@@ -26,14 +26,14 @@ class Ring(Strategy):
         return values.copy()
 
 
-def collude(members: Iterable[tuple[int, Ring]], bids: Floats) -> None:
+def collude(members: Iterable[tuple[int, Ring, str]], bids: Floats) -> None:
     """Turn the bids of all but each ring's best member into cover bids of 0, in place.
 
-    Each member comes with its column of `bids`.
+    Each member comes with its column of `bids` and its group.
     """
     rings = defaultdict(list)
-    for column, member in members:
-        rings[member.label, member.one_per_group and member.seat.group].append(column)
+    for column, member, group in members:
+        rings[member.label, member.one_per_group and group].append(column)
     for columns in rings.values():
         own = bids[:, columns]
         bids[:, columns] = own * (np.arange(len(columns)) == leaders(own).column[:, None])

@@ -20,6 +20,7 @@ class Purpose(IntEnum):
     STUDY = 5
     CORRELATION = 6
     MESA = 7
+    HISTORY = 8
 
 
 def stream(seed: int, purpose: Purpose, *owner: int) -> np.random.Generator:

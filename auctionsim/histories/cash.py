@@ -1,0 +1,30 @@
+"""Staying in business."""
+
+import numpy as np
+
+from ..errors import AuctionError
+from .base import HISTORIES, History, NotNegative
+from .firms import Firms
+
+
+@HISTORIES.register("cash")
+class Cash(History):
+    """A firm keeps its profit, up to `most`, and pays `overhead` a round. In debt, it leaves."""
+
+    keeps = ("cash",)
+
+    def __init__(
+        self, start: NotNegative, overhead: NotNegative = 0.0, most: NotNegative | None = None
+    ) -> None:
+        if most is not None and most < start:
+            raise AuctionError(f"most is {most:g}; give at least the cash at the start, {start:g}")
+        self.at_start, self.overhead, self.most = start, overhead, np.inf if most is None else most
+
+    def start(self, firms: Firms) -> None:
+        firms.cash = self.at_start
+
+    def settle(self, firms: Firms) -> None:
+        firms.cash = np.minimum(self.most, firms.cash + firms.utility - self.overhead)
+
+    def review(self, firms: Firms) -> None:
+        firms.leaves |= firms.cash < 0

@@ -1,0 +1,48 @@
+"""The policies of a scenario, one after another."""
+
+from collections.abc import Sequence
+from contextlib import AbstractContextManager, nullcontext
+from typing import NamedTuple
+
+from ..errors import AuctionError, located
+from ..goals import Goals
+from ..market import Market
+from ..mechanisms import MECHANISMS, Mechanism, make_mechanism
+from ..plugins import checked_parameters
+from ..values.laws import Law
+from .checks import goals_by_period
+from .tables import Choice, PolicyChange, Tables
+
+
+class Period(NamedTuple):
+    #: Counted from 0.
+    number: int
+    first_round: int
+    goals: Goals
+    choice: Choice
+    mechanism_class: type[Mechanism]
+    #: What begins it; None for the first.
+    change: PolicyChange | None
+
+    def mechanism(self, market: Market, priors: Sequence[Law]) -> Mechanism:
+        """A new instance."""
+        with _at_change(self.number, ": "):
+            return make_mechanism(self.mechanism_class, market, priors, **self.choice.parameters)
+
+
+def periods_of(tables: Tables) -> list[Period]:
+    periods, choice = [], tables.mechanism
+    changes = [None, *(tables.changes or [])]
+    for number, (change, goals) in enumerate(zip(changes, goals_by_period(tables), strict=True)):
+        choice = (change and change.mechanism) or choice
+        with _at_change(number, "."), located("mechanism", "."):
+            cls = MECHANISMS.find(choice.name, tables.plugin_folder)
+            for supplied in {"market", "priors"} & set(choice.parameters):
+                raise AuctionError(f"{supplied} cannot be set here; describe it under [[bidders]]")
+            checked_parameters(cls, choice.parameters)
+        periods.append(Period(number, change.round if change else 1, goals, choice, cls, change))
+    return periods
+
+
+def _at_change(number: int, joiner: str) -> AbstractContextManager[None]:
+    return located(f"changes[{number - 1}]", joiner) if number else nullcontext()
