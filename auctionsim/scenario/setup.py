@@ -260,7 +260,13 @@ def _registry(key: str) -> Registry[Any]:
     return BIDDERS if key == "agent" else SELLERS
 
 
+# Writing these out would make an unfinished sweep of an earlier release seem another one.
+_OFF_UNLESS_GIVEN = ("min_allocation",)
+
+
 def _add_defaults(choice: dict[str, Any], cls: type) -> None:
     for key, parameter in parameters_of(cls).items():
+        if is_built_in(cls) and key in _OFF_UNLESS_GIVEN:
+            continue
         if isinstance(parameter.default, str | int | float) and parameter.default != float("inf"):
             choice[key] = choice.pop(key, parameter.default)
