@@ -40,30 +40,40 @@ class Curve:
 
     def __call__(self, x: Floats) -> Floats:
         """The curve at each point of a one-dimensional array. NaN stays NaN."""
-        heights = np.empty(len(x))
-        _evaluate(self._knots, self._guide, self._per_unit, np.ascontiguousarray(x, float), heights)
+        heights, cells = np.empty(len(x)), np.empty(len(x), np.uint32)
+        x = np.ascontiguousarray(x, float)
+        _evaluate(self._knots, self._guide, self._per_unit, x, cells, heights)
         return heights
 
 
 @kernel
-def _evaluate(knots: Packed, guide: Packed, per_unit: float, xs: Packed, heights: Written) -> None:
-    """Cells are unsigned, which spares the test for an index from the end."""
+def _evaluate(
+    knots: Packed, guide: Packed, per_unit: float, xs: Packed, cells: Written, heights: Written
+) -> None:
+    """Short loops let the processor take several points, and wait for several reads, at once.
+
+    Cells are unsigned, which spares the test for an index from the end.
+    """
     first, last, last_bucket, one = knots[0, 0], knots[-2, 0], len(guide) - 2.0, np.uint64(1)
     for at in range(len(xs)):
-        x = xs[at] if xs[at] > first else first
-        x = x if x < last else last
+        x = first if xs[at] < first else xs[at]
+        heights[at] = x = last if x > last else x
         position = (x - first) * per_unit
-        bucket = np.uint32(position if position < last_bucket else last_bucket)
-        cell = np.uint64(guide[bucket])
+        cells[at] = np.int32(position if position < last_bucket else last_bucket)
+    for at in range(len(xs)):
+        cells[at] = guide[cells[at]]
+    for at in range(len(xs)):
+        x, cell = heights[at], np.uint64(cells[at])
         cell += np.uint64(x >= knots[cell + one, 0])
         if x >= knots[cell + one, 0]:
+            position = (x - first) * per_unit
+            bucket = np.uint64(position if position < last_bucket else last_bucket)
             latest = np.uint64(guide[bucket + one])
             while cell < latest:
                 middle = (cell + latest + one) >> one
                 cell, latest = (middle, latest) if x >= knots[middle, 0] else (cell, middle - one)
         height, top = (x - knots[cell, 0]) * knots[cell, 2] + knots[cell, 1], knots[cell + one, 1]
-        height = height if height < top else top
-        heights[at] = height if xs[at] == xs[at] else np.nan
+        heights[at] = top if height > top else height
 
 
 def tabulate(
