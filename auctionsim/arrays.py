@@ -64,27 +64,34 @@ def _rank(entries: Packed, edges: Ints, missing: float, top: Written) -> None:
 def rank_into(entries: Floats, edges: Any, missing: float, top: Floats) -> None:
     """`ranked`, for a kernel to call. `entries` is indexed by column and row."""
     for stretch in range(len(top)):
-        column, best, second = top[stretch, 0], top[stretch, 1], top[stretch, 2]
-        first = min(edges[stretch], len(entries) - 1)  # the last stretch may be empty
-        for row in range(len(best)):
-            column[row], best[row], second[row] = first, -np.inf, missing
-        for at in range(edges[stretch], edges[stretch + 1]):
-            candidates = entries[at]
-            for row in range(len(best)):
-                # Selections, unlike branches, can be made for several rows at once.
-                entry, leader, most, next_most = (
-                    candidates[row],
-                    column[row],
-                    best[row],
-                    second[row],
-                )
-                entry = entry if entry > -np.inf else -np.inf
-                beaten = most if most < entry else entry
-                second[row] = beaten if beaten > next_most else next_most
-                column[row] = at if entry > most else leader
-                best[row] = entry if entry > most else most
+        start, best = edges[stretch], top[stretch, 1]
+        begin_ranking(min(start, len(entries) - 1), missing, top[stretch])  # it may be empty
+        go_on_ranking(entries, start, edges[stretch + 1], top[stretch])
         for row in range(len(best)):
             best[row] = best[row] if best[row] > missing else missing
+
+
+@inline
+def begin_ranking(first: int, missing: float, top: Floats) -> None:
+    column, best, second = top[0], top[1], top[2]
+    for row in range(len(best)):
+        column[row], best[row], second[row] = first, -np.inf, missing
+
+
+@inline
+def go_on_ranking(entries: Floats, start: int, stop: int, top: Floats) -> None:
+    """Let further columns challenge the leaders in `top`."""
+    column, best, second = top[0], top[1], top[2]
+    for at in range(start, stop):
+        candidates = entries[at]
+        for row in range(len(best)):
+            # Selections, unlike branches, can be made for several rows at once.
+            entry, leader, most, next_most = candidates[row], column[row], best[row], second[row]
+            entry = entry if entry > -np.inf else -np.inf
+            beaten = most if most < entry else entry
+            second[row] = beaten if beaten > next_most else next_most
+            column[row] = at if entry > most else leader
+            best[row] = entry if entry > most else most
 
 
 @inline

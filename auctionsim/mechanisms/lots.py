@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..arrays import Bools, Floats, Ints, by_column, rank_into
+from ..arrays import Bools, Floats, Ints, begin_ranking, by_column, go_on_ranking
 from ..compiled import Packed, Written, inline, kernel
 from ..market import Market
 from .awards import COLUMN, PAYMENT, SHARE, Awards
@@ -50,42 +50,30 @@ class LotRule(GoalRule):
 def lot_leaders(market: Market, bids: Floats) -> Packed:
     """The two best bids for each lot, for `leaders_at` to read. A missing one is −∞."""
     eligible = market.goals.eligible
-    top = np.empty((len(eligible) + eligible.shape[1], 3, len(bids)))
+    top = np.empty((len(eligible), 3, len(bids)))
     _rank_lots(by_column(bids), market.edges, eligible, top)
-    return top[: len(eligible)]
+    return top
 
 
 @kernel
 def _rank_lots(bids: Packed, edges: Ints, eligible: Bools, top: Written) -> None:
-    groups = top[len(eligible) :]
-    rank_into(bids, edges, -np.inf, groups)
-    pool_into(groups, eligible, top[: len(eligible)])
-
-
-@inline
-def pool_into(groups: Floats, eligible: Bools, top: Floats) -> None:
-    """From each group's leaders, those of each set of `eligible` groups. The first wins ties."""
-    for pool in range(len(top)):
-        begun = False
-        for group in range(len(groups)):
-            if eligible[pool, group]:
-                _join(groups[group], top[pool], begun)
-                begun = True
-
-
-@inline
-def _join(group: Floats, pool: Floats, begun: bool) -> None:
-    if not begun:
-        for field in range(3):
-            for row in range(pool.shape[1]):
-                pool[field, row] = group[field, row]
-        return
-    for row in range(pool.shape[1]):
-        column, best, second = pool[0, row], pool[1, row], pool[2, row]
-        rival, rivals_best, rivals_second = group[0, row], group[1, row], group[2, row]
-        pool[0, row] = rival if rivals_best > best else column
-        pool[1, row] = max(best, rivals_best)
-        pool[2, row] = max(min(best, rivals_best), max(second, rivals_second))
+    groups = len(edges) - 1
+    for lot in range(len(top)):
+        # If the lot before is for the first of this one's groups, their ranking is done.
+        done = groups if lot else 0
+        while done and not eligible[lot - 1, done - 1]:
+            done -= 1
+        for group in range(done):
+            done = done if eligible[lot, group] == eligible[lot - 1, group] else 0
+        if done:
+            for field in range(3):
+                for row in range(top.shape[2]):
+                    top[lot, field, row] = top[lot - 1, field, row]
+        else:
+            begin_ranking(0, -np.inf, top[lot])
+        for group in range(done, groups):
+            if eligible[lot, group]:
+                go_on_ranking(bids, edges[group], edges[group + 1], top[lot])
 
 
 @inline

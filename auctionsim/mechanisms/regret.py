@@ -10,14 +10,19 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Floats, Ints, leaders_at
+from ..arrays import Floats, Ints
 from ..compiled import Packed, Written, inline, kernel
 from ..market import Market
-from .awards import PAYMENT, SHARE, Awards, no_awards, payment_for, put
+from .awards import PAYMENT, SHARE, Awards, payment_for
 from .equitable import AbsentMinority, MinAllocation
 from .lots import LotRule, Regroup, as_they_are, gather, lot_leaders, passing_outward
 from .registry import register_mechanism
 from .regret_bounds import regret_bounds
+
+# What the kernels pass on, for each lot's winner: h/L without its bid, but at least the level
+# below which the least is sold; the logarithm of that; and its bid. Last come h/L with every
+# bid, its logarithm, and L.
+_LEVELS, _LOGS, _BIDS = range(3)
 
 
 @register_mechanism("regret")
@@ -69,68 +74,62 @@ def sell_without_goal(market: Market, bids: Floats, min_allocation: float = 0.0)
 
 
 def _sold(market: Market, bids: Floats, regroup: Regroup, least: float) -> Awards:
-    lots, enclosing = market.goals.lots, market.goals.enclosing
-    top, bounds = regroup(lot_leaders(market, bids)), regroup(market.lot_bounds[:, None])
-    awards, work = no_awards(len(lots), len(bids)), np.empty((len(lots) + 3, len(bids)))
-    floor = math.exp(least - 1)
-    _find_levels(top, bounds, lots, enclosing, floor, awards, work)
-    _award(top, work, np.log(work[2:]), least, floor, awards)  # NumPy takes eight logs at once
+    goals, floor = market.goals, math.exp(least - 1)
+    awards, bounds = regroup(lot_leaders(market, bids)), regroup(market.lot_bounds[:, None])
+    work = np.empty((3, len(awards) + 1, len(bids)))
+    _find_levels(bounds, goals.lots, goals.enclosing, floor, awards, work)
+    np.log(work[_LEVELS], work[_LOGS])  # NumPy takes eight logarithms at once
+    _award(work, least, floor, awards)
     return awards
 
 
 @kernel
 def _find_levels(
-    top: Packed,
-    bounds: Packed,
-    lots: Floats,
-    enclosing: Ints,
-    floor: float,
-    awards: Written,
-    work: Written,
+    bounds: Packed, lots: Floats, enclosing: Ints, floor: float, awards: Written, work: Written
 ) -> None:
-    """Each winner's lots, with what its bid adds to h in place of a payment.
-
-    `work` gets h and L; then h/L, and that without each winner's bid, but at least `floor`.
-    """
-    rows, hindsight, most, levels = range(top.shape[2]), work[0], work[1], work[2:]
+    """Each lot's leaders give way to its winner's lots, and to what its bid adds to h."""
+    rows, hindsight, most = range(awards.shape[2]), work[_LEVELS, -1], work[_BIDS, -1]
     for row in rows:
         hindsight[row] = most[row] = 0.0
     for lot in range(len(lots)):
-        size, bound = lots[lot], bounds[lot, 0] if len(rows) else 0.0
+        size, bid, award = lots[lot], work[_BIDS, lot], awards[lot]
         for row in rows:
-            winner, best, second = leaders_at(top, lot, row)
-            put(awards, row, lot, winner, size, size * (best - max(second, 0.0)))
-        for row in rows:
-            hindsight[row] += size * top[lot, 1, row]
-            most[row] += size * (bounds[lot, row] if bounds.shape[1] > 1 else bound)
+            best, second = award[1, row], max(award[2, row], 0.0)
+            bid[row], award[SHARE, row], award[PAYMENT, row] = best, size, size * (best - second)
+            hindsight[row] += size * best
+        _add(size, bounds[lot], most)
     gather(awards, enclosing)
-    for row in rows:
-        levels[0, row] = max(hindsight[row] / most[row], floor)
     for lot in range(len(lots)):
+        level, added = work[_LEVELS, lot], awards[lot, PAYMENT]
         for row in rows:
-            without_winner = hindsight[row] - awards[lot, PAYMENT, row]
-            levels[1 + lot, row] = max(without_winner / most[row], floor)
-
-
-@kernel
-def _award(
-    top: Packed, work: Packed, logs: Packed, least: float, floor: float, awards: Written
-) -> None:
-    most, levels = work[1], work[2:]
-    for lot in range(len(awards)):
-        for row in range(top.shape[2]):
-            # Exactly the least at and below the floor, wherever the logarithm rounds.
-            sold = max((1 + logs[0, row]) * (levels[0, row] > floor), least)
-            rent = least * awards[lot, PAYMENT, row] + most[row] * (
-                _beyond_least(levels[0, row], logs[0, row], least)
-                - _beyond_least(levels[1 + lot, row], logs[1 + lot, row], least)
-            )
-            share = abs(sold) * awards[lot, SHARE, row]
-            awards[lot, SHARE, row] = share
-            awards[lot, PAYMENT, row] = payment_for(share * top[lot, 1, row], rent)
+            level[row] = max((hindsight[row] - added[row]) / most[row], floor)
+    for row in rows:
+        hindsight[row] = max(hindsight[row] / most[row], floor)  # it is the last level
 
 
 @inline
-def _beyond_least(level: float, log: float, least: float) -> float:
-    """The integral of Q - `least` up to h/L = `level`, but for a constant."""
-    return level * (log - least)
+def _add(size: float, bounds: Floats, most: Floats) -> None:
+    """There is a bound for each row, or one for all."""
+    if len(bounds) == 1:
+        part = size * bounds[0]
+        for row in range(len(most)):
+            most[row] += part
+    else:
+        for row in range(len(most)):
+            most[row] += size * bounds[row]
+
+
+@kernel
+def _award(work: Packed, least: float, floor: float, awards: Written) -> None:
+    level, log, most = work[_LEVELS, -1], work[_LOGS, -1], work[_BIDS, -1]
+    for lot in range(len(awards)):
+        level_without, log_without, bid = work[_LEVELS, lot], work[_LOGS, lot], work[_BIDS, lot]
+        share, payment = awards[lot, SHARE], awards[lot, PAYMENT]
+        for row in range(len(share)):
+            # Exactly the least at and below the floor, wherever the logarithm rounds.
+            sold = max(abs(1 + log[row]) * (level[row] > floor), least)
+            # H(h) is least·h, and L·level·(log − least) for what is sold beyond the least.
+            beyond = level[row] * (log[row] - least)
+            beyond -= level_without[row] * (log_without[row] - least)
+            rent, won = least * payment[row] + most[row] * beyond, sold * share[row]
+            share[row], payment[row] = won, payment_for(won * bid[row], rent)

@@ -5,13 +5,22 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from ..arrays import Bools, Floats, Ints, by_column, float_at, place_of, ranked
+from ..arrays import (
+    Bools,
+    Floats,
+    Ints,
+    begin_ranking,
+    by_column,
+    float_at,
+    leaders_at,
+    place_of,
+    ranked,
+)
 from ..compiled import Packed, Written, kernel
 from ..market import Market
 from ..values.laws import Law
 from ..values.virtual import VirtualValue, virtual_value
 from .base import AwardingRule
-from .lots import pool_into
 
 
 class Contest(NamedTuple):
@@ -110,7 +119,16 @@ def _replace_bids(scores: Packed, bids: Written) -> None:
 
 @kernel
 def _pool(groups: Packed, eligible: Bools, top: Written) -> None:
-    pool_into(groups, eligible, top)
+    """From each group's leaders, those of each set of `eligible` groups."""
+    for pool in range(len(top)):
+        begin_ranking(0, -np.inf, top[pool])
+        for group in range(len(groups)):
+            for row in range(top.shape[2] if eligible[pool, group] else 0):
+                leader, best, second = leaders_at(top, pool, row)
+                rival, rivals_best, rivals_second = leaders_at(groups, group, row)
+                top[pool, 0, row] = rival if rivals_best > best else leader
+                top[pool, 1, row] = max(best, rivals_best)
+                top[pool, 2, row] = max(min(best, rivals_best), max(second, rivals_second))
 
 
 @kernel
