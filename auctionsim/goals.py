@@ -47,11 +47,13 @@ class Goals:
         self.favoured: Bools = (self.shares > 0) @ self.members
         #: One goal, and a second group for everybody else: the market of the paper.
         self.is_pair = self.favoured.tolist() == [True, False] and not self.members[1, 0]
+        #: That market, with the names that `[equity]` gives its groups.
+        self.is_usual = self.is_pair and self.names == GROUPS
 
         lots = self._lots()
         if gamma is not None:
             self.odds[0], lots[None] = gamma, 1 / (1 + gamma)
-        #: The lots, innermost first and the open one last, even if nothing is left for it; the
+        #: The lots, innermost first and the open one last, even those with nothing left; the
         #: group that each is for, or -1; and by lot, the groups whose bidders may have it.
         self.lots: Floats = np.array(list(lots.values()))
         self.owners = np.array([-1 if owner is None else owner for owner in lots])
@@ -126,14 +128,15 @@ class Goals:
                         f"{shown(self.names[at])} add up to {inner:g}; give at least that, or "
                         "lower them"
                     )
-                if inner < share * (1 - SHARE_TOLERANCE):
-                    lots[at] = share - inner
+                # A lot of size 0 still takes in those within it that find no bidder.
+                lots[at] = share - inner if inner < share * (1 - SHARE_TOLERANCE) else 0.0
         if (claimed := math.fsum(lots.values())) > 1 + SHARE_TOLERANCE:
             raise AuctionError(
                 f"groups has goals that add up to {claimed:g} of the item; lower them to at most "
                 "1, or say which lie within others"
             )
-        lots[None] = 1 - claimed if claimed < 1 - SHARE_TOLERANCE or len(lots) == 1 else 0.0
+        one_goal = claimed == max(lots.values())
+        lots[None] = 1 - claimed if claimed < 1 - SHARE_TOLERANCE or one_goal else 0.0
         return lots
 
     def __eq__(self, other: object) -> bool:

@@ -189,7 +189,7 @@ class Market:
 
     def __repr__(self) -> str:
         purchase = "" if self.ceiling is None else f", ceiling={self.ceiling}"
-        if self.goals.names != GROUPS or not self.goals.is_pair:
+        if not self.goals.is_usual:
             return f"Market.of_groups({self.goals}, {list(map(list, self.bounds))}{purchase})"
         return (
             f"Market(minority={list(self.minority)}, majority={list(self.majority)}, "

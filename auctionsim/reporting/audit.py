@@ -4,7 +4,7 @@ import re
 
 import pandas as pd
 
-from .content import Report
+from .content import Report, number
 
 #: A list of more than 20 numbers, and its first 10.
 _LONG_LIST = re.compile(r"\[((?:[^,\]]+, ){10})(?:[^,\]]+, ){10}[^\]]+\]")
@@ -21,6 +21,12 @@ def audit_report(mechanism: str, table: pd.DataFrame) -> Report:
         findings.append(f"{mechanism} breaks what it claims: {broken}.")
     else:
         findings.append(f"No counterexample was found to anything that {mechanism} claims.")
+    if (worst := table.attrs.get("searched_worst_case")) is not None:
+        where = _LONG_LIST.sub(r"[\1...]", table.attrs["searched_worst_case_at"])
+        findings.append(
+            f"The searched worst case of regret is {number(float(worst))}, {where}. That is no "
+            f"guarantee: {mechanism} declares none here, and a search can miss a worse case."
+        )
     shown = pd.DataFrame(
         {
             "Property": table["property"],

@@ -1,21 +1,28 @@
 """The figures of a misreporting study."""
 
+from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
 import pandas as pd
 
 from .content import Chart, number
-from .style import GROUP_COLOURS, PALETTE, REFERENCE, legend_below
+from .groups import group_colours
+from .style import PALETTE, REFERENCE, legend_below
 
 _MOST_SCHEMES = 14
+_MOST_PANELS = 3
+_MARKERS = "ox+s^vD<>p*h"
 
 
 def scheme_name(row: Any) -> str:
     members = row.bidders.split()
     if row.scheme != "coalition":
-        return f"{row.scheme} of bidder {members[0]} ({row.group})"
+        into = f" in {row.into}" if hasattr(row, "into") and row.into != row.group else ""
+        return f"{row.scheme} of bidder {members[0]} ({row.group}){into}"
     who = ", ".join(members) if len(members) <= 4 else f"{len(members)} bidders"
+    if hasattr(row, "into"):
+        return f"coalition of {who} ({'several groups' if pd.isna(row.group) else row.group})"
     return f"coalition of {who} ({'both groups' if row.group == 'both' else row.group})"
 
 
@@ -26,36 +33,43 @@ def misreport_charts(
     curves: pd.DataFrame,
     truth: str,
     net: bool,
+    groups: Sequence[str],
 ) -> dict[str, Chart]:
     """`net` says that a scheme's gain leaves out what its members gain alone."""
     beyond = "the best that its members can do alone" if net else "truthful bidding"
     intervals = ", with 95% intervals" * bool(bidders["ex_post_gain_se"].notna().any())
-    cut = f" Only the first {_MOST_SCHEMES} schemes are drawn." * (len(schemes) > _MOST_SCHEMES)
+    cut = ""
+    if len(schemes) > _MOST_SCHEMES:
+        cut = f" Only the {_MOST_SCHEMES} schemes that gain most are drawn."
+        schemes = schemes.nlargest(_MOST_SCHEMES, "gain").sort_index()
+    colours = group_colours(groups)
     firsts = curves[curves["bidder"].isin(curves.groupby("group")["bidder"].min())]
+    panels = firsts["bidder"].nunique()
+    across = min(panels, 2 if panels == 4 else _MOST_PANELS)
     return {
         "gains": Chart(
             "Mean gain over truthful bidding for the bidder of each group who gains most ex post, "
             f"and ex-post gain of each scheme over {beyond}{intervals}.{cut}",
-            partial(
-                _gains, bidders, schemes[:_MOST_SCHEMES], "added by" if net else "in all, with"
-            ),
+            partial(_gains, bidders, schemes, "added by" if net else "in all, with", colours),
         ),
         "utility_by_bid": Chart(
             "Utility against the reported bid, averaged over a sample of the rivals' bids. Lying "
             "pays where a curve rises above its dot, the truthful bid, by more than its jitter.",
             partial(_utility_by_bid, firsts, truth),
-            panels=(1, firsts["bidder"].nunique()),
+            panels=(-(-panels // across), across),
         ),
         "best_response": Chart(
             f"The best bid of a bidder who knows only its own {truth}. It is estimated from a "
             "sample of the rivals' bids, and so scatters. The truthful bid is shown where it is "
             "as good.",
-            partial(_best_response, responses, truth),
+            partial(_best_response, responses, truth, colours),
         ),
     }
 
 
-def _gains(bidders: pd.DataFrame, schemes: pd.DataFrame, lead: str, ax: Any) -> None:
+def _gains(
+    bidders: pd.DataFrame, schemes: pd.DataFrame, lead: str, colours: dict[str, str], ax: Any
+) -> None:
     bars = []
     for group, rows in bidders.dropna(subset="ex_post_gain").groupby("group", sort=False):
         best = rows.loc[rows["ex_post_gain"].idxmax()]
@@ -65,8 +79,8 @@ def _gains(bidders: pd.DataFrame, schemes: pd.DataFrame, lead: str, ax: Any) -> 
     for row in schemes.itertuples():
         bars.append((f"{lead} {scheme_name(row)}", row.gain, row.gain_se, row.group))
     labels, gains, errors, groups = zip(*bars, strict=True)
-    colours = [GROUP_COLOURS.get(group, "#888888") for group in groups]
-    drawn = ax.barh(range(len(labels)), gains, xerr=[1.96 * e for e in errors], color=colours)
+    fills = [colours.get(group, "#888888") for group in groups]
+    drawn = ax.barh(range(len(labels)), gains, xerr=[1.96 * e for e in errors], color=fills)
     ax.bar_label(drawn, [number(float(gain)) for gain in gains], padding=4, fontsize=9)
     ax.set_yticks(range(len(labels)), labels)
     ax.invert_yaxis()
@@ -77,8 +91,10 @@ def _gains(bidders: pd.DataFrame, schemes: pd.DataFrame, lead: str, ax: Any) -> 
 
 
 def _utility_by_bid(curves: pd.DataFrame, truth: str, axes: Any) -> None:
-    panels = getattr(axes, "flat", [axes])
-    for ax, (bidder, rows) in zip(panels, curves.groupby("bidder"), strict=True):
+    panels, bidders = list(getattr(axes, "flat", [axes])), curves.groupby("bidder")
+    for spare in panels[len(bidders) :]:
+        spare.set_visible(False)
+    for ax, (bidder, rows) in zip(panels, bidders, strict=False):
         for colour, (value, curve) in zip(PALETTE, rows.groupby(truth), strict=False):
             curve = curve.sort_values("bid")
             ax.plot(curve["bid"], curve["utility"], color=colour, label=f"{truth} {value:,.3g}")
@@ -90,13 +106,15 @@ def _utility_by_bid(curves: pd.DataFrame, truth: str, axes: Any) -> None:
         legend_below(ax, 2)
 
 
-def _best_response(responses: pd.DataFrame, truth: str, ax: Any) -> None:
+def _best_response(responses: pd.DataFrame, truth: str, colours: dict[str, str], ax: Any) -> None:
     ends = responses[truth].min(), responses[truth].max()
     ax.plot(ends, ends, color=REFERENCE, lw=0.8, label="Truthful")
-    shown = responses[responses["bidder"].isin(responses["bidder"].unique()[:6])]
-    for marker, (bidder, rows) in zip("ox+s^v", shown.groupby("bidder"), strict=False):
+    firsts = responses.groupby("group")["bidder"].min()
+    wanted = list(dict.fromkeys([*firsts, *responses["bidder"]]))[: max(6, len(firsts))]
+    shown = responses[responses["bidder"].isin(wanted)]
+    for marker, (bidder, rows) in zip(_MARKERS, shown.groupby("bidder"), strict=False):
         group = rows["group"].iloc[0]
-        look = {"color": GROUP_COLOURS[group], "ms": 5, "mfc": "none"}
+        look = {"color": colours[group], "ms": 5, "mfc": "none"}
         ax.plot(rows[truth], rows["best_bid"], marker, label=f"Bidder {bidder} ({group})", **look)
     ax.set_title("Best response", loc="left")
     ax.set(xlabel=truth.capitalize(), ylabel="Best bid")

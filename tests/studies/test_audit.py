@@ -154,3 +154,57 @@ def test_only_a_claimed_property_fails_the_command(cli):
     )
     Path("s.toml").write_text(scenario("greedy:Greedy").to_toml())
     assert "Feasibility fails" in cli("audit", "s.toml", "--rounds=50", expect=1).out
+
+
+@pytest.mark.parametrize(
+    "mechanism",
+    [
+        {"name": "regret"},
+        {"name": "regret", "min_allocation": 0.6, "absent_minority": "open"},
+        {"name": "stochastic", "absent_minority": "open"},
+        {"name": "stochastic", "min_allocation": 0.6, "absent_minority": "withhold"},
+        {"name": "set_aside", "absent_minority": "withhold"},
+        {"name": "adaptive_stochastic", "min_allocation": 0.3, "refit_every": 20},
+        {
+            "name": "bid_preference",
+            "preference": {"small": 0.1, "women_owned": 0.3},
+            "pricing": "second",
+        },
+    ],
+    ids=str,
+)
+def test_the_rules_pass_with_nested_goals(mechanism):
+    overrides = {"mechanism": mechanism, "bidders.*.count": 1}
+    table = au.audit(au.load_scenario("nested_goals", overrides), profiles=50)
+    assert failures(table) == set()
+    assert "regret guarantee" not in set(table["property"])
+
+
+def test_a_missed_inner_goal_is_named():
+    market = au.load_scenario("nested_goals", {"bidders.*.count": 1}).market
+    lax = market.like(market.bounds, market.goals.with_shares({"women_owned": 0.04}))
+    sound = au.make_mechanism("set_aside", lax)
+
+    class Lax(au.Mechanism):
+        equitable = True
+
+        def clear(self, bids):
+            return sound.clear(bids)
+
+    table = au.audit(Lax(market), profiles=50)
+    row = table.set_index("property").loc["equity"]
+    assert row["worst_violation"] == pytest.approx(0.01)
+    assert "'women_owned' gets 0.04 and the others 0.96" in row["counterexample"]
+    # Each lot is free to a bidder without a rival: all of them, if it is women-owned, or else
+    # the open one to the large bidder; a women-owned bid would add less than it charges.
+    assert table.attrs["searched_worst_case"] == pytest.approx(0.8)
+    assert "searched worst case of regret is 0.8," in " ".join(audit_report("lax", table).findings)
+
+
+def test_with_a_least_allocation_the_worst_case_is_searched_for():
+    """Selling everything is `set_aside`, under which a lone high bid pays nothing."""
+    table = au.audit(
+        au.make_mechanism("regret", au.Market([1], [1], 0.25), min_allocation=1), profiles=50
+    )
+    assert failures(table) == set()
+    assert table.attrs["searched_worst_case"] == pytest.approx(1)

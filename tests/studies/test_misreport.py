@@ -230,3 +230,29 @@ def test_one_run_of_learners_gets_no_error_bars(cli):
     assert "±" not in " ".join(within_a_round)
     assert "95%" not in report.charts["gains"].caption
     assert "other seeds" in " ".join(report.notes)
+
+
+def test_a_front_is_tried_into_each_group_and_names_stay_text(cli):
+    """Under `set_aside` the large bidder wins the open lot at 0.5; each lot is worth 0.4 more."""
+    outer, inner, other = "=1+1", "<b>$x$[red]", "both"
+    groups = [
+        {"name": outer, "share": 0.23},
+        {"name": inner, "share": 0.05, "within": outer},
+        {"name": other},
+    ]
+    values = {outer: 0.5, inner: 0.5, other: 0.9}
+    bidders = [{"group": group, **constant(value)} for group, value in values.items()]
+    market = au.Scenario(mechanism="set_aside", groups=groups, bidders=bidders)
+    Path("s.toml").write_text(market.to_toml())
+    said = cli("misreport", "s.toml", "--rounds=4", "--out=m", "--no-plots").out
+    assert f"Front of bidder 3 (both) in {inner} gains 0.092" in said
+    assert "coalition of 1, 2, 3 (several groups)" in said
+    assert "<b>$x" not in Path("m/report.html").read_text()
+
+    schemes = pd.read_csv("m/schemes.csv")
+    fronts = schemes[schemes["scheme"] == "front"].set_index(["group", "into"])["gain"]
+    assert len(fronts) == 6
+    assert fronts[other, f"'{outer}"] == pytest.approx(0.18 * 0.4)
+    assert fronts[other, inner] == pytest.approx(0.23 * 0.4)
+    assert not any('"=' in path.read_text() for path in Path("m").glob("*.csv"))
+    assert outer in next(iter(present(Path("m")).tables.values()))["Group"].tolist()

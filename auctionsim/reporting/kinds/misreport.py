@@ -5,6 +5,7 @@ from typing import Any
 
 import pandas as pd
 
+from ...goals import GROUPS
 from ...storage.folder import read_summary
 from ...storage.tables import read_table, table_path
 from ..content import Report, number, percent
@@ -16,10 +17,18 @@ _TEXT = dict.fromkeys(["bidders", "max_gain_values", "max_gain_costs", "max_gain
 def present(folder: Path) -> Report:
     summary = read_summary(folder)
     bidders, schemes, across, responses, curves = (
-        read_table(folder, name, _TEXT) if table_path(folder, name) else pd.DataFrame()
+        _read(folder, name, summary.get("groups", [*GROUPS, "both"]))
         for name in ("misreport", "schemes", "across_rounds", "best_responses", "utility_curves")
     )
     return report_on(summary, bidders, schemes, across, responses, curves)
+
+
+def _read(folder: Path, name: str, groups: list[str]) -> pd.DataFrame:
+    if not table_path(folder, name):
+        return pd.DataFrame()
+    labels = dict.fromkeys(["group", "into"], pd.CategoricalDtype(groups))
+    table = read_table(folder, name, _TEXT | labels)
+    return table.astype({key: object for key in labels if key in table})
 
 
 def report_on(
@@ -78,7 +87,9 @@ def report_on(
         findings,
         _notes(summary, bidders, truth, net),
         tables,
-        misreport_charts(bidders, schemes, responses, curves, truth, net),
+        misreport_charts(
+            bidders, schemes, responses, curves, truth, net, summary.get("groups", GROUPS)
+        ),
         summary.get("command", ""),
     )
 

@@ -26,6 +26,7 @@ TOLERANCE = 1e-9
 _MOST_CELLS = 10_000_000
 #: Varying a bid takes hundreds of auctions a profile, so larger markets get fewer profiles for it.
 _BIDDERS_IN_FULL = 100
+_SEARCHED = "searched worst case"
 
 
 class Violation(NamedTuple):
@@ -42,7 +43,8 @@ def audit(
     The table has a row a property: whether the mechanism `claimed` it, whether it `holds` as far
     as the search can tell, the `worst_violation` and its `counterexample`. With a scenario, its own
     rounds are tried too, and a mechanism that learns is tested before and after them. There
-    is a row for the regret guarantee if the mechanism declares one.
+    is a row for the regret guarantee if the mechanism declares one. If it declares none, and has
+    several goals or a `min_allocation`, `attrs["searched_worst_case"]` is the most regret found.
     """
     if isinstance(subject, Mechanism):
         mechanisms, setup = [subject], None
@@ -96,26 +98,35 @@ def audit(
     columns = ["property", "claimed", "holds", "worst_violation", "counterexample"]
     table = pd.DataFrame(rows, columns=columns)
     table.attrs["notes"] = list(_limits(mechanism, len(bids)))
+    if _SEARCHED in worst:
+        size, example = worst[_SEARCHED]
+        table.attrs |= {"searched_worst_case": size, "searched_worst_case_at": example}
     return table
 
 
 def _limits(mechanism: Mechanism, profiles: int) -> Iterator[str]:
     """What the search left out."""
     market = mechanism.market
-    if _sells_without_minority(mechanism):
+    if (absent := _when_absent(mechanism)) != "no_sale" and not market.goals.is_usual:
+        whose = "it and every goal within it" if absent == "withhold" else "it"
+        yield (
+            f"A goal was tested only in auctions in which {whose} had a bidder. In the others this "
+            "rule still sells, as its absent_minority asks, and that can break the goal."
+        )
+    elif absent != "no_sale":
         yield (
             "Equity was tested only in auctions with a minority bid. In the others this rule sells "
             "to the majority, as its absent_minority asks, and that breaks equity."
         )
-    if max(len(market.minority), len(market.majority)) > _picks(market):
+    if max(map(len, market.bounds)) > _picks(market):
         yield (
             f"Lies were tried for up to {_picks(market)} bidders a group and for its best, in "
             f"{len(_varied_rows(market, profiles)):,} of the {profiles:,} profiles of bids."
         )
 
 
-def _sells_without_minority(mechanism: Mechanism) -> bool:
-    return getattr(mechanism, "absent_minority", "no_sale") != "no_sale"
+def _when_absent(mechanism: Mechanism) -> str:
+    return getattr(mechanism, "absent_minority", "no_sale")
 
 
 def _picks(market: Market) -> int:
@@ -131,8 +142,9 @@ def _varied_rows(market: Market, rows: int) -> Ints:
 def awkward_bids(market: Market, rng: np.random.Generator, rows: int) -> Floats:
     """Rich in ties, zeros, bounds and absences, and in low bids even where bidders are many."""
     shape = (rows, market.n_bidders)
-    ceilings = np.where(rng.random((rows, 2)) < 0.3, rng.random((rows, 2)), 1.0)
-    reach = np.repeat(ceilings, [len(market.minority), len(market.majority)], axis=1)
+    by_group = rows, len(market.bounds)
+    ceilings = np.where(rng.random(by_group) < 0.3, rng.random(by_group), 1.0)
+    reach = ceilings[:, market.group_codes]
     eighths = np.round(rng.integers(0, 9, shape) * reach) / 8
     kinds = [
         rng.random(shape) * reach * market.max_values,
@@ -157,7 +169,7 @@ class _Auditor:
         yield "individual rationality", self._rationality()
         yield "equity", self._equity()
         yield "price protection", self._price_protection()
-        for group in self._market.split(np.arange(self._market.n_bidders)):  # type: ignore[arg-type]
+        for group in self._market.by_group(np.arange(self._market.n_bidders)):
             picks = np.linspace(0, len(group) - 1, min(len(group), _picks(self._market)))
             for column in group[picks.astype(int)].astype(int).tolist():
                 yield "incentive compatibility", self._incentives(np.full(len(self._bids), column))
@@ -166,7 +178,11 @@ class _Auditor:
                 best = np.nan_to_num(self._bids[:, group.astype(int)], nan=-1).argmax(axis=1)
                 yield "incentive compatibility", self._incentives(best + int(group[0]))
         if (guarantee := declared_guarantee(self._mechanism)) is not None:
-            yield "regret guarantee", self._regret(guarantee)
+            regret, where = self._worst_regret()
+            example = f"{where} the regret is {regret:.6g}, above the declared {guarantee:.6g}"
+            yield "regret guarantee", Violation(regret - guarantee, example)
+        elif not self._market.goals.is_pair or getattr(self._mechanism, "min_allocation", None):
+            yield _SEARCHED, self._worst_regret()
 
     def _feasibility(self) -> Violation:
         to_absentees = (np.abs(self._shares) * np.isnan(self._bids)).max(axis=1)
@@ -185,36 +201,52 @@ class _Auditor:
         return Violation(size, f"{self._at(row)} truthful bidder {column + 1} loses {size:.6g}")
 
     def _equity(self) -> Violation:
-        minority, majority = map(row_sums, self._market.split(self._shares))
-        shortfall = self._market.share * (minority + majority) - minority
-        if _sells_without_minority(self._mechanism):
-            shortfall[np.isnan(self._market.split(self._bids)[0]).all(axis=1)] = 0
-        row = shortfall.argmax()
-        got = f"the minority gets {minority[row]:.6g} and the majority {majority[row]:.6g}"
-        return Violation(shortfall[row], f"{self._at(row)} {got}")
+        goals, won = self._market.goals, self._by_group(self._shares)
+        inside, outside = goals.members @ won, ~goals.members @ won
+        shortfall = goals.shares[:, None] * (inside + outside) - inside
+        excused = (goals.members @ self._by_group(1.0 * (self._bids >= 0))) == 0
+        excused &= goals.shares[:, None] > 0
+        if (absent := _when_absent(self._mechanism)) != "no_sale":
+            shortfall[goals.members @ excused if absent == "withhold" else excused] = 0
+        shortfall[goals.shares == 0] = -np.inf
+        at = group, row = np.unravel_index(shortfall.argmax(), shortfall.shape)
+        got = f"the minority gets {inside[at]:.6g} and the majority {outside[at]:.6g}"
+        if not goals.is_usual:
+            got = (
+                f"{goals.names[group]!r} gets {inside[at]:.6g} and the others {outside[at]:.6g}, "
+                f"against a goal of {100 * goals.shares[group]:.6g}%"
+            )
+        return Violation(shortfall[at], f"{self._at(row)} {got}")
 
     def _price_protection(self) -> Violation:
+        """Each group that counts toward a goal, against all the bidders who count toward none."""
+        goals = self._market.goals
         shares, payments = (
-            np.array([row_sums(group) for group in self._market.split(part)])
-            for part in (self._shares, self._payments)
+            np.array([*own[goals.favoured], own[~goals.favoured].sum(axis=0)])
+            for own in map(self._by_group, (self._shares, self._payments))
         )
         prices = ratio(payments, shares)
         # Dividing by a tiny share magnifies the rounding in a payment.
-        blur = 1e-14 * self._market.max_value / np.maximum(shares.min(axis=0), 1e-100)
-        excess = np.nan_to_num(prices[0] - prices[1] - blur)
-        row = excess.argmax()
-        minority, majority = self._money(prices[:, row])
-        both = f"the unit price is {minority:.6g} for the minority, {majority:.6g} for the majority"
-        return Violation(excess[row], f"{self._at(row)} {both}")
+        least = np.maximum(np.minimum(shares[:-1], shares[-1]), 1e-100)
+        excess = np.nan_to_num(prices[:-1] - prices[-1] - 1e-14 * self._market.max_value / least)
+        group, row = np.unravel_index(excess.argmax(), excess.shape)
+        theirs, others = self._money(prices[[group, -1], row])
+        name, rest = "the minority", "the majority"
+        if not goals.is_usual:
+            name = repr(goals.names[np.flatnonzero(goals.favoured)[group]])
+            rest = "those without a goal"
+        both = f"the unit price is {theirs:.6g} for {name}, {others:.6g} for {rest}"
+        return Violation(excess[group, row], f"{self._at(row)} {both}")
 
-    def _regret(self, guarantee: float) -> Violation:
+    def _by_group(self, block: Floats) -> Floats:
+        """Sums over each group's own bidders, by group and row."""
+        parts = self._market.by_group(block)
+        return np.array([row_sums(own) if own.size else np.zeros(len(own)) for own in parts])
+
+    def _worst_regret(self) -> Violation:
         rng = self._rng.spawn(1)[0]  # so that declaring a guarantee changes no other result
         regret, values = RegretSearch(self._market, self._clear).with_absences(self._bids, rng)
-        return Violation(
-            regret - guarantee,
-            f"at truthful bids {_listed(self._money(values))} the regret is {regret:.6g}, above "
-            f"the declared {guarantee:.6g}",
-        )
+        return Violation(regret, f"at truthful bids {_listed(self._money(values))}")
 
     def _incentives(self, liars: Ints) -> Violation:
         """`liars` has the column of one bidder for each profile."""

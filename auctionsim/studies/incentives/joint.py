@@ -50,30 +50,30 @@ def extra_identity(
     values: Floats,
     bids: Floats,
     column: int,
-    group: str,
+    group: int,
     keeps_own: bool,
 ) -> Scheme:
     """A bidder also bids as a new member of `group`; a front gives up its own bid to do so.
 
-    The seller treats the newcomer like the bidder itself or, in the other group, like that
-    group's bidder with the highest bound. The equity level γ stays as it was.
+    The seller treats the newcomer like the bidder itself or, in another group, like that
+    group's bidder with the highest bound. The goals stay as they were.
     """
     market = setup.market
     stakes, truthful = _truthful_members(clear, market, values, bids, [column])
     honest = stakes(truthful)[0]
 
-    like = column if market.groups[column] == group else int(np.argmax(market.minority))
-    seat = market.n_minority if group == "minority" else market.n_bidders
-    bounds = np.insert(market.max_values, seat, market.max_values[like])
-    count = market.n_minority + (group == "minority")
-    wider = Market(bounds[:count], bounds[count:], market.gamma, ceiling=market.ceiling)
+    like = column if market.group_codes[column] == group else _highest_bound(market, group)
+    seat, bound = int(market.edges[group + 1]), market.max_values[like]
+    wider = market.like(
+        [(*own, bound) if at == group else own for at, own in enumerate(market.bounds)]
+    )
     priors = [*setup.priors[:seat], setup.priors[like], *setup.priors[seat:]]
     mechanism = make_mechanism(
         setup.mechanism_class, wider, priors, **setup.scenario.mechanism.parameters
     )
 
     worth = np.insert(stakes.values, seat, values[:, column], axis=1)
-    start = np.insert(truthful, seat, np.minimum(values[:, column], bounds[seat]), axis=1)
+    start = np.insert(truthful, seat, np.minimum(values[:, column], bound), axis=1)
     own = column + (column >= seat)
     if not keeps_own:
         worth[:, own] = start[:, own] = np.nan
@@ -86,6 +86,14 @@ def extra_identity(
     apart = _best_alone(clear, market, truthful, column, chosen)
     total = np.where(pays, utility - honest, 0.0)
     return Scheme(honest, apart, _added(market, utility, apart), total, values[:, [column]], chosen)
+
+
+def _highest_bound(market: Market, group: int) -> int:
+    """Among the group's own bidders or, if it has none, those of the groups within it."""
+    among = market.group_codes == group
+    if not among.any():
+        among = market.goals.members[group, market.group_codes]
+    return int((market.max_values * among).argmax())
 
 
 def _best_alone(clear: Clear, market: Market, bids: Floats, column: int, hints: Floats) -> Floats:
@@ -157,9 +165,11 @@ def _best_joint_bids(stakes: Stakes, start: Floats, members: Ints) -> tuple[Floa
 
 
 def _leading_members(stakes: Stakes, members: Ints) -> list[Ints]:
-    """In each row, the member of highest value in each group, or the top two of a single group."""
+    """In each row, the two members of highest value: from different groups, if there are any."""
     worth = np.nan_to_num(stakes.values[:, members], nan=-1.0)
-    in_minority = members < stakes.market.n_minority
-    if in_minority.all() or not in_minority.any():
+    groups = stakes.market.group_codes[members]
+    if len(set(groups)) == 1:
         return list(members[np.argsort(-worth, axis=1, kind="stable")[:, :2]].T)
-    return [members[side][worth[:, side].argmax(axis=1)] for side in (in_minority, ~in_minority)]
+    first = worth.argmax(axis=1)
+    second = np.where(groups == groups[first, None], -2.0, worth).argmax(axis=1)
+    return list(np.sort(members[np.array([first, second])], axis=0))

@@ -12,7 +12,7 @@ import pandas as pd
 
 from ...arrays import Floats
 from ...errors import AuctionError, located, no_exit, shown
-from ...market import GROUPS, in_money
+from ...market import in_money
 from ...mechanisms.base import trusted_clear
 from ...scenario.loading import ScenarioLike, load_setup
 from ...scenario.schema import Choice
@@ -43,6 +43,7 @@ class Misreport:
     bidders: pd.DataFrame
     #: A row for each coalition, front company and shill. `gain` is what the scheme adds to the
     #: best that its members can do alone, and `total_gain` what it adds to truthful bidding.
+    #: Under `[[groups]]`, `into` is the group of the new name.
     schemes: pd.DataFrame
     #: A row for each strategy that was played over a whole run against truthfulness.
     across_rounds: pd.DataFrame
@@ -51,11 +52,16 @@ class Misreport:
     summary: dict[str, Any] = field(default_factory=dict)
 
     def _write(self, folder: Path, command: str) -> None:
-        write_table(folder, "misreport", self.bidders)
+        write_table(folder, "misreport", _labelled(self.bidders))
         for name in ("schemes", "across_rounds", "best_responses", "utility_curves"):
             if len(table := getattr(self, name)):
-                write_table(folder, name, table)
+                write_table(folder, name, _labelled(table))
         write_summary(folder, self.summary | {"command": command})
+
+
+def _labelled(table: pd.DataFrame) -> pd.DataFrame:
+    """As categories, the names of groups are kept from becoming formulas in a spreadsheet."""
+    return table.astype({name: "category" for name in ("group", "into") if name in table})
 
 
 @no_exit()
@@ -136,6 +142,8 @@ class Study:
             "scheme_profiles": min(self._profiles, _JOINT_PROFILES),
             "notes": list(self._left_out.values()),
         }
+        if not market.goals.is_usual:
+            summary["groups"] = list(market.goals.names)
         return Misreport(
             self._in_money(pd.DataFrame(rows)),
             pd.DataFrame([row for row in schemes if row]),
@@ -160,32 +168,40 @@ class Study:
         values, bids = self._values[rows], self._bids[rows]
         return study_liar(self._clear, self._market, values, bids, column, dependent)
 
-    def _plan_schemes(self, asked: list[list[int]]) -> list[tuple[str, list[int]]]:
-        market = self._market
-        groups = [[c for c, g in enumerate(market.groups) if g == group] for group in GROUPS]
-        sets = [*groups, [groups[0][0], groups[1][0]], *asked]
-        plan = [("coalition", list(s)) for s in dict.fromkeys(map(tuple, sets)) if len(s) > 1]
-        if not self._setup.mechanism_class.learns:  # what it has learned fits no wider market
-            plan += [("shill", [c]) for c in self._leaders]
-            for kind in ("front", "minority shill"):
-                plan += [(kind, [c]) for c in self._leaders if c in groups[1]]
+    def _plan_schemes(self, asked: list[list[int]]) -> list[tuple[str, list[int], int | None]]:
+        """Each scheme's kind, its members, and the group of its new name."""
+        market, goals = self._market, self._market.goals
+        groups = [own.tolist() for own in market.by_group(np.arange(market.n_bidders)) if len(own)]
+        sets = dict.fromkeys(map(tuple, [*groups, [own[0] for own in groups], *asked]))
+        plan: list[tuple[str, list[int], int | None]] = [
+            ("coalition", list(members), None) for members in sets if len(members) > 1
+        ]
+        if self._setup.mechanism_class.learns:  # what it has learned fits no wider market
+            return plan
+        group_of = market.group_codes.tolist()
+        plan += [("shill", [c], group_of[c]) for c in self._leaders]
+        # Of two groups only the minority is worth joining, unless a table prefers the other.
+        by_table = isinstance(self._setup.scenario.mechanism.parameters.get("preference"), Mapping)
+        others = [0] if goals.is_pair and not by_table else range(len(goals.names))
+        shill = "minority shill" if goals.is_usual else "outside shill"
+        for kind, targets in (("front", others), (shill, np.flatnonzero(goals.favoured).tolist())):
+            plan += [(kind, [c], g) for c in self._leaders for g in targets if g != group_of[c]]
         return plan
 
-    def _scheme(self, kind: str, members: list[int]) -> dict[str, Any] | None:
+    def _scheme(self, kind: str, members: list[int], into: int | None) -> dict[str, Any] | None:
         rows = np.flatnonzero(~np.isnan(self._values[:, members]).all(axis=1))
         # Evenly spaced, so that a market that changes is seen throughout.
         rows = rows[np.linspace(0, len(rows) - 1, min(len(rows), _JOINT_PROFILES)).astype(int)]
         if not len(rows):
             return None
         values, bids = self._values[rows], self._bids[rows]
-        groups = sorted({self._market.groups[column] for column in members}, key=GROUPS.index)
-        if kind == "coalition":
+        goals, groups = self._market.goals, {self._market.groups[column] for column in members}
+        if into is None:
             found = joint.coalition(self._clear, self._market, values, bids, members)
         else:
-            group = groups[0] if kind == "shill" else "minority"
             try:
                 found = joint.extra_identity(
-                    self._setup, self._clear, values, bids, members[0], group, kind != "front"
+                    self._setup, self._clear, values, bids, members[0], into, kind != "front"
                 )
             except AuctionError as error:  # a user's rule may be written for one market size
                 self._left_out[kind] = f"No {kind} was studied, as with one more bidder {error}."
@@ -194,7 +210,8 @@ class Study:
         return {
             "scheme": kind,
             "bidders": " ".join(str(column + 1) for column in members),
-            "group": groups[0] if len(groups) == 1 else "both",
+            "group": groups.pop() if len(groups) == 1 else "both" if goals.is_usual else None,
+            **({} if goals.is_usual else {"into": None if into is None else goals.names[into]}),
             **mean_and_error("truthful_utility", found.truthful),
             **mean_and_error("gain", found.gain),
             "max_gain": found.gain[worst],

@@ -98,7 +98,7 @@ class _Search:
         """A grid, the present bid, and each leading rival's bid with a hair either side."""
         others = self._trial.copy()
         others[self._at] = np.nan
-        groups = self._stakes.market.split(np.nan_to_num(others))
+        groups = self._stakes.market.by_group(np.nan_to_num(others))
         rivals = np.concatenate([np.sort(group)[:, -_RIVALS_PER_GROUP:].T for group in groups])
         hair = 1e-10 * self._top
         grid = np.linspace(0, 1, _GRID)[:, None] * self._top
