@@ -52,6 +52,8 @@ class Market:
     majority_max: float
     gamma: float
     share: float
+    #: The columns kept for firms that may arrive or graduate. A rule does not count on them.
+    spare: tuple[int, ...] = ()
 
     def __init__(
         self,
@@ -89,9 +91,18 @@ class Market:
         market._settle(goals, tuple(map(_bounds, goals.names, max_values, holds_others)), ceiling)
         return market
 
-    def like(self, max_values: Sequence[Bounds], goals: Goals | None = None) -> "Market":
+    def like(
+        self, max_values: Sequence[Bounds], goals: Goals | None = None, spare: Sequence[int] = ()
+    ) -> "Market":
         """This market with other bidders, listed by group, and perhaps other goals."""
-        return Market.of_groups(goals or self.goals, max_values, self.ceiling)
+        market = Market.of_groups(goals or self.goals, max_values, self.ceiling)
+        vars(market)["spare"] = tuple(spare)
+        return market
+
+    def stated(self, by_column: Sequence[Any]) -> list[list[Any]]:
+        """By group, the entries of the columns that are not `spare`."""
+        spare, edges = set(self.spare), pairwise(self.edges.tolist())
+        return [[by_column[at] for at in range(*ends) if at not in spare] for ends in edges]
 
     def _settle(
         self, goals: Goals, bounds: tuple[tuple[float, ...], ...], ceiling: float | None
@@ -179,7 +190,7 @@ class Market:
         return self
 
     def _key(self) -> tuple[object, ...]:
-        return self.bounds, self.goals, self.ceiling
+        return self.bounds, self.goals, self.ceiling, self.spare
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Market) and self._key() == other._key()

@@ -2,14 +2,17 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from ..arrays import Bools, Floats, Ints
+from ..goals import Goals
 from ..mechanisms import Outcome
 from ..mechanisms.base import trusted_clear
+from .keys import combined
 from .reading import Bids
 from .rule import Rule
 
@@ -49,11 +52,16 @@ class Awards(NamedTuple):
 def award(bids: Bids, rule: Rule, limits: Range, procurement: bool) -> Awards:
     scaled = _as_purchase(bids, limits) if procurement else _as_sale(bids, limits)
     active = bids.counted & ~np.isnan(scaled.values)
-    minority = np.zeros(len(active), dtype=bool) if bids.minority is None else bids.minority
+    group = np.ones(len(active), np.intp) if bids.group is None else bids.group
     payment: Floats
     allocation, payment = np.zeros((2, len(active)))
     allocation[active], payment[active] = _clear_all(
-        rule, scaled, bids.auction[active], minority[active], scaled.values[active]
+        rule,
+        rule.goals(bids.group_names),
+        scaled,
+        bids.auction[active],
+        group[active],
+        scaled.values[active],
     )
     if scaled.ceiling is not None:
         payment = _receipts(bids, scaled, allocation, payment)
@@ -106,19 +114,20 @@ def _receipts(bids: Bids, scaled: _Scaled, allocation: Floats, payment: Floats) 
 
 
 def _clear_all(
-    rule: Rule, scaled: _Scaled, auction: Ints, minority: Bools, values: Floats
+    rule: Rule, goals: Goals, scaled: _Scaled, auction: Ints, group: Ints, values: Floats
 ) -> Outcome:
     allocation, payment = np.zeros((2, len(values)))
     if not len(values):
         return Outcome(allocation, payment)
-    seat, *counts = _seats_within(auction, minority, int(auction.max()) + 1)
-    sizes = np.maximum(np.column_stack(counts), 1)
+    width = len(goals.names)
+    cell = auction * width + group
+    seat = pd.Series(cell).groupby(cell).cumcount().to_numpy()
+    sizes = np.bincount(cell, minlength=(auction.max() + 1) * width).reshape(-1, width).clip(min=1)
     if rule.kind.learns:  # one seller must see every auction, in the order of the file
-        widest = sizes.max(axis=0)
-        mechanism = rule.mechanism(widest, scaled.max_value, scaled.ceiling)
+        mechanism = rule.mechanism(goals, sizes.max(axis=0), scaled.max_value, scaled.ceiling)
         for rows in _grouped(auction):
-            columns = seat[rows] + widest[0] * ~minority[rows]
-            row = np.full(widest.sum(), np.nan)
+            columns = seat[rows] + mechanism.market.edges[group[rows]]
+            row = np.full(mechanism.market.n_bidders, np.nan)
             row[columns] = values[rows]
             outcome = mechanism.clear(row)
             mechanism.learn(row, outcome)
@@ -126,11 +135,11 @@ def _clear_all(
         return Outcome(allocation, payment)
 
     # Auctions of one size clear together, so one huge auction does not widen all the others.
-    for rows in _grouped((sizes[:, 0] * (sizes.max() + 1) + sizes[:, 1])[auction]):
+    for rows in _grouped(reduce(combined, sizes.T)[auction]):
         size = sizes[auction[rows[0]]]
-        mechanism = rule.mechanism(size, scaled.max_value, scaled.ceiling)
+        mechanism = rule.mechanism(goals, size, scaled.max_value, scaled.ceiling)
         places, members = pd.factorize(auction[rows])
-        at = places, seat[rows] + size[0] * ~minority[rows]
+        at = places, seat[rows] + mechanism.market.edges[group[rows]]
         block = np.full((len(members), size.sum()), np.nan, order="F")
         block[at] = values[rows]
         allocation[rows], payment[rows] = (part[at] for part in trusted_clear(mechanism)(block))
@@ -140,10 +149,3 @@ def _clear_all(
 def _grouped(keys: Ints) -> Iterator[Ints]:
     order = np.argsort(keys, kind="stable")
     yield from np.split(order, np.flatnonzero(np.diff(keys[order])) + 1)
-
-
-def _seats_within(auction: Ints, minority: Bools, auctions: int) -> tuple[Ints, Ints, Ints]:
-    """Each bid's position within its auction and group, and each auction's two group sizes."""
-    seat = pd.Series(auction).groupby(2 * auction + minority).cumcount().to_numpy()
-    sizes = (np.bincount(auction[rows], minlength=auctions) for rows in (minority, ~minority))
-    return seat, next(sizes), next(sizes)

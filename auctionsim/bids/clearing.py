@@ -1,20 +1,22 @@
 """Applying a mechanism to the bids in a file."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, Unpack
 
 import numpy as np
 import pandas as pd
 
-from ..arrays import ratio
+from ..arrays import Floats, ratio
 from ..errors import AuctionError
-from ..market import GROUPS, SHARE_TOLERANCE, Market
+from ..goals import GROUPS, SHARE_TOLERANCE, Goals
 from ..sheets import Column
 from ..storage.folder import stamped
 from ..storage.inputs import guarding_inputs
 from .awarding import Awards, Range, award
 from .doubts import doubts
+from .goal_options import Pairs, goal_groups
 from .options import BidFile, FileOptions, require_numbers, require_positive, require_purchase
 from .reading import Bids, read_bids
 from .results import Cleared, about_file, origin, warn
@@ -27,6 +29,8 @@ def clear(
     *,
     gamma: float | None = None,
     share: float | None = None,
+    goal: Pairs = None,
+    within: Pairs = None,
     overrides: Mapping[str, Any] | None = None,
     max_value: float | None = None,
     ceiling_column: str | None = None,
@@ -38,14 +42,18 @@ def clear(
 
     `mechanism` is a name, or a dictionary such as `{"name": "bid_preference", "preference": 0.1}`.
     The keywords are the options of `auctionsim clear`, such as `procurement=True`,
-    `auction_column=["project", "lot"]` and `except_={"status": "rejected"}`; `overrides` is its
-    `--set`. The result has `awards`, `rounds`, `summary` and `save`, and `plot` takes it.
+    `auction_column=["project", "lot"]`, `goal={"small": 0.23}` and `except_={"status": "late"}`;
+    `overrides` is its `--set`. The result has `awards`, `rounds`, `summary` and `save`, and `plot`
+    takes it.
     """
     with guarding_inputs() as inputs:
-        rule = Rule(mechanism, gamma, share, overrides or {})
+        rule = Rule(mechanism, gamma, share, overrides or {}, goal_groups(goal, within))
     scale = Column(str(ceiling_column), "--ceiling-column", "amounts") if ceiling_column else None
     file, limits = BidFile.of(bids, options, scale), Range(max_value, ceiling_factor, floor_factor)
     _check_range(file, limits)
+    if rule.groups and file.minority_labels:
+        raise AuctionError("--goal names its own label; drop --minority-label")
+    file = replace(file, goals=rule.groups)
 
     def cleared(file: BidFile) -> tuple[Bids, Awards]:
         bound = None if file.procurement else max_value
@@ -59,7 +67,7 @@ def clear(
     found = doubts(
         file, read, won, f"total {money}", total, lambda other: cleared(other)[1].payment.sum()
     )
-    rounds = _by_auction(read, awards, rule.gamma, money)
+    rounds = _by_auction(read, awards, rule, money)
     summary = about_file(file, read, found) | _figures(rule, read, awards, rounds, money)
     result = Cleared(
         awards=_by_bid(read, awards),
@@ -105,38 +113,66 @@ def _by_bid(bids: Bids, awards: Awards) -> pd.DataFrame:
     )
 
 
-def _by_auction(bids: Bids, awards: Awards, gamma: float | None, money: str) -> pd.DataFrame:
+def _own_totals(bids: Bids, awards: Awards) -> Floats:
+    """Bids, allocations and payments, by auction, of each group's own bidders."""
     codes, groups = bids.groups
-    totals: dict[str, Any] = {
-        f"{group}_{name}": np.bincount(bids.auction, column * (codes == code))
-        for name, column in zip(("bids", "allocation", "payment"), awards, strict=True)
-        for code, group in enumerate(groups)
+    cell, shape = (
+        codes * len(bids.auction_names) + bids.auction,
+        (len(groups), len(bids.auction_names)),
+    )
+    return np.array([np.bincount(cell, each, np.prod(shape)).reshape(shape) for each in awards])
+
+
+def _by_auction(bids: Bids, awards: Awards, rule: Rule, money: str) -> pd.DataFrame:
+    """A group's figures include those of the groups within it."""
+    own, goals = _own_totals(bids, awards), rule.goals(bids.group_names)
+    columns = {
+        "auction": bids.auction_names,
+        money: own[2].sum(axis=0),
+        "awarded": own[1].sum(axis=0),
     }
-    shares = [totals[f"{group}_allocation"] for group in groups]
-    table = pd.DataFrame({"auction": bids.auction_names})
-    table[money] = sum(totals[f"{group}_payment"] for group in groups)
-    table["awarded"] = sum(shares)
-    if bids.minority is None:
-        return table.assign(bids=totals["all_bids"].astype(int))
-    for name, total in totals.items():
-        table[name] = total.astype(int) if name.endswith("bids") else total
-    table["equity_share"] = ratio(shares[0], shares[0] + shares[1])
-    if gamma is not None:
-        table["equity_met"] = Market([1], [1], gamma).meets_equity(*shares)
-    for group, share in zip(GROUPS, shares, strict=True):
-        table[f"{group}_unit_price"] = ratio(totals[f"{group}_payment"], share)
-    return table
+    if bids.group is None:
+        return pd.DataFrame(columns | {"bids": own[0, 0].astype(int)})
+
+    def each(figure: str, by_group: np.ndarray) -> dict[str, np.ndarray]:
+        return {f"{name}_{figure}": row for name, row in zip(goals.names, by_group, strict=True)}
+
+    count, won, paid = goals.members @ own
+    columns |= each("bids", count.astype(int)) | each("allocation", won) | each("payment", paid)
+    columns["equity_share"] = ratio(own[1, goals.favoured].sum(axis=0), columns["awarded"])
+    if rule.has_goal:
+        columns["equity_met"] = goals.are_met(own[1]).all(axis=0)
+    return pd.DataFrame(columns | each("unit_price", ratio(paid, won)))
+
+
+def _of_goals(goals: Goals, own: Floats) -> list[dict[str, Any]]:
+    count, won, paid = goals.members @ own
+    missed = ~goals.are_met(own[1])
+    return [
+        group._asdict()
+        | {"allocation": won[at].sum(), "payment": paid[at].sum()}
+        | {
+            "auctions_without_bid": (count[at] == 0).sum(),
+            "auctions_missing_goal": missed[at].sum(),
+        }
+        for at, group in enumerate(goals.groups)
+    ]
 
 
 def _figures(
     rule: Rule, bids: Bids, awards: Awards, rounds: pd.DataFrame, money: str
 ) -> dict[str, Any]:
-    """Those about groups are None for a file that has none."""
-    totals = [money, "awarded", *(f"{g}_{n}" for n in ("allocation", "payment") for g in GROUPS)]
-    total = rounds.reindex(columns=totals).sum(min_count=1).to_dict()
+    """Those about groups are None for a file that has none. The minority is all with a goal."""
+    own, goals = _own_totals(bids, awards), rule.goals(bids.group_names)
+    total = rounds[[money, "awarded"]].sum().to_dict()
+    for figure, by_group in (("allocation", own[1]), ("payment", own[2])):
+        for name, members in zip(GROUPS, (goals.favoured, ~goals.favoured), strict=True):
+            total[f"{name}_{figure}"] = (
+                np.nan if bids.group is None else by_group[members].sum(axis=0).sum()
+            )
     left = (1 - rounds["awarded"]).where(rounds["awarded"] < 1 - SHARE_TOLERANCE, 0.0)
     no_bid = np.bincount(bids.auction, awards.active) == 0
-    no_minority = no_bid if bids.minority is None else rounds["minority_bids"].to_numpy() == 0
+    no_minority = no_bid if bids.group is None else (goals.eligible @ own[0] == 0).any(axis=0)
     only_majority = no_minority & ~no_bid
     # Offered openly, an item goes unsold for the rule's usual reasons and not for equity's sake.
     for_equity = only_majority & (rule.kind.equitable and rule.absent_minority != "open")
@@ -144,6 +180,7 @@ def _figures(
         "mechanism": rule.name,
         "parameters": rule.parameters,
         "gamma": rule.gamma,
+        **({"groups": _of_goals(goals, own)} if rule.groups else {}),
         "equitable": rule.kind.equitable,
         "absent_minority": rule.absent_minority,
         "bids_over_ceiling": (bids.counted & ~awards.active).sum(),
@@ -151,16 +188,16 @@ def _figures(
         **total,
         "equity_share": total["minority_allocation"] / (total["awarded"] or np.nan),
         "auctions_awarding": (rounds["awarded"] > 0).sum(),
-        "auctions_without_minority": None if bids.minority is None else no_minority.sum(),
+        "auctions_without_minority": None if bids.group is None else no_minority.sum(),
         "only_majority": None
-        if bids.minority is None
+        if bids.group is None
         else {
             "auctions": only_majority.sum(),
             "auctions_awarding": (rounds["awarded"][only_majority] > 0).sum(),
             "awarded": rounds["awarded"][only_majority].sum(),
         },
         "auctions_without_bids": no_bid.sum(),
-        "auctions_breaking_equity": (~rounds["equity_met"]).sum() if rule.gamma else None,
+        "auctions_breaking_equity": (~rounds["equity_met"]).sum() if rule.has_goal else None,
         "unawarded": {
             "no_bid": left[no_bid].sum(),
             "no_minority_bid": left[for_equity].sum(),

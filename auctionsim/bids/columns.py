@@ -28,8 +28,8 @@ class BidSheet:
     sheet: Sheet
     #: For auction and bidder, the roles in the sheet that together make its key.
     keys: dict[str, list[str]]
-    #: Those that the user gave, unless they have served to label a wide file's columns.
-    minority_labels: list[str]
+    #: The user's labels have served to give a wide file's columns the names of their groups.
+    labelled: bool
     #: Every label of a group, also of the rows that were left out.
     group_labels: list[str]
     is_wide: bool
@@ -67,14 +67,12 @@ def read_columns(file: BidFile, groups: GroupUse) -> BidSheet:
             at = table.position(Column(condition.column, condition.option))
             roles[f"column {at}"] = at
 
-    labels = file.minority_labels
+    labelled = is_wide and "group" not in file.named
     if is_wide:
-        sheet, keys, labels = wide.read_wide(
-            table, file, groups == "needed", roles, bid_columns, keys
-        )
+        sheet, keys = wide.read_wide(table, file, groups == "needed", roles, bid_columns, keys)
     else:
         sheet = read_sheet(table, roles)
-    group_labels = sheet.labels("group")[1] if labels else []
+    group_labels = sheet.labels("group")[1] if file.labels and "group" in sheet.cells else []
     reasons = unwanted_rows(sheet, file.conditions, bid_columns if is_wide else [])
     sheet.leave_out({"empty": wide.empty_cells(sheet)} | reasons if is_wide else reasons)
     del sheet.left_out["empty"]  # those cells were never bids
@@ -85,7 +83,7 @@ def read_columns(file: BidFile, groups: GroupUse) -> BidSheet:
         )
     for role in currencies:
         currency.require_one(sheet, role)
-    return BidSheet(sheet, keys, labels, group_labels, is_wide)
+    return BidSheet(sheet, keys, labelled, group_labels, is_wide)
 
 
 def _positions(
@@ -95,8 +93,8 @@ def _positions(
     if not columns or columns[0].required or table.named(columns[0].name) is not None:
         return [table.position(column, claimed) for column in columns]
     [column] = columns
-    if column.holds == "groups" and (groups == "needed" or file.minority_labels):
-        user = "--minority-label" if file.minority_labels else "The rule or its target"
+    if column.holds == "groups" and (groups == "needed" or file.labels):
+        user = file.label_option if file.labels else "The rule or its target"
         raise AuctionError(f"{table.missing(column, claimed)}. {user} depends on groups")
     if table.has_alike(column, claimed) and (column.holds, groups) != ("groups", "reported"):
         raise table.missing(column, claimed)

@@ -1,59 +1,78 @@
-"""Telling the minority from the majority by a column of labels."""
+"""Telling each bidder's group by a column of labels."""
 
 import re
-from collections.abc import Sequence
 
 import numpy as np
 
-from ..arrays import Bools
+from ..arrays import Ints
 from ..errors import AuctionError, suggest
+from ..goals import GROUPS
 from ..sheets import Sheet
 from ..sheets.words import MISSING, folded, listing
+from .goal_options import with_rest
+from .options import BidFile
 
 _WORDS = {"minority": True, "majority": False}
 FLAGS = dict.fromkeys(["1", "1.0", "1,0", "1.00", "yes", "y", "true", "t"], True)
 FLAGS |= dict.fromkeys(["0", "0.0", "0,0", "0.00", "no", "n", "false", "f"], False)
 _UNKNOWN = {*MISSING, "unknown"}
+_UNCLEAR = -1
 
 
-def minority_rows(sheet: Sheet, minority_labels: Sequence[str], in_file: list[str]) -> Bools:
-    """Whether each row is a minority bid. A row whose label says nothing is marked bad.
+def group_of_rows(
+    sheet: Sheet, file: BidFile, labelled: bool, in_file: list[str]
+) -> tuple[Ints, tuple[str, ...]]:
+    """Each row's place among the names of the groups. One whose label says nothing is marked bad.
 
-    `in_file` has the labels of rows that were left out too, which may be all the minority's.
+    Cells that are `labelled` hold those names already. `in_file` has the labels of rows that were
+    left out too, which may be all of a group's.
     """
     codes, texts = sheet.labels("group")
     texts = [str(text) for text in dict.fromkeys([*texts, *in_file])]
     labels = [folded(text) for text in texts]
-    counts = np.bincount(codes, minlength=len(texts))
-    if minority_labels:
-        meanings = _by_given_labels(sheet, texts, labels, minority_labels)
-        remedy = "give the bidder's group"
+    names, remedy = with_rest(file.goals).names if file.goals else GROUPS, "give the bidder's group"
+    if labelled:
+        places = [names.index(text) for text in texts]
+    elif file.labels:
+        places, names = _by_given_labels(sheet, file, texts, names)
     else:
+        counts = np.bincount(codes, minlength=len(texts))
         meanings, remedy = _by_convention(sheet, texts, labels, counts)
-    sheet.blame("group", np.array([meaning is None for meaning in meanings])[codes], remedy)
-    return np.array([meaning is True for meaning in meanings])[codes]
+        places = [_UNCLEAR if minority is None else 1 - minority for minority in meanings]
+    groups = np.array(places)[codes]
+    sheet.blame("group", groups == _UNCLEAR, remedy)
+    return groups, names
+
+
+def _key(label: str) -> str | bool:
+    return FLAGS.get(folded(label), folded(label))
 
 
 def _by_given_labels(
-    sheet: Sheet, texts: list[str], labels: list[str], given: Sequence[str]
-) -> list[bool | None]:
-    wanted = {FLAGS.get(label, label) for label in map(folded, given)}
-    keys = [FLAGS.get(label, label) for label in labels]
-    meanings = [key in wanted or (None if key in _UNKNOWN else False) for key in keys]
+    sheet: Sheet, file: BidFile, texts: list[str], names: tuple[str, ...]
+) -> tuple[list[int], tuple[str, ...]]:
+    wanted = {_key(label): at for at, own in enumerate(file.labels.values()) for label in own}
+    keys, rest = list(map(_key, texts)), len(names) - 1
+    places = [wanted.get(key, _UNCLEAR if key in _UNKNOWN else rest) for key in keys]
     if "" in keys and set(keys) <= {*wanted, ""}:
-        sheet.notes.append(f"An empty cell in {sheet.heading('group')} was taken to mean majority.")
-        meanings = [key != "" for key in keys]
-    others = {k: t for k, t, meaning in zip(keys, texts, meanings, strict=True) if meaning is False}
-    only_the_opposite = set(others) <= {False, "majority"} and wanted <= {True, "minority"}
-    for label in given:
-        if FLAGS.get(folded(label), folded(label)) not in keys and not only_the_opposite:
+        sheet.notes.append(
+            f"An empty cell in {sheet.heading('group')} was taken to mean {names[rest]}."
+        )
+        places = [wanted.get(key, rest) for key in keys]
+    others = {key: text for key, text, at in zip(keys, texts, places, strict=True) if at == rest}
+    only_the_opposite = set(others) <= {False, "majority"} and set(wanted) <= {True, "minority"}
+    for label in (label for own in file.labels.values() for label in own):
+        if _key(label) not in keys and not (only_the_opposite or file.may_lack(label)):
             raise AuctionError(
-                f"{sheet.source}: --minority-label is {label!r}, which {sheet.heading('group')} "
+                f"{sheet.source}: {file.label_option} is {label!r}, which {sheet.heading('group')} "
                 f"never is; {suggest(label, texts[:20])}"
             )
+    spellings = [text.strip() for text in others.values()]
     if len(others) > 1:
-        sheet.notes.append(f"These labels all count as majority: {listing(list(others.values()))}.")
-    return meanings
+        sheet.notes.append(f"These labels all count as {names[rest]}: {listing(spellings)}.")
+    elif file.goals and any(spellings) and spellings[0].isprintable():
+        names = with_rest(file.goals, spellings[0]).names
+    return places, names
 
 
 def _by_convention(

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple, Self, TypedDict
 import pandas as pd
 
 from ..errors import AuctionError, shown, suggest
+from ..goals import Group
 from ..market import MONEY_RANGE
 from ..paths import user_path
 from ..sheets import Column, Reading, Source
@@ -57,6 +58,8 @@ class BidFile:
     #: A column with one positive amount for each auction, such as the engineer's estimate.
     scale: Column | None = None
     minority_labels: list[str] = field(default_factory=list)
+    #: In place of those, the labels that have a goal each.
+    goals: tuple[Group, ...] = ()
     #: None is "best", with a warning if many rows repeat.
     repeats: str | None = None
     conditions: list[Condition] = field(default_factory=list)
@@ -94,6 +97,21 @@ class BidFile:
             skip_bad_rows=bool(options.get("skip_bad_rows")),
             reading=Reading(*(None if hint is None else str(hint) for hint in hints)),  # type: ignore[arg-type]
         )
+
+    @property
+    def label_option(self) -> str:
+        return "--goal" if self.goals else "--minority-label"
+
+    @property
+    def labels(self) -> dict[str, list[str]]:
+        """By group with a goal, the labels that the user gave for it."""
+        if self.goals:
+            return {group.name: [group.name] for group in self.goals}
+        return {"minority": self.minority_labels} if self.minority_labels else {}
+
+    def may_lack(self, label: str) -> bool:
+        """A goal needs no bidder of its own if others lie within it."""
+        return any(group.within == label for group in self.goals)
 
     @property
     def name(self) -> str:

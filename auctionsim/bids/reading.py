@@ -11,7 +11,7 @@ from ..market import GROUPS, MONEY_RANGE
 from ..sheets import Sheet, parse_numbers
 from . import repeats
 from .columns import BidSheet, GroupUse, read_columns
-from .groups import minority_rows
+from .groups import group_of_rows
 from .keys import combined, first_rows, read_key
 from .options import BidFile
 
@@ -24,8 +24,9 @@ class Bids:
     auction: Ints
     auction_names: np.ndarray
     bidder_names: np.ndarray
-    #: None if the file gives no groups.
-    minority: Bools | None
+    #: Each bid's place in `group_names`, of which the last has no goal. None if the file has none.
+    group: Ints | None
+    group_names: tuple[str, ...]
     amount: Floats
     #: One entry an auction, or None if no such column was asked for.
     scale: Floats | None
@@ -46,9 +47,14 @@ class Bids:
     @property
     def groups(self) -> tuple[Ints, tuple[str, ...]]:
         """Each bid's place among the names of the groups, which are "all" if the file has none."""
-        if self.minority is None:
+        if self.group is None:
             return np.zeros(len(self.amount), np.intp), ("all",)
-        return 1 - self.minority, GROUPS
+        return self.group, self.group_names
+
+    @property
+    def minority(self) -> Bools | None:
+        """Whether each bid counts toward a goal."""
+        return None if self.group is None else self.group < len(self.group_names) - 1
 
     def rows_of(self, chosen: Bools) -> list[int]:
         """The sheet's rows that make up the chosen bids."""
@@ -66,15 +72,15 @@ def read_bids(file: BidFile, groups: GroupUse, max_value: float | None = None) -
         )
     numbers = parse_numbers(sheet, [role for role in ("bid", "scale") if role in sheet.cells])
     amount, scale = numbers["bid"], numbers.get("scale")
-    minority = _groups(columns, file, groups)
+    group, group_names = _groups(columns, file, groups) or (None, GROUPS)
     auction, auction_names = read_key(sheet, "auction", columns.keys["auction"])
     bidder, bidder_names = read_key(sheet, "bidder", columns.keys["bidder"])
     firm = combined(auction, bidder)
     if summing:
         amount = repeats.totals(amount, firm)
         scale = None if scale is None else repeats.scale_of_items(sheet, scale, auction, firm)
-        if minority is not None:
-            mixed = repeats.differs_within(np.where(sheet.good_rows(), minority, np.nan), firm)
+        if group is not None:
+            mixed = repeats.differs_within(np.where(sheet.good_rows(), group, np.nan), firm)
             sheet.blame("group", mixed, "it differs between this bidder's rows, so make them agree")
     _check_amounts(sheet, amount, max_value, "bid whose rows add up to" if summing else "bid of")
     if scale is not None:
@@ -89,16 +95,17 @@ def read_bids(file: BidFile, groups: GroupUse, max_value: float | None = None) -
     if summing:
         sheet.notes.append(f"{len(good):,} rows were added up to {len(rows):,} bids.")
     places, kept = pd.factorize(auction[rows])
-    minority = None if minority is None else minority[rows]
+    group = None if group is None else group[rows]
     merit = -amount[rows] if file.procurement else amount[rows]
     return Bids(
         auction=places,
         auction_names=auction_names[kept],
         bidder_names=bidder_names[bidder[rows]],
-        minority=minority,
+        group=group,
+        group_names=group_names,
         amount=amount[rows],
         scale=None if scale is None else scale[rows][first_rows(places)],
-        counted=repeats.best_rows(sheet, rows, firm[rows], minority, merit),
+        counted=repeats.best_rows(sheet, rows, firm[rows], group, merit),
         lines=sheet.lines[rows],
         bid_of_row=bid_of_row,
         sheet=sheet,
@@ -107,13 +114,15 @@ def read_bids(file: BidFile, groups: GroupUse, max_value: float | None = None) -
     )
 
 
-def _groups(columns: BidSheet, file: BidFile, groups: GroupUse) -> Bools | None:
+def _groups(
+    columns: BidSheet, file: BidFile, groups: GroupUse
+) -> tuple[Ints, tuple[str, ...]] | None:
     if "group" not in columns.sheet.cells:
         return None
     try:
-        return minority_rows(columns.sheet, columns.minority_labels, columns.group_labels)
+        return group_of_rows(columns.sheet, file, columns.labelled, columns.group_labels)
     except AuctionError as unclear:
-        asked = groups == "needed" or "group" in file.named or file.minority_labels
+        asked = groups == "needed" or "group" in file.named or file.labels
         # Our own tables call one population "all".
         if not asked and columns.sheet.labels("group")[1] == ["all"]:
             return None

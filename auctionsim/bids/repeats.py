@@ -5,12 +5,12 @@ import pandas as pd
 
 from ..arrays import Bools, Floats, Ints
 from ..sheets import Sheet
-from .keys import first_rows
+from .keys import combined, first_rows
 
 
-def best_rows(sheet: Sheet, rows: Ints, firm: Ints, minority: Bools | None, merit: Floats) -> Bools:
+def best_rows(sheet: Sheet, rows: Ints, firm: Ints, group: Ints | None, merit: Floats) -> Bools:
     """Of the sheet's `rows`, the best of each firm in each auction and group."""
-    entry = 2 * firm + (0 if minority is None else minority)
+    entry = firm if group is None else combined(firm, group)
     order = np.lexsort((-merit, entry))
     counted = np.empty(len(entry), dtype=bool)
     counted[order] = np.diff(entry[order], prepend=-1) != 0
@@ -21,8 +21,9 @@ def best_rows(sheet: Sheet, rows: Ints, firm: Ints, minority: Bools | None, meri
             "best bid."
         )
     if both := int(counted.sum()) - len(pd.unique(firm)):
+        several = "several" if group is not None and group.max() > 1 else "both"
         sheet.notes.append(
-            f"Bidders in both groups of one auction: {both:,}. Each counts once in each group."
+            f"Bidders in {several} groups of one auction: {both:,}. Each counts once in each group."
         )
     return counted
 

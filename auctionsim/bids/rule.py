@@ -6,6 +6,7 @@ from typing import Any
 
 from ..arrays import Ints
 from ..errors import AuctionError, located
+from ..goals import Goals, Group
 from ..market import GROUPS, Market, equity_gamma
 from ..mechanisms import MECHANISMS, Mechanism, make_mechanism
 from ..plugins import checked_parameters
@@ -14,6 +15,7 @@ from ..scenario.overrides import overridden
 from ..scenario.schema import Choice, Equity
 from ..scenario.section import Section, plain_errors
 from ..values.laws import Law
+from .goal_options import with_rest
 
 DEFAULT = "regret"
 #: The rules under which a bidder's group decides nothing but a tie.
@@ -37,6 +39,7 @@ class Rule:
         gamma: float | None,
         share: float | None,
         overrides: Mapping[str, Any],
+        groups: tuple[Group, ...] = (),
     ) -> None:
         table = dict(mechanism) if isinstance(mechanism, Mapping) else {"name": mechanism}
         self._asked = table.get("name")
@@ -56,21 +59,32 @@ class Rule:
                 raise AuctionError(f"--{key} and --set equity.{key} differ; keep only one")
         gamma = equity.gamma if gamma is None else gamma
         share = equity.share if share is None else share
-        self.gamma = None
+        self.gamma, self.groups = None, groups
         if gamma is not None or share is not None:
+            if groups:
+                raise AuctionError("--goal takes the place of --gamma and --share; keep only one")
             with located("--", ""):
                 self.gamma = equity_gamma(gamma, share)
-        elif not self.kind._ignores_equity:
+        elif not (groups or self.kind._ignores_equity):
             raise AuctionError(
-                f"{self.name} needs an equity level; give --gamma or --share, such as --share 0.15"
+                f"{self.name} needs an equity level; give --gamma or --share, such as --share "
+                "0.15, or a --goal for each of several groups"
             )
         self._laws: dict[tuple[float, float | None], dict[str, Law]] = {}
+
+    @property
+    def has_goal(self) -> bool:
+        return self.gamma is not None or bool(self.groups)
+
+    def goals(self, names: tuple[str, ...]) -> Goals:
+        """Of the groups with these names. Without a goal, any will do."""
+        return with_rest(self.groups, names[-1]) if self.groups else Goals.pair(self.gamma or 1.0)
 
     @property
     def needs_groups(self) -> bool:
         settings = self._settings
         by_group = self.kind.needs_priors and (settings.minority_prior or settings.majority_prior)
-        return bool(self.name not in _GROUP_BLIND or self.gamma is not None or by_group)
+        return bool(self.name not in _GROUP_BLIND or self.has_goal or by_group)
 
     @property
     def absent_minority(self) -> str | None:
@@ -100,15 +114,17 @@ class Rule:
                 "prior.distribution=beta --set prior.a=2 --set prior.b=2."
             )
 
-    def mechanism(self, sizes: Ints, max_value: float, ceiling: float | None) -> Mechanism:
+    def mechanism(
+        self, goals: Goals, sizes: Ints, max_value: float, ceiling: float | None
+    ) -> Mechanism:
         """For that many bidders in each group."""
-        bounds = [max_value] * sizes[0], [max_value] * sizes[1]
-        market = Market(bounds[0], bounds[1], self.gamma or 1.0, ceiling=ceiling)
+        market = Market.of_groups(goals, [[max_value] * size for size in sizes], ceiling)
         priors = None
         if self.kind.needs_priors:
             if (max_value, ceiling) not in self._laws:
                 self._laws[max_value, ceiling] = self._priors(max_value, ceiling)
-            priors = [self._laws[max_value, ceiling][group] for group in market.groups]
+            laws = self._laws[max_value, ceiling]
+            priors = [laws[GROUPS[not own]] for own in goals.favoured[market.group_codes]]
         return make_mechanism(self.kind, market, priors, **self.parameters)
 
     def _priors(self, max_value: float, ceiling: float | None) -> dict[str, Law]:

@@ -12,6 +12,7 @@ from ..market import GROUPS
 from ..sheets import Column, Sheet, Table, read_sheet
 from ..sheets.table import IDENTIFIER, is_pattern
 from ..sheets.words import MISSING, folded, listing, wildcard, words
+from .goal_options import with_rest
 from .options import BidFile
 
 #: The headings of numbers that stand beside the bids, or sum them up.
@@ -108,8 +109,8 @@ def read_wide(
     roles: dict[str, int],
     bids: list[int],
     keys: dict[str, list[str]],
-) -> tuple[Sheet, dict[str, list[str]], list[str]]:
-    """A sheet with a row a cell, the roles of its keys, and the minority labels left to apply."""
+) -> tuple[Sheet, dict[str, list[str]]]:
+    """A sheet with a row a cell, and the roles of its keys."""
     headings = [table.headings[at] for at in bids]
     families = {"bid": bids} | {
         role: _paired(table, file, role, bids) for role in ("bidder", "group") if role in file.named
@@ -127,12 +128,10 @@ def read_wide(
     sheet.take(np.repeat(np.arange(rows), width))
     sheet.cells |= {"bidder": np.tile(np.array(headings, dtype=object), rows), **stacked}
     sheet.columns |= {role: np.tile(family, rows) for role, family in families.items()}
-    labels = file.minority_labels
-    if "group" not in families:
-        if groups := _groups_by_heading(table, headings, labels, needs_groups):
-            sheet.cells["group"] = np.tile(np.array(groups, dtype=object), rows)
-            sheet.columns["group"] = sheet.columns["bid"]
-        labels = []
+    groups = [] if "group" in families else _groups_by_heading(table, headings, file, needs_groups)
+    if groups:
+        sheet.cells["group"] = np.tile(np.array(groups, dtype=object), rows)
+        sheet.columns["group"] = sheet.columns["bid"]
     empty = empty_cells(sheet).reshape(rows, width)
     sheet.left_out += {"with no bid in any column": int(empty.all(axis=1).sum())}
     sheet.notes.append(
@@ -141,11 +140,7 @@ def read_wide(
         + " With no --auction-column, each line is another auction."
         * numbered
     )
-    return (
-        sheet,
-        {"auction": ["auction"] if numbered else keys["auction"], "bidder": ["bidder"]},
-        labels,
-    )
+    return sheet, {"auction": ["auction"] if numbered else keys["auction"], "bidder": ["bidder"]}
 
 
 def empty_cells(sheet: Sheet) -> Bools:
@@ -158,7 +153,7 @@ def _paired(table: Table, file: BidFile, role: str, bids: list[int]) -> list[int
     parts = {at: part for name in file.named["bid"] for at, part in table.matching(name).items()}
     pattern, *others = file.named[role]
     if others or not is_pattern(pattern) or set(bids) - set(parts):
-        remedy = "drop it" if role == "bidder" else "name the minority's with --minority-label"
+        remedy = "drop it" if role == "bidder" else f"name the favoured with {file.label_option}"
         raise AuctionError(
             f"--{role}-column is {pattern!r}, but with several columns of bids a row has several "
             f"{role}s; {remedy}, or pair the columns by patterns, as in --bid-column 'bid*' "
@@ -174,11 +169,9 @@ def _paired(table: Table, file: BidFile, role: str, bids: list[int]) -> list[int
     return [partners[parts[at]] for at in bids]
 
 
-def _groups_by_heading(
-    table: Table, headings: list[str], labels: list[str], needed: bool
-) -> list[str]:
+def _groups_by_heading(table: Table, headings: list[str], file: BidFile, needed: bool) -> list[str]:
     """A column's heading is its label."""
-    if not labels:
+    if not file.labels:
         named = [[group for group in GROUPS if group in words(h).split()] for h in headings]
         if all(len(groups) == 1 for groups in named):
             return [groups[0] for groups in named]
@@ -188,12 +181,20 @@ def _groups_by_heading(
                 f"--minority-label, which may be repeated: choose from {listing(headings)}"
             )
         return []
-    minority = set()
-    for label in labels:
-        if not (fitting := {text for text in headings if wildcard(label, text) is not None}):
-            raise AuctionError(
-                f"{table.source}: --minority-label is {label!r}, which heads no column of bids; "
-                f"{suggest(label, headings[:20])}"
-            )
-        minority |= fitting
-    return [GROUPS[heading not in minority] for heading in headings]
+    found: dict[str, str] = {}
+    for group, labels in file.labels.items():
+        for label in labels:
+            fitting = [text for text in headings if wildcard(label, text) is not None]
+            if not (fitting or file.may_lack(label)):
+                raise AuctionError(
+                    f"{table.source}: {file.label_option} is {label!r}, which heads no column of "
+                    f"bids; {suggest(label, headings[:20])}"
+                )
+            for heading in fitting:
+                if found.setdefault(heading, group) != group:
+                    raise AuctionError(
+                        f"{table.source}: column {heading!r} fits the goals {found[heading]!r} and "
+                        f"{group!r}; give patterns that do not overlap, and nest them with --within"
+                    )
+    rest = with_rest(file.goals).names[-1] if file.goals else GROUPS[1]
+    return [found.get(heading, rest) for heading in headings]

@@ -27,7 +27,7 @@ class ExpectedEquity(ScoringRule):
     `multiplier` μ ≥ 0 that makes the minority's expected share γ times the majority's or more.
     Where flat virtual values tie at that μ, the tied share is divided so that equity just holds.
 
-    The expectation assumes that every bidder takes part. The rule stays truthful when some do
+    The expectation assumes that every stated bidder takes part. The rule stays truthful if some do
     not, and sells to the majority without a minority bid, but the average can then miss γ.
     """
 

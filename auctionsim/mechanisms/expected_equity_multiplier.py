@@ -45,8 +45,8 @@ def equity_multipliers(market: Market, priors: Sequence[Law]) -> list[Lot]:
     above. Each lot is truthful, and together they meet the constraint with nothing to spare.
     """
     gamma = market.gamma
-    bidders = list(zip(priors, market.max_values.tolist(), strict=True))
-    majority = _best_score(bidders[market.n_minority :], 0.0)
+    favoured, others = market.stated(list(zip(priors, market.max_values.tolist(), strict=True)))
+    majority = _best_score(others, 0.0)
 
     def surplus(multiplier: float) -> float:
         minority_share, majority_share = _expected_shares(minority, majority, multiplier, gamma)
@@ -55,13 +55,13 @@ def equity_multipliers(market: Market, priors: Sequence[Law]) -> list[Lot]:
 
     low = 0.0
     high = scale = market.max_value / (1 + gamma)
-    minority = _best_score(bidders[: market.n_minority], -2 * high)
+    minority = _best_score(favoured, -2 * high)
     if surplus(0.0) >= -_TOLERANCE:
         return [Lot(1.0, 0.0)]
     # This ends, because a handicap above the majority's largest value leaves it nothing.
     while surplus(high) < 0:
         low, high = high, 8 * high
-        minority = _best_score(bidders[: market.n_minority], -2 * high)
+        minority = _best_score(favoured, -2 * high)
     while high - low > _BRACKET * (scale + low):
         middle = (low + high) / 2
         low, high = (middle, high) if surplus(middle) < -_TOLERANCE else (low, middle)

@@ -42,7 +42,7 @@ class Robust(TableRule):
     ) -> None:
         super().__init__(market, step, absent_minority, min_allocation)
         self.priors, self.max_regret = priors, max_regret
-        self._priors = priors[: market.n_minority], priors[market.n_minority :]
+        self._priors = market.stated(priors)
         paper = Regret(market)
         self._cap: float = paper.regret_guarantee if max_regret is None else float(max_regret)
         self._table = self._program.best_within(self._cap, self._priors)

@@ -51,9 +51,10 @@ class Seating:
 
         bounds = self.bounds[self.place_of]
         by_group = [bounds[groups[order] == at].tolist() for at in range(len(goals.names))]
-        market = like.market.like(by_group, goals)
-        self.market = like.market if market == like.market else market
         self.seated = seated = [places[index] for index in self.place_of]
+        spare = self.is_second | [place.pool is not None and not place.stated for place in seated]
+        market = like.market.like(by_group, goals, np.flatnonzero(spare).tolist())
+        self.market = like.market if market == like.market else market
         self.priors = [place.traits.prior for place in seated]
         truths = [
             place.traits.truth

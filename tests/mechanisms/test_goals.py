@@ -68,14 +68,45 @@ def goals_by_column(groups, market):
     }
 
 
-@pytest.mark.parametrize("case", CASES)
-def test_reference_outcomes(case):
+def reference_market(case):
     tops, names = np.array(case["max_value"]), np.array(case["group"])
-    market = au.Market.of_groups(case["groups"], [tops[names == g["name"]] for g in case["groups"]])
+    return au.Market.of_groups(case["groups"], [tops[names == g["name"]] for g in case["groups"]])
+
+
+def programmed_payment(case, column):
+    """Under `stochastic` with uniform priors, by a linear program on the virtual values alone.
+
+    The most virtual surplus is convex in a bidder's own virtual value 2·bid − top, and its slope is
+    that bidder's share. So the integral of the share is half the difference of two optima.
+    """
+    goals = goals_by_column(case["groups"], reference_market(case)).values()
+    rows = [*(share - members for share, members in goals), np.ones(len(case["bids"]))]
+
+    def best(bid):
+        bids = np.r_[case["bids"][:column], bid, case["bids"][column + 1 :]]
+        return optimize.linprog(case["max_value"] - 2 * bids, rows, [0] * len(goals) + [1])
+
+    bid = case["bids"][column]
+    return bid * best(bid).x[column] - (best(0).fun - best(bid).fun) / 2
+
+
+#: By row, the bidders whose payments in the file are not the integrals of their shares.
+MISPRINTS = {13: (0, 4), 15: (5,)}
+
+
+@pytest.mark.parametrize("row", range(len(CASES)))
+def test_reference_outcomes(row):
+    case, market = CASES[row], reference_market(CASES[row])
     assert list(market.groups) == case["group"]
-    priors = [stats.uniform(0, top) for top in tops]
+    payments = np.array(case["payment"])
+    if case["mechanism"] == "stochastic":
+        programmed = [programmed_payment(case, column) for column in range(len(payments))]
+        wrong = np.flatnonzero(np.abs(programmed - payments) > 1e-6)
+        assert tuple(wrong) == MISPRINTS.get(row, ())
+        payments[wrong] = np.take(programmed, wrong)
+    priors = [stats.uniform(0, top) for top in case["max_value"]]
     outcome = au.make_mechanism(case["mechanism"], market, priors).clear(case["bids"])
-    np.testing.assert_allclose(outcome, [case["allocation"], case["payment"]], rtol=0, atol=1e-6)
+    np.testing.assert_allclose(outcome, [case["allocation"], payments], rtol=0, atol=1e-6)
     best = np.array([own.max(initial=-1) for own in market.by_group(np.array(case["bids"]))])
     assert market.goals.hindsight_revenue(best) == pytest.approx(case["hindsight"], abs=1e-6)
 
@@ -260,7 +291,8 @@ def test_a_rule_takes_any_groups_or_names_those_that_do(name):
             au.make_mechanism(name, market, priors)
         assert str(refusal.value).count(name) == 1
     else:
-        assert au.make_mechanism(name, market, priors).clear([1, 2, 3, 10, 4]).allocation[3] > 0.7
+        won = au.make_mechanism(name, market, priors).clear([1, 2, 3, 10, 4]).allocation
+        assert won[3] > 0.5 and won[[0, 1, 4]].sum() == 0
 
 
 def test_a_plug_in_keeps_what_it_learned_when_a_bidder_joins_a_nested_group():

@@ -159,12 +159,49 @@ def test_a_preference_by_group_counts_only_as_a_ratio():
     np.testing.assert_allclose(1.25 - bids(purchase, 0, 1.25 - cost), (1 + cost) / 2, atol=1e-3)
 
 
-def test_more_than_two_groups_are_refused_unless_the_rule_is_truthful():
+NESTED = [
+    {"name": "small", "share": 0.4},
+    {"name": "women", "share": 0.15, "within": "small"},
+    {"name": "rural", "share": 0.2},
+    {"name": "large"},
+]
+
+
+def grouped(mechanism, groups=NESTED, keys=None, **both):
+    blocks = [{"group": group["name"], **EQUILIBRIUM, **both} for group in groups]
+    return au.AuctionModel(
+        au.Scenario(mechanism=mechanism, groups=groups, bidders=blocks, **(keys or {}))
+    )
+
+
+def test_first_price_ignores_any_number_of_groups():
+    groups = [{"name": str(at), "share": 0.05} for at in range(7)]
+    values = VALUES[VALUES > 0.1]
+    market = grouped("first_price", groups)
+    np.testing.assert_allclose(bids(market, 3, values), 6 / 7 * values, atol=1e-3)
+
+
+def test_goals_that_claim_the_whole_item_are_separate_auctions():
+    groups = [{"name": "a", "share": 0.3}, {"name": "b", "share": 0.7}, {"name": "c"}]
+    market = grouped(SET_ASIDE, groups, count=3)
+    for column in (0, 3):
+        np.testing.assert_allclose(bids(market, column)[20:], 2 / 3 * VALUES[20:], atol=1e-3)
+    market.run_rounds(50)
+    assert market.datacollector.get_model_vars_dataframe()["c_allocation"].sum() == 0
+
+
+def test_preferences_that_offset_three_handicaps_restore_the_symmetric_bids():
     groups = [{"name": "a", "share": 0.1}, {"name": "b", "share": 0.1}, {"name": "c"}]
-    keys = {"groups": groups, "bidders": [{"group": name, **EQUILIBRIUM} for name in "abc"]}
-    au.AuctionModel(au.Scenario(mechanism="set_aside", **keys)).step()
-    with pytest.raises(au.AuctionError, match="two groups only.*hedge"):
-        au.AuctionModel(au.Scenario(mechanism="first_price", **keys)).step()
+    rule = {"name": "bid_preference", "preference": {"a": 0.25, "b": 0.1}}
+    blocks = [
+        {"group": name, "costs": {"low": 0.5 * k, "high": k}, **EQUILIBRIUM}
+        for name, k in zip("abc", (1.25, 1.1, 1), strict=True)
+    ]
+    keys = {"groups": groups, "bidders": blocks, "procurement": {"ceiling": 1.25}}
+    market, cost = au.AuctionModel(au.Scenario(mechanism=rule, **keys)), np.linspace(0.5, 0.95, 25)
+    for column, k in enumerate((1.25, 1.1, 1)):
+        price = 1.25 - bids(market, column, 1.25 - k * cost)
+        np.testing.assert_allclose(price, k * (1 + 2 * cost) / 3, atol=1e-3)
 
 
 def test_equal_known_values_are_bid_at_random():
@@ -211,6 +248,18 @@ def test_equal_known_values_are_bid_at_random():
                 ],
             )
         ),
+        *(
+            lambda absent=absent: grouped(
+                SET_ASIDE | {"absent_minority": absent}, count=2, participation=0.5
+            )
+            for absent in ("no_sale", "withhold", "open")
+        ),
+        lambda: grouped(
+            {"name": "bid_preference", "preference": {"small": 0.1, "women": 0.2, "rural": 0.05}},
+            keys=PURCHASE,
+            participation=0.8,
+            costs=LOGNORMAL,
+        ),
     ],
 )
 def test_no_other_bid_earns_more_against_simulated_rivals(market):
@@ -224,7 +273,7 @@ def test_no_other_bid_earns_more_against_simulated_rivals(market):
         share, payment = market.seller.mechanism.clear(trial)
         return value * share[:, column] - payment[:, column]
 
-    for column in (0, -1):
+    for column in (0, len(placed.T) // 3, -1):
         for value in np.nanquantile(values[:, column], [0.3, 0.7, 0.98]):
             own = bids(market, column, np.array([value]))[0]
             usual = earned(column, value, own)

@@ -12,6 +12,20 @@ def command(
     ] = "regret",
     gamma: bid_options.Gamma = None,
     share: bid_options.Share = None,
+    goal: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="LABEL=SHARE",
+            help="A group's label and its least part of all that is allocated. May be repeated.",
+        ),
+    ] = None,
+    within: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="INNER=OUTER",
+            help="The first goal's bidders count toward the second too. May be repeated.",
+        ),
+    ] = None,
     settings: Annotated[
         list[str] | None,
         typer.Option(

@@ -46,7 +46,6 @@ def _adaptive(case: Case) -> str:
         scenario.correlation
         or (scenario.contamination and scenario.contamination.epsilon)
         or any(block.changes for block in scenario.bidders)
-        or not scenario.market.goals.is_pair
     )
     return "hedge" if unsolved else "equilibrium"
 

@@ -11,11 +11,12 @@ from ...market import GROUPS
 from ...storage.folder import read_summary
 from ..bid_file import counted, extent, leading_findings
 from ..content import Chart, Report, percent
-from ..style import GROUP_COLOURS, PALETTE
+from ..groups import group_colours
+from ..style import PALETTE
+from ..wording import capital, words_for
 
 _REASONS = {
     "no_bid": "no eligible bid",
-    "no_minority_bid": "no minority bid",
     "held_back": "held back by the rule",
 }
 _BECAUSE = {
@@ -30,6 +31,14 @@ _ABSENT_MINORITY = {
     "minority bid, which may be nothing, and any award breaks equity.",
     "open": "Under open the whole item is then offered to the majority as if there were no goal, "
     "and any award breaks equity.",
+}
+_ABSENT_GOAL = {
+    "no_sale": "The goals then allow no award. To offer the item there as if that goal had not "
+    "been set, pass --set mechanism.absent_minority=open.",
+    "withhold": "Under withhold the others then get what they would against the worst allowed bid "
+    "for that goal, which may be nothing, and any award misses it.",
+    "open": "Under open the item is then offered as if that goal had not been set, and any award "
+    "misses it.",
 }
 _NO_GROUPS = (
     "No groups were read, and this rule needs none. For each group's awards, name their column "
@@ -49,7 +58,7 @@ def report_on(summary: dict[str, Any]) -> Report:
     purchase = summary["procurement"]
     unit = "Contracts' worth" if purchase else "Items' worth"
     groups = _groups(summary)
-    rows = [(g.capitalize(), summary[f"{g}_allocation"], summary[f"{g}_payment"]) for g in groups]
+    rows = [(_label(group), group["allocation"], group["payment"]) for group in groups]
     rows.append(("All", summary["awarded"], summary["spending" if purchase else "revenue"]))
     table = pd.DataFrame(
         [(name, _worth(share), _money(paid)) for name, share, paid in rows],
@@ -65,8 +74,19 @@ def report_on(summary: dict[str, Any]) -> Report:
     )
 
 
-def _groups(summary: dict[str, Any]) -> tuple[str, ...]:
-    return () if summary["minority_allocation"] is None else GROUPS
+def _groups(summary: dict[str, Any]) -> list[dict[str, Any]]:
+    if "groups" in summary or summary["minority_allocation"] is None:
+        return summary.get("groups", [])
+    return [
+        {"name": g, "allocation": summary[f"{g}_allocation"], "payment": summary[f"{g}_payment"]}
+        for g in GROUPS
+    ]
+
+
+def _label(group: dict[str, Any]) -> str:
+    if "share" not in group:
+        return capital(group["name"])
+    return group["name"] + (f" (within {group['within']})" if group["within"] else "")
 
 
 def _worth(amount: float) -> str:
@@ -92,15 +112,23 @@ def _findings(summary: dict[str, Any]) -> list[str]:
     ]
     if awarded and _groups(summary):
         paid = summary["minority_payment"] / (summary[money] or np.nan)
+        who = capital(words_for(summary).favoured)
         findings.append(
-            f"The minority won {_units(summary, summary['minority_allocation'])}. That is "
+            f"{who} won {_units(summary, summary['minority_allocation'])}. That is "
             f"{percent(summary['equity_share'])} of what was awarded, counting large and small "
             f"auctions alike" + (f", and {percent(paid)} of the {money}." if paid >= 0 else ".")
         )
-    if summary["gamma"] is not None:
+    if awarded:
+        findings += [_goal(summary, g, money) for g in summary.get("groups", []) if g["share"]]
+    if summary["auctions_breaking_equity"] is not None:
         findings.append(_equity(summary))
     if left := {key: amount for key, amount in summary["unawarded"].items() if amount}:
-        parts = "; ".join(f"{_worth(amount)} {_BECAUSE[key]}" for key, amount in left.items())
+        because = (
+            _BECAUSE | {"no_minority_bid": "where a goal had no bid"}
+            if "groups" in summary
+            else _BECAUSE
+        )
+        parts = "; ".join(f"{_worth(amount)} {because[key]}" for key, amount in left.items())
         findings.append(
             f"{_units(summary, auctions - awarded)} went unawarded: {parts}."
             + " Spending omits that work, so it cannot be compared with that of a rule that "
@@ -112,10 +140,26 @@ def _findings(summary: dict[str, Any]) -> list[str]:
     return findings
 
 
+def _goal(summary: dict[str, Any], group: dict[str, Any], money: str) -> str:
+    of_money = (
+        f" and {percent(group['payment'] / summary[money])} of the {money}"
+        if summary[money]
+        else ""
+    )
+    return (
+        f"Group {group['name']} got {percent(group['allocation'] / summary['awarded'])} of what "
+        f"was awarded{of_money}. Its goal of {percent(group['share'])} was missed in "
+        f"{counted(group['auctions_missing_goal'], 'auction')}, and it had no bid in "
+        f"{group['auctions_without_bid']:,}."
+    )
+
+
 def _equity(summary: dict[str, Any]) -> str:
     auctions, broken = summary["auctions"], summary["auctions_breaking_equity"]
     count = f"{broken:,} of {counted(auctions, 'auction')} broke" if broken else "No auction broke"
-    text = f"{count} the equity target of {percent(summary['gamma'] / (1 + summary['gamma']))}"
+    text, gamma = f"{count} a goal", summary["gamma"]
+    if gamma is not None:
+        text = f"{count} the equity target of {percent(gamma / (1 + gamma))}"
     # Version 0.1.0 did not save what the rule promises.
     if summary.get("equitable") is False:
         text += f", which {summary['mechanism']} does not promise to meet in each auction"
@@ -128,22 +172,28 @@ def _without_minority(summary: dict[str, Any]) -> list[str]:
     if not (absent := summary["auctions_without_minority"]):
         return []
     where = " under the ceiling" if summary["bids_over_ceiling"] else ""
-    text = f"{absent:,} of {counted(summary['auctions'], 'auction')} had no minority bid{where}."
+    no_bid = words_for(summary).no_bid
+    text = f"{absent:,} of {counted(summary['auctions'], 'auction')} had {no_bid}{where}."
     setting, those = summary.get("absent_minority"), summary.get("only_majority")
     if not (setting in _ABSENT_MINORITY and those and those["auctions"]):
         return [text]
+    bid, meaning = (
+        ("another", _ABSENT_GOAL) if "groups" in summary else ("a majority", _ABSENT_MINORITY)
+    )
     outcome = (
-        f" Of the {those['auctions']:,} with a majority bid{where}, "
+        f" Of the {those['auctions']:,} with {bid} bid{where}, "
         f"{those['auctions_awarding']:,} awarded something: {_units(summary, those['awarded'])}."
     )
-    return [f"{text} {_ABSENT_MINORITY[setting]}{outcome * (setting != 'no_sale')}"]
+    return [f"{text} {meaning[setting]}{outcome * (setting != 'no_sale')}"]
 
 
 def _draw(summary: dict[str, Any], unit: str, ax: Any) -> None:
-    bars = {f"To the {group}": summary[f"{group}_allocation"] for group in _groups(summary)}
-    colours = [GROUP_COLOURS[group] for group in _groups(summary)] or [PALETTE[0]]
+    groups, named = _groups(summary), "groups" in summary
+    bars = {f"To {_label(g) if named else 'the ' + g['name']}": g["allocation"] for g in groups}
+    colours = [*group_colours(group["name"] for group in groups).values()] or [PALETTE[0]]
+    reasons = _REASONS | {"no_minority_bid": words_for(summary).no_bid}
     bars = bars or {"Awarded": summary["awarded"]}
-    bars |= {f"Unawarded:\n{_REASONS[key]}": x for key, x in summary["unawarded"].items() if x}
+    bars |= {f"Unawarded:\n{reasons[key]}": x for key, x in summary["unawarded"].items() if x}
     colours += ["#999999"] * (len(bars) - len(colours))
     drawn = ax.barh(list(bars), list(bars.values()), color=colours, height=0.6)
     ax.bar_label(drawn, [_worth(amount) for amount in bars.values()], padding=4)

@@ -1,32 +1,60 @@
 """How much of the item a score wins, given how everybody's scores are distributed."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Floats
+from ...arrays import Bools, Floats
 from .game import Kind, Terms
 
 _TINY = 1e-100
+
+
+class _Prize(NamedTuple):
+    """One way of winning a part of the item. Arrays have an entry a kind."""
+
+    #: The part, times the chance of the absences that put it within that kind's reach.
+    size: Floats
+    #: Whose bids must be beaten for it.
+    against: Bools
 
 
 class Contest:
     """`presence` is the chance that a bidder of each kind places a bid."""
 
     def __init__(self, terms: Terms, kinds: Sequence[Kind], presence: Floats) -> None:
-        self._terms = terms
         self._presence = presence[:, None]
-        self._minority = np.array([kind.minority for kind in kinds])
-        # Entry (k, l): how many bidders of kind l a bidder of kind k faces.
-        rivals = np.array([kind.count for kind in kinds]) - np.eye(len(kinds))
-        self._minority_rivals = rivals * self._minority
-        self._majority_rivals = rivals * ~self._minority
         self._counts = np.array([kind.count for kind in kinds])
         self.bidders = float(presence @ self._counts)
-        sure = presence > 1 - 1e-12
-        shielded = np.outer(self._minority, ~self._minority) & bool(terms.reserved_lot)
+        # Entry (k, l): how many bidders of kind l a bidder of kind k faces.
+        rivals = self._counts - np.eye(len(kinds))
+        lots, eligible = terms.lots(), terms.eligible()[:, [kind.group for kind in kinds]]
+        nobody = np.exp((eligible * self._counts) @ np.log(np.maximum(1 - presence, _TINY)))
+
+        prizes = [_Prize(lot * own, own) for lot, own in zip(lots, eligible, strict=True)]
+        if terms.absent == "open":
+            prizes += _passed_outward(terms, eligible, nobody)
+        sizes, against = (np.array(each) for each in zip(*prizes, strict=True))
+        own_lots = lots @ eligible
+        sizes /= np.where(own_lots > 0, own_lots, 1)
+        # By prize, kind and kind of rival.
+        self._to_beat = against[:, None] * rivals
+
+        # Without a bidder for each innermost goal there may be no sale.
+        needed = terms.innermost() & (terms.absent == "no_sale")
+        others, contested = ~eligible[needed].T, against @ eligible[needed].T
+        sizes *= np.prod(np.where(others & ~contested[:, None], 1 - nobody[needed], 1), axis=2)
+        # By prize, kind and goal: a bid of that goal's must be there, and be beaten.
+        self._needs = others & contested[:, None]
+        self._of_goal = eligible[needed][:, None] * rivals
+        self._log_sizes = np.log(np.maximum(sizes, _TINY), where=sizes > 0, out=sizes - np.inf)
+
+        sure, first_lot = presence > 1 - 1e-12, (eligible & (lots > 0)[:, None]).argmax(axis=0)
         #: Entry (k, l): kind k gets nothing unless it beats a bidder of kind l, who always bids.
-        self.must_beat = (rivals > 0) & sure & ~shielded
+        self.must_beat = (rivals > 0) & sure & eligible[first_lot]
+        #: Whether each kind can win anything at all.
+        self.has_prospects: Bools = sizes.max(axis=0) > 1e-12
 
     def all_below(self, below: Floats) -> Floats:
         """The chance that no bid is above each score, with `below` as in `log_shares`."""
@@ -39,30 +67,27 @@ class Contest:
         and derivative `[k, l, j]` is that of kind k's share by `below[l, j]`. Logarithms keep
         their digits when there are many rivals.
         """
-        terms, presence, own = self._terms, self._presence, self._minority
+        presence = self._presence
         beaten = np.maximum(1 - presence + presence * below, _TINY)
-        beats_minority = self._minority_rivals @ np.log(beaten)
-        beats_majority = self._majority_rivals @ np.log(beaten)
-        by_minority, by_majority = np.ones((2, *below.shape))
+        odds = presence * below / np.maximum(1 - presence, _TINY)
+        # By goal, kind and score: the chance that it had a bid, given that none was higher.
+        somebody_bid = -np.expm1(-self._of_goal @ np.log1p(odds)) + _TINY
+        by_prize = self._log_sizes[:, :, None] + self._to_beat @ np.log(beaten)
+        by_prize += np.einsum("pkg,gkj->pkj", self._needs, np.log(somebody_bid))
+        log_share = np.logaddexp.reduce(by_prize, axis=0)
 
-        if terms.reserved_lot:
-            open_lot = (1 - terms.reserved_lot) * np.exp(beats_majority[own])
-            beats_majority[own] = np.log(terms.reserved_lot + open_lot)
-            by_majority[own] = open_lot / (terms.reserved_lot + open_lot)
-        if terms.needs_minority:
-            odds = presence * below / np.maximum(1 - presence, _TINY)
-            somebody_bid = -np.expm1(-self._minority_rivals[~own] @ np.log1p(odds)) + _TINY
-            beats_minority[~own] += np.log(somebody_bid)
-            by_minority[~own] = 1 / somebody_bid
-        if terms.opens_reserved_lot:
-            nobody_bid = self._minority_rivals[~own] @ np.log(np.maximum(1 - presence, _TINY))
-            reserved_lot = nobody_bid + np.log(terms.reserved_lot / (1 - terms.reserved_lot))
-            both_lots = np.logaddexp(beats_minority[~own], reserved_lot)
-            by_minority[~own] = np.exp(beats_minority[~own] - both_lots)
-            beats_minority[~own] = both_lots
+        weights = np.exp(by_prize - log_share)
+        exponents = np.einsum("pkj,pkl->klj", weights, self._to_beat)
+        by_goal = np.einsum("pkj,pkg->gkj", weights, self._needs) * (1 / somebody_bid - 1)
+        exponents += np.einsum("gkj,gkl->klj", by_goal, self._of_goal)
+        return log_share, exponents * (presence / beaten)
 
-        exponents = (
-            self._minority_rivals[:, :, None] * by_minority[:, None]
-            + self._majority_rivals[:, :, None] * by_majority[:, None]
-        )
-        return beats_minority + beats_majority, exponents * (presence / beaten)
+
+def _passed_outward(terms: Terms, eligible: Bools, nobody: Floats) -> list[_Prize]:
+    """A goal without a bidder hands its lot, and those within it, to the lot round it."""
+    goals, prizes = terms.goals, []
+    assert goals is not None
+    for lot, outer in enumerate(goals.enclosing):
+        heirs = eligible[outer] & ~eligible[lot]
+        prizes.append(_Prize(goals.shares[goals.owners[lot]] * nobody[lot] * heirs, heirs))
+    return prizes

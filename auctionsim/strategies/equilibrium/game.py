@@ -1,12 +1,13 @@
 """A pay-as-bid auction as a game: who may turn up, and what a bid must beat."""
 
 from dataclasses import dataclass, field
-from typing import Self
+from functools import lru_cache
 
 import numpy as np
 
-from ...arrays import Floats
+from ...arrays import Bools, Floats
 from ...errors import AuctionError
+from ...goals import Goals
 from ...mechanisms import Mechanism
 from ...mechanisms.policies import BidPreference, SetAside
 from ...mechanisms.standard import FirstPrice
@@ -21,7 +22,8 @@ _SIGNATURE_RANKS = np.linspace(0, 1, 1001)
 class Kind:
     """Bidders who are alike. Kinds from two scenarios are equal if their laws' quantiles are."""
 
-    minority: bool
+    #: Its place among the market's groups.
+    group: int
     count: int
     participation: float
     signature: bytes = field(repr=False)
@@ -30,52 +32,62 @@ class Kind:
 
 @dataclass(frozen=True)
 class Terms:
-    """What the three pay-as-bid rules differ in. The best score wins; a majority bid is its own."""
+    """What the three pay-as-bid rules differ in. The best score wins each lot."""
 
+    #: By group: a bid scores `head_start + weight * bid`.
+    weights: tuple[float, ...]
+    head_starts: tuple[float, ...]
     reserve: float = 0.0
-    #: A minority bid scores `head_start + weight * bid`.
-    weight: float = 1.0
-    head_start: float = 0.0
-    #: The part of the item for which only the minority competes.
-    reserved_lot: float = 0.0
-    #: Nothing is sold in a round without a minority bid.
-    needs_minority: bool = False
-    #: In such a round the majority competes for the reserved lot too.
-    opens_reserved_lot: bool = False
+    #: Whose lots are sold apart, if any are, and what happens when a goal has no bidder.
+    goals: Goals | None = None
+    absent: str = "withhold"
 
-    @classmethod
-    def of(cls, mechanism: Mechanism) -> Self | None:
+    @staticmethod
+    def of(mechanism: Mechanism) -> "Terms | None":
         """None for a rule under which bidding one's value is best."""
         if mechanism.truthful:
             return None
-        mechanism.market.require_pair(
-            "strategy 'equilibrium' under a rule that is not truthful",
-            "choose a learning strategy such as hedge, or a truthful mechanism",
-        )
+        market = mechanism.market
+        even = (1.0,) * len(market.bounds), (0.0,) * len(market.bounds)
         if type(mechanism) is FirstPrice:
-            return cls(reserve=mechanism.reserve)
+            return Terms(*even, reserve=mechanism.reserve)
         if type(mechanism) is SetAside:
-            return cls(
-                reserved_lot=mechanism.market.share,
-                needs_minority=mechanism.absent_minority == "no_sale",
-                opens_reserved_lot=mechanism.absent_minority == "open",
-            )
+            return Terms(*even, goals=market.goals, absent=mechanism.absent_minority)
         if type(mechanism) is BidPreference:
-            weight, ceiling = float(np.divide(*mechanism.weights)), mechanism.market.ceiling
-            if ceiling is None:
-                return cls(weight=weight)
-            return cls(weight=1 / weight, head_start=ceiling - ceiling / weight)
+            return _preferring(tuple(mechanism.weights.tolist()), market.ceiling)
         raise AuctionError(
             f"strategy 'equilibrium' cannot solve mechanism {mechanism.name!r}; use first_price, "
             "set_aside, bid_preference or a truthful mechanism, or choose another strategy with "
             "--set 'bidders.*.strategy=NAME'"
         )
 
+    def lots(self) -> Floats:
+        return self.goals.lots if self.goals else np.ones(1)
+
+    def eligible(self) -> Bools:
+        """By lot, the groups whose bidders may have it."""
+        return self.goals.eligible if self.goals else np.ones((1, len(self.weights)), bool)
+
+    def innermost(self) -> Bools:
+        """By lot, whether it is a goal's and encloses no other."""
+        count = len(self.lots())
+        return ~np.isin(
+            np.arange(count), [*(self.goals.enclosing if self.goals else ()), count - 1]
+        )
+
     def score(self, kind: Kind, bids: Floats) -> Floats:
-        return self.head_start + self.weight * bids if kind.minority else bids
+        return self.head_starts[kind.group] + self.weights[kind.group] * bids
 
     def bid(self, kind: Kind, scores: Floats) -> Floats:
-        return (scores - self.head_start) / self.weight if kind.minority else scores
+        return (scores - self.head_starts[kind.group]) / self.weights[kind.group]
+
+
+@lru_cache(maxsize=64)
+def _preferring(weights: tuple[float, ...], ceiling: float | None) -> Terms:
+    ratios = [weight / min(weights) for weight in weights]
+    if ceiling is None:
+        return Terms(tuple(ratios), (0.0,) * len(ratios))
+    return Terms(tuple(1 / r for r in ratios), tuple(ceiling - ceiling / r for r in ratios))
 
 
 def kinds_in(world: World) -> tuple[tuple[Kind, ...], list[int]]:
@@ -83,18 +95,19 @@ def kinds_in(world: World) -> tuple[tuple[Kind, ...], list[int]]:
     _require_independent_and_steady(world)
     laws = {truth.laws[0][1] for truth in world.truths}
     signatures = {law: law.quantile(_SIGNATURE_RANKS).tobytes() for law in laws}
-    found: dict[tuple[bool, float, bytes], list[int]] = {}
-    for column, truth in enumerate(world.truths):
-        key = column < world.market.n_minority, truth.participation, signatures[truth.laws[0][1]]
+    found: dict[tuple[int, float, bytes], list[int]] = {}
+    for column, group in enumerate(world.market.group_codes.tolist()):
+        truth = world.truths[column]
+        key = group, truth.participation, signatures[truth.laws[0][1]]
         found.setdefault(key, []).append(column)
-    if len(found) > MAX_KINDS:
+    if (count := sum(participation > 0 for _, participation, _ in found)) > MAX_KINDS:
         raise AuctionError(
-            f"bidders has {len(found)} different kinds of bidder; strategy 'equilibrium' solves "
+            f"bidders has {count} different kinds of bidder; strategy 'equilibrium' solves "
             f"for at most {MAX_KINDS}, so merge blocks that are nearly alike"
         )
     kinds = tuple(
-        Kind(minority, len(columns), participation, signature, world.truths[columns[0]].laws[0][1])
-        for (minority, participation, signature), columns in found.items()
+        Kind(group, len(columns), participation, signature, world.truths[columns[0]].laws[0][1])
+        for (group, participation, signature), columns in found.items()
     )
     places = {column: at for at, columns in enumerate(found.values()) for column in columns}
     return kinds, [places[column] for column in range(len(places))]

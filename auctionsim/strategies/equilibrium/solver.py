@@ -48,9 +48,17 @@ def solve(terms: Terms, kinds: tuple[Kind, ...]) -> tuple[Schedule, ...]:
         for kind in kinds
         if kind.participation * kind.law.at_least(above)[0] > 1e-12
     }
+    if keen:  # and goals may leave a kind nothing to win
+        hopeful = zip(keen.items(), _contest(terms, keen).has_prospects, strict=True)
+        keen = dict(entry for entry, has_prospects in hopeful if has_prospects)
     if keen:
         schedules |= _solve_among(terms, keen)
     return tuple(schedules.values())
+
+
+def _contest(terms: Terms, keen: dict[Kind, float]) -> Contest:
+    presence = np.array([part * kind.participation for kind, part in keen.items()])
+    return Contest(terms, list(keen), presence)
 
 
 def _solve_among(terms: Terms, keen: dict[Kind, float], steep: bool = True) -> dict[Kind, Schedule]:
@@ -59,8 +67,7 @@ def _solve_among(terms: Terms, keen: dict[Kind, float], steep: bool = True) -> d
     Without `steep`, no kind is treated as outmatched. That is less exact, but copes better with
     gaps and atoms.
     """
-    kinds, parts = list(keen), np.array(list(keen.values()))
-    contest = Contest(terms, kinds, parts * [kind.participation for kind in kinds])
+    kinds, contest = list(keen), _contest(terms, keen)
     values = np.array(
         [terms.score(kind, kind.law.quantile(1 - keen[kind] * expit(-LOG_ODDS))) for kind in kinds]
     )
@@ -81,7 +88,7 @@ def _solve_among(terms: Terms, keen: dict[Kind, float], steep: bool = True) -> d
     # Until bids are known, the values show where cells are needed.
     spreads = [(row, expit(LOG_ODDS)) for row in values]
     for cells, noise in _FINE_PASSES if outmatched.any() else _PASSES:
-        edges = _edges(spreads, cells, starts.max())
+        edges = _edges(spreads, cells, np.unique(starts))
         scores = (edges[:-1] + edges[1:]) / 2
         grid = Grid(contest, scores, scores > starts[:, None], values, outmatched)
         path = follow_path(grid, noise)
@@ -93,7 +100,7 @@ def _solve_among(terms: Terms, keen: dict[Kind, float], steep: bool = True) -> d
         ]
     if outmatched.any() and path[-1].noise > _PASSES[-1][1]:
         return _solve_among(terms, keen, steep=False)
-    firm = firmness(grid, origin + span * edges, path, whole_item=not terms.reserved_lot)
+    firm = firmness(grid, origin + span * edges, path, whole_item=terms.goals is None)
     return {
         kind: Schedule(
             1 - keen[kind] * (1 - ranks),
@@ -124,18 +131,18 @@ def _spread(edges: Floats, mass: Floats, slack: Floats) -> tuple[Floats, Floats]
     return np.r_[used[0], (used[:-1] + used[1:]) / 2, used[-1]], middles
 
 
-def _edges(spreads: list[tuple[Floats, Floats]], cells: int, last_start: float) -> Floats:
-    """Borders of cells: half spaced evenly, and half where the bids are dense."""
-    top = max(min(1.05 * max(scores[-1] for scores, _ in spreads), 1), 1.05 * last_start)
+def _edges(spreads: list[tuple[Floats, Floats]], cells: int, starts: Floats) -> Floats:
+    """Borders of cells: half spaced evenly, half where bids are dense, and one at each start."""
+    top = max(min(1.05 * max(scores[-1] for scores, _ in spreads), 1), 1.05 * starts[-1])
     levels = np.linspace(0, 1, 1001)
     quantiles = [np.interp(levels, ranks, scores) for scores, ranks in spreads]
     pooled = np.concatenate([*quantiles, np.linspace(0, top, len(levels) * len(spreads))])
     even = np.linspace(0, 1, _GRID_KNOTS)
     knots = 0.98 * np.quantile(np.clip(pooled, 0, top), even) + 0.02 * top * even
     edges = PchipInterpolator(even, knots)(np.linspace(0, 1, cells + 1))
-    if last_start > 0:
-        edges[np.clip(np.abs(edges - last_start).argmin(), 1, cells - 1)] = last_start
+    nearest = np.clip(np.abs(edges - starts[starts > 0, None]).argmin(axis=1), 1, cells - 1)
+    edges = np.union1d(np.delete(edges, nearest), starts)
     # Many values may bid the least that they can, which takes a narrow first cell to show.
-    firsts = np.searchsorted(edges, [0, last_start])
+    firsts = np.searchsorted(edges, starts)
     finer = edges[firsts] + np.outer(0.5 ** np.arange(1, 7), np.diff(edges)[firsts])
     return np.union1d(edges, finer)

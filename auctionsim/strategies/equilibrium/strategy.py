@@ -1,5 +1,6 @@
 """The `equilibrium` strategy."""
 
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -28,6 +29,10 @@ class _Solution(NamedTuple):
     incentives: list["Incentive"]
     #: The incentives by kind against the last lineup of other strategies that was asked about.
     against: dict[tuple[Any, ...], dict[Kind, "Incentive"]]
+    #: The kind as which each bids. It differs for a firm beyond those that the scenario states.
+    roles: list[Kind]
+    #: By role, the best bid at values of which the solution says nothing, once that is needed.
+    responses: dict[Kind, Callable[[Floats], Floats]]
 
 
 @register_strategy("equilibrium")
@@ -36,6 +41,11 @@ class Equilibrium(Strategy):
 
     It knows everybody's law and chance of taking part, but not who has turned up, and it expects
     all its rivals to play this equilibrium too.
+
+    Where firms have histories it is myopic. It takes each round to be one of the market as stated,
+    with the founders in their first groups and no edge, and gives no thought to later rounds. A
+    newcomer bids as a founder of its group and law does. Without one, and at a value outside its
+    law, a firm makes the best reply to that market.
     """
 
     def start(self) -> None:
@@ -46,18 +56,30 @@ class Equilibrium(Strategy):
         seat = self.seat
         if (solution := _solution(seat.world, seat.mechanism)) is None:
             return values
-        law = solution.kinds[seat.column].law
+        role = solution.roles[seat.column]
+        if not role.participation:
+            return _response(solution, seat.mechanism, role)(values)
+        law = role.law
         ranks = 1 - law.at_least(values)
         if self._random:
             tied = 1 - law.at_least(np.nextafter(values, np.inf)) - ranks
             ranks += tied * seat.rng.random(len(values))
-        return solution.schedules[seat.column](ranks, values)
+        bids = solution.schedules[seat.column](ranks, values)
+        if seat.histories:
+            strayed = (values < law.landmarks[0]) | (values > law.landmarks[-1])
+            if strayed.any():
+                bids[strayed] = _response(solution, seat.mechanism, role)(values[strayed])
+        return bids
 
     def report(self) -> dict[str, Any]:
         """Under the rule and among the bidders of this moment. `against` says which rivals."""
         seat = self.seat
         if (solution := _solution(seat.world, seat.mechanism)) is None:
             return {}
+        warning = solution.schedules[seat.column].firmness.warning(seat.mechanism.market.ceiling)
+        warnings = {"warning": warning} if warning else {}
+        if any(strategy and strategy.seat.histories for strategy in (self, *seat.lineup())):
+            return warnings  # the market is not the one that was solved; a run measures the gain
         actual = self._against_actual_rivals(solution)
         incentive = actual or solution.incentives[seat.column]
         figures = {
@@ -65,8 +87,7 @@ class Equilibrium(Strategy):
             "expected_utility": incentive.utility,
             "against": "actual rivals" if actual else "equilibrium rivals",
         }
-        warning = solution.schedules[seat.column].firmness.warning(seat.mechanism.market.ceiling)
-        return figures | ({"warning": warning} if warning else {})
+        return figures | warnings
 
     def _against_actual_rivals(self, solution: _Solution) -> "Incentive | None":
         """None if somebody's bids cannot be told from its value alone."""
@@ -106,6 +127,17 @@ def _solution(world: World, mechanism: Mechanism) -> _Solution | None:
     return latest[2]
 
 
+def _response(solution: _Solution, mechanism: Mechanism, role: Kind) -> Callable[[Floats], Floats]:
+    from .exploitability import best_response
+
+    if role not in solution.responses:
+        schedules = dict(zip(solution.kinds, solution.schedules, strict=True))
+        solution.responses[role] = best_response(
+            mechanism, role, [*schedules], [*schedules.values()]
+        )
+    return solution.responses[role]
+
+
 def _solve_and_check(world: World, terms: Terms, mechanism: Mechanism) -> _Solution:
     # Imported here, so that runs without this strategy do not wait for SciPy's solvers.
     from .exploitability import incentives
@@ -122,10 +154,17 @@ def _solve_and_check(world: World, terms: Terms, mechanism: Mechanism) -> _Solut
             f"they could still gain {gain:.3g} a round; try smoother laws, a participation just "
             "below 1, or another strategy"
         )
+    stated = {(k.group, k.signature): at for at, k in enumerate(kinds) if k.participation}
+    roles = [
+        at if kinds[at].participation else stated.get((kinds[at].group, kinds[at].signature), at)
+        for at in places
+    ]
     return _Solution(
         terms,
         [kinds[at] for at in places],
-        [schedules[at] for at in places],
+        [schedules[at] for at in roles],
         [checked[at] for at in places],
+        {},
+        [kinds[at] for at in roles],
         {},
     )
