@@ -11,6 +11,19 @@ _LONG_LIST = re.compile(r"\[((?:[^,\]]+, ){10})(?:[^,\]]+, ){10}[^\]]+\]")
 
 
 def audit_report(mechanism: str, table: pd.DataFrame) -> Report:
+    if "first_round" not in table:
+        return _of_one_rule(mechanism, table)
+    findings, notes, tables = [], [], {}
+    for (first, name), rows in table.groupby(["first_round", "mechanism"]):
+        rows.attrs = table.attrs["by_period"][first] | {"notes": table.attrs["notes"]}
+        report = _of_one_rule(str(name), rows)
+        findings += [f"From round {first:,}: {finding}" for finding in report.findings]
+        notes += report.notes
+        tables[f"{name}, from round {first:,}"] = report.tables["Properties"]
+    return Report(f"Audit of {len(tables)} periods", findings, [*dict.fromkeys(notes)], tables)
+
+
+def _of_one_rule(mechanism: str, table: pd.DataFrame) -> Report:
     failed = table[~table["holds"]]
     examples = failed["counterexample"].map(lambda text: _LONG_LIST.sub(r"[\1...]", text))
     findings = [

@@ -31,6 +31,8 @@ class Caveat:
     #: A few words, for a cell of a table or the top of a chart. Caveats that share them are alike.
     brief: str
     text: str
+    #: Where a scenario has several periods and it is about one, that one's place among them.
+    period: int | None = None
 
     @property
     def label(self) -> str:
@@ -43,6 +45,7 @@ class Finding(NamedTuple):
     topic: str = ""
     #: Caveats that are given in full elsewhere, and qualify this finding too.
     recalled: Sequence[Caveat] = ()
+    period: int | None = None
 
 
 @dataclass(frozen=True)
@@ -54,6 +57,7 @@ class Chart:
     panels: tuple[int, int] = (1, 1)
     #: Printed on the picture, which may be shown without its report.
     warning: str = ""
+    heading: str = ""
 
 
 @dataclass(frozen=True)
@@ -78,8 +82,9 @@ class Report:
         """Add findings, with each caveat beside the one on its topic, or else among the notes."""
         beside: dict[str, list[Caveat]] = {}
         placed: list[Caveat] = []
-        for text, topic, recalled in findings:
-            own = [caveat for caveat in caveats if topic and caveat.about == topic]
+        for text, topic, recalled, period in findings:
+            on_topic = (c for c in caveats if topic and c.about == topic and c not in placed)
+            own = [caveat for caveat in on_topic if caveat.period in (None, period)]
             briefly = (replace(each, text=f"{each.brief}.") for each in recalled)
             beside[text] = [*own, *dict.fromkeys(sorted(briefly, key=lambda c: c.gravity))]
             placed += own

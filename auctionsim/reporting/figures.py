@@ -31,6 +31,8 @@ def figure_of(chart: Chart, new: Callable[..., Figure] = Figure) -> Figure:
     with styled():
         figure = new(figsize=size, layout="constrained")
         chart.draw(figure.subplots(rows, columns, squeeze=single))
+        if chart.heading:
+            figure.supylabel(chart.heading, fontsize=10, weight="bold")
         if chart.warning:
             text = textwrap.fill(f"Warning: {chart.warning}.", int(13 * size[0]), max_lines=3)
             figure.suptitle(text, x=0.01, ha="left", fontsize=9, color=_WARNING)

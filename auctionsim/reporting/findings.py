@@ -5,10 +5,11 @@ from typing import Any
 
 from .caveats import Case
 from .content import Finding, interval, number, percent
-from .wording import capital, groups_in
+from .wording import capital, groups_in, listed
 
 #: Why regret is reported in two parts.
 YARDSTICK = "where equity allows no allocation"
+_MOST_PERIODS = 3
 
 
 def means_of(case: Case) -> dict[str, dict[str, Any]]:
@@ -42,10 +43,24 @@ def told(estimate: dict[str, Any], style: Any = number) -> str:
 
 
 def findings_of(case: Case) -> Iterator[Finding]:
+    """Means over several policies describe none, so those are told of one by one."""
+    if len(periods := case.periods) == 1:
+        yield from _of_one_policy(case)
+        return
+    for at in range(len(periods)) if len(periods) <= _MOST_PERIODS else (0, len(periods) - 1):
+        lead = f"Rounds {periods[at].span}, under {periods[at].rule}:"
+        for text, topic, *_ in _of_one_policy(periods[at]):
+            if topic:
+                yield Finding(f"{lead} {text}", topic, period=at)
+
+
+def _of_one_policy(case: Case) -> Iterator[Finding]:
     means = means_of(case)
     yield Finding(_purchase(means) if case.purchase else _sale(case, means), "money")
     yield Finding(_regret(case, means), "regret")
     yield Finding(_equity(case, means["equity_share"]["mean"]), "equity")
+    if case.has_turnover:
+        yield Finding(_firms(case, means), "firms")
     article = "" if "groups" in case.summary else "the "
     prices = [
         f"{number(price)} for {article}{group}"
@@ -53,8 +68,24 @@ def findings_of(case: Case) -> Iterator[Finding]:
         if (price := means[f"{group}_unit_price"]["mean"]) is not None
     ]
     if len(prices) > 1:
-        listed = f"{', '.join(prices[:-1])} and {prices[-1]}"
-        yield Finding(f"The price of a unit averaged {listed}, each over what it won.")
+        yield Finding(f"The price of a unit averaged {listed(prices)}, each over what it won.")
+
+
+def _firms(case: Case, means: dict[str, Any]) -> str:
+    late = case.summary["last_tenth"]
+    counts = (f"{number(late[f'{g}_bidders']['mean'])} {g}" for g in groups_in(case.summary))
+    moves = [
+        f"{number(mean * case.summary['rounds'])} {verb}"
+        for name, verb in (("entries", "joined"), ("exits", "left"), ("graduations", "graduated"))
+        if (mean := means[name]["mean"])
+    ]
+    if not moves:
+        return "No firm joined, left or graduated."
+    each = " in the mean replication" * (case.summary["replications"] > 1)
+    return (
+        f"Of the firms, {listed(moves)}{each}. Over the last tenth of these rounds, the market "
+        f"held on average {listed(list(counts))} firms."
+    )
 
 
 def _purchase(means: dict[str, Any]) -> str:
@@ -99,9 +130,20 @@ def _equity(case: Case, share: float | None) -> str:
     if share is None:
         return f"Nothing was {done}, so there is no equity share."
     start = " at the start" if case.summary.get("rule_may_have_changed") else ""
-    return (
+    got = (
         f"{capital(case.words.favoured)} got {percent(share)} of what was {done}, against a "
-        f"target of {percent(case.summary['target_share'])}{start}. "
+        f"target of {percent(case.summary['target_share'])}"
+    )
+    if "groups" in case.summary:
+        parts = [
+            f"{group['name']} got {percent(group['allocated_share']['mean'])} against a goal of "
+            f"{percent(group['share'])}"
+            for group in case.summary["groups"]
+            if group["share"]
+        ]
+        got = f"Of what was {done}, {listed(parts)}"
+    return (
+        f"{got}{start}. "
         + (f"{broken:,} of {case.played:,} rounds" if broken else "No round")
         + f" broke equity by {case.words.shortfall}."
     )

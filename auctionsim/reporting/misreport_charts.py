@@ -86,7 +86,7 @@ def _gains(
     ax.invert_yaxis()
     ax.margins(x=0.2)
     ax.grid(axis="y", visible=False)
-    ax.set_title("Gains from lying", loc="left")
+    ax.set_title("Gains from lying within a round", loc="left")
     ax.set(xlabel="Utility gained a round", ylabel="Who lies")
 
 

@@ -61,9 +61,9 @@ def _extremes(cells: pd.DataFrame, keys: list[str], purchase: bool) -> str:
         return "None of the work was awarded, so there is no price."
 
     def account(row: Any) -> str:
-        text = told(_estimate(row, name)) + (f" with {setting(row, keys)}" if keys else "")
+        text = told(estimate_in(row, name)) + (f" with {setting(row, keys)}" if keys else "")
         if purchase:
-            text += f", for {told(_estimate(row, 'awarded'), percent)} of the work"
+            text += f", for {told(estimate_in(row, 'awarded'), percent)} of the work"
         return f"{text}, at an equity share of {percent(row['equity_share'])}"
 
     subject = "The mean price of a unit awarded" if purchase else "Mean revenue a round"
@@ -87,7 +87,7 @@ def _difference(rows: pd.DataFrame, name: str, label: str) -> str:
     tested = rows[f"{column}_low"].notna().sum()
     if len(rows) == 1:
         chance = ", which may be chance" * int(not above + below)
-        return f"in {label} by {told(_estimate(rows.iloc[0], column))}{chance}"
+        return f"in {label} by {told(estimate_in(rows.iloc[0], column))}{chance}"
     verdict = (
         f"its 95% interval is above zero in {above} and below in {below} of {tested} settings"
         if tested
@@ -96,7 +96,7 @@ def _difference(rows: pd.DataFrame, name: str, label: str) -> str:
     return f"in {label} by {_span(rows[column])} ({verdict})"
 
 
-def _estimate(row: Any, name: str) -> dict[str, Any]:
+def estimate_in(row: Any, name: str) -> dict[str, Any]:
     return {"mean": row[name], "low": row[f"{name}_low"], "high": row[f"{name}_high"]}
 
 

@@ -1,5 +1,6 @@
 """How reports speak of a market's groups."""
 
+from itertools import groupby
 from typing import Any, NamedTuple
 
 from ..goals import GROUPS
@@ -31,3 +32,14 @@ def groups_in(summary: dict[str, Any]) -> list[str]:
 def capital(text: str) -> str:
     """Unlike `str.capitalize`, it leaves a name such as "DBE" alone."""
     return text[:1].upper() + text[1:]
+
+
+def listed(parts: list[str]) -> str:
+    return f"{', '.join(parts[:-1])} and {parts[-1]}" if len(parts) > 1 else "".join(parts)
+
+
+def rules_in(summary: dict[str, Any]) -> str:
+    """The rule, or the rules in turn."""
+    periods = summary.get("periods") or [summary]
+    rules = [rule for rule, _ in groupby(period["mechanism"] for period in periods)]
+    return ", then ".join(rules) if len(rules) <= 2 else f"{rules[0]}, then others"

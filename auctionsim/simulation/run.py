@@ -23,6 +23,7 @@ from .census import Census
 from .firm_table import in_order
 from .metrics import Columns
 from .model import AuctionModel
+from .myopia import Myopia
 from .result import Overview, Result, recorded_rows, write_overview
 
 #: Told the number of rounds done so far.
@@ -48,8 +49,11 @@ class Run:
         self._account = Account(setup, self._rooms, scenario.rounds)
         size = scenario.rounds, scenario.replications
         self._census = Census(setup.market.goals.names, *size) if setup.has_histories else None
+        self._myopia = Myopia(setup) if Myopia.concerns(setup) else None
         for only, room in zip(self._models, self._rooms, strict=True):
             room.ledger.listeners.append(partial(self._summarise, only))
+            if self._myopia:
+                room.onlookers.append(partial(self._myopia.add, room))
         self._rows_each = 1 + record_bidders * sum(max(t.keys.count, t.room) for t in setup.traits)
         #: Of both tables together, if every block is full.
         self.table_rows = recorded_rows(scenario) * self._rows_each
@@ -116,11 +120,14 @@ class Run:
         """Call it after `firms` has given its last rows."""
         usual = recorded_rows(self._setup.scenario) * self._setup.market.n_bidders
         rows, behaviour = self._bidder_rows, self._behaviour
+        more: dict[str, Any] = {} if rows is None or rows == usual else {"bidder_rows": rows}
+        if self._myopia:
+            more["myopia"] = self._myopia.findings()
         return _overview(
             self._setup.resolved(),
             self._account,
             self._census,
-            {} if rows is None or rows == usual else {"bidder_rows": rows},
+            more,
             learning=behaviour.over_time() if behaviour else None,
             bid_functions=behaviour.bid_functions() if behaviour else None,
         )
@@ -152,7 +159,7 @@ def overview_so_far(model: AuctionModel) -> Overview:
 
 
 def _overview(
-    scenario: Scenario, account: Account, census: Census | None, counts: dict[str, int], **more: Any
+    scenario: Scenario, account: Account, census: Census | None, counts: dict[str, Any], **more: Any
 ) -> Overview:
     if census:
         counts = counts | {"firm_rows": census.firms}

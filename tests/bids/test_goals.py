@@ -51,8 +51,8 @@ def test_a_simulated_market_clears_as_it_was_played(rule):
 
 
 def test_one_goal_is_the_usual_share():
-    named = au.clear(BIDS, "minimax", goal="small=0.2", max_value=100)
-    usual = au.clear(BIDS, "minimax", share=0.2, minority_label="small", max_value=100)
+    named = au.clear(BIDS, "regret", goal="small=0.2", max_value=100)
+    usual = au.clear(BIDS, "regret", share=0.2, minority_label="small", max_value=100)
     np.testing.assert_allclose(named.awards["payment"], usual.awards["payment"])
     assert "These labels all count as other" in " ".join(named.summary["notes"])
 

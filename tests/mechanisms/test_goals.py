@@ -292,7 +292,8 @@ def test_a_rule_takes_any_groups_or_names_those_that_do(name):
         assert str(refusal.value).count(name) == 1
     else:
         won = au.make_mechanism(name, market, priors).clear([1, 2, 3, 10, 4]).allocation
-        assert won[3] > 0.5 and won[[0, 1, 4]].sum() == 0
+        assert won[3] > 0.5
+        assert won[[0, 1, 4]].sum() == 0
 
 
 def test_a_plug_in_keeps_what_it_learned_when_a_bidder_joins_a_nested_group():

@@ -3,11 +3,12 @@
 To add a caveat, write a function from a `Case` to the caveats that apply, and list it in `CHECKS`.
 """
 
+from collections import Counter
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 
 from ..content import Caveat
-from . import bidding, measures, rules
+from . import bidding, histories, measures, rules
 from .case import Case
 
 _MOST_NAMED = 3
@@ -17,6 +18,11 @@ CHECKS: tuple[Callable[[Case], Iterable[Caveat]], ...] = (
     bidding.equilibrium_among_others,
     bidding.strategies_warnings,
     bidding.own_agents,
+    histories.myopic_equilibrium,
+    histories.truthful_within_a_round,
+    histories.budgets,
+    histories.graduates,
+    histories.stated_priors,
     rules.guarantee_exceeded,
     rules.changed_in_play,
     rules.learning_seller,
@@ -33,7 +39,24 @@ CHECKS: tuple[Callable[[Case], Iterable[Caveat]], ...] = (
 
 def caveats_of(case: Case) -> list[Caveat]:
     """The gravest first."""
-    return _gravest_first(caveat for check in CHECKS for caveat in check(case))
+    found: dict[str, list[tuple[int, Caveat]]] = {}
+    for at, period in enumerate(case.periods):
+        for caveat in (caveat for check in CHECKS for caveat in check(period)):
+            found.setdefault(caveat.brief, []).append((at, caveat))
+    merged: list[Caveat] = []
+    for where in found.values():
+        alike = Counter(caveat for _, caveat in where)
+        if set(alike.values()) == {len(case.periods)} or len(case.periods) == 1:
+            merged += alike
+            continue
+        among = f"{len(where)} periods, such as " * (len(where) > _MOST_NAMED)
+        merged += [
+            replace(
+                caveat, text=f"In {among}rounds {case.periods[at].span}: {caveat.text}", period=at
+            )
+            for at, caveat in (where[:1] if among else where)
+        ]
+    return _gravest_first(merged)
 
 
 def across(settings: Mapping[str, list[Caveat]]) -> list[Caveat]:
@@ -55,7 +78,7 @@ def across(settings: Mapping[str, list[Caveat]]) -> list[Caveat]:
             scope = f"With {' and with '.join(where)}: "
         else:
             scope = f"In {count} settings, such as {name}: "
-        merged.append(replace(caveat, text=scope + caveat.text))
+        merged.append(replace(caveat, text=scope + caveat.text, period=None))
     return _gravest_first(merged)
 
 

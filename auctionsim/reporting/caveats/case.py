@@ -5,6 +5,7 @@ from functools import cached_property
 from numbers import Real
 from typing import Any
 
+from ...histories import KEYS
 from ...mechanisms import MECHANISMS
 from ...plugins import parameters_of
 from ...scenario.schema import Scenario
@@ -36,7 +37,40 @@ class Case:
         known = parameters_of(self.rule_class) if self.rule_class else {}
         if name not in known:
             return None
-        return self.scenario.mechanism.parameters.get(name, known[name].default)
+        choice, first = self.scenario.mechanism, self.summary.get("first_round", 1)
+        for change in self.scenario.changes or []:
+            choice = (change.round <= first and change.mechanism) or choice
+        return choice.parameters.get(name, known[name].default)
+
+    @cached_property
+    def periods(self) -> list["Case"]:
+        """A case for each stretch with one policy."""
+        if len(periods := self.summary.get("periods", ())) < 2:
+            return [self]
+        whole = {key: item for key, item in self.summary.items() if key != "periods"}
+        return [
+            Case(
+                self.scenario,
+                whole
+                | period
+                | {"rounds": period["last_round"] - period["first_round"] + 1}
+                # Strategies report at the end.
+                | ({} if period is periods[-1] else {"strategy_reports": []}),
+            )
+            for period in periods
+        ]
+
+    @property
+    def span(self) -> str:
+        """Of one of the `periods`."""
+        return f"{self.summary['first_round']:,} to {self.summary['last_round']:,}"
+
+    @cached_property
+    def histories(self) -> set[str]:
+        """The keys of any block that give its firms one."""
+        blocks = self.scenario.bidders
+        found = {key for key in KEYS for block in blocks if getattr(block, key) is not None}
+        return found | {"histories" for block in blocks if block.histories}
 
     @property
     def played(self) -> int:
@@ -65,8 +99,14 @@ class Case:
         return {str(agent.name) for agent in agents if agent and _own(agent, "bidder")}
 
     @property
+    def has_turnover(self) -> bool:
+        return bool(self.histories & {"cash", "arrivals", "graduation", "histories"})
+
+    @property
     def bids_are_values(self) -> bool:
         """Under a truthful rule, that is how `equilibrium` bids too."""
+        if self.histories & {"budget", "histories"}:  # which may cut a bid
+            return False
         return self.summary["all_truthful"] or (
             bool(self.summary["mechanism_truthful"])
             and not self.own_bidders

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from ..content import Caveat, Gravity, number, percent
 from .case import Case
 
+FROM_REPLICATIONS = "intervals from replications"
 _FEW_ROUNDS = 200
 #: A smaller part left unawarded hardly moves a price.
 _LITTLE_UNAWARDED = 0.005
@@ -23,7 +24,7 @@ def intervals(case: Case) -> Iterator[Caveat]:
             "Rounds may depend on each other, so the intervals come from the spread of the "
             f"{case.summary['replications']:,} replications."
         )
-        yield Caveat(Gravity.NOTE, "", "intervals from replications", text)
+        yield Caveat(Gravity.NOTE, "", FROM_REPLICATIONS, text)
     elif case.played < _FEW_ROUNDS:
         text = "With so few rounds the figures are rough, and any interval may be too narrow."
         yield Caveat(Gravity.CAUTION, "money", "few rounds", text)
@@ -31,16 +32,18 @@ def intervals(case: Case) -> Iterator[Caveat]:
 
 def periods(case: Case) -> Iterator[Caveat]:
     changes = (change.round for block in case.scenario.bidders for change in block.changes or [])
-    if rounds := sorted({at for at in changes if at <= case.summary["rounds"]}):
+    first = case.summary.get("first_round", 1)
+    if rounds := sorted({at for at in changes if first < at < first + case.summary["rounds"]}):
         text = (
             f"The laws of {case.truths} change, first in round {rounds[0]:,}. The means blend the "
             "periods before and after, and describe neither."
         )
         yield Caveat(Gravity.CAUTION, "money", "means blend periods", text)
     elif case.carries_over:
+        span = "each period" if "first_round" in case.summary else "the whole run"
         text = (
-            "The means cover the whole run, from its start, so they depend on its length and need "
-            "not be the long-run outcome."
+            f"The means cover {span}, from its start, so they depend on its length and need not be "
+            "the long-run outcome."
         )
         yield Caveat(Gravity.CAUTION, "money", "means include the start", text)
 

@@ -33,8 +33,8 @@ def guarantee_exceeded(case: Case) -> Iterator[Caveat]:
         yield Caveat(Gravity.WARNING, "regret", f"{case.rule} broke its regret guarantee", text)
     else:
         text += (
-            "It is for truthful bidders, and some here bid by another strategy or by their own "
-            "code, so it does not apply."
+            "It is for truthful bidders, and some here bid by another strategy, by their own code "
+            "or within a budget, so it does not apply."
         )
         yield Caveat(Gravity.CAUTION, "regret", "the regret guarantee does not apply", text)
 
@@ -78,7 +78,7 @@ def true_priors(case: Case) -> Iterator[Caveat]:
         block.prior or block.changes for block in scenario.bidders
     ):
         return
-    if not (scenario.contamination and scenario.contamination.epsilon):
+    if not case.histories and not (scenario.contamination and scenario.contamination.epsilon):
         text = (
             f"{case.rule} was given each bidder's true law of {case.truths}, which a real "
             f"{'buyer' if case.purchase else 'seller'} must estimate. To try a wrong one, give "

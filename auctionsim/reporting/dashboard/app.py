@@ -67,9 +67,9 @@ def Settings(session: Session, change: Callable[[str, Any], None]) -> None:
         solara.Select(label, values=sorted({*names, session.initial[key]}), **bound(key))
 
     with solara.Div(classes=["settings"]):
-        choice("Mechanism", "mechanism", MECHANISMS.names())
+        choice(f"Mechanism{session.when}", "mechanism", MECHANISMS.names())
         for key, (label, _) in session.goals.items():
-            solara.InputFloat(label, **bound(key))
+            solara.InputFloat(label + session.when, **bound(key))
         solara.InputFloat("Contamination (epsilon)", **bound("epsilon"))
         solara.InputInt("Seed", **bound("seed"))
         for group in session.groups:

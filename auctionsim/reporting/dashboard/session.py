@@ -24,10 +24,15 @@ class Session:
     """
 
     def __init__(self, scenario: Scenario, rounds: int = 0) -> None:
+        # A budget is paced to last the run, so the run must keep its length.
+        self._paced = any(block.budget is not None for block in scenario.bidders)
+        self._most = min(scenario.rounds, MAX_ROUNDS) if self._paced else MAX_ROUNDS
         self._base = scenario.with_overrides(
-            {"rounds": MAX_ROUNDS, "replications": 1, "record_every": 1, "sweep": None}
+            {"rounds": self._most, "replications": 1, "record_every": 1, "sweep": None}
         )
         market = scenario.market
+        #: For the labels of settings that later changes of policy replace.
+        self.when = " at the start" * bool(scenario.changes)
         self.initial: dict[str, Any] = {
             "mechanism": scenario.mechanism.name,
             "epsilon": scenario.contamination.epsilon if scenario.contamination else 0.0,
@@ -68,7 +73,7 @@ class Session:
     def run(self, rounds: int) -> None:
         with self.lock:
             try:
-                _require_room(self.model.round, rounds)
+                _require_room(self.model.round, rounds, self._most)
                 self.model.run_rounds(rounds)
             except AuctionError as error:
                 self.problem = str(error)
@@ -87,8 +92,8 @@ class Session:
             return Path(folder, "rounds.csv").read_bytes()
 
     def scenario_toml(self) -> str:
-        played = self.model.config.with_overrides({"rounds": max(self.model.round, 1)})
-        return Setup(played).resolved().to_toml()
+        rounds = max(self.model.round, self._most if self._paced else 1)
+        return Setup(self.model.config.with_overrides({"rounds": rounds})).resolved().to_toml()
 
     def _overrides(self) -> dict[str, Any]:
         """Only what was changed, so that the rest of the scenario stays exactly as written."""
@@ -110,7 +115,7 @@ class Session:
                 f"the market has {bidders:,} bidders; the dashboard shows at most {MAX_BIDDERS}, "
                 "so use fewer, or `auctionsim run`"
             )
-        _require_room(0, rounds)
+        _require_room(0, rounds, self._most)
         session = self
 
         class Watched(AuctionModel):
@@ -133,9 +138,10 @@ class Session:
         return model
 
 
-def _require_room(played: int, more: int) -> None:
-    if not 0 <= more <= MAX_ROUNDS - played:
+def _require_room(played: int, more: int, most: int) -> None:
+    if not 0 <= more <= most - played:
+        holder = "the dashboard holds" if most == MAX_ROUNDS else "the scenario's budgets are for"
         raise AuctionError(
-            f"the number of rounds to run is {more:,}; give 0 to {MAX_ROUNDS - played:,}, as the "
-            f"dashboard holds {MAX_ROUNDS:,}"
+            f"the number of rounds to run is {more:,}; give 0 to {most - played:,}, as {holder} "
+            f"{most:,}"
         )

@@ -1,6 +1,7 @@
 """What the dashboard shows: the main figures, the four series of a run, and the last round."""
 
 import io
+from itertools import zip_longest
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from ..caveats import Case
 from ..content import interval, number, percent
 from ..figures import styled
 from ..findings import means_of
+from ..firm_charts import firm_charts
 from ..groups import group_colours
 from ..style import legend_below
 from ..time_series import time_series_charts
@@ -21,14 +23,20 @@ from ..wording import capital
 
 
 def tiles(case: Case) -> list[tuple[str, str, str]]:
-    """Each measure's name, its figure, and a line to go under it."""
+    """Each measure's name, its figure, and a line to go under it. They are of the last period."""
+    played, case = ("Rounds played", number(case.summary["rounds"])), case.periods[-1]
     summary, means = case.summary, means_of(case)
 
     def tile(label: str, name: str, style: Any = number) -> tuple[str, str, str]:
         ends = interval(means[name]["low"], means[name]["high"], style)
         return label, style(means[name]["mean"]), "" if ends == "–" else f"95%: {ends}"
 
-    shown = [("Rounds played", number(summary["rounds"]), "")]
+    shown = [
+        (
+            *played,
+            f"figures from {first:,} on" if (first := summary.get("first_round", 1)) > 1 else "",
+        )
+    ]
     if case.purchase:
         shown += [tile("Price of a unit", "unit_price"), tile("Share awarded", "awarded", percent)]
     else:
@@ -45,17 +53,22 @@ def tiles(case: Case) -> list[tuple[str, str, str]]:
 def picture(overview: Overview, model: AuctionModel) -> bytes:
     small = {"font.size": 9, "legend.fontsize": 8, "axes.titlesize": 10}
     with styled(small | {"axes.formatter.limits": (-2, 4)}):
-        figure = Figure(figsize=(11, 5.25))
+        charts = [*time_series_charts(overview.series, overview.summary).values()]
+        of_firms = [*firm_charts(overview).values()]
+        rows = 2 + -(-len(of_firms) // 3)
+        figure = Figure(figsize=(11, height := 2.625 * rows))
         # Fixed margins, so that the panels keep still while the numbers move.
-        margins = {"left": 0.06, "right": 0.98, "top": 0.95, "bottom": 0.16}
-        axes = figure.subplots(2, 3, gridspec_kw={"wspace": 0.3, "hspace": 0.78, **margins})
-        charts = time_series_charts(overview.series, overview.summary)
-        for ax, chart in zip(axes[:, :2].flat, charts.values(), strict=True):
+        margins = {"left": 0.06, "right": 0.98, "top": 1 - 0.26 / height, "bottom": 0.84 / height}
+        axes = figure.subplots(rows, 3, gridspec_kw={"wspace": 0.3, "hspace": 0.78, **margins})
+        for ax, chart in zip_longest([*axes[:2, :2].flat, *axes[2:].flat], charts + of_firms):
+            if chart is None:
+                ax.set_visible(False)
+                continue
             chart.draw(ax)
             ax.set_title(ax.get_title("left").partition(" (mechanism")[0], loc="left")
             ax.xaxis.set_major_locator(MaxNLocator(4, integer=True))
             legend_below(ax, 2, gap=26)
-        _last_round(model, *axes[:, 2])
+        _last_round(model, *axes[:2, 2])
         content = io.BytesIO()
         figure.savefig(content, format="png", dpi=130)
     return content.getvalue()

@@ -1,5 +1,6 @@
 """The report on a misreporting study."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +11,7 @@ from ...storage.folder import read_summary
 from ...storage.tables import read_table, table_path
 from ..content import Report, number, percent
 from ..misreport_charts import misreport_charts, scheme_name
+from ..wording import rules_in
 
 _TEXT = dict.fromkeys(["bidders", "max_gain_values", "max_gain_costs", "max_gain_bids"], str)
 
@@ -40,6 +42,56 @@ def report_on(
     curves: pd.DataFrame,
 ) -> Report:
     truth = "cost" if summary["procurement"] else "value"
+    # Early results hold only a scheme's gain over the truth, under the name `gain`.
+    net, periods = "total_gain" in schemes, summary.get("periods", [summary])
+    findings: list[str] = []
+    tables: dict[str, pd.DataFrame] = {}
+    for number_, period in enumerate(periods, 1):
+        own, joint = (_of_period(table, number_) for table in (bidders, schemes))
+        when = ""
+        if len(periods) > 1:
+            span = f"{period['first_round']:,} to {period['last_round']:,}"
+            when = f"Rounds {span}, under {period['mechanism']}: "
+        if own["ex_post_gain"].isna().all():
+            findings.append(f"{when}No bidder took part often enough to be studied.")
+            continue
+        found, shown = _within_a_round(summary, own, joint, truth, net)
+        findings += [when + text for text in found]
+        tables |= {when + caption: table for caption, table in shown.items()}
+    rounds = summary.get("rounds", summary["profiles"])
+    if len(across):
+        caption = f"Utility over {rounds:,} rounds: the mean of several runs"
+        tables[f"{caption} (± one standard error)"] = _run_table(across)
+        findings.insert(
+            1 if summary.get("histories") else len(findings), _over_the_run(across, summary)
+        )
+    # The figures are of the period in which lying pays most.
+    worst = bidders.loc[bidders["ex_post_gain"].idxmax()].get("period", 1)
+    drawn = [_of_period(table, worst) for table in (bidders, schemes, responses, curves)]
+    if _one_history(summary):
+        drawn[:2] = map(_without_errors, drawn[:2])
+    charts = misreport_charts(*drawn, truth, net, summary.get("groups", GROUPS))  # type: ignore[call-arg]
+    if len(periods) > 1:
+        first, last = (periods[worst - 1][end] for end in ("first_round", "last_round"))
+        span = f" It is of rounds {first:,} to {last:,}."
+        charts = {name: replace(c, caption=c.caption + span) for name, c in charts.items()}
+    return Report(
+        f"Misreporting under {rules_in(summary)}: {rounds:,} rounds, seed {summary['seed']}",
+        findings,
+        _notes(summary, bidders, truth, net),
+        tables,
+        charts,
+        summary.get("command", ""),
+    )
+
+
+def _of_period(table: pd.DataFrame, period: int) -> pd.DataFrame:
+    return table[table["period"] == period] if "period" in table else table
+
+
+def _within_a_round(
+    summary: dict[str, Any], bidders: pd.DataFrame, schemes: pd.DataFrame, truth: str, net: bool
+) -> tuple[list[str], dict[str, pd.DataFrame]]:
     noise = 1e-9 * summary["max_value"]
     beyond_noise = bidders["interim_gain"] > (2 * bidders["interim_gain_se"]).clip(lower=noise)
     errors = " (± one standard error)"
@@ -58,8 +110,6 @@ def report_on(
         )
     }
     findings = _alone(bidders, beyond_noise, truth, noise)
-    # Early results hold only a scheme's gain over the truth, under the name `gain`.
-    net = "total_gain" in schemes
     if len(schemes):
         tables[f"Several identities, ex post, a round{errors}"] = _scheme_table(schemes, net)
         if not net and bidders["max_ex_post_gain"].max() > noise:
@@ -69,28 +119,19 @@ def report_on(
                 "run the study again to find out."
             )
         findings += _together(schemes, truth, noise, net)
-    if len(across):
-        caption = f"Utility over {summary['profiles']:,} rounds: the mean of several runs"
-        tables[f"{caption} (± one standard error)"] = pd.DataFrame(
-            {
-                "Bidder": across["bidder"],
-                "Strategy": across["strategy"],
-                "If truthful": across["truthful_total"],
-                "Under the strategy": across["strategy_total"],
-                "Gain": _with_error(across, "gain"),
-            }
-        )
-        findings.append(_over_the_run(across))
-    return Report(
-        f"Misreporting under {summary['mechanism']}: {summary['profiles']:,} rounds, "
-        f"seed {summary['seed']}",
-        findings,
-        _notes(summary, bidders, truth, net),
-        tables,
-        misreport_charts(
-            bidders, schemes, responses, curves, truth, net, summary.get("groups", GROUPS)
-        ),
-        summary.get("command", ""),
+    return findings, tables
+
+
+def _run_table(across: pd.DataFrame) -> pd.DataFrame:
+    searched = across.get("factor", pd.Series(index=across.index)).notna()
+    return pd.DataFrame(
+        {
+            "Bidder": across["bidder"],
+            "Strategy": across["strategy"] + searched.map({True: ", the best found", False: ""}),
+            "If truthful": across["truthful_total"],
+            "Under the strategy": across["strategy_total"],
+            "Gain": _with_error(across, "gain"),
+        }
     )
 
 
@@ -116,9 +157,21 @@ def _notes(summary: dict[str, Any], bidders: pd.DataFrame, truth: str, net: bool
             "members are truthful. The scheme's gain is what it adds to that, and counts as 0 in "
             "a round where it adds nothing."
         )
-    if skipped := int(bidders["ex_post_gain"].isna().sum()):
+    studied = bidders.groupby("bidder")["ex_post_gain"].count()
+    if skipped := int((studied < len(bidders) / len(studied)).sum()):
+        when = " in some period" * ("period" in bidders)
         notes.append(
-            f"{skipped:,} of the {len(bidders):,} bidders took part too seldom to be studied alone."
+            f"{skipped:,} of the {len(studied):,} bidders took part too seldom{when} to be studied "
+            "alone."
+        )
+    if summary.get("histories"):
+        notes.append(
+            "Gains within a round leave out the liar's own budget and all effects on later rounds. "
+            "Only the first firms are studied, and only until they leave or graduate. For the "
+            "whole run, the best constant factor was searched for on another seed, for the first "
+            "bidder of each block. It scales "
+            + ("the ceiling less the cost. " if summary["procurement"] else "the value. ")
+            + "A plan that changes over time could gain more."
         )
     if summary["mechanism_learns"]:
         notes.append(
@@ -127,14 +180,17 @@ def _notes(summary: dict[str, Any], bidders: pd.DataFrame, truth: str, net: bool
         )
     if _one_history(summary):
         notes.append(
-            "As somebody learns, rounds depend on each other. Figures for a round describe this "
+            f"As {'firms have histories' if summary.get('histories') else 'somebody learns'}, "
+            "rounds depend on each other. Figures for a round describe this "
             "one run and have no standard error; repeat it with other seeds to see how they vary."
         )
     return notes + summary["notes"]
 
 
 def _one_history(summary: dict[str, Any]) -> bool:
-    return bool(summary["mechanism_learns"] or summary.get("bidders_learn"))
+    return bool(
+        summary["mechanism_learns"] or summary.get("bidders_learn") or summary.get("histories")
+    )
 
 
 def _without_errors(table: pd.DataFrame) -> pd.DataFrame:
@@ -219,15 +275,16 @@ def _short(amounts: list[str]) -> str:
     return f"({', '.join(amounts[:8])}{', ...' * (len(amounts) > 8)})"
 
 
-def _over_the_run(across: pd.DataFrame) -> str:
+def _over_the_run(across: pd.DataFrame, summary: dict[str, Any]) -> str:
     # With as few as five replications, three standard errors make a 95% interval.
     clear = across[across["gain"] > 3 * across["gain_se"]]
     if clear.empty:
         return "Over the whole run, no strategy tried beats truthfulness by three standard errors."
     best = clear.loc[clear["gain"].idxmax()]
+    by_history = "through their histories, or " * bool(summary.get("histories"))
     return (
         f"Over the whole run, bidder {best['bidder']} gains "
         f"{_plus_minus(best['gain'], best['gain_se'])} with {best['strategy']}: "
         f"{number(best['strategy_total'])} against {number(best['truthful_total'])} when truthful. "
-        "The seller and rivals react only if they learn."
+        f"The seller and rivals react only {by_history}if they learn."
     )

@@ -8,10 +8,11 @@ from ...simulation.result import Overview, load_overview
 from ..behaviour import behaviour_charts
 from ..caveats import Case, caveats_of
 from ..caveats.bidding import assumes_rivals
-from ..content import Report, interval, number
-from ..findings import findings_of, means_of, with_unit_price
+from ..content import Report, interval, number, percent
+from ..findings import findings_of, means_of, told, with_unit_price
+from ..firm_charts import firm_charts
 from ..time_series import time_series_charts
-from ..wording import capital, groups_in
+from ..wording import capital, groups_in, rules_in
 
 _MOST_REPORTS = 10
 _LABELS = {
@@ -32,16 +33,23 @@ def report_on(run: Overview) -> Report:
     bidders = f"{favoured:,} minority and {others:,} majority bidders"
     if "groups" in summary:
         bidders = f"{favoured + others:,} bidders in {len(summary['groups'])} groups"
-    title = f"{case.rule}: {summary['rounds']:,} rounds{times}, {bidders}, seed {summary['seed']}"
+    bidders += " at the start" * case.has_turnover
+    size = f"{summary['rounds']:,} rounds{times}"
+    title = f"{rules_in(summary)}: {size}, {bidders}, seed {summary['seed']}"
     quantiles = {f"{float(p):.0%}": r for p, r in summary["regret_quantiles"].items()}
     quantiles |= {"Worst": summary["worst_regret"], "Guarantee if truthful": case.guarantee}
     tables = {
         "Means": _means(case),
         "Quantiles of regret, over all rounds": pd.DataFrame([quantiles]),
     }
-    charts = time_series_charts(run.series, summary)
-    notes = _strategy_reports(case)
-    if error := summary["regret_quantile_error"]:
+    if len(case.periods) > 1:
+        tables = {
+            f"By period{', with 95% intervals' * case.has_intervals}": _periods(case),
+            "Means over all periods together": tables["Means"],
+        }
+    charts = time_series_charts(run.series, summary) | firm_charts(run)
+    notes = _strategy_reports(case.periods[-1])
+    if (error := summary["regret_quantile_error"]) and len(case.periods) == 1:
         notes.append(f"The quantiles of regret are within {number(error)} of the exact ones.")
     if run.learning is not None:
         tables["Bidders who are not simply truthful"] = strategic = _strategic(run.learning)
@@ -55,6 +63,27 @@ def report_on(run: Overview) -> Report:
     return report.with_findings(findings_of(case), caveats_of(case))
 
 
+def _periods(case: Case) -> pd.DataFrame:
+    rows, split = [], case.summary["rounds_without_minority"]
+    for period in case.periods:
+        means, summary = means_of(period), period.summary
+        money = "unit_price" if case.purchase else "revenue"
+        regret = summary["mean_regret"]["with_minority"] if split else means["regret"]
+        rows.append(
+            {
+                "Rounds": period.span,
+                "Rule": period.rule,
+                _LABELS.get(money, "Revenue"): told(means[money]).replace("95% interval ", ""),
+                "Unawarded" if case.purchase else "Unsold": percent(summary["unsold_share"]),
+                "Target": percent(summary["target_share"]),
+                "Equity share": told(means["equity_share"], percent).replace("95% interval ", ""),
+                "In its last tenth": percent(summary["last_tenth"]["equity_share"]["mean"]),
+                f"Regret with {case.words.a_bid}" if split else "Regret": regret["mean"],
+            }
+        )
+    return pd.DataFrame(rows)
+
+
 def _means(case: Case) -> pd.DataFrame:
     means, rows = means_of(case), []
     split = "regret_with_minority" in means
@@ -62,8 +91,12 @@ def _means(case: Case) -> pd.DataFrame:
         "regret_with_minority": f"Regret with {case.words.a_bid}",
         "regret_without_minority": f"Regret with {case.words.no_bid}",
         "regret": "Regret over all rounds" if split else "Regret",
+        **{name: f"{capital(name)} a round" for name in ("entries", "exits", "graduations")},
+        **{f"{g}_bidders": f"{capital(g)} firms" for g in groups_in(case.summary)},
     }
     hidden = {f"{group}_payment" for group in groups_in(case.summary)}
+    idle = ["entries", "exits", "graduations", *(f"{g}_edge" for g in groups_in(case.summary))]
+    hidden |= {name for name in idle if name in means and not means[name]["mean"]}
     late = with_unit_price(case.summary["last_tenth"])
     for name, estimate in means.items():
         if name not in hidden:
@@ -110,6 +143,7 @@ def _strategy_reports(case: Case) -> list[str]:
                 else "against its rivals as they bid"
             )
         if figures:
+            figures += f", in rounds {case.span}" if "first_round" in case.summary else ""
             said.setdefault(f"({report['strategy']}): {figures}.", []).append(report["bidder"])
     notes = [
         f"Bidder {bidders[0]}{f' and {len(bidders) - 1} more' * (len(bidders) > 1)} {text}"

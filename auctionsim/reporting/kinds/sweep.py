@@ -9,9 +9,11 @@ from ...scenario.overrides import mechanism_key
 from ...studies.sweeps.saved import load_sweep
 from ...studies.sweeps.sweep import Sweep
 from ..caveats import Case, across, caveats_of
+from ..caveats.measures import FROM_REPLICATIONS
 from ..content import Caveat, Chart, Report, interval, number, percent, warnings_in
 from ..sweep_charts import setting, splits_regret, sweep_charts, varied_keys
 from ..sweep_findings import findings_of
+from ..sweep_periods import period_charts, period_findings, period_table
 
 _FAILURES_SHOWN = 5
 
@@ -33,23 +35,36 @@ def report_on(sweep: Sweep, notes: list[str], command: str) -> Report:
 
     cases = {at: Case(*each) for at, each in enumerate(sweep.settings) if each}
     caveats = [caveats_of(cases[at]) if at in cases else [] for at in range(len(cells))]
+    if len(runs) > len(cells):  # the intervals then come from the runs
+        caveats = [[c for c in own if c.brief != FROM_REPLICATIONS] for own in caveats]
     first = next(iter(cases.values()))
     split = splits_regret(cells)
     tables = {"Means": _means(cells, keys, first, split, caveats)}
     if "compared_with" in cells and (cells["regret_difference"].notna()).any():
         tables["Differences on the same draws"] = _differences(cells, keys, first.purchase, caveats)
+    findings = findings_of(cells, keys, first, split, caveats)
     charts = sweep_charts(cells, first.summary)
+    if sweep.periods is not None:
+        tables = {
+            "By period, with any 95% intervals": period_table(sweep.periods, keys, first.purchase)
+        }
+        findings = period_findings(sweep.periods, keys, first)
+        charts = period_charts(sweep.periods, keys, first.summary)
+        notes = [*notes, "summary.csv blends the periods; periods.csv has each apart."]
     report = Report(
         title, failures, [*notes, *_basis(len(runs) // len(cells))], tables, charts, command
     )
     named = {setting(cells.iloc[at], keys): each for at, each in enumerate(caveats) if at in cases}
-    return report.with_findings(findings_of(cells, keys, first, split, caveats), across(named))
+    return report.with_findings(findings, across(named))
 
 
 def charts_of(sweep: Sweep) -> dict[str, Chart]:
     """They need only `summary`, of which a caller may have kept some rows."""
     cases = [Case(*each) for each in sweep.settings if each]
-    charts = sweep_charts(sweep.summary, cases[0].summary if cases else {})
+    summary = cases[0].summary if cases else {}
+    charts = sweep_charts(sweep.summary, summary)
+    if sweep.periods is not None:
+        charts = period_charts(sweep.periods, varied_keys(sweep.summary), summary)
     caveats = [caveat for case in cases for caveat in caveats_of(case)]
     return Report("", [], charts=charts).with_findings([], caveats).charts
 

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from ...arrays import Floats
-from ...scenario.schema import Choice
+from ...mechanisms.awards import part_of
+from ...scenario.schema import MAX_SEATS, Choice
 from ...scenario.setup import Setup
 from ...simulation.block import Block
 from ...simulation.metrics import Columns
@@ -15,16 +16,24 @@ from ...strategies import STRATEGIES, make_strategy
 from ...strategies.base import utility
 from .individual import mean_and_error
 
-#: Tried against a seller who learns, when the user names nothing.
-_DEFAULT_TRIALS = [Choice.model_validate({"name": "shade", "factor": f}) for f in (0.9, 0.6)]
 LEAST_REPLICATIONS = 5
+#: Histories make runs differ more.
+_LEAST_WITH_HISTORIES = 20
+_FACTORS = (0.2, 0.35, 0.5, 0.65, 0.8, 0.9, 1.0, 1.1, 1.3, 1.7)
+_REFINEMENTS = 3
+
+
+def scaling(factor: float) -> Choice:
+    return Choice.model_validate({"name": "shade" if factor <= 1 else "overbid", "factor": factor})
 
 
 def trials(setup: Setup, column: int, asked: Sequence[Choice]) -> list[Choice]:
-    """The bidder's own strategy, and those asked for, each once."""
-    own = setup.scenario.bidders[setup.blocks[column]].strategy
-    defaults = _DEFAULT_TRIALS if setup.mechanism_class.learns and not asked else []
-    by_label = {label(choice): choice for choice in (own, *asked, *defaults)}
+    """The bidder's own strategy, those asked for, and those that its market invites, each once."""
+    block = setup.scenario.bidders[setup.blocks[column]]
+    learns = any(period.mechanism_class.learns for period in setup.periods)
+    defaults = [scaling(0.9), scaling(0.6)] if learns and not asked else []
+    defaults += [Choice(name="pacing")] * (block.budget is not None)
+    by_label = {label(choice): choice for choice in (block.strategy, *asked, *defaults)}
     return [choice for choice in by_label.values() if choice.name != "truthful"]
 
 
@@ -34,45 +43,75 @@ def label(choice: Choice) -> str:
     return f"{choice.name}({inside})" if 0 < len(simple) <= 2 else choice.name
 
 
+def best_factor(setup: Setup, rounds: int, column: int) -> float:
+    """The multiple of its value, other than 1, that earns a bidder most over whole runs.
+
+    It is found on other draws than those of the scenario's seed, on which it can so be scored.
+    """
+    replays = Replays(setup, rounds, (setup.scenario.seed + 1) % 2**63)
+    earned: dict[float, float] = {}
+
+    def best_of(factors: Sequence[float]) -> float:
+        for factor in set(factors) - set(earned):
+            earned[factor] = replays.total(column, scaling(factor)).mean()
+        return max(earned, key=lambda factor: (earned[factor], -abs(factor - 1)))
+
+    best = best_of(_FACTORS)
+    for _ in range(_REFINEMENTS):
+        tried = [0.0, *sorted(earned), 2 * max(earned)]
+        at = tried.index(best)
+        best = best_of([round((best + tried[at + step]) / 2, 3) for step in (-1, 1)])
+    del earned[1.0]
+    return best_of([])
+
+
 class Replays:
     """Runs of one scenario on one seed, and so on the same values, with one strategy changed."""
 
-    def __init__(self, setup: Setup, rounds: int) -> None:
-        replications = max(setup.scenario.replications, LEAST_REPLICATIONS)
-        self._scenario = setup.scenario.with_overrides(
-            {"rounds": rounds, "replications": replications, "record_every": rounds}
-        )
-        self._setup = setup
-        self._totals: dict[object, Floats] = {}
+    def __init__(self, setup: Setup, rounds: int, seed: int) -> None:
+        least = _LEAST_WITH_HISTORIES if setup.has_histories else LEAST_REPLICATIONS
+        replications = max(setup.scenario.replications, min(least, MAX_SEATS // setup.seats))
+        keys = {"rounds": rounds, "replications": replications, "record_every": rounds}
+        self._setup = Setup(setup.scenario.with_overrides(keys | {"seed": seed}))
+        self._totals: dict[tuple[int, str], Floats] = {}
 
     def compare(self, column: int, choice: Choice) -> dict[str, Any]:
-        honest, lying = (self._total(column, each) for each in (Choice(name="truthful"), choice))
+        honest, lying = (self.total(column, each) for each in (Choice(name="truthful"), choice))
         return {
             "strategy": label(choice),
-            "rounds": self._scenario.rounds,
+            "rounds": self._setup.scenario.rounds,
             "truthful_total": honest.mean(),
             "strategy_total": lying.mean(),
             **mean_and_error("gain", lying - honest),
         }
 
-    def _total(self, column: int, choice: Choice) -> Floats:
-        """The bidder's total utility in each replication."""
-        scenario = self._scenario
-        as_written = choice == scenario.bidders[self._setup.blocks[column]].strategy
-        key = None if as_written else (column, repr(choice))
+    def total(self, column: int, choice: Choice) -> Floats:
+        """The bidder's total utility in each replication, for as long as it is in the market."""
+        setup, key = self._setup, (column, repr(choice))
         if key not in self._totals:
-            model = AuctionModel(scenario, record_bidders=False)
-            if not as_written:
-                kind = STRATEGIES.find(choice.name, scenario.plugin_folder)
-                model.bidders[column].strategy = make_strategy(kind, **choice.parameters)
-            totals = self._totals[key] = np.zeros((scenario.replications, len(model.bidders)))
+            kind = STRATEGIES.find(choice.name, setup.scenario.plugin_folder)
+            as_written = choice == setup.scenario.bidders[setup.blocks[column]].strategy
+            totals = []
+            for market in setup.markets():
+                model = AuctionModel(market, record_bidders=False)
+                if not as_written:
+                    model.bidders[column].strategy = make_strategy(kind, **choice.parameters)
+                totals.append(_played(model, model.bidders[column].unique_id))
+            self._totals[key] = np.concatenate(totals)
+        return self._totals[key]
 
-            def add(block: Block, _: Columns) -> None:
-                totals[:] += (
-                    utility(block.values, *block.outcome()).reshape(-1, *totals.shape).sum(0)
-                )
 
-            model.saleroom.ledger.listeners.append(add)
-            model.run_rounds(scenario.rounds)
-            model.saleroom.ledger.flush()
-        return self._totals[key][:, column]
+def _played(model: AuctionModel, number: int) -> Floats:
+    room = model.saleroom
+    total = np.zeros(room.replications)
+
+    def add(block: Block, _: Columns) -> None:
+        found = np.broadcast_to(block.numbers == number, block.values.shape)
+        seats = found.argmax(axis=1)
+        own = utility(block.values[np.arange(len(seats)), seats], *part_of(block.awards, seats))
+        total[:] += (own * found.any(axis=1)).reshape(-1, len(total)).sum(axis=0)
+
+    room.ledger.listeners.append(add)
+    model.run_rounds(model.config.rounds)
+    room.ledger.flush()
+    return total

@@ -8,9 +8,8 @@ import numpy as np
 
 from ...arrays import Floats, Ints
 from ...market import Market
-from ...mechanisms import make_mechanism
 from ...mechanisms.base import trusted_clear
-from ...scenario.setup import Setup
+from .profiles import Profiles
 from .search import ROUNDING, Clear, Stakes, alone, best_bid
 
 _PAIR_GRID = 13
@@ -45,7 +44,7 @@ def coalition(
 
 
 def extra_identity(
-    setup: Setup,
+    played: Profiles,
     clear: Clear,
     values: Floats,
     bids: Floats,
@@ -58,19 +57,18 @@ def extra_identity(
     The seller treats the newcomer like the bidder itself or, in another group, like that
     group's bidder with the highest bound. The goals stay as they were.
     """
-    market = setup.market
+    market = played.market
     stakes, truthful = _truthful_members(clear, market, values, bids, [column])
     honest = stakes(truthful)[0]
 
     like = column if market.group_codes[column] == group else _highest_bound(market, group)
     seat, bound = int(market.edges[group + 1]), market.max_values[like]
     wider = market.like(
-        [(*own, bound) if at == group else own for at, own in enumerate(market.bounds)]
+        [(*own, bound) if at == group else own for at, own in enumerate(market.bounds)],
+        spare=[at + (at >= seat) for at in market.spare],
     )
-    priors = [*setup.priors[:seat], setup.priors[like], *setup.priors[seat:]]
-    mechanism = make_mechanism(
-        setup.mechanism_class, wider, priors, **setup.scenario.mechanism.parameters
-    )
+    priors = [*played.priors[:seat], played.priors[like], *played.priors[seat:]]
+    mechanism = played.period.mechanism(wider, priors)
 
     worth = np.insert(stakes.values, seat, values[:, column], axis=1)
     start = np.insert(truthful, seat, np.minimum(values[:, column], bound), axis=1)

@@ -68,6 +68,7 @@ class Plan:
             _checked_cell(base, dict(zip(axes, values, strict=True)))
             for values in product(*axes.values())
         ]
+        self.scenarios = [cell.scenario for cell in self.cells]
         #: The users' classes that the runs need.
         self.plugins = {c for cell in self.cells for _, c in plugins_in(cell.scenario.to_dict())}
 

@@ -14,7 +14,7 @@ from ...mechanisms import MECHANISMS
 from ...scenario.loading import read_scenario
 from ...scenario.schema import Scenario
 from ...storage.folder import read_summary
-from ...storage.tables import read_table
+from ...storage.tables import read_table, table_path
 from ...strategies import STRATEGIES
 from .settings import Setting
 from .sweep import Sweep
@@ -43,7 +43,8 @@ def load_sweep(folder: Path) -> tuple[Sweep, dict[str, Any]]:
         Setting(scenario, each) if each else None
         for scenario, each in zip(scenarios, pooled, strict=True)
     ]
-    return Sweep(runs, cells, settings), summary
+    periods = read_table(folder, "periods") if table_path(folder, "periods") else None
+    return Sweep(runs, cells, settings, periods), summary
 
 
 def _scenarios(saved: Scenario, keys: list[str]) -> Iterator[Scenario]:

@@ -7,6 +7,7 @@ from ...scenario.schema import Scenario
 
 #: These are in the tables, or too bulky to keep for thousands of settings.
 _LEFT_OUT = ("means", "last_tenth", "regret_quantiles", "versions", "format", "kind", "seed")
+_OF_EVERY_PERIOD = ("replications", "all_truthful", "rule_may_have_changed")
 
 
 class Setting(NamedTuple):
@@ -37,7 +38,19 @@ def pooled(summaries: Sequence[dict[str, Any]]) -> dict[str, Any]:
     whole.pop("mean_regret", None)
     if None not in each("mean_regret"):
         whole["mean_regret"] = {}
-    whole["strategy_reports"] = _telling([r for rs in each("strategy_reports") for r in rs])
+    whole["strategy_reports"] = _telling([r for rs in each("strategy_reports") for r in rs or []])
+    if "groups" in whole:
+        whole["groups"] = [group | {"allocated_share": None} for group in whole["groups"]]
+    if "myopia" in whole:
+        whole["myopia"] = [entry for entries in each("myopia") for entry in entries]
+    if "periods" in whole:
+        shared = [{key: summary[key] for key in _OF_EVERY_PERIOD} for summary in summaries]
+        whole["periods"] = [
+            pooled([common | period for common, period in zip(shared, periods, strict=True)])
+            for periods in zip(*each("periods"), strict=True)
+        ]
+        for period in whole["periods"]:
+            del period["strategy_reports"]
     return whole
 
 

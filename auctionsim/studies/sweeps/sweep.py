@@ -24,7 +24,7 @@ from .ledger import Ledger, open_ledger
 from .plan import Plan
 from .plugin_code import address
 from .settings import Setting, pooled
-from .tables import runs_table, summary_table
+from .tables import periods_table, runs_table, summary_table
 
 MAX_WORKERS = 256
 
@@ -37,6 +37,8 @@ class Sweep:
     summary: pd.DataFrame
     #: For reports, by row of `summary`; None where every run failed.
     settings: list[Setting | None] = field(default_factory=list)
+    #: With `[[changes]]`, like `summary` with a row for each `period`; otherwise None.
+    periods: pd.DataFrame | None = None
 
 
 @no_exit()
@@ -116,8 +118,8 @@ class Sweeping:
             own = (answers[run] for run in range(at * size, (at + 1) * size))
             done = [answer for answer in own if not isinstance(answer, str)]
             settings.append(Setting(cell.scenario, pooled(done)) if done else None)
-        scenarios = [cell.scenario for cell in self.plan.cells]
-        return Sweep(runs, summary_table(runs, self.plan.keys, scenarios, answers), settings)
+        summary = summary_table(runs, self.plan.keys, self.plan.scenarios, answers)
+        return Sweep(runs, summary, settings, periods_table(self.plan, answers))
 
     def write(self, result: Sweep, command: str, publish: Callable[[Path], Any]) -> Any:
         """Put the tables in place, with whatever `publish` adds, and return what that returns."""
@@ -137,7 +139,9 @@ class Sweeping:
             "settings": [each and each.summary for each in result.settings],
         }
         with results_folder(ledger.target, True, "sweep", ledger=ledger.path) as folder:
-            for name, table in (("runs", result.runs), ("summary", result.summary)):
+            for name in ("runs", "summary", "periods"):
+                if (table := getattr(result, name)) is None:
+                    continue
                 text = [key for key, kind in table.dtypes.items() if kind.kind not in "biuf"]
                 write_table(folder, name, table.assign(**{key: inert(table[key]) for key in text}))
             (folder / "scenario.toml").write_text(

@@ -38,6 +38,43 @@ def runs_table(plan: Plan, answers: Mapping[int, dict[str, Any] | str]) -> pd.Da
     return add_unit_price(table)
 
 
+def periods_table(plan: Plan, answers: Mapping[int, dict[str, Any] | str]) -> pd.DataFrame | None:
+    """Like `summary_table`, with a row for each period of each cell; None if no policy changes."""
+    by_run = {run: _periods_of(answer) for run, answer in answers.items()}
+    if (most := max(map(len, by_run.values()))) < 2:
+        return None
+    tables, size = [], len(plan.seeds)
+    for at in range(most):
+        own: dict[int, Any] = {run: p[at] if at < len(p) else "" for run, p in by_run.items()}
+        table = summary_table(runs_table(plan, own), plan.keys, plan.scenarios, own)
+        # Any run of a cell that has this period tells of it.
+        known = {run // size: period for run, period in own.items() if period}
+        about = pd.DataFrame.from_dict(known, "index")[["first_round", "last_round", "mechanism"]]
+        table = table.loc[sorted(known)]
+        for name, column in reversed([("period", at + 1), *about.items()]):
+            table.insert(len(plan.keys), "rule" if name == "mechanism" else name, column)
+        tables.append(_without_unlike_pairs(table, plan.keys))
+    return pd.concat(tables).sort_index(kind="stable").reset_index(drop=True)
+
+
+def _periods_of(answer: dict[str, Any] | str) -> list[dict[str, Any]]:
+    """Each as a run's summary."""
+    if isinstance(answer, str):
+        return []
+    periods = answer.get("periods") or [{"first_round": 1, "last_round": answer["rounds"]}]
+    return [answer | p | {"rounds": p["last_round"] - p["first_round"] + 1} for p in periods]
+
+
+def _without_unlike_pairs(table: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
+    """A difference between periods of other rounds is not one on the same draws."""
+    if compared := mechanism_key(keys):
+        alike = table.groupby([key for key in (*keys, "period") if key != compared])
+        spans = ["first_round", "last_round"]
+        unlike = (table[spans] != alike[spans].transform("first")).any(axis=1)
+        table.loc[unlike, [name for name in table if "_difference" in name]] = np.nan
+    return table
+
+
 def add_unit_price(runs: pd.DataFrame) -> pd.DataFrame:
     """The runs of version 0.1.0 lack it. `error` stays the last column."""
     if "unsold_share" in runs:
@@ -60,6 +97,9 @@ def _metrics(summary: dict[str, Any]) -> dict[str, float]:
         "no_minority_share": summary["rounds_without_minority"] / played,
         **{name: split[name]["mean"] if name in split else None for name in _SPLIT},
     }
+    if "concentration" in means:  # firms have histories, so where a run ends matters
+        late = ["equity_share", *(name for name in means if name.endswith("_bidders"))]
+        figures |= {f"last_tenth_{name}": summary["last_tenth"][name]["mean"] for name in late}
     return {name: np.nan if value is None else float(value) for name, value in figures.items()}
 
 
