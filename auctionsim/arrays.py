@@ -82,16 +82,30 @@ def begin_ranking(first: int, missing: float, top: Floats) -> None:
 def go_on_ranking(entries: Floats, start: int, stop: int, top: Floats) -> None:
     """Let further columns challenge the leaders in `top`."""
     column, best, second = top[0], top[1], top[2]
-    for at in range(start, stop):
-        candidates = entries[at]
+    for at in range(start, stop - 1, 2):  # two at a time, which halves the loads and stores
+        first, next_one = entries[at], entries[at + 1]
         for row in range(len(best)):
-            # Selections, unlike branches, can be made for several rows at once.
-            entry, leader, most, next_most = candidates[row], column[row], best[row], second[row]
-            entry = entry if entry > -np.inf else -np.inf
-            beaten = most if most < entry else entry
-            second[row] = beaten if beaten > next_most else next_most
-            column[row] = at if entry > most else leader
-            best[row] = entry if entry > most else most
+            so_far = _challenged(column[row], best[row], second[row], at, first[row])
+            column[row], best[row], second[row] = _challenged(*so_far, at + 1, next_one[row])
+    if (stop - start) % 2:
+        last = entries[stop - 1]
+        for row in range(len(best)):
+            so_far = column[row], best[row], second[row]
+            column[row], best[row], second[row] = _challenged(*so_far, stop - 1, last[row])
+
+
+@inline
+def _challenged(
+    leader: float, most: float, next_most: float, at: int, entry: float
+) -> tuple[float, float, float]:
+    """Selections, unlike branches, can be made for several rows at once."""
+    entry = entry if entry > -np.inf else -np.inf
+    beaten = most if most < entry else entry
+    return (
+        float(at) if entry > most else leader,
+        entry if entry > most else most,
+        beaten if beaten > next_most else next_most,
+    )
 
 
 @inline

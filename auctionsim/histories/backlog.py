@@ -27,4 +27,5 @@ class Backlog(History):
             firms.stays_out |= firms.backlog >= self.capacity
 
     def settle(self, firms: Firms) -> None:
-        firms.backlog = (1 - self.completion) * firms.backlog + firms.allocation
+        firms.backlog *= 1 - self.completion
+        firms.backlog += firms.allocation

@@ -24,7 +24,10 @@ class Cash(History):
         firms.cash = self.at_start
 
     def settle(self, firms: Firms) -> None:
-        firms.cash = np.minimum(self.most, firms.cash + firms.utility - self.overhead)
+        cash = firms.cash
+        cash += firms.utility
+        cash -= self.overhead
+        firms.cash = np.minimum(cash, self.most, out=cash)
 
     def review(self, firms: Firms) -> None:
         firms.leaves |= firms.cash < 0

@@ -1,5 +1,7 @@
 """Learning by doing."""
 
+import numpy as np
+
 from .base import HISTORIES, Fraction, History, NotNegative, Positive
 from .firms import Firms
 
@@ -17,7 +19,11 @@ class Experience(History):
         firms.experience = 0.0
 
     def prepare(self, firms: Firms) -> None:
-        firms.edge += self.gain * firms.experience / (firms.experience + self.half)
+        edge = firms.experience + self.half
+        np.divide(firms.experience, edge, out=edge)  # in place, as this is the hottest line of all
+        edge *= self.gain
+        firms.edge += edge
 
     def settle(self, firms: Firms) -> None:
-        firms.experience = (1 - self.forgetting) * firms.experience + firms.allocation
+        firms.experience *= 1 - self.forgetting
+        firms.experience += firms.allocation

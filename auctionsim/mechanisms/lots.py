@@ -80,12 +80,11 @@ def _rank_lots(bids: Packed, edges: Ints, eligible: Bools, top: Written) -> None
 def gather(awards: Awards, enclosing: Ints) -> None:
     """Add up each winner's awards, which are whole lots, under the outermost of them."""
     for lot in range(len(enclosing)):
-        inner, outer = awards[lot], awards[enclosing[lot]]
-        for row in range(awards.shape[2]):
-            same = 1.0 * (inner[COLUMN, row] == outer[COLUMN, row])
-            share, payment = same * inner[SHARE, row], same * inner[PAYMENT, row]
-            inner[SHARE, row] -= share
-            inner[PAYMENT, row] -= payment
-            share += outer[SHARE, row]
-            outer[SHARE, row] = 1.0 if share > _WHOLE else share
-            outer[PAYMENT, row] += payment
+        winner, outer_winner = awards[lot, COLUMN], awards[enclosing[lot], COLUMN]
+        for field in (SHARE, PAYMENT):
+            inner, outer = awards[lot, field], awards[enclosing[lot], field]
+            for row in range(len(inner)):
+                moved = 1.0 * (winner[row] == outer_winner[row]) * inner[row]
+                inner[row] -= moved
+                total = outer[row] + moved
+                outer[row] = 1.0 if (field == SHARE) & (total > _WHOLE) else total

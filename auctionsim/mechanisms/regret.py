@@ -92,11 +92,14 @@ def _find_levels(
     for row in rows:
         hindsight[row] = most[row] = 0.0
     for lot in range(len(lots)):
-        size, bid, award = lots[lot], work[_BIDS, lot], awards[lot]
+        size, bid, best, second = lots[lot], work[_BIDS, lot], awards[lot, 1], awards[lot, 2]
         for row in rows:
-            best, second = award[1, row], max(award[2, row], 0.0)
-            bid[row], award[SHARE, row], award[PAYMENT, row] = best, size, size * (best - second)
-            hindsight[row] += size * best
+            bid[row] = best[row]
+            hindsight[row] += size * best[row]
+        for row in rows:
+            second[row] = size * (best[row] - (second[row] if second[row] > 0 else 0.0))
+        for row in rows:
+            best[row] = size
         _add(size, bounds[lot], most)
     gather(awards, enclosing)
     for lot in range(len(lots)):
@@ -122,14 +125,18 @@ def _add(size: float, bounds: Floats, most: Floats) -> None:
 @kernel
 def _award(work: Packed, least: float, floor: float, awards: Written) -> None:
     level, log, most = work[_LEVELS, -1], work[_LOGS, -1], work[_BIDS, -1]
+    rows = range(len(level))
     for lot in range(len(awards)):
         level_without, log_without, bid = work[_LEVELS, lot], work[_LOGS, lot], work[_BIDS, lot]
         share, payment = awards[lot, SHARE], awards[lot, PAYMENT]
-        for row in range(len(share)):
-            # Exactly the least at and below the floor, wherever the logarithm rounds.
-            sold = max(abs(1 + log[row]) * (level[row] > floor), least)
+        for row in rows:
             # H(h) is least·h, and L·level·(log − least) for what is sold beyond the least.
             beyond = level[row] * (log[row] - least)
             beyond -= level_without[row] * (log_without[row] - least)
-            rent, won = least * payment[row] + most[row] * beyond, sold * share[row]
-            share[row], payment[row] = won, payment_for(won * bid[row], rent)
+            payment[row] = least * payment[row] + most[row] * beyond  # so far, the winner's rent
+        for row in rows:
+            # Exactly the least at and below the floor, wherever the logarithm rounds.
+            sold = abs(1 + log[row]) * (level[row] > floor)
+            share[row] *= sold if sold > least else least
+        for row in rows:
+            payment[row] = payment_for(share[row] * bid[row], payment[row])

@@ -150,7 +150,7 @@ class Bidding:
                         amount = ceiling - amount
                     answer = agent.form_value(amount) if forming else agent.place_bid(amount)
                     if answer is not amount:
-                        if type(answer) is not float or answer < low or answer > high:
+                        if type(answer) is not float or not low <= answer <= high:
                             answer = self._checked(answer, place, hook, amount, low, high)
                         if ceiling:
                             answer = min(ceiling - answer, place.traits.max_value)
@@ -158,7 +158,7 @@ class Bidding:
         except BaseException:
             with users_code(_method(place, hook)):
                 raise
-        return np.array(answers)[None] if changed else others
+        return np.array(answers, float, ndmin=2) if changed else others
 
     def _checked(
         self, answer: Any, place: Place, hook: str, amount: float, low: float, high: float

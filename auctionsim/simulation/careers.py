@@ -4,22 +4,15 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..arrays import Bools, Floats, Ints
+from ..arrays import Bools, Floats, Ints, by_column
 from ..errors import AuctionError
 from ..histories import Firms
-from ..mechanisms.awards import spread
-from ..strategies.base import utility
+from . import career_loops as loops
 from .block import Block
 from .firm_table import FirmTable
-from .layout import TURNOVER
 from .place import Place
 from .register import Register
 from .seating import Seating
-
-# For concentration, a round's awards count this much beside the next round's.
-_MEMORY = 0.99
-# The last rows of a block's tallies.
-_ENTRIES, _EXITS, _GRADUATIONS, _SAME_FIRM, _ANY_FIRMS = range(-len(TURNOVER) - 2, 0)
 
 
 class Careers:
@@ -40,7 +33,10 @@ class Careers:
             self._entries += sum(
                 place.agent is not None and not (first_round and place.stated) for place in new
             )
-            self._members = seating.market.goals.members[:, seating.market.group_codes] * 1.0
+            self._members = seating.market.goals.members[:, seating.market.group_codes].copy()
+            # By seat: 1 for graduates alone, 0 for all but graduates, and -1 for any firm.
+            paired = np.isin(seating.place_of, list(seating.second_seats))
+            self._sides = np.where(paired, seating.is_second, -1)
 
     def vacancies_filled(self) -> list[tuple[Place, Bools]]:
         """The places that new firms take before this round, and in which replications."""
@@ -65,19 +61,21 @@ class Careers:
     def attending(self, draws: Floats) -> Floats:
         """The draws of those who are in the market and do not stay out."""
         arrays = self._arrays
-        for name, blank in (("edge", 0.0), ("stays_out", False), ("most_bid", np.inf)):
-            arrays[name].fill(blank)
+        arrays["edge"].fill(0.0)
+        arrays["stays_out"].fill(False)
+        if self.register.has("limit") or self.register.has_own_parts:
+            arrays["most_bid"].fill(np.inf)
         self.register.run_all("prepare")
-        return np.where(arrays["present"] & ~arrays["stays_out"], draws.T, np.nan).T
+        loops.attend(arrays["present"], arrays["stays_out"], attending := draws.T.copy())
+        return attending.T
 
     def with_edge(self, drawn: Floats, seating: Seating) -> Floats:
-        edge, values, ceiling = self._arrays["edge"], drawn.T, seating.market.ceiling
-        if ceiling is None:
-            values = np.maximum(values * (1 + edge), 0.0)
-        else:  # the cost, which is the ceiling less the value, falls by the edge
-            values = values + (ceiling - values) * edge
-            values[values < 0] = np.nan
-        return np.minimum(values, seating.bounds[:, None], out=values).T
+        """`drawn` is this round's own array, and is changed."""
+        self._values = values = by_column(drawn)
+        loops.apply_edge(
+            self._arrays["edge"], seating.bounds, seating.market.ceiling or 0.0, values
+        )
+        return values.T
 
     def limited(self, bids: Floats) -> Floats:
         if not self.register.has("limit"):
@@ -90,37 +88,30 @@ class Careers:
         self, seating: Seating, values: Floats, bids: Floats
     ) -> tuple[Ints, Floats, Floats, Floats, dict[str, Floats]]:
         """Numbers, values and bids by seat; and tallies and states, for later phases to finish."""
-        arrays = self._arrays
-        at = slice(None) if seating.in_order else seating.place_of
-        here = arrays["present"][at]
-        if seating.second_seats:
-            here = here & ((arrays["graduated"][at] > 0) == seating.is_second[:, None])
-        groups = len(self._members)
-        tallies = np.zeros((2 * groups - _ENTRIES, here.shape[1]))
-        tallies[:groups] = self._members @ here
-        tallies[groups : 2 * groups] = self._members @ np.where(here, arrays["edge"][at], 0.0)
-        seated = np.where(here, values.T[at], np.nan).T
-        bids = seated if bids is values else np.where(here, bids.T[at], np.nan).T
-        return (arrays["number"][at] * here).T, seated, bids, tallies, {}
+        arrays, shape = self._arrays, (len(seating.place_of), len(values))
+        tallies = np.zeros((2 * len(self._members) - loops.ENTRIES, len(values)))
+        state = arrays["present"], arrays["graduated"], arrays["number"], arrays["edge"]
+        numbers = np.empty(shape, np.int64)
+        loops.seat(seating.place_of, self._sides, self._members, *state, numbers, tallies)
+        if not seating.in_order or self._exits.any():  # a firm may have left since it bid
+            seated = [np.empty(shape) for _ in range(1 if bids is values else 2)]
+            for by_place, by_seat in zip((values, bids), seated, strict=False):
+                loops.by_seat(by_column(by_place), seating.place_of, numbers, by_seat)
+            values = seated[0].T
+            bids = seated[1].T if len(seated) > 1 else values
+        return numbers.T, values, bids, tallies, {}
 
     def settle(self, block: Block, seating: Seating) -> None:
         arrays, tallies = self._arrays, block.tallies
         assert tallies is not None
-        won, paid = spread(block.awards, block.values.shape[1])
-        gained = utility(block.values.T, won, paid)
-        if ceiling := seating.market.ceiling:
-            paid = ceiling * won - paid
-        for name, by_seat in (("allocation", won), ("payment", paid), ("utility", gained)):
-            arrays[name][:] = by_seat if seating.in_order else by_seat[seating.seat_of]
-            if second := seating.second_seats:
-                arrays[name][list(second)] += by_seat[list(second.values())]
-            arrays[f"total_{name}"] += arrays[name]
-        arrays["rounds"] += arrays["present"]
-        won, recent = arrays["allocation"], arrays["recent_allocation"]
-        tallies[_SAME_FIRM] = (won * recent).sum(axis=0)
-        tallies[_ANY_FIRMS] = won.sum(axis=0) * recent.sum(axis=0)
-        recent *= _MEMORY
-        recent += won
+        last = [arrays[name] for name in ("allocation", "payment", "utility")]
+        totals = [arrays[f"total_{name}"] for name in ("allocation", "payment", "utility")]
+        loops.hand_out(block.awards, seating.place_of, last[0], last[1])
+        loops.add_to_totals(self._values, seating.market.ceiling or 0.0, *last, *totals)
+        loops.count(arrays["present"], arrays["rounds"])
+        loops.compare_winners(
+            last[0], arrays["recent_allocation"], tallies, np.empty(len(block.values))
+        )
         self.register.run_all("settle")
 
     def review(self, block: Block, seating: Seating, keep_states: bool) -> Sequence[Place]:
@@ -129,20 +120,20 @@ class Careers:
         assert tallies is not None
         assert block.states is not None
         leaves, graduates = arrays["leaves"], arrays["graduates"]
-        leaves[:] = graduates[:] = False
+        leaves.fill(False)
+        graduates.fill(False)
         for part in self.register.run("review"):
             leaves &= arrays["present"]
             if leaves.any():
                 places, lanes = np.nonzero(leaves)
                 left += places.tolist()
                 self._depart(places, lanes, part.name)
-        graduates &= arrays["present"]
         if graduates.any():
-            graduates &= arrays["graduated"] == 0
+            graduates &= arrays["present"] & (arrays["graduated"] == 0)
             _require_second_seats(graduates, seating, block.first_round)
             arrays["graduated"][graduates] = block.first_round
-            tallies[_GRADUATIONS] = graduates.sum(axis=0)
-        tallies[_ENTRIES], tallies[_EXITS] = self._entries, self._exits
+            tallies[loops.GRADUATIONS] = graduates.sum(axis=0)
+        tallies[loops.ENTRIES], tallies[loops.EXITS] = self._entries, self._exits
         self._entries[:] = self._exits[:] = 0
         if keep_states:
             for name in self.register.states:

@@ -31,7 +31,7 @@ class FirmTable:
         if reason not in self._reasons:
             self._reasons.append(reason)
         rows = self._rows(places, replications, self._reasons.index(reason))
-        for name, space in self._gone.extend(len(places)).items():
+        for name, space in self._gone.extend(len(places)).columns.items():
             space[:] = rows[name]
 
     def gone(self, take: bool = False) -> pd.DataFrame:

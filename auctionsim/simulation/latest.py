@@ -18,7 +18,8 @@ class Latest:
     seating: Seating
 
     def __init__(self, layout: Layout, replications: int) -> None:
-        self._layout, self._bidder_names = layout, layout.of_bidders
+        self._layout = layout
+        self._bidder_names = {name: at for at, name in enumerate(layout.of_bidders)}
         self._replications = replications
         #: Where each bidder sat, and by seat the columns of the bidders table that were read.
         self.seats: dict[Place, int] = {}
@@ -49,10 +50,10 @@ class Latest:
             return self._for_each(np.nan)
         if self._of_bidders is None:
             self._of_bidders = bidder_metrics(self.block.final_round())
-        figures = self._of_bidders[self._bidder_names.index(name)]
         if self._replications == 1 and place in self.seats:
-            self.columns[name] = column = figures[0].tolist()
+            self.columns[name] = column = self._of_bidders[self._bidder_names[name], 0].tolist()
             return column[self.seats[place]]
+        figures = self._of_bidders[self._bidder_names[name]]
         found = self.block.numbers == (place.number or -1)
         own = np.where(found.any(axis=1), np.where(found, figures, 0.0).sum(axis=1), blank)
         return own.item() if self._replications == 1 else own

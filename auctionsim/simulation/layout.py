@@ -40,8 +40,13 @@ class Layout:
         self.tallies: tuple[str, ...] = ()
         if with_firms:
             self.tallies = (*counts, *each("edge_sum"), *TURNOVER, "same_firm", "any_firms")
+        #: In the order in which `round_metrics` takes them.
+        self.worked_out = (
+            *(*self.money[-2:], "regret", "welfare", "equity_share", "awarded"),
+            *(name for names in self.of_groups for name in names),
+        )
         #: `minority_bid` says that every goal had a bid.
-        self.stored = tuple(dict.fromkeys((*self.shown, "minority_bid", *self.tallies)))
+        self.stored = (*self.shown, "minority_bid")
 
         def outermost(among: np.ndarray) -> tuple[str, ...]:
             inner = goals.members[among].sum(axis=0) > 1

@@ -19,6 +19,7 @@ Listener = Callable[[Block, Columns], None]
 # Single rounds wait until this many cells, or rounds, can be tabulated together.
 _BATCH_CELLS = 32_000
 _BATCH_ROUNDS = 500
+_NOT_WORTH_JOINING = 8000
 
 
 class Ledger:
@@ -38,19 +39,26 @@ class Ledger:
         self._every, self._last_round = every, last_round
         self.record_bidders = record_bidders
         self.listeners: list[Listener] = []
-        self._keys = list(self._keys_of(np.arange(0)))
+        self._keys = ["round", "replication"][: 1 + (replications > 1)]
+        self._lanes = np.arange(1, replications + 1)
         #: The columns of the `rounds` table.
         self.names = [*self._keys, *layout.shown]
-        self._rounds = ColumnStore(self._keys_of(np.arange(0)) | layout.blank(0))
+        self._rounds = ColumnStore(dict.fromkeys(self._keys, np.arange(0)) | layout.blank(0))
         self._blocks: list[Block] = []
         self._shelf = Shelf()
         self._waiting: list[Block] = []
         self._waiting_cells = 0
 
+    def keep_tallies(self) -> None:
+        """Before the first round: let `columns` give all that listeners are told."""
+        blank = dict.fromkeys(self.layout.tallies, np.empty(0))
+        self._rounds = ColumnStore(blank | self.columns())
+
     def record(self, block: Block) -> None:
         self._waiting.append(block)
-        self._waiting_cells += block.values.size
-        if self._waiting_cells >= _BATCH_CELLS or len(self._waiting) == _BATCH_ROUNDS:
+        self._waiting_cells += (cells := block.values.size)
+        full = self._waiting_cells >= _BATCH_CELLS or len(self._waiting) == _BATCH_ROUNDS
+        if full or (cells >= _NOT_WORTH_JOINING and not self.listeners):
             self.flush()
 
     def flush(self) -> None:
@@ -84,7 +92,7 @@ class Ledger:
         self._rounds.reserve((rounds // self._every + 1) * self._replications)
 
     def columns(self) -> Columns:
-        """Views of the `rounds` table, and of what else `round_metrics` gives."""
+        """Views of the `rounds` table, and of what else is stored with it."""
         self.flush()
         return {name: self._rounds.view(name) for name in self._rounds.names}
 
@@ -147,22 +155,14 @@ class Ledger:
 
     def _keep(self, rounds: np.ndarray, block: Block) -> Columns:
         space = self._rounds.extend(len(block.values))
-        for name, key in self._keys_of(rounds).items():
-            space.pop(name)[:] = key
+        for name, key in zip(self._keys, (rounds[:, None], self._lanes), strict=False):
+            space.columns.pop(name).reshape(-1, self._replications)[:] = key
         if self.record_bidders and len(rounds):
             values, awards = self._shelf.put(block.values.T).T, self._shelf.put(block.awards)
             bids = values if block.bids is block.values else self._shelf.put(block.bids.T).T
             kept = block._replace(values=values, bids=bids, awards=awards, tallies=None)
             self._blocks.append(kept)
         return round_metrics(block, self.layout, into=space)
-
-    def _keys_of(self, rounds: np.ndarray) -> Columns:
-        if self._replications == 1:
-            return {"round": rounds}
-        return {
-            "round": np.repeat(rounds, self._replications),
-            "replication": np.tile(np.arange(1, self._replications + 1), len(rounds)),
-        }
 
     def __len__(self) -> int:
         """The rows of the `rounds` table that are tabulated."""

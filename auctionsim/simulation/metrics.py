@@ -11,163 +11,208 @@ from ..mechanisms.awards import COLUMN, PAYMENT, SHARE, Awards
 from ..strategies.base import gain
 from .block import Block
 from .layout import Layout
-
-Columns = dict[str, Any]
+from .store import Columns as Columns
+from .store import ColumnStore, Rows
 
 # Of each group's own bidders: the best value (negative if none has one), shares and payments.
-BEST, WON, PAID = range(3)
+BEST, WON, PAID, _SPARE = range(4)
+# Rows are worked through this many at a time, so that what lies between stays in the cache.
+_TILE = 512
+_AS_VALUES = np.empty((0, 0))
 
 
-def round_metrics(block: Block, layout: Layout, into: Columns | None = None) -> Columns:
+def round_metrics(block: Block, layout: Layout, into: Rows | None = None) -> Columns:
     """One entry for each row of the block."""
     market, goals, rows = block.market, block.market.goals, len(block.values)
-    columns = into or layout.blank(rows)
-    values, ceiling = by_column(block.values), market.ceiling or 0.0
-    own, work = np.empty((3, len(goals.names), rows)), np.empty((2, rows))
-    _add_up(values, block.awards, market.edges, own, columns["welfare"])
-    revenue, hindsight = (columns[name] for name in layout.money[-2:])
-    _against_hindsight(own, goals.lots, goals.eligible, work, revenue, hindsight, columns["regret"])
-    flags = columns["equity_met"], columns["minority_bid"]
-    bids = values if block.bids is block.values else by_column(block.bids)
-    for flag in flags:
-        flag[:] = True
-    for at, names in enumerate(layout.of_groups):
-        members, odds = goals.members[at], goals.odds[at]
-        _of_group(own, members, odds, ceiling, work, flags[0], *(columns[n] for n in names))
-        if odds:
-            _require_a_bid(bids, market.edges, members, work[0], flags[1])
-    _share_of(own, layout.favoured, work, columns["equity_share"])
-    if ceiling:
-        columns["awarded"][:] = work[0] + work[1]
+    columns, memory, start, places = into or ColumnStore(layout.blank(0)).extend(rows)
+    values = by_column(block.values)
+    bids = _AS_VALUES if block.bids is block.values else by_column(block.bids)
+    _work_out(
+        *(values, bids, block.awards, market.edges, market.ceiling or 0.0),
+        *(goals.lots, goals.eligible, goals.members, goals.odds, layout.favoured),
+        np.empty((4, len(goals.names), min(rows, _TILE))),
+        *(memory, start, np.array([places.get(name, -1) for name in layout.worked_out])),
+        *(columns["equity_met"], columns["minority_bid"]),
+    )
+    if market.ceiling:
         columns["spending"][:] = sum(columns[name] for name in layout.paid_out)
     if layout.tallies:
         assert block.tallies is not None
         for name, tally in zip(layout.tallies, block.tallies, strict=True):
-            columns[name][:] = tally
+            if name in columns:
+                columns[name][:] = tally
+            else:
+                columns[name] = tally
     return columns
+
+
+@kernel
+def _work_out(
+    values: Packed,
+    bids: Packed,
+    awards: Packed,
+    edges: Packed,
+    ceiling: float,
+    lots: Packed,
+    eligible: Packed,
+    members: Packed,
+    odds: Packed,
+    favoured: Packed,
+    own: Written,
+    memory: Written,
+    start: int,
+    places: Packed,
+    equity_met: Written,
+    every_goal_bid: Written,
+) -> None:
+    """`places` has the line of `memory` for each of `Layout.worked_out`."""
+    for low in range(0, values.shape[1], _TILE):
+        rows = slice(low, min(low + _TILE, values.shape[1]))
+        out, size = slice(start + rows.start, start + rows.stop), rows.stop - rows.start
+        theirs, others = own[_SPARE, 0, :size], own[_SPARE, 1, :size]
+        revenue, hindsight = memory[places[0], out], memory[places[1], out]
+        _add_up(values, awards, edges, rows, own, memory[places[3], out])
+        _against_hindsight(own, lots, eligible, theirs, revenue, hindsight, memory[places[2], out])
+        met, had_bids = equity_met[rows], every_goal_bid[rows]
+        for row in range(size):
+            met[row] = had_bids[row] = True
+        for group in range(len(odds)):
+            at = places[6 + 3 * group :]
+            won, paid, price = memory[at[0], out], memory[at[1], out], memory[at[2], out]
+            _of_group(own, members[group], ceiling, won, paid, price)
+            if odds[group]:
+                _sum_over(own[WON], members[group], False, others)
+                for row in range(size):
+                    met[row] &= is_equitable(won[row], others[row], odds[group])
+                _require_a_bid(bids, own, edges, members[group], rows, theirs, had_bids)
+        _share_of(own, favoured, theirs, others, memory[places[4], out])
+        if ceiling:
+            awarded = memory[places[5], out]
+            for row in range(size):
+                awarded[row] = theirs[row] + others[row]
 
 
 # The loops below are short, so that the processor can take several rows at once.
 
 
-@kernel
-def _add_up(values: Packed, awards: Packed, edges: Packed, own: Written, welfare: Written) -> None:
-    rows = range(values.shape[1])
+@inline
+def _add_up(
+    values: Floats, awards: Awards, edges: Any, span: slice, own: Floats, welfare: Floats
+) -> None:
+    rows = range(len(welfare))
     for group in range(len(edges) - 1):
         best, won, paid = own[BEST, group], own[WON, group], own[PAID, group]
         start, stop = edges[group], edges[group + 1]
         for row in rows:
             best[row], won[row], paid[row] = -1.0, 0.0, 0.0
-        for seat in range(start, stop):
-            value = values[seat]
+        for seat in range(start, stop, 2):  # an odd one out is taken twice
+            first, second = values[seat, span], values[min(seat + 1, stop - 1), span]
             for row in rows:
-                best[row] = value[row] if value[row] > best[row] else best[row]
+                most = first[row] if first[row] > best[row] else best[row]
+                best[row] = second[row] if second[row] > most else most
         for award in range(len(awards)):
+            seats, shares = awards[award, COLUMN, span], awards[award, SHARE, span]
+            payments = awards[award, PAYMENT, span]
             for row in rows:
-                seat = awards[award, COLUMN, row]
-                in_group = (seat >= start) & (seat < stop)
-                won[row] += in_group * awards[award, SHARE, row]
-                paid[row] += in_group * awards[award, PAYMENT, row]
+                in_group = (seats[row] >= start) & (seats[row] < stop)
+                won[row] += in_group * shares[row]
+                paid[row] += in_group * payments[row]
     for row in rows:
         welfare[row] = 0.0
+    worths = own[_SPARE, 0]
     for award in range(len(awards)):
+        seats, shares = awards[award, COLUMN, span], awards[award, SHARE, span]
         for row in rows:
-            worth = values[np.uint32(awards[award, COLUMN, row]), row]
-            welfare[row] += gain(worth, awards[award, SHARE, row], 0.0)
+            worths[row] = values[np.uint32(seats[row]), np.uint64(span.start + row)]
+        for row in rows:
+            welfare[row] += gain(worths[row], shares[row], 0.0)
 
 
-@kernel
+@inline
 def _against_hindsight(
-    own: Packed,
-    lots: Packed,
-    eligible: Packed,
-    work: Written,
-    revenue: Written,
-    hindsight: Written,
-    regret: Written,
+    own: Floats,
+    lots: Floats,
+    eligible: Any,
+    price: Floats,
+    revenue: Floats,
+    hindsight: Floats,
+    regret: Floats,
 ) -> None:
-    rows, price = range(len(revenue)), work[0]
+    rows = range(len(revenue))
     for row in rows:
         revenue[row], hindsight[row] = 0.0, 0.0
     for group in range(own.shape[1]):
+        paid = own[PAID, group]
         for row in rows:
-            revenue[row] += own[PAID, group, row]
+            revenue[row] += paid[row]
     for lot in range(len(lots)):
         for row in rows:
             price[row] = -1.0
         for group in range(own.shape[1]):
             if eligible[lot, group]:
-                best = own[BEST, group]
-                for row in rows:
-                    price[row] = best[row] if best[row] > price[row] else price[row]
+                _raise_to(own[BEST, group, : len(price)], price)
         # If a goal has no bidder an equitable seller earns nothing, hindsight or not.
+        size = lots[lot]
         for row in rows:
-            hindsight[row] += lots[lot] * price[row] if price[row] >= 0 else -np.inf
+            hindsight[row] += size * price[row] if price[row] >= 0 else -np.inf
     for row in rows:
         hindsight[row] = hindsight[row] if hindsight[row] > 0 else 0.0
         regret[row] = hindsight[row] - revenue[row]
 
 
-@kernel
+@inline
 def _of_group(
-    own: Packed,
-    members: Packed,
-    odds: float,
-    ceiling: float,
-    work: Written,
-    equity_met: Written,
-    allocation: Written,
-    payment: Written,
-    unit_price: Written,
+    own: Floats, members: Any, ceiling: float, won: Floats, paid: Floats, unit_price: Floats
 ) -> None:
-    _sum_over(own[WON], members, True, allocation)
-    _sum_over(own[PAID], members, True, payment)
-    for row in range(len(allocation)):
-        payment[row] = _in_money(payment[row], allocation[row], ceiling)
-        unit_price[row] = _ratio(payment[row], allocation[row])
-    if odds:
-        others = work[0]
-        _sum_over(own[WON], members, False, others)
-        for row in range(len(allocation)):
-            equity_met[row] &= is_equitable(allocation[row], others[row], odds)
+    _sum_over(own[WON], members, True, won)
+    _sum_over(own[PAID], members, True, paid)
+    for row in range(len(won)):
+        paid[row] = _in_money(paid[row], won[row], ceiling)
+        unit_price[row] = _ratio(paid[row], won[row])
 
 
-@kernel
-def _share_of(own: Packed, members: Packed, work: Written, share: Written) -> None:
-    """It leaves in `work` what they won, and what the others did."""
-    theirs, others = work[0], work[1]
+@inline
+def _share_of(own: Floats, members: Any, theirs: Floats, others: Floats, share: Floats) -> None:
     _sum_over(own[WON], members, True, theirs)
     _sum_over(own[WON], members, False, others)
     for row in range(len(share)):
         share[row] = _ratio(theirs[row], theirs[row] + others[row])
 
 
-@kernel
+@inline
 def _require_a_bid(
-    bids: Packed, edges: Packed, members: Packed, best: Written, marks: Written
+    bids: Floats, own: Floats, edges: Any, members: Any, span: slice, best: Floats, marks: Any
 ) -> None:
-    rows = range(len(marks))
-    for row in rows:
+    for row in range(len(marks)):
         best[row] = -1.0
     for group in range(len(members)):
-        if members[group]:
+        if members[group] and not len(bids):  # they are the values
+            _raise_to(own[BEST, group, : len(best)], best)
+        elif members[group]:
             for seat in range(edges[group], edges[group + 1]):
-                bid = bids[seat]
-                for row in rows:
-                    best[row] = bid[row] if bid[row] > best[row] else best[row]
-    for row in rows:
+                _raise_to(bids[seat, span], best)
+    for row in range(len(marks)):
         marks[row] &= best[row] >= 0
 
 
 @inline
+def _raise_to(entries: Floats, best: Floats) -> None:
+    for row in range(len(entries)):
+        best[row] = entries[row] if entries[row] > best[row] else best[row]
+
+
+@inline
 def _sum_over(by_group: Floats, members: Any, wanted: bool, total: Floats) -> None:
-    for row in range(len(total)):
-        total[row] = 0.0
+    begun = False
     for group in range(len(members)):
         if members[group] == wanted:
             part = by_group[group]
             for row in range(len(total)):
-                total[row] += part[row]
+                total[row] = total[row] + part[row] if begun else part[row]
+            begun = True
+    if not begun:
+        for row in range(len(total)):
+            total[row] = 0.0
 
 
 @inline

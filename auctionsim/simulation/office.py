@@ -44,7 +44,7 @@ class Office:
         self._bidding: Bidding | None = None
         self._maker: Maker | None = None
         self._holds = 0
-        self._begun = self._in_round = False
+        self._begun = self.in_round = False
         self.put_in_force(setup.periods[0].mechanism(seating.market, seating.priors))
 
     def require_no_round(self) -> None:
@@ -57,11 +57,11 @@ class Office:
             self.require_no_round()
         bidding = self.plan() if self.changed or not self._bidding else self._bidding
         self.rule.check()
-        self._holds, self._begun, self._in_round = 1, True, True
+        self._holds, self._begun, self.in_round = 1, True, True
         return self._seating, bidding, self.rule
 
     def close_round(self) -> None:
-        self._holds, self._in_round = 0, False
+        self._holds, self.in_round = 0, False
         if self.changed:
             self._commit()
 
@@ -124,7 +124,7 @@ class Office:
         return cls
 
     def require_between_rounds(self, what: str) -> None:
-        if self._in_round:
+        if self.in_round:
             raise AuctionError(
                 f"{what} is changed while a round's bids are placed or learned from; change it in "
                 "a step method, or between rounds"

@@ -37,6 +37,7 @@ class Register:
         self.states: list[str] = []
         self.places: Sequence[Place] = ()
         self._steps: dict[str, list[_Step]] = {phase: [] for phase in _PHASES}
+        self.has_own_parts = False
         self._streams: dict[tuple[Any, ...], Uniforms] = {}
 
     def newcomer(self, place: Place) -> Firms:
@@ -85,7 +86,7 @@ class Register:
             except BaseException:
                 with users_code(f"{part.name}.{phase}"):
                     raise
-            if phase in ("prepare", "limit") and not is_built_in(type(part)):
+            if self.has_own_parts and phase in ("prepare", "limit") and not is_built_in(type(part)):
                 _require_numbers(part, firms)
             yield part
 
@@ -118,6 +119,7 @@ class Register:
                     elif place.pool is not None:
                         served[phase, part, place.pool].append(place)
         self._steps = {phase: [] for phase in _PHASES}
+        self.has_own_parts = any(not is_built_in(type(part)) for _, part, _ in served)
         for (phase, part, _), places in sorted(served.items(), key=lambda each: _rank(each[0][1])):
             draw = partial(self._draw, part.name, [place.key for place in places])
             firms = Firms(self.arrays, _index_of(places), self.calendar, draw)

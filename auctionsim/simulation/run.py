@@ -147,7 +147,7 @@ def _interleaved(tables: Sequence[pd.DataFrame | None]) -> pd.DataFrame | None:
 
 
 def overview_so_far(model: AuctionModel) -> Overview:
-    """The rounds of a model that has recorded each one, summed up as a run's would be."""
+    """The rounds of a model that has kept each with its tallies, summed up as a run's would be."""
     room, scenario = model.saleroom, model.config
     account = Account(room.setup, [room], room.round)
     account.add(1, room.ledger.columns())

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..arrays import Floats
 from ..errors import AuctionError
+from ..mechanisms.in_force import InForce
 from ..scenario.setup import Setup
 from ..values.source import ValueSource
 from .admissions import Admissions
@@ -44,45 +45,28 @@ class Saleroom:
         Each phase works on rows: the replications of a round, or of many. A failure before the
         sale leaves the round to be played again; after the sale it counts, whatever happens.
         """
-        office, policy, careers = self.office, self.policy, self.admissions.careers
+        office, policy, careers, block = self.office, self.policy, self.admissions.careers, None
         if careers or self.round + rounds >= policy.next_change or policy.seller is None:
             rounds = self._changes_and_arrivals(rounds, careers)
         seating, bidding, rule = office.open_round()
         try:
-            rounds = 1 if rounds == 1 or self.carries_over() else rounds
-            of_firms: Any = ()
+            rounds = 1 if rounds == 1 or bidding.learns() or self.carries_over() else rounds
             draws = self._source.upcoming(rounds, self.rounds_at_once)
+            values = bidding.values(careers.attending(draws) if careers else draws)
+            values = careers.with_edge(values, seating) if careers else values
+            bids = careers.limited(bidding.bids(values)) if careers else bidding.bids(values)
+            block = self._sell(seating, careers, rule, values, bids)
+            self._announce(block, seating)
             if careers:
-                values = careers.with_edge(bidding.values(careers.attending(draws)), seating)
-                bids = careers.limited(bidding.bids(values))
-                numbers, values, bids, *of_firms = careers.seated(seating, values, bids)
-            else:
-                values = bidding.values(draws)
-                numbers, bids = seating.numbers, bidding.bids(values)
-                if office.changed or not seating.in_order:
-                    numbers, values, bids = _seated(seating, values, bids)
-            awards = rule.sell(bids, policy.tickets)
-        except BaseException:
+                careers.settle(block, seating)
+            bidding.learn(block, rule)
+            if rule.mechanism.learns:
+                rule.learn(block.bids, block.awards)
             office.close_round()
-            raise
-        when = self.round + 1, self.replications
-        block = Block(*when, seating.market, numbers, values, bids, awards, *of_firms)
-        try:
-            try:
-                self._announce(block, seating)
-                if careers:
-                    careers.settle(block, seating)
-                bidding.learn(block, rule)
-                if rule.mechanism.learns:
-                    rule.learn(bids, awards)
-            finally:
-                office.close_round()
             bidding.step()
             policy.step()
         finally:
-            self._exits_and_record(block, seating, careers) if careers else self.ledger.record(
-                block
-            )
+            self._exits_and_record(block, seating, careers)
 
     def carries_over(self) -> bool:
         """Whether the next round can depend on those before it."""
@@ -108,7 +92,33 @@ class Saleroom:
             self.admissions.let_in(careers)
         return int(min(rounds, policy.next_change - round))
 
-    def _exits_and_record(self, block: Block, seating: Seating, careers: Careers) -> None:
+    def _sell(
+        self, seating: Seating, careers: Careers | None, rule: InForce, values: Floats, bids: Floats
+    ) -> Block:
+        """Values and bids come by place, and the block has them by seat."""
+        numbers, tallies, states = seating.numbers, None, None
+        if careers:
+            numbers, values, bids, tallies, states = careers.seated(seating, values, bids)
+        elif self.office.changed or not seating.in_order:
+            numbers, values, bids = _seated(seating, values, bids)
+        awards, market = rule.sell(bids, self.policy.tickets), seating.market
+        fields = self.round + 1, self.replications, market, numbers, values, bids, awards
+        return tuple.__new__(Block, (*fields, tallies, states))  # Block(...) takes twice as long
+
+    def _exits_and_record(
+        self, block: Block | None, seating: Seating, careers: Careers | None
+    ) -> None:
+        """`block` is None if the round failed before the sale."""
+        try:
+            if self.office.in_round:  # it failed
+                self.office.close_round()
+        finally:
+            if block and careers:
+                self._let_go_and_record(block, seating, careers)
+            elif block:
+                self.ledger.record(block)
+
+    def _let_go_and_record(self, block: Block, seating: Seating, careers: Careers) -> None:
         try:
             left = careers.review(block, seating, self.ledger.record_bidders)
             self.admissions.let_go(careers, left)

@@ -1,13 +1,27 @@
 """Memory for records that grow at the end."""
 
+from typing import Any, NamedTuple
+
 import numpy as np
 import pandas as pd
 
 from ..arrays import Floats
-from .metrics import Columns
+
+Columns = dict[str, Any]
 
 _WORTH_SHARING = 100_000
 _LARGEST_PIECE = 4_000_000
+_NO_MEMORY: Floats = np.empty((0, 0))
+
+
+class Rows(NamedTuple):
+    """Some rows of a store, as views; and for a kernel, as they lie in its memory."""
+
+    columns: Columns
+    #: A line a column, of which only those of floats can be read as such.
+    memory: Floats
+    start: int
+    places: dict[str, int]
 
 
 class ColumnStore:
@@ -15,6 +29,8 @@ class ColumnStore:
         """`template` gives the columns' names and types."""
         self._columns = {name: column[:0].copy() for name, column in template.items()}
         self.names = list(template)
+        self._places = {name: at for at, name in enumerate(self.names)}
+        self._memory = _NO_MEMORY
         self._length = self._capacity = 0
         self._lent: list[pd.DataFrame] = []
 
@@ -22,17 +38,18 @@ class ColumnStore:
         if self._length + more > self._capacity:
             capacity = max(self._length + more, 2 * self._capacity)
             # No column's entries are wider than 8 bytes. One allocation lets all use huge pages.
-            memory = np.empty((len(self.names), capacity), np.int64)
+            self._memory = memory = np.empty((len(self.names), capacity))
             self._capacity, self._lent = capacity, []
             for space, (name, old) in zip(memory, self._columns.items(), strict=True):
                 self._columns[name] = space.view(old.dtype)[: self._capacity]
                 self._columns[name][: self._length] = old[: self._length]
 
-    def extend(self, rows: int) -> Columns:
+    def extend(self, rows: int) -> Rows:
         """So many more rows, for the caller to fill."""
         self.reserve(rows)
-        self._length += rows
-        return {name: self.view(name)[self._length - rows :] for name in self.names}
+        start, end = self._length, self._length + rows
+        self._length, columns = end, {name: c[start:end] for name, c in self._columns.items()}
+        return Rows(columns, self._memory, start, self._places)
 
     def view(self, name: str) -> np.ndarray:
         return self._columns[name][: self._length]
@@ -50,15 +67,16 @@ class ColumnStore:
         """Hand over the columns, and start again with none."""
         columns = {name: self.view(name) for name in names}
         self._columns = {name: column[:0].copy() for name, column in self._columns.items()}
-        self._length = self._capacity = 0
+        self._length, self._capacity, self._memory = 0, 0, _NO_MEMORY
         return pd.DataFrame(columns, copy=False)
 
     def clear(self) -> None:
         self._length = 0
 
     def __getstate__(self) -> dict[str, object]:
+        """With no capacity, it moves into one memory again when it next grows."""
         filled = {name: self.view(name) for name in self.names}
-        return vars(self) | {"_columns": filled, "_capacity": self._length, "_lent": []}
+        return vars(self) | {"_columns": filled, "_capacity": 0, "_lent": [], "_memory": _NO_MEMORY}
 
     def __len__(self) -> int:
         return self._length

@@ -123,6 +123,7 @@ class Session:
 
             def __init__(self) -> None:
                 super().__init__(scenario, record_bidders=False)
+                self.saleroom.ledger.keep_tallies()
 
             def step(self) -> None:
                 with session.lock:
