@@ -10,18 +10,13 @@ from scipy.special import stdtrit
 from ..arrays import Floats, ratio
 from ..compiled import Packed, Written, kernel
 from ..market import Market
-from .layout import Layout, Ratio, layout_of
+from .layout import Layout, Ratio
 from .metrics import Columns
 from .quantiles import Quantiles
 
 _BINS = 100
 _BATCHES = 20
 _REGRET_LEVELS = (0.05, 0.25, 0.5, 0.75, 0.95, 0.99)
-#: The ratios of a market with two groups.
-RATIOS = {
-    name: (above[0], below)
-    for name, (above, below) in layout_of(Market([1], [1], 1)).ratios.items()
-}
 # Without a minority bid a rule that sells beats an equitable seller, whose hindsight is 0.
 _SPLIT_SUMS = ("minority_bid", "no_minority_bid", "regret_if_minority", "regret_if_none")
 _SPLIT: dict[str, Ratio] = {

@@ -1,4 +1,4 @@
-"""A market with histories, one firm and one replication at a time, from docs/theory.md."""
+"""A market with histories, one firm and one replication at a time, from docs/histories.md."""
 
 import math
 import zlib
