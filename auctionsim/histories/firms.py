@@ -84,10 +84,18 @@ class Firms:
     def __getattr__(self, name: str) -> Any:
         if name.startswith("_"):
             raise AttributeError(name)
-        return self._array(name)[self._index]
+        entries = self._array(name)[self._index]
+        if type(self._index) is slice:  # a view, which serves for as long as the plan of parts
+            vars(self)[name] = entries
+        return entries
 
     def __setattr__(self, name: str, value: Any) -> None:
-        self._array(name)[self._index] = value
+        if value is not vars(self).get(name, self):  # as it is after `+=`
+            self._array(name)[self._index] = value
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Without the views, which would come back as copies."""
+        return {name: item for name, item in vars(self).items() if name.startswith("_")}
 
     def _array(self, name: str) -> np.ndarray:
         if name not in self._arrays:

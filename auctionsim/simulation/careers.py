@@ -24,6 +24,7 @@ class Careers:
         self.last_numbers = np.zeros(replications, np.int64)
         # Entries and exits that are not yet in a round's tallies.
         self._entries, self._exits = np.zeros((2, replications))
+        self._somebody_left = False
         self._seating: Seating | None = None
 
     def follow(self, seating: Seating) -> None:
@@ -93,7 +94,7 @@ class Careers:
         state = arrays["present"], arrays["graduated"], arrays["number"], arrays["edge"]
         numbers = np.empty(shape, np.int64)
         loops.seat(seating.place_of, self._sides, self._members, *state, numbers, tallies)
-        if not seating.in_order or self._exits.any():  # a firm may have left since it bid
+        if not seating.in_order or self._somebody_left:  # perhaps since it bid
             seated = [np.empty(shape) for _ in range(1 if bids is values else 2)]
             for by_place, by_seat in zip((values, bids), seated, strict=False):
                 loops.by_seat(by_column(by_place), seating.place_of, numbers, by_seat)
@@ -124,17 +125,18 @@ class Careers:
         graduates.fill(False)
         for part in self.register.run("review"):
             leaves &= arrays["present"]
-            if leaves.any():
+            if np.count_nonzero(leaves):  # which is quicker than any()
                 places, lanes = np.nonzero(leaves)
                 left += places.tolist()
                 self._depart(places, lanes, part.name)
-        if graduates.any():
+        if np.count_nonzero(graduates):
             graduates &= arrays["present"] & (arrays["graduated"] == 0)
             _require_second_seats(graduates, seating, block.first_round)
             arrays["graduated"][graduates] = block.first_round
             tallies[loops.GRADUATIONS] = graduates.sum(axis=0)
         tallies[loops.ENTRIES], tallies[loops.EXITS] = self._entries, self._exits
         self._entries[:] = self._exits[:] = 0
+        self._somebody_left = False
         if keep_states:
             for name in self.register.states:
                 block.states[name] = arrays[name][seating.place_of].T
@@ -159,6 +161,7 @@ class Careers:
         self._arrays["present"][places, lanes] = False
         self._arrays["recent_allocation"][places, lanes] = 0.0
         np.add.at(self._exits, lanes, 1)
+        self._somebody_left = True
 
 
 def _require_second_seats(graduates: Bools, seating: Seating, round: int) -> None:
