@@ -11,6 +11,7 @@ from typing import Annotated, Any, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.extending import register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 # A kernel's annotations say how it uses an array. It can only read one that has none of these.
@@ -20,18 +21,13 @@ Packed = Annotated[np.ndarray, "packed"]
 Written = Annotated[np.ndarray, "written"]
 
 # Division by zero gives inf or NaN, as in NumPy. Kernels allocate nothing, so they need not count
-# references to arrays, which would cost more than their arithmetic.
-_OPTIONS = {"error_model": "numpy", "_nrt": False}
+# references to arrays, which would cost more than their arithmetic. The rest shortens compiling.
+_OPTIONS = {"error_model": "numpy", "_nrt": False, "no_rewrites": True, "no_cfunc_wrapper": True}
 
 
 def inline(function: Function) -> Function:
-    """A part of a formula, for kernels to call."""
-    return cast(Function, numba.njit(forceinline=True, **_OPTIONS)(function))
-
-
-def on_arrays(function: Function) -> Function:
-    """An `inline` function as it was written, for NumPy to apply to whole arrays."""
-    return function.py_func  # type: ignore[attr-defined]
+    """A part of a formula, for kernels to call. From Python it runs as written, on arrays too."""
+    return cast(Function, register_jitable(forceinline=True, **_OPTIONS)(function))
 
 
 def kernel(function: Function) -> Function:
@@ -73,8 +69,8 @@ def _parts_of(function: FunctionType) -> bytes:
     code = function.__code__
     parts = [code.co_code, repr((code.co_consts, code.co_names)).encode()]
     for item in map(function.__globals__.get, code.co_names):
-        if hasattr(item, "py_func"):
-            parts.append(_parts_of(item.py_func))  # type: ignore[union-attr]
+        if isinstance(item, FunctionType):
+            parts.append(_parts_of(item))
         elif isinstance(item, int | float):
             parts.append(repr(item).encode())
     return b"".join(parts)

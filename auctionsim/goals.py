@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .arrays import Bools, Floats, Ints
-from .compiled import inline, on_arrays
+from .compiled import inline
 from .errors import AuctionError, located, shown, suggest
 
 GROUPS = ("minority", "majority")
@@ -103,7 +103,7 @@ class Goals:
     def are_met(self, allocations: Floats) -> Bools:
         """By group and row, whether its goal is met, given what each group's own bidders won."""
         inside, outside = (np.tensordot(m, allocations, 1) for m in (self.members, ~self.members))
-        return on_arrays(is_equitable)(inside.T, outside.T, self.odds).T
+        return is_equitable(inside.T, outside.T, self.odds).T
 
     def _containing(self, group: Group) -> list[bool]:
         chain = [group.name]

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from .arrays import Bools, Floats, Ints
-from .compiled import inline, on_arrays
+from .compiled import inline
 from .errors import AuctionError, shown
 from .goals import GAMMA_RANGE as GAMMA_RANGE
 from .goals import GROUPS as GROUPS
@@ -184,7 +184,7 @@ class Market:
 
     def meets_equity(self, minority_allocation: Floats, majority_allocation: Floats) -> Bools:
         """Whether each pair of group allocations is equitable, up to rounding."""
-        return on_arrays(is_equitable)(minority_allocation, majority_allocation, self.gamma)
+        return is_equitable(minority_allocation, majority_allocation, self.gamma)
 
     def __deepcopy__(self, memo: object) -> "Market":
         return self

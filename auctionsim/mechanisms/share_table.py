@@ -5,7 +5,6 @@ from functools import cached_property
 import numpy as np
 
 from ..arrays import Floats, Ints
-from ..compiled import on_arrays
 from ..market import Market, hindsight
 from ..programs.grid import Grid, Shares
 from .awards import Award, Awards, stacked
@@ -48,7 +47,7 @@ class ShareTable:
         checks = Grid(self._minority.checkpoints(), self._majority.checkpoints())
         minority, majority = checks.profiles().T
         nobody = np.zeros(len(minority))
-        regret = on_arrays(hindsight)(minority, majority, self._gamma)
+        regret = hindsight(minority, majority, self._gamma)
         regret -= self._minority.sell(minority, nobody, majority)[1]
         regret -= self._majority.sell(majority, nobody, minority)[1]
         return float(regret.max() + self._minority.bulge() + self._majority.bulge())
@@ -87,7 +86,7 @@ class _Schedule:
             return share, against_rival(self._rents, at) + within_cell
 
         share, integral = share_and_integral(best)
-        return share, on_arrays(payment_for)(share * best, integral - share_and_integral(second)[1])
+        return share, payment_for(share * best, integral - share_and_integral(second)[1])
 
     def checkpoints(self) -> Floats:
         return np.linspace(0, self._own_max, self._cells * _CHECKS_PER_CELL + 1)

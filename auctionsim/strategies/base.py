@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Bools, Floats
-from ..compiled import inline, on_arrays
+from ..compiled import inline
 from ..errors import AuctionError, located, users_code
 from ..histories import Firms, History
 from ..market import Market
@@ -77,7 +77,7 @@ def gain(value: Any, share: Any, payment: Any) -> Any:
 
 def utility(values: Floats, allocation: Floats, payment: Floats) -> Floats:
     """Share times value, less payment; 0 for a bidder who stayed away."""
-    return on_arrays(gain)(values, allocation, payment)
+    return gain(values, allocation, payment)
 
 
 class Strategy(Part):
