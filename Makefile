@@ -4,13 +4,16 @@ VENV ?= .venv
 EXTRAS ?= dev
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint bench
+.PHONY: demo install test lint bench
 
 demo: $(VENV)/.has-package
 	$(BIN)/auctionsim run baseline --out outputs/demo --force
 
+install: $(VENV)/.has-$(EXTRAS)
+
+# The tests already use every core.
 test: $(VENV)/.has-$(EXTRAS)
-	$(BIN)/python -m pytest -n auto --maxprocesses 4 $(TESTS)
+	OMP_NUM_THREADS=1 $(BIN)/python -m pytest -n auto --maxprocesses 4 $(TESTS)
 
 lint: $(VENV)/.has-$(EXTRAS)
 	$(BIN)/ruff check .

@@ -175,6 +175,7 @@ def test_the_synthetic_file_gives_back_the_scenario_that_made_it(fit):
     assert sum(group["statuses"]["outlier"] for group in summary["groups"].values()) == 1
 
 
+@pytest.mark.slow
 def test_the_synthetic_file_is_what_its_script_makes():
     made = runpy.run_path(ROOT / "examples" / "make_synthetic_bids.py")["make"]()
     pd.testing.assert_frame_equal(made, pd.read_csv(SYNTHETIC), rtol=1e-3, check_dtype=False)

@@ -110,6 +110,7 @@ def test_a_guarantee_must_be_a_number(guarantee):
         promising("regret", guarantee)
 
 
+@pytest.mark.slow
 def test_a_crowd_is_searched_on_fewer_profiles_and_its_winner_is_still_caught():
     auctions = []
 

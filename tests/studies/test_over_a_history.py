@@ -23,6 +23,7 @@ def said(report):
     return " ".join([*report.findings, *caveats, *report.notes])
 
 
+@pytest.mark.slow
 def test_no_gain_within_a_round_beside_the_gain_over_a_budget(cli):
     """Bidding α·value spends α²/6 and earns α/3 − α²/6 a round; the truth earns the budget."""
     # Those are limits: over 2,400 rounds, chance leaves about 2% of the budget ill spent.
