@@ -3,6 +3,7 @@ VENV ?= .venv
 # The tests of an extra that is not installed are skipped: add dask and viz to run them.
 EXTRAS ?= dev
 BIN := $(VENV)/bin
+INSTALL ?= $(BIN)/python -m pip install
 
 .PHONY: demo install test lint bench
 
@@ -27,9 +28,9 @@ $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
 
 $(VENV)/.has-package: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet -e .
+	$(INSTALL) --quiet -e .
 	touch $@
 
 $(VENV)/.has-$(EXTRAS): pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet -e ".[$(EXTRAS)]"
+	$(INSTALL) --quiet -e ".[$(EXTRAS)]"
 	touch $@ $(VENV)/.has-package

@@ -40,12 +40,16 @@ def quoted(page):
     return {word for span in spans for word in re.findall(r"[\w-]+", span)}
 
 
-def has(*languages):
-    chosen = [page for page in PAGES if any(kind in languages for kind, _ in blocks(page))]
-    return pytest.mark.parametrize("page", chosen, ids=lambda page: page.name)
+def has(*languages, slow=()):
+    chosen = [
+        pytest.param(page, id=page.name, marks=[pytest.mark.slow] * (page.name in slow))
+        for page in PAGES
+        if any(kind in languages for kind, _ in blocks(page))
+    ]
+    return pytest.mark.parametrize("page", chosen)
 
 
-@has("bash", "python")
+@has("bash", "python", slow=("tutorial.md", "is-it-manipulable.md", "agency-file.md", "sweep.md"))
 def test_the_examples_run(page, cli, tmp_path):
     shutil.copytree(ROOT / "examples", "examples")
     sys.path.append(str(tmp_path))
@@ -63,9 +67,9 @@ def test_the_examples_run(page, cli, tmp_path):
                 cli(*arguments)
 
 
-@has("sh")
+@has("sh", "bash")
 def test_commands_too_slow_to_run_at_least_parse(page):
-    for block in (block for language, block in blocks(page) if language == "sh"):
+    for block in (block for language, block in blocks(page) if language in ("sh", "bash")):
         for program, *arguments in commands(block):
             if program == "auctionsim":
                 assert COMMANDS[arguments[0]].make_context(arguments[0], arguments[1:])
