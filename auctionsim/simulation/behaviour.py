@@ -11,7 +11,7 @@ from ..arrays import Floats, Ints, ratio
 from ..compiled import Written, kernel
 from ..market import Market, in_money
 from ..mechanisms.awards import part_of
-from ..strategies.base import gain
+from ..strategies.base import utility
 from .block import Block
 from .metrics import Columns
 from .place import Place
@@ -141,8 +141,8 @@ def _tally(
             value, bid = values[row], bids[row]
             if np.isnan(value):
                 continue
-            honest = gain(value, honest_shares[row], honest_payments[row])
-            sums[3, at, replication] += honest - gain(value, shares[row], payments[row])
+            honest = utility(value, honest_shares[row], honest_payments[row])
+            sums[3, at, replication] += honest - utility(value, shares[row], payments[row])
             if not np.isnan(bid):
                 sums[0, at, replication] += 1
                 sums[1, at, replication] += bid - value

@@ -4,7 +4,7 @@ import numpy as np
 
 from ..compiled import Packed, Written, kernel
 from ..mechanisms.awards import COLUMN, PAYMENT, SHARE
-from ..strategies.base import gain
+from ..strategies.base import utility
 from .layout import TURNOVER
 
 # For concentration, a round's awards count this much beside the next round's.
@@ -92,7 +92,7 @@ def add_to_totals(
     ceiling: float,
     allocation: Packed,
     payment: Written,
-    utility: Written,
+    utilities: Written,
     total_allocation: Written,
     total_payment: Written,
     total_utility: Written,
@@ -100,9 +100,9 @@ def add_to_totals(
     """In a purchase, `payment` becomes what the firm receives."""
     lanes = range(values.shape[1])
     for place in range(len(values)):
-        won, paid, gained = allocation[place], payment[place], utility[place]
+        won, paid, gained = allocation[place], payment[place], utilities[place]
         for lane in lanes:
-            gained[lane] = gain(values[place, lane], won[lane], paid[lane])
+            gained[lane] = utility(values[place, lane], won[lane], paid[lane])
             total_utility[place, lane] += gained[lane]
         for lane in lanes:
             total_allocation[place, lane] += won[lane]

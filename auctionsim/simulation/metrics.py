@@ -8,7 +8,7 @@ from ..arrays import Floats, by_column
 from ..compiled import Packed, Written, inline, kernel
 from ..goals import is_equitable
 from ..mechanisms.awards import COLUMN, PAYMENT, SHARE, Awards
-from ..strategies.base import gain
+from ..strategies.base import utility
 from .block import Block
 from .layout import Layout
 from .store import Columns as Columns
@@ -125,7 +125,7 @@ def _add_up(
         for row in rows:
             worths[row] = values[np.uint32(seats[row]), np.uint64(span.start + row)]
         for row in rows:
-            welfare[row] += gain(worths[row], shares[row], 0.0)
+            welfare[row] += utility(worths[row], shares[row], 0.0)
 
 
 @inline
@@ -236,7 +236,7 @@ def bidder_metrics(block: Block) -> Floats:
 
 @kernel
 def _settle(values: Floats, bids: Floats, awards: Awards, ceiling: float, figures: Written) -> None:
-    value, bid, share, payment, utility = figures[0], figures[1], figures[2], figures[3], figures[4]
+    value, bid, share, payment, gained = figures[0], figures[1], figures[2], figures[3], figures[4]
     for row in range(len(values)):
         for seat in range(values.shape[1]):
             share[row, seat] = payment[row, seat] = 0.0
@@ -245,7 +245,7 @@ def _settle(values: Floats, bids: Floats, awards: Awards, ceiling: float, figure
             share[row, seat] += awards[award, SHARE, row]
             payment[row, seat] += awards[award, PAYMENT, row]
         for seat in range(values.shape[1]):
-            utility[row, seat] = gain(values[row, seat], share[row, seat], payment[row, seat])
+            gained[row, seat] = utility(values[row, seat], share[row, seat], payment[row, seat])
             value[row, seat] = _in_money(values[row, seat], 1.0, ceiling)
             bid[row, seat] = _in_money(bids[row, seat], 1.0, ceiling)
             payment[row, seat] = _in_money(payment[row, seat], share[row, seat], ceiling)

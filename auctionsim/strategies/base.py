@@ -71,13 +71,9 @@ class Feedback:
 
 
 @inline
-def gain(value: Any, share: Any, payment: Any) -> Any:
-    return share * np.fmax(value, 0.0) - payment
-
-
-def utility(values: Floats, allocation: Floats, payment: Floats) -> Floats:
+def utility(values: Any, allocation: Any, payment: Any) -> Any:
     """Share times value, less payment; 0 for a bidder who stayed away."""
-    return gain(values, allocation, payment)
+    return allocation * np.fmax(values, 0.0) - payment
 
 
 class Strategy(Part):
