@@ -117,7 +117,7 @@ def test_editing_a_table_does_not_reach_the_collector(length):
     rounds, bidders = tables(model)
     rounds.loc[0, "revenue"] = bidders.iloc[0, 3] = 99.0
     for table, original in zip(tables(model), before, strict=True):
-        assert table.equals(original)
+        assert_frame_equal(table, original, check_exact=True)
 
 
 @pytest.mark.parametrize("advance", [steps, au.AuctionModel.run_rounds])
