@@ -50,7 +50,8 @@ def print_report(report: Report, folder: Path | None = None) -> None:
             style = "bold red" if caveat.gravity is Gravity.WARNING else "yellow"
             out.print(f"  {caveat.label}: {caveat.text}", style=style, soft_wrap=True)
     for note in report.notes:
-        out.print(f"Note: {note}", style="yellow", soft_wrap=True)
+        labelled = note.partition(":")[0].upper() in Gravity.__members__
+        out.print(note if labelled else f"Note: {note}", style="yellow", soft_wrap=True)
     if folder is not None:
         out.print(f"\nResults are in {folder}; open report.html there.", soft_wrap=True)
 

@@ -45,16 +45,16 @@ def _of_one_rule(mechanism: str, table: pd.DataFrame) -> Report:
             "Property": table["property"],
             "Claimed": table["claimed"],
             "Result": table["holds"].map({True: "no counterexample", False: "FAILS"}),
-            "Worst violation": table["worst_violation"],
+            "Worst violation": table["worst_violation"].mask(table["holds"], 0.0),
         }
     )
     notes = [
         "This is a search in this one market, not a proof. It covers lies by one bidder at a time "
         "within one round; for coalitions, false identities and lies across rounds, use "
         "`auctionsim misreport`.",
+        *table.attrs.get("notes", []),
         "Violations of feasibility, monotonicity and equity are in shares of the item, and the "
         "others in money. Under 1e-9 of the item, or of max_value, they are taken for rounding.",
-        *table.attrs.get("notes", []),
     ]
     if (examples != failed["counterexample"]).any():
         notes.append("Long lists are cut short here; `auctionsim.audit` returns them whole.")

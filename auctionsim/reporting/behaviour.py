@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from .content import Chart
+from .content import NOISE, Chart
 from .groups import group_colours
 from .style import REFERENCE, legend_below, round_axis
 from .wording import capital
@@ -17,7 +17,7 @@ _MOST_IN_LEGEND = 6
 
 def behaviour_charts(learning: pd.DataFrame, bid_functions: pd.DataFrame) -> dict[str, Chart]:
     truth = "cost" if "cost" in bid_functions else "value"
-    banded = " Bands hold the middle 90% of replications." * ("bid_gap_p05" in learning)
+    banded = f" Bands hold the middle 90% of replications ({NOISE})." * ("bid_gap_p05" in learning)
     return {
         "bid_gap": Chart(
             f"Truthful bids have a gap of zero, but so do errors that cancel out.{banded}",

@@ -1,6 +1,6 @@
 """What there is to say about a result, apart from where it is shown."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from enum import IntEnum
 from importlib import import_module
@@ -12,6 +12,16 @@ import pandas as pd
 
 from ..errors import AuctionError
 from ..storage.folder import read_summary
+
+#: The label of any interval, band or standard error that leaves out error in the scenario.
+NOISE = "simulation noise only"
+NOISE_MEANS = (
+    f"{NOISE}: how far a figure could move on other seeds. Any error in the scenario itself, such "
+    "as that of a fit to real bids, comes on top."
+)
+_ROUNDING = 1e-13
+#: The scale of a figure that comes without one. It is low, as users choose their units.
+_ANY_SCALE = 0.01
 
 
 class Gravity(IntEnum):
@@ -67,7 +77,7 @@ class Report:
     title: str
     #: What the numbers say, in whole sentences.
     findings: list[str]
-    #: Assumptions, warnings and limits.
+    #: Warnings, limits and assumptions, the gravest first.
     notes: list[str] = field(default_factory=list)
     #: Small tables by caption, with headings that a reader understands.
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)
@@ -89,11 +99,13 @@ class Report:
             beside[text] = [*own, *dict.fromkeys(sorted(briefly, key=lambda c: c.gravity))]
             placed += own
         warning = warnings_in(caveats)
+        left = sorted((c for c in caveats if c not in placed), key=lambda c: c.gravity)
+        notes = (f"{c.label}: " * (c.gravity is not Gravity.NOTE) + c.text for c in left)
         return replace(
             self,
             findings=[*self.findings, *beside],
             caveats=beside,
-            notes=[*(c.text for c in caveats if c not in placed), *self.notes],
+            notes=[*notes, *self.notes],
             charts={name: replace(chart, warning=warning) for name, chart in self.charts.items()},
         )
 
@@ -126,7 +138,7 @@ def number(value: Any) -> str:
     if value is None or (isinstance(value, float) and np.isnan(value)):
         return "–"
     if isinstance(value, float):
-        return f"{value:,.0f}" if abs(value) >= 9999.5 else f"{value + 0.0:,.4g}"
+        return f"{value:,.0f}" if abs(value) >= 9999.5 else f"{denoised(value, _ANY_SCALE):,.4g}"
     return str(value)
 
 
@@ -139,17 +151,59 @@ def is_numeric(column: pd.Series) -> bool:
 
 def percent(fraction: float | None) -> str:
     """To one decimal, or as many as it takes not to pass for none or all."""
-    if fraction is None or np.isnan(fraction):
-        return "–"
-    nearest = min(abs(fraction), abs(1 - fraction))
-    decimals = int(-np.log10(nearest)) - 1 if 1e-9 < nearest < 5e-4 else 1
-    return f"{fraction:.{decimals}%}"
+    return alike([fraction], percent)[0]
+
+
+def denoised(value: Any, scale: float) -> Any:
+    """0 for what rounding leaves of a difference between amounts of about `scale`."""
+    return value if value is None else value * (abs(value) >= _ROUNDING * scale) + 0.0
+
+
+def alike(values: Iterable[Any], style: Callable[[Any], str] = number, least: int = 0) -> list[str]:
+    """Figures that are read together, all with the same decimals, and at `least` so many."""
+    if style not in (number, percent):
+        return [style(value) for value in values]
+    values = [denoised(value, _ANY_SCALE) for value in values]
+    known = [x for x in values if x is not None and np.isfinite(x)]
+    if style is percent:
+        gaps = (min(abs(x), abs(1 - x)) for x in known)
+        decimals = max((int(-np.log10(gap)) - 1 for gap in gaps if 1e-9 < gap < 5e-4), default=1)
+        form = f"z.{max(decimals, least - 2)}%"
+    else:
+        form = f"z,.{max(_decimals(known), least)}f"
+    return [format(x, form) if x in known else number(x) for x in values]
+
+
+def _decimals(values: list[float]) -> int:
+    """For four digits of the largest and, if two more will do, two of the smallest."""
+    if not (powers := [int(f"{x:.3e}".partition("e")[2]) for x in values if x]):
+        return 0
+    usual = 3 - max(powers)
+    decimals = max(usual, min(1 - min(powers), max(usual, 0) + 2), 0)
+    while decimals and all(f"{x:.{decimals}f}".endswith("0") for x in values):
+        decimals -= 1
+    return decimals
+
+
+def with_interval(
+    estimate: Mapping[str, Any], style: Callable[[Any], str] = number, beside: Iterable[Any] = ()
+) -> list[str]:
+    """A mean, its interval and any figures `beside` them.
+
+    A figure that never varied in a sample is not thereby certain, so it gets no interval.
+    """
+    mean, low, high = (estimate[key] for key in ("mean", "low", "high"))
+    if low is None or high is None or not high - low > 1e-7 * max(abs(low), abs(high), 1e-8):
+        middle, *others = alike([mean, *beside], style)
+        return [middle, "–", *others]
+    if style is percent:
+        low, high = max(low, 0), min(high, 1)
+    figures = [mean, low, high, *beside]
+    middle, first, last, *others = alike(figures, style)
+    if first == last and 0 < high - low < np.inf:
+        middle, first, last, *others = alike(figures, style, 1 - int(np.log10(high - low)))
+    return [middle, f"{first} to {last}", *others]
 
 
 def interval(low: float | None, high: float | None, style: Callable[[Any], str] = number) -> str:
-    """A figure that never varied in a sample is not thereby certain, so it gets no interval."""
-    if low is None or high is None or not high - low > 1e-7 * max(abs(low), abs(high), 1e-9):
-        return "–"
-    if style is percent:
-        low, high = max(low, 0), min(high, 1)
-    return f"{style(low)} to {style(high)}"
+    return with_interval({"mean": None, "low": low, "high": high}, style)[1]

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from .caveats import Case
-from .content import Finding, interval, number, percent
+from .content import NOISE, Finding, denoised, number, percent, with_interval
 from .wording import capital, groups_in, listed
 
 #: Why regret is reported in two parts.
@@ -22,6 +22,9 @@ def means_of(case: Case) -> dict[str, dict[str, Any]]:
         if name == "regret" and split:
             shown |= {f"regret_{part}": each for part, each in split.items()}
         shown[name] = estimate
+    for name, estimate in shown.items():
+        if "regret" in name or "utility" in name:
+            shown[name] = {key: denoised(x, case.scale) for key, x in estimate.items()}
     if case.has_intervals:
         return shown
     return {name: each | {"low": None, "high": None} for name, each in shown.items()}
@@ -36,10 +39,15 @@ def with_unit_price(means: dict[str, Any]) -> dict[str, Any]:
     return means | {"unit_price": {"mean": price, "low": None, "high": None}}
 
 
-def told(estimate: dict[str, Any], style: Any = number) -> str:
-    """A mean, with its interval if it has one."""
-    ends = interval(estimate["low"], estimate["high"], style)
-    return style(estimate["mean"]) + ("" if ends == "–" else f" (95% interval {ends})")
+def told(estimate: dict[str, Any], style: Any = number, frame: str = "95% interval {}") -> str:
+    """A mean, with its interval in `frame` if it has one."""
+    mean, ends = with_interval(estimate, style)
+    return mean if ends == "–" else f"{mean} ({frame.format(ends)})"
+
+
+def simulated(estimate: dict[str, Any], style: Any = number) -> str:
+    """As `told`, for an interval that leaves out any error in the scenario."""
+    return told(estimate, style, f"95% interval {{}}, {NOISE}")
 
 
 def findings_of(case: Case) -> Iterator[Finding]:
@@ -92,14 +100,14 @@ def _purchase(means: dict[str, Any]) -> str:
     if means["unit_price"]["mean"] is None:
         return "None of the work was awarded, so there is no price."
     return (
-        f"The price of a unit awarded averaged {told(means['unit_price'])}, and "
-        f"{told(means['awarded'], percent)} of the work was awarded. Spending averaged "
+        f"The price of a unit awarded averaged {simulated(means['unit_price'])}, and "
+        f"{simulated(means['awarded'], percent)} of the work was awarded. Spending averaged "
         f"{number(means['spending']['mean'])} a round."
     )
 
 
 def _sale(case: Case, means: dict[str, Any]) -> str:
-    text = f"Revenue averaged {told(means['revenue'])} a round"
+    text = f"Revenue averaged {simulated(means['revenue'])} a round"
     # Where the minority may be absent, hindsight is no yardstick for the mean of all rounds.
     if not case.summary["rounds_without_minority"]:
         hindsight = number(means["hindsight_revenue"]["mean"])
@@ -119,7 +127,7 @@ def _regret(case: Case, means: dict[str, Any]) -> str:
             f"{number(absent)} in the others"
         )
         text += f", {YARDSTICK}."
-    text += f" The worst round had {number(case.summary['worst_regret'])}"
+    text += f" The worst round had {number(denoised(case.summary['worst_regret'], case.scale))}"
     if case.guarantee is not None:
         text += f"; the rule's guarantee for truthful bidders is {number(case.guarantee)}"
     return f"{text}."

@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from ..simulation.result import Overview
-from .content import Chart
+from .content import NOISE, Chart
 from .groups import group_colours
 from .style import PALETTE, REFERENCE, legend_below, round_axis
 from .time_series import basis_of, draw_line, framed, mark_changes
@@ -57,7 +57,7 @@ def firm_charts(run: Overview) -> dict[str, Chart]:
     charts["survival"] = Chart(
         "By the group that firms joined, the share still in the market after so many rounds in it "
         "(Kaplan and Meier's estimate). It pools founders and newcomers, under whatever rules they "
-        "met." + " The band holds the middle 90% of replications." * several,
+        "met." + f" The band holds the middle 90% of replications ({NOISE})." * several,
         partial(_survival, run.survival, colours, summary),
     )
     return charts

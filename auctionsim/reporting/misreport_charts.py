@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from .content import Chart, number
+from .content import NOISE, Chart, number
 from .groups import group_colours
 from .style import PALETTE, REFERENCE, legend_below
 
@@ -37,7 +37,7 @@ def misreport_charts(
 ) -> dict[str, Chart]:
     """`net` says that a scheme's gain leaves out what its members gain alone."""
     beyond = "the best that its members can do alone" if net else "truthful bidding"
-    intervals = ", with 95% intervals" * bool(bidders["ex_post_gain_se"].notna().any())
+    intervals = f", with 95% intervals ({NOISE})" * bool(bidders["ex_post_gain_se"].notna().any())
     cut = ""
     if len(schemes) > _MOST_SCHEMES:
         cut = f" Only the {_MOST_SCHEMES} schemes that gain most are drawn."

@@ -23,6 +23,7 @@ _MECHANISM_COLOURS = {
     "set_aside": "#CC6677",
     "bid_preference": "#6699CC",
     "adaptive_stochastic": "#AA4499",
+    "contract_set_aside": "#D55E00",
     "running_quota": "#117733",
 }
 _SPARE = ["#661100", "#EE8866", "#888888", "#004488"]

@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 
 from ..scenario.overrides import mechanism_key
-from .content import Chart
+from .content import NOISE, Chart
 from .style import PALETTE, REFERENCE, legend_below, mechanism_colour
 from .wording import capital, groups_in, words_for
 
@@ -59,7 +59,7 @@ def sweep_charts(cells: pd.DataFrame, summary: dict[str, Any]) -> dict[str, Char
         cut = len(cells) // cells[key].nunique() > _MOST_LINES
         limit = f" Only the first {_MOST_LINES} lines are drawn." * cut
         charts[f"by_{re.sub(r'[^0-9A-Za-z]+', '_', key).strip('_')}"] = Chart(
-            f"Each metric against {key}, with 95% intervals where there are any.{limit}",
+            f"Each metric against {key}, with any 95% intervals ({NOISE}).{limit}",
             partial(_against, lines, key, metrics),
             panels=(2, 3),
         )
@@ -72,7 +72,8 @@ def sweep_charts(cells: pd.DataFrame, summary: dict[str, Any]) -> dict[str, Char
     )
     lines_drawn = len(cells) // (cells[along].nunique() if along else 1)
     charts["frontier"] = Chart(
-        f"{metrics[money]} against the equity share. {reading}"
+        f"{metrics[money]} against the equity share. {reading} "
+        + f"Any bars are 95% intervals ({NOISE})."
         + (f" Lines follow {along}." if along else "")
         + f" Only the first {_MOST_LINES} are drawn." * (lines_drawn > _MOST_LINES),
         partial(_frontier, partial(_lines, cells, keys, along, mechanism), money, metrics[money]),

@@ -7,8 +7,8 @@ import pandas as pd
 
 from ..scenario.overrides import mechanism_key
 from .caveats import Case
-from .content import Caveat, Finding, number, percent
-from .findings import YARDSTICK, told
+from .content import NOISE, Caveat, Finding, alike, number, percent
+from .findings import YARDSTICK, simulated
 from .sweep_charts import setting
 from .wording import capital
 
@@ -61,9 +61,9 @@ def _extremes(cells: pd.DataFrame, keys: list[str], purchase: bool) -> str:
         return "None of the work was awarded, so there is no price."
 
     def account(row: Any) -> str:
-        text = told(estimate_in(row, name)) + (f" with {setting(row, keys)}" if keys else "")
+        text = simulated(estimate_in(row, name)) + (f" with {setting(row, keys)}" if keys else "")
         if purchase:
-            text += f", for {told(estimate_in(row, 'awarded'), percent)} of the work"
+            text += f", for {simulated(estimate_in(row, 'awarded'), percent)} of the work"
         return f"{text}, at an equity share of {percent(row['equity_share'])}"
 
     subject = "The mean price of a unit awarded" if purchase else "Mean revenue a round"
@@ -87,9 +87,10 @@ def _difference(rows: pd.DataFrame, name: str, label: str) -> str:
     tested = rows[f"{column}_low"].notna().sum()
     if len(rows) == 1:
         chance = ", which may be chance" * int(not above + below)
-        return f"in {label} by {told(estimate_in(rows.iloc[0], column))}{chance}"
+        return f"in {label} by {simulated(estimate_in(rows.iloc[0], column))}{chance}"
     verdict = (
-        f"its 95% interval is above zero in {above} and below in {below} of {tested} settings"
+        f"its 95% interval, {NOISE}, is above zero in {above} and below in {below} of "
+        f"{tested} settings"
         if tested
         else "which may be chance"
     )
@@ -102,5 +103,5 @@ def estimate_in(row: Any, name: str) -> dict[str, Any]:
 
 def _span(figures: pd.Series, style: Any = number) -> str:
     """Over the settings."""
-    low, high = style(float(figures.min())), style(float(figures.max()))
+    low, high = alike([figures.min(), figures.max()], style)
     return low if low == high else f"between {low} and {high}"

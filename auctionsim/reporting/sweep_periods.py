@@ -9,7 +9,7 @@ import pandas as pd
 from ..scenario.overrides import mechanism_key
 from .caveats import Case
 from .content import Chart, Finding, number, percent
-from .findings import told
+from .findings import simulated, told
 from .sweep_charts import setting, splits_regret, sweep_charts
 from .sweep_findings import estimate_in, findings_of
 
@@ -19,8 +19,7 @@ _LATE_SHARE = "last_tenth_equity_share"
 
 def period_table(periods: pd.DataFrame, keys: list[str], purchase: bool) -> pd.DataFrame:
     def column(name: str, style: Any) -> list[str]:
-        texts = (told(estimate_in(row, name), style) for _, row in periods.iterrows())
-        return [text.replace("95% interval ", "") for text in texts]
+        return [told(estimate_in(row, name), style, "{}") for _, row in periods.iterrows()]
 
     spans = zip(periods["first_round"], periods["last_round"], strict=True)
     shown: dict[str, Any] = {key: periods[key] for key in keys}
@@ -68,12 +67,12 @@ def _what_lasts(last: pd.DataFrame, key: str, others: list[str]) -> Iterator[Fin
     """What the first rule leaves behind, at the end of the last period."""
     pairs = last.dropna(subset=f"{_LATE_SHARE}_difference")
     for _, row in pairs.head(_MOST_TOLD).iterrows():
-        points = estimate_in(row, f"{_LATE_SHARE}_difference")
+        points = {k: 100 * x for k, x in estimate_in(row, f"{_LATE_SHARE}_difference").items()}
         chance = "" if points["low"] > 0 or points["high"] < 0 else ", which may be chance"
         yield Finding(
             f"In the last tenth of the last period{f', with {setting(row, others)}' * bool(others)}"
             f", the equity share after a start under {row[key]} differs from that after "
-            f"{row['compared_with']} by {told(points, lambda x: number(100 * x))} points{chance}."
+            f"{row['compared_with']} by {simulated(points)} points{chance}."
         )
     if len(pairs) > _MOST_TOLD:
         yield Finding("periods.csv has that difference for the other settings.")

@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from .content import Chart, percent
+from .content import NOISE, Chart, percent
 from .groups import group_colours
 from .style import GROUP_COLOURS, REFERENCE, legend_below, mechanism_colour, round_axis
 from .wording import capital, groups_in, rules_in, words_for
@@ -52,7 +52,7 @@ def basis_of(series: pd.DataFrame, summary: dict[str, Any]) -> str:
     width = round(summary["rounds"] / len(series))
     basis = "Each point is one round" if width == 1 else f"Each point pools about {width:,} rounds"
     if summary["replications"] > 1:
-        basis += " of all replications, and the band holds the middle 90% of them"
+        basis += f" of all replications, and the band holds the middle 90% of them ({NOISE})"
     return basis
 
 

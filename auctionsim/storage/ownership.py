@@ -35,7 +35,8 @@ _TABLES = {
     "bounds": "factors.csv",
     "frontier": "scenario.toml frontier.csv",
     "clear": "awards.csv rounds.csv skipped_rows.csv",
-    "fit": "scenario.toml recovered.csv skipped_rows.csv",
+    "fit": "scenario.toml recovered.csv auctions.csv skipped_rows.csv",
+    "compare": "scenario.toml comparison.csv effects.csv curve.csv",
 }
 # Seconds by which version 0.1.0 may have written a file after its list of names, or its summary.
 _AFTER_LIST, _AFTER_SUMMARY = 0.1, 1.0

@@ -119,7 +119,7 @@ def test_run_sweep_and_dashboard_have_the_same_caveats(keys, said, unsaid):
 
 def test_the_gravest_comes_first_and_a_sound_run_has_none():
     grave = caveats_of(dashboard(scenario(Boastful, OFTEN_ABSENT, **PURCHASE)))
-    assert [caveat.label for caveat in grave] == ["Warning", "Caution", "Caution", "Note"]
+    assert [caveat.label for caveat in grave] == ["Warning", "Caution", "Caution", "Note", "Note"]
     assert everywhere(scenario(rounds=300)) == ["", "", ""]
 
 
@@ -170,6 +170,8 @@ def test_a_procurement_leads_with_price_and_share_awarded():
     assert report.findings[0].startswith("The mean price of a unit awarded")
     assert f"{price:.4g} (95% interval" in report.findings[0]
     assert f"{cell['awarded']:.1%} (95% interval" in report.findings[0]
+    for text in (*report.findings, *report.tables["Means"], report.charts["frontier"].caption):
+        assert ("95%" in text) == ("simulation noise only" in text)
     assert "work left unawarded" in beside(report, "set_aside differs")
     assert "avings" not in " ".join(report.findings)
     assert au.plot(swept, "frontier", Figure().subplots()).axes[0].get_ylabel().startswith("Price")
@@ -220,13 +222,13 @@ def test_exploitability_is_printed_with_the_rivals_that_it_is_against():
     solver = {"strategy": "equilibrium"}
     _, report = run("first_price", solver, {"strategy": {"name": "shade", "factor": 0.2}})
     assert "could gain 0.0" in beside(report, "Revenue")
-    assert "against its rivals as they bid" in report.notes[0]
+    assert "against its rivals as they bid" in " ".join(report.notes)
 
     old = {"bidder": 1, "strategy": "equilibrium", "exploitability": 7.5e-7}
     edit_summary("run", strategy_reports=[old])
     for report in (present(Path("run")), run("first_price", solver, LEARNERS, rounds=5)[1]):
         assert "assume equilibrium rivals" in beside(report, "Revenue")
-        assert "if all bidders played the equilibrium" in report.notes[0]
+        assert "if all bidders played the equilibrium" in " ".join(report.notes)
     assert beside(run("first_price", both=solver)[1], "Revenue") == ""
 
 

@@ -28,6 +28,7 @@ CHECKS: tuple[Callable[[Case], Iterable[Caveat]], ...] = (
     rules.learning_seller,
     rules.without_minority,
     rules.true_priors,
+    measures.noise,
     measures.intervals,
     measures.periods,
     measures.work_undone,

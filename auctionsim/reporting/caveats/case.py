@@ -81,6 +81,11 @@ class Case:
         return self.scenario.procurement is not None
 
     @property
+    def scale(self) -> float:
+        """Of the amounts of money."""
+        return self.scenario.market.ceiling or self.scenario.market.max_value
+
+    @property
     def words(self) -> Words:
         return words_for(self.summary)
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from ..content import Caveat, Gravity, number, percent
+from ..content import NOISE, Caveat, Gravity, alike, percent
 from .case import Case
 
 #: A gain of this part of a bidder's utility makes its bids a poor guide.
@@ -43,9 +43,9 @@ def myopic_equilibrium(case: Case) -> Iterator[Caveat]:
         part = f", {percent(gain / utility)} of what they earned" if min(gain, utility) > 0 else ""
         text += (
             f"Against the bids really placed, other margins would have gained the firms of "
-            f"bidders[{worst['block']}] {number(gain)} ± {worst['gain_se']:.2g} a bid (one "
-            f"standard error){part}. A firm that followed the market's state, or looked ahead, "
-            "could gain more."
+            f"bidders[{worst['block']}] {' ± '.join(alike([gain, worst['gain_se']]))} a bid (one "
+            f"standard error, {NOISE}){part}. A firm that followed the market's state, or looked "
+            "ahead, could gain more."
         )
         gravity = Gravity.WARNING if gain > _LARGE_GAIN * max(utility, 0) else gravity
     else:

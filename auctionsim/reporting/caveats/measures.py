@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from ..content import Caveat, Gravity, number, percent
+from ..content import NOISE_MEANS, Caveat, Gravity, number, percent
 from .case import Case
 
 FROM_REPLICATIONS = "intervals from replications"
@@ -28,6 +28,11 @@ def intervals(case: Case) -> Iterator[Caveat]:
     elif case.played < _FEW_ROUNDS:
         text = "With so few rounds the figures are rough, and any interval may be too narrow."
         yield Caveat(Gravity.CAUTION, "money", "few rounds", text)
+
+
+def noise(case: Case) -> Iterator[Caveat]:
+    if case.has_intervals:
+        yield Caveat(Gravity.NOTE, "", "what intervals cover", f"Intervals cover {NOISE_MEANS}")
 
 
 def periods(case: Case) -> Iterator[Caveat]:

@@ -48,7 +48,7 @@ def report_on(summary: dict[str, Any]) -> Report:
             f"majority at {_listed(summary['majority_values'])}."
         )
         findings += _verdicts(summary)
-        notes += _notes(summary)
+        notes = _notes(summary) + notes
     if certificate := summary.get("certificate"):
         gap = certificate["worst_case"] - certificate["least_possible"]
         rows.append(("Certificate: grid optimum", certificate["grid_optimum"]))
@@ -108,7 +108,7 @@ def _verdicts(summary: dict[str, Any]) -> list[str]:
 def _notes(summary: dict[str, Any]) -> list[str]:
     name = summary["mechanism"]
     unstated = f", and {name} states no guarantee" * (summary["regret_guarantee"] is None)
-    notes = [f"The search has everybody take part. It can miss a narrow peak{unstated}."]
+    notes = []
     if not summary["sound"]:
         notes.append(
             f"{name} does not claim to be at once truthful, individually rational and equitable, "
@@ -116,6 +116,7 @@ def _notes(summary: dict[str, Any]) -> list[str]:
         )
     if not summary["truthful"]:
         notes.append(f"Bids are taken to equal values, although {name} is not declared truthful.")
+    notes.append(f"The search has everybody take part. It can miss a narrow peak{unstated}.")
     if summary["needs_priors"]:
         notes.append("The priors are uniform, unless --set gave others.")
     return notes

@@ -67,7 +67,7 @@ def report_on(summary: dict[str, Any]) -> Report:
     return Report(
         title=f"{summary['file']} under {summary['mechanism']}: {extent(summary)}",
         findings=[*leading_findings(summary), *_findings(summary)],
-        notes=[*summary["notes"], *[_NO_GROUPS] * (not groups), _AS_GIVEN],
+        notes=[_AS_GIVEN, *summary["notes"], *[_NO_GROUPS] * (not groups)],
         tables={"Awards": table},
         charts={"awards": Chart("Each auction offers one unit.", partial(_draw, summary, unit))},
         command=summary["command"],

@@ -9,7 +9,7 @@ import pandas as pd
 
 from ...storage.folder import read_summary
 from ...storage.tables import read_table
-from ..content import Chart, Report, number, percent
+from ..content import NOISE, Chart, Report, alike, number, percent
 from ..style import REFERENCE, legend_below, mechanism_colour
 
 _AS_SALE = {"savings": "revenue", "savings_se": "revenue_se"}
@@ -36,15 +36,17 @@ def present(folder: Path) -> Report:
     table = table.rename(columns=_AS_SALE)
     gain, sold = ("savings", "awarded") if summary["procurement"] else ("revenue", "sold")
     least = summary["min_allocation"]
+    figures = table[["revenue", "worst_regret", "regret_guarantee"]].to_numpy()
+    amounts = np.reshape(alike(figures.flat), figures.shape)
     shown = {
         "Mechanism": table["mechanism"],
-        "max_regret": [
+        "Cap (max_regret)": [
             "default" if name == "robust" and np.isnan(cap) else number(cap)
             for name, cap in zip(table["mechanism"], table["max_regret"], strict=True)
         ],
-        f"Expected {gain}": table["revenue"],
-        "Worst regret found": table["worst_regret"],
-        "Guarantee": table["regret_guarantee"],
+        f"Expected {gain}": amounts[:, 0],
+        "Worst regret found": amounts[:, 1],
+        "Guarantee": amounts[:, 2],
         f"Share {sold}": table["awarded"].map(percent),
     }
     return Report(
@@ -99,13 +101,14 @@ def _findings(named: pd.DataFrame, gain: str) -> list[str]:
 
 
 def _notes(table: pd.DataFrame, summary: dict[str, Any]) -> list[str]:
-    notes = [
+    notes = []
+    method = [
         "Every bidder takes part and bids truthfully, with an independent value from the seller's "
         "prior. The scenario's mechanism, strategies, participation, correlation, contamination "
         "and changes play no part; `auctionsim run` shows what they do.",
+        "The search for the worst regret can miss a narrow peak; a guarantee cannot.",
         "Each expectation is a mean over one evenly spread sample of values for all rules, with a "
-        f"standard error of at most {table['revenue_se'].max():.1g}. The search for the worst "
-        "regret can miss a narrow peak; a guarantee cannot.",
+        f"standard error of at most {table['revenue_se'].max():.1g} ({NOISE}).",
         f"minimax and robust are tables on a grid of step {summary['step']:g}. A finer one may do "
         "a little better.",
     ]
@@ -120,7 +123,7 @@ def _notes(table: pd.DataFrame, summary: dict[str, Any]) -> list[str]:
             "Bidders within a group have different priors. robust serves a group's highest bid and "
             "stochastic its highest virtual value, so robust can stay behind at any cap."
         )
-    return notes
+    return notes + method
 
 
 def _draw(table: pd.DataFrame, gain: str, ax: Any) -> None:

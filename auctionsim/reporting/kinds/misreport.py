@@ -9,11 +9,19 @@ import pandas as pd
 from ...goals import GROUPS
 from ...storage.folder import read_summary
 from ...storage.tables import read_table, table_path
-from ..content import Report, number, percent
+from ..content import NOISE, NOISE_MEANS, Report, alike, denoised, number, percent
 from ..misreport_charts import misreport_charts, scheme_name
 from ..wording import rules_in
 
 _TEXT = dict.fromkeys(["bidders", "max_gain_values", "max_gain_costs", "max_gain_bids"], str)
+_OF_BIDDERS = {
+    "Truthful utility": "truthful_utility",
+    "Ex-post gain": "ex_post_gain",
+    "Most in a round": "max_ex_post_gain",
+    "Interim gain": "interim_gain",
+}
+_OF_RUNS = {"If truthful": "truthful_total", "Under the strategy": "strategy_total", "Gain": "gain"}
+_ERRORS = f" (± one standard error, {NOISE})"
 
 
 def present(folder: Path) -> Report:
@@ -42,6 +50,9 @@ def report_on(
     curves: pd.DataFrame,
 ) -> Report:
     truth = "cost" if summary["procurement"] else "value"
+    bidders, schemes, across = (
+        _rounded(t, summary["max_value"]) for t in (bidders, schemes, across)
+    )
     # Early results hold only a scheme's gain over the truth, under the name `gain`.
     net, periods = "total_gain" in schemes, summary.get("periods", [summary])
     findings: list[str] = []
@@ -61,7 +72,7 @@ def report_on(
     rounds = summary.get("rounds", summary["profiles"])
     if len(across):
         caption = f"Utility over {rounds:,} rounds: the mean of several runs"
-        tables[f"{caption} (± one standard error)"] = _run_table(across)
+        tables[caption + _ERRORS] = _run_table(across)
         findings.insert(
             1 if summary.get("histories") else len(findings), _over_the_run(across, summary)
         )
@@ -78,11 +89,16 @@ def report_on(
     return Report(
         f"Misreporting under {rules_in(summary)}: {rounds:,} rounds, seed {summary['seed']}",
         findings,
-        _notes(summary, bidders, truth, net),
+        _notes(summary, bidders, truth, net, len(across) > 0 or not _one_history(summary)),
         tables,
         charts,
         summary.get("command", ""),
     )
+
+
+def _rounded(table: pd.DataFrame, scale: float) -> pd.DataFrame:
+    amounts = table.select_dtypes(float).filter(regex="(gain|utility|total)(_se)?$")
+    return table.assign(**denoised(amounts, scale))
 
 
 def _of_period(table: pd.DataFrame, period: int) -> pd.DataFrame:
@@ -94,7 +110,7 @@ def _within_a_round(
 ) -> tuple[list[str], dict[str, pd.DataFrame]]:
     noise = 1e-9 * summary["max_value"]
     beyond_noise = bidders["interim_gain"] > (2 * bidders["interim_gain_se"]).clip(lower=noise)
-    errors = " (± one standard error)"
+    errors = _ERRORS
     if _one_history(summary):
         bidders, schemes, errors = _without_errors(bidders), _without_errors(schemes), ""
     tables = {
@@ -102,11 +118,8 @@ def _within_a_round(
             {
                 "Bidder": bidders["bidder"],
                 "Group": bidders["group"],
-                "Truthful utility": _with_error(bidders, "truthful_utility"),
-                "Ex-post gain": _with_error(bidders, "ex_post_gain"),
-                "Most in a round": bidders["max_ex_post_gain"],
-                "Interim gain": _with_error(bidders, "interim_gain"),
             }
+            | _with_errors(bidders, _OF_BIDDERS)
         )
     }
     findings = _alone(bidders, beyond_noise, truth, noise)
@@ -128,35 +141,32 @@ def _run_table(across: pd.DataFrame) -> pd.DataFrame:
         {
             "Bidder": across["bidder"],
             "Strategy": across["strategy"] + searched.map({True: ", the best found", False: ""}),
-            "If truthful": across["truthful_total"],
-            "Under the strategy": across["strategy_total"],
-            "Gain": _with_error(across, "gain"),
         }
+        | _with_errors(across, _OF_RUNS)
     )
 
 
 def _plus_minus(mean: float, error: float) -> str:
-    return number(mean) if not error > 1e-12 * abs(mean) else f"{number(mean)} ± {error:.2g}"
+    return number(mean) if not error > 1e-12 * abs(mean) else " ± ".join(alike([mean, error]))
 
 
-def _with_error(table: pd.DataFrame, name: str) -> list[str]:
-    return [_plus_minus(*pair) for pair in zip(table[name], table[f"{name}_se"], strict=True)]
+def _with_errors(table: pd.DataFrame, names: dict[str, str]) -> dict[str, list[str]]:
+    """Columns by their headings, each with its standard error if it has one."""
+    columns: dict[str, list[str]] = {heading: [] for heading in names}
+    for _, row in table.iterrows():
+        pairs = [(row[name], row.get(f"{name}_se", 0)) for name in names.values()]
+        texts = iter(alike(amount for pair in pairs for amount in pair))
+        for column, (mean, error) in zip(columns.values(), pairs, strict=True):
+            shown = next(texts), next(texts)
+            column.append(" ± ".join(shown) if error > 1e-12 * abs(mean) else shown[0])
+    return columns
 
 
-def _notes(summary: dict[str, Any], bidders: pd.DataFrame, truth: str, net: bool) -> list[str]:
-    notes = [
-        f"Ex post, the liar knows the other bids; interim, only its own {truth}. Its gain is over "
-        "bidding truthfully, in a round in which it takes part, while the others keep to the "
-        "scenario's strategies and do not respond. A search can miss a better lie.",
-        f"Schemes are searched ex post, on up to {summary['scheme_profiles']:,} of the rounds, and "
-        "only those listed were tried. A new name costs nothing and is never found out.",
-    ]
-    if net:
-        notes.append(
-            "Best alone adds up what each member can earn by a lie of its own while the other "
-            "members are truthful. The scheme's gain is what it adds to that, and counts as 0 in "
-            "a round where it adds nothing."
-        )
+def _notes(
+    summary: dict[str, Any], bidders: pd.DataFrame, truth: str, net: bool, errors: bool
+) -> list[str]:
+    """What this study leaves out, and then the method of any."""
+    notes = [*summary["notes"]]
     studied = bidders.groupby("bidder")["ex_post_gain"].count()
     if skipped := int((studied < len(bidders) / len(studied)).sum()):
         when = " in some period" * ("period" in bidders)
@@ -184,7 +194,22 @@ def _notes(summary: dict[str, Any], bidders: pd.DataFrame, truth: str, net: bool
             "rounds depend on each other. Figures for a round describe this "
             "one run and have no standard error; repeat it with other seeds to see how they vary."
         )
-    return notes + summary["notes"]
+    method = [
+        f"Ex post, the liar knows the other bids; interim, only its own {truth}. Its gain is over "
+        "bidding truthfully, in a round in which it takes part, while the others keep to the "
+        "scenario's strategies and do not respond. A search can miss a better lie.",
+        f"Schemes are searched ex post, on up to {summary['scheme_profiles']:,} of the rounds, and "
+        "only those listed were tried. A new name costs nothing and is never found out.",
+    ]
+    if net:
+        method.append(
+            "Best alone adds up what each member can earn by a lie of its own while the other "
+            "members are truthful. The scheme's gain is what it adds to that, and counts as 0 in "
+            "a round where it adds nothing."
+        )
+    if errors:
+        method.append(f"Each ± is one standard error, and covers {NOISE_MEANS}")
+    return notes + method
 
 
 def _one_history(summary: dict[str, Any]) -> bool:
@@ -227,15 +252,12 @@ def _alone(bidders: pd.DataFrame, beyond_noise: pd.Series, truth: str, noise: fl
 
 
 def _scheme_table(schemes: pd.DataFrame, net: bool) -> pd.DataFrame:
-    columns = {
-        "Scheme": [scheme_name(row) for row in schemes.itertuples()],
-        "Truthful utility": _with_error(schemes, "truthful_utility"),
-    }
+    names = {"Truthful utility": "truthful_utility"}
     if net:
-        columns["Best alone"] = _with_error(schemes, "alone_utility")
-        columns["Scheme's gain"] = _with_error(schemes, "gain")
-    columns["Gain over the truth"] = _with_error(schemes, "total_gain" if net else "gain")
-    return pd.DataFrame(columns)
+        names |= {"Best alone": "alone_utility", "Scheme's gain": "gain"}
+    names["Gain over the truth"] = "total_gain" if net else "gain"
+    labels = [scheme_name(row) for row in schemes.itertuples()]
+    return pd.DataFrame({"Scheme": labels} | _with_errors(schemes, names))
 
 
 def _together(schemes: pd.DataFrame, truth: str, noise: float, net: bool) -> list[str]:

@@ -8,7 +8,7 @@ from ...simulation.result import Overview, load_overview
 from ..behaviour import behaviour_charts
 from ..caveats import Case, caveats_of
 from ..caveats.bidding import assumes_rivals
-from ..content import Report, interval, number, percent
+from ..content import NOISE, Report, alike, denoised, number, percent, with_interval
 from ..findings import findings_of, means_of, told, with_unit_price
 from ..firm_charts import firm_charts
 from ..time_series import time_series_charts
@@ -38,13 +38,14 @@ def report_on(run: Overview) -> Report:
     title = f"{rules_in(summary)}: {size}, {bidders}, seed {summary['seed']}"
     quantiles = {f"{float(p):.0%}": r for p, r in summary["regret_quantiles"].items()}
     quantiles |= {"Worst": summary["worst_regret"], "Guarantee if truthful": case.guarantee}
+    row = alike(denoised(regret, case.scale) for regret in quantiles.values())
     tables = {
         "Means": _means(case),
-        "Quantiles of regret, over all rounds": pd.DataFrame([quantiles]),
+        "Quantiles of regret, over all rounds": pd.DataFrame([row], columns=list(quantiles)),
     }
     if len(case.periods) > 1:
         tables = {
-            f"By period{', with 95% intervals' * case.has_intervals}": _periods(case),
+            "By period" + f", with 95% intervals ({NOISE})" * case.has_intervals: _periods(case),
             "Means over all periods together": tables["Means"],
         }
     charts = time_series_charts(run.series, summary) | firm_charts(run)
@@ -73,12 +74,14 @@ def _periods(case: Case) -> pd.DataFrame:
             {
                 "Rounds": period.span,
                 "Rule": period.rule,
-                _LABELS.get(money, "Revenue"): told(means[money]).replace("95% interval ", ""),
+                _LABELS.get(money, "Revenue"): told(means[money], frame="{}"),
                 "Unawarded" if case.purchase else "Unsold": percent(summary["unsold_share"]),
                 "Target": percent(summary["target_share"]),
-                "Equity share": told(means["equity_share"], percent).replace("95% interval ", ""),
+                "Equity share": told(means["equity_share"], percent, "{}"),
                 "In its last tenth": percent(summary["last_tenth"]["equity_share"]["mean"]),
-                f"Regret with {case.words.a_bid}" if split else "Regret": regret["mean"],
+                f"Regret with {case.words.a_bid}" if split else "Regret": denoised(
+                    regret["mean"], case.scale
+                ),
             }
         )
     return pd.DataFrame(rows)
@@ -101,11 +104,13 @@ def _means(case: Case) -> pd.DataFrame:
     for name, estimate in means.items():
         if name not in hidden:
             label = labels.get(name, capital(name.replace("_", " ")))
-            row = {"Measure": label, "Mean": estimate["mean"]}
+            last = [late[name]["mean"] if name in late else None] * case.carries_over
+            mean, ends, *lately = with_interval(estimate, number, last)
+            row = {"Measure": label, "Mean": mean}
             if case.has_intervals:
-                row["95% interval"] = interval(estimate["low"], estimate["high"])
+                row[f"95% interval ({NOISE})"] = ends
             if case.carries_over:
-                row["Last tenth"] = late[name]["mean"] if name in late else None
+                row["Last tenth"] = lately[0]
             rows.append(row)
     return pd.DataFrame(rows)
 

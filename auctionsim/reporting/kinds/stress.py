@@ -142,9 +142,6 @@ def _notes(table: pd.DataFrame) -> list[str]:
         "There is one bidder a group, and the seller believes values to be independent and "
         "Beta(2,2). In truth, with chance ε, each is 0 or its largest; ρ is their correlation in "
         "those auctions only. Other errors of belief may rank the rules otherwise.",
-        "Values lie on the grid, and the oracle prices on it, so even a rule that is best for "
-        "continuous values earns less. Several oracles can earn the same, so the oracle's regret "
-        "percentile can depend on the solver.",
     ]
     if _violations(table).any():
         notes.append(
@@ -162,7 +159,13 @@ def _notes(table: pd.DataFrame) -> list[str]:
             "expected_equity_grid sells nothing when a value is 0, which its belief rules out. "
             "expected_equity is the exact rule, and does sell there."
         )
-    return notes
+    return [
+        *notes,
+        "Values lie on the grid, and the oracle prices on it, so even a rule that is best for "
+        "continuous values earns less. Several oracles can earn the same, so the oracle's regret "
+        "percentile can depend on the solver.",
+        "The figures are sums over the grid, with no simulation noise and so no interval.",
+    ]
 
 
 def _draw(table: pd.DataFrame, measure: str, axes: Any) -> None:

@@ -10,9 +10,9 @@ from ...studies.sweeps.saved import load_sweep
 from ...studies.sweeps.sweep import Sweep
 from ..caveats import Case, across, caveats_of
 from ..caveats.measures import FROM_REPLICATIONS
-from ..content import Caveat, Chart, Report, interval, number, percent, warnings_in
+from ..content import NOISE, Caveat, Chart, Report, number, percent, warnings_in, with_interval
 from ..sweep_charts import setting, splits_regret, sweep_charts, varied_keys
-from ..sweep_findings import findings_of
+from ..sweep_findings import estimate_in, findings_of
 from ..sweep_periods import period_charts, period_findings, period_table
 
 _FAILURES_SHOWN = 5
@@ -46,7 +46,9 @@ def report_on(sweep: Sweep, notes: list[str], command: str) -> Report:
     charts = sweep_charts(cells, first.summary)
     if sweep.periods is not None:
         tables = {
-            "By period, with any 95% intervals": period_table(sweep.periods, keys, first.purchase)
+            f"By period, with any 95% intervals ({NOISE})": period_table(
+                sweep.periods, keys, first.purchase
+            )
         }
         findings = period_findings(sweep.periods, keys, first)
         charts = period_charts(sweep.periods, keys, first.summary)
@@ -130,11 +132,11 @@ def _headline(cells: pd.DataFrame, purchase: bool, ending: str) -> dict[str, Any
     shown: dict[str, Any] = {}
     for name, label, style in figures:
         column = name + ending
-        shown[label] = cells[column].map(style)
+        texts = [with_interval(estimate_in(row, column), style) for _, row in cells.iterrows()]
+        shown[label] = [mean for mean, _ in texts]
         if cells[f"{column}_low"].notna().any():
-            ends = zip(cells[f"{column}_low"], cells[f"{column}_high"], strict=True)
             heading = f"95% interval of {label.split()[0].lower()}" if purchase else "95% interval"
-            shown[heading] = [interval(low, high, style) for low, high in ends]
+            shown[f"{heading} ({NOISE})"] = [ends for _, ends in texts]
     return shown
 
 
