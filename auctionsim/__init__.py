@@ -25,7 +25,7 @@ _HOMES = {
     "audit": "studies.incentives.audit",
     "clear": "bids.clearing",
     "fit": "bids.fitting",
-    "load_result": "simulation.result",
+    "load_result": "saved",
     "load_scenario": "scenario",
     "make_mechanism": "mechanisms",
     "make_strategy": "strategies",
@@ -55,11 +55,11 @@ if TYPE_CHECKING:
     from .mechanisms import register_mechanism as register_mechanism
     from .mechanisms.regret_bounds import regret_bounds as regret_bounds
     from .reporting.plot import plot as plot
+    from .saved import load_result as load_result
     from .scenario import Scenario as Scenario
     from .scenario import load_scenario as load_scenario
     from .simulation.model import AuctionModel as AuctionModel
     from .simulation.result import Result as Result
-    from .simulation.result import load_result as load_result
     from .simulation.run import simulate as simulate
     from .strategies import Feedback as Feedback
     from .strategies import Strategy as Strategy

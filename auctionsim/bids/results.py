@@ -3,63 +3,60 @@
 import warnings
 from collections import Counter
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from ..paths import user_path
+from ..display import Displayed
+from ..errors import AuctionError
+from ..scenario.loading import read_scenario
 from ..scenario.schema import Scenario
-from ..storage.folder import results_folder, write_summary
-from ..storage.inputs import guarding_inputs
-from ..storage.tables import inert, write_table
+from ..storage.folder import read_summary, write_summary
+from ..storage.restoring import as_typed, floats_but, restored
+from ..storage.saving import Saved
+from ..storage.tables import inert, read_table, write_table
+from ..text import read_text
 from .doubts import DoubtfulBids
 from .options import BidFile
 from .reading import SKIPPED_FILE, Bids
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
-class FromBids:
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class FromBids(Saved, Displayed):
     #: The totals, with the `warnings`, the `notes`, and the rows `left_out` by reason.
-    summary: dict[str, Any] = field(repr=False)
+    summary: dict[str, Any]
     #: The bad rows that `skip_bad_rows` set aside, each whole after its line and its fault.
-    skipped_rows: pd.DataFrame = field(repr=False)
-    #: The bid file's path, or None for a DataFrame.
+    skipped_rows: pd.DataFrame
+    #: The bid file's path, or None for a DataFrame and for a result that was loaded.
     source: Path | None
     #: Every file that was read, such as a prior's samples too, which `save` will not replace.
-    _inputs: frozenset[Path] = field(repr=False, default=frozenset())
+    _inputs: frozenset[Path] = frozenset()
 
-    def save(self, folder: str | Path, *, force: bool = False) -> Path:
-        """Write the tables and the summary. Earlier results are replaced only with `force`."""
-        target = user_path(folder)
-        with (
-            guarding_inputs(self._inputs),
-            results_folder(target, force, self.summary["kind"]) as staging,
-        ):
-            write(self, staging)
-        return target
+    def _write(self, folder: Path) -> None:
+        write(self, folder, self.summary["command"])
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Cleared(FromBids):
     """Real bids under a mechanism."""
 
     #: A row a bid.
-    awards: pd.DataFrame = field(repr=False)
+    awards: pd.DataFrame
     #: A row an auction.
-    rounds: pd.DataFrame = field(repr=False)
+    rounds: pd.DataFrame
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Fitted(FromBids):
     """A scenario made from real bids."""
 
-    scenario: Scenario = field(repr=False)
+    scenario: Scenario
     #: The scenario as a file for people to read and edit.
-    scenario_text: str = field(repr=False)
+    scenario_text: str
     #: A row a bid, with the value or cost behind it.
-    recovered: pd.DataFrame = field(repr=False)
+    recovered: pd.DataFrame
 
 
 def about_file(file: BidFile, bids: Bids, doubts: list[str]) -> dict[str, Any]:
@@ -105,3 +102,39 @@ def write(result: FromBids, folder: Path, command: str = "") -> None:
         header = inert(pd.Series(skipped.columns)).tolist()
         safe.to_csv(folder / SKIPPED_FILE, header=header, index=False, lineterminator="\r\n")
     write_summary(folder, result.summary | {"command": command})
+
+
+def load_cleared(folder: Path) -> Cleared:
+    return Cleared(
+        awards=_read(folder, "awards"), rounds=_read(folder, "rounds"), **_shared(folder)
+    )
+
+
+def load_fitted(folder: Path) -> Fitted:
+    path = folder / "scenario.toml"
+    return Fitted(
+        scenario=read_scenario(path),
+        scenario_text=read_text(path),
+        recovered=_read(folder, "recovered"),
+        **_shared(folder),
+    )
+
+
+def _read(folder: Path, name: str) -> pd.DataFrame:
+    text = "auction", "bidder", "group", "status"
+    table = restored(read_table(folder, name, dict.fromkeys(text, str)), *text)
+    counts = [key for key in table if key in ("line", "rivals", "bids") or key.endswith("_bids")]
+    labels = {k: table[k].where(table[k] != "").astype("category") for k in text[2:] if k in table}
+    return floats_but(table, *counts).assign(**labels)
+
+
+def _shared(folder: Path) -> dict[str, Any]:
+    skipped = pd.DataFrame(columns=["line", "problem"])
+    if (path := folder / SKIPPED_FILE).is_file():
+        try:
+            cells = pd.read_csv(path, header=None, dtype=str, na_filter=False).apply(as_typed)
+            rows = cells[1:].reset_index(drop=True).astype({0: int})
+        except ValueError as error:
+            raise AuctionError(f"{path} is damaged ({error}); restore it, or run again") from None
+        skipped = rows.set_axis(cells.iloc[0].tolist(), axis=1)
+    return {"summary": read_summary(folder), "skipped_rows": skipped, "source": None}

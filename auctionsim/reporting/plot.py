@@ -6,27 +6,26 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from ..bids.results import Cleared, Fitted
+from ..display import Displayed
 from ..errors import AuctionError, shown, suggest
 from ..paths import user_path
-from ..simulation.result import Overview
-from ..studies.incentives.misreport import Misreport
 from ..studies.sweeps.sweep import Sweep
 from .content import Chart, present
 from .figures import figure_of, styled
-from .kinds import clear, fit, misreport, run, sweep
+from .held import REPORTS, report_of
+from .kinds import sweep
 
 
-def plot(
-    results: Overview | Misreport | Sweep | Cleared | Fitted | str | Path, name: str, ax: Any = None
-) -> Figure:
+def plot(results: Displayed | Sweep | str | Path, name: str, ax: Any = None) -> Figure:
     """Draw one figure, named as its file is ("revenue", "frontier"), and return its Figure.
 
-    `results` is what `simulate`, `misreport`, `sweep`, `clear` or `fit` returned, or any command's
+    `results` is any result, such as what `simulate` or `load_result` returned, or any command's
     results folder. Without `ax` a new pyplot figure is made. A figure of several panels takes an
     array of that many axes, or divides the space of a single one.
     """
     charts = _charts(results)
+    if not charts:
+        raise AuctionError(f"these results have no figures, so no {shown(name)}; read their table")
     if name not in charts:
         raise AuctionError(f"these results have no figure {shown(name)}; {suggest(name, charts)}")
     chart = charts[name]
@@ -47,21 +46,13 @@ def plot(
 
 
 def _charts(results: Any) -> dict[str, Chart]:
-    if isinstance(results, Overview):
-        return run.report_on(results).charts
-    if isinstance(results, Misreport):
-        tables = results.bidders, results.schemes, results.across_rounds
-        curves = results.best_responses, results.utility_curves
-        return misreport.report_on(results.summary, *tables, *curves).charts
     if isinstance(results, Sweep):
         return sweep.charts_of(results)
-    if isinstance(results, Cleared):
-        return clear.report_on(results.summary).charts
-    if isinstance(results, Fitted):
-        return fit.report_on(results.summary, results.recovered).charts
+    if isinstance(results, tuple(REPORTS)):
+        return report_of(results).charts
     if not isinstance(results, str | Path):
         raise AuctionError(
-            f"results is a {type(results).__name__}; give what simulate, misreport, sweep, clear "
-            "or fit returned, or a results folder"
+            f"results is a {type(results).__name__}; give a whole result, such as what simulate "
+            "or load_result returned, or a results folder"
         )
     return present(user_path(results)).charts

@@ -1,11 +1,12 @@
 """The result of a run, in memory and on disk."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
+from ..display import Displayed
 from ..errors import AuctionError
 from ..histories import KEYS
 from ..paths import user_path
@@ -20,23 +21,23 @@ from .layout import layout_of
 _OF_LEARNERS = ("bid_gap", "absolute_bid_gap", "truthful_regret", "truthful_regret_total")
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
-class Overview:
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Overview(Displayed):
     """The part of a result that stays small however long the run."""
 
     #: The scenario with its defaults written out; running it again gives the same tables.
-    scenario: Scenario = field(repr=False)
-    summary: dict[str, Any] = field(repr=False)
+    scenario: Scenario
+    summary: dict[str, Any]
     #: The round metrics in at most 100 bins, from which the figures are drawn.
-    series: pd.DataFrame = field(repr=False)
+    series: pd.DataFrame
     #: By bin, how far each bidder who is not truthful strays, and its regret; None if all are.
-    learning: pd.DataFrame | None = field(repr=False, default=None)
+    learning: pd.DataFrame | None = None
     #: Those bidders' mean bids by value at the end of the run.
-    bid_functions: pd.DataFrame | None = field(repr=False, default=None)
+    bid_functions: pd.DataFrame | None = None
     #: With histories: by group, the share of firms still there after so many rounds; and the rows
     #: of `firms` for the first hundred of the first replication.
-    survival: pd.DataFrame | None = field(repr=False, default=None)
-    lifelines: pd.DataFrame | None = field(repr=False, default=None)
+    survival: pd.DataFrame | None = None
+    lifelines: pd.DataFrame | None = None
 
 
 _OPTIONAL = ("learning", "bid_functions", "survival", "lifelines")
@@ -50,18 +51,18 @@ def write_overview(run: Overview, folder: Path) -> None:
     write_summary(folder, run.summary)
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Result(Overview):
     """A finished run."""
 
     #: A row a round.
-    rounds: pd.DataFrame = field(repr=False)
+    rounds: pd.DataFrame
     #: A row a bidder a round, or None if that was not recorded.
-    bidders: pd.DataFrame | None = field(repr=False)
+    bidders: pd.DataFrame | None
     #: A row a firm, or None if no block has a history.
-    firms: pd.DataFrame | None = field(repr=False, default=None)
+    firms: pd.DataFrame | None = None
     #: The files that the scenario was read from, which `save` will not replace.
-    _inputs: frozenset[Path] = field(repr=False, default=frozenset())
+    _inputs: frozenset[Path] = frozenset()
 
     def save(self, folder: str | Path, *, format: str = "csv", force: bool = False) -> Path:
         """Write tables, summary and scenario. Earlier results are replaced only with `force`."""
@@ -95,11 +96,6 @@ def _if_there(folder: Path, name: str, types: dict[str, Any]) -> pd.DataFrame | 
 
 def load_overview(folder: Path) -> Overview:
     summary = read_summary(folder)
-    if summary["kind"] != "run":
-        raise AuctionError(
-            f"{folder} holds the results of {summary['kind']!r}, not of a run; read its tables "
-            "with pandas.read_csv"
-        )
     scenario = read_scenario(folder / "scenario.toml")
     types = _types(scenario, averaged=True)
     return Overview(
@@ -110,9 +106,7 @@ def load_overview(folder: Path) -> Overview:
     )
 
 
-def load_result(folder: str | Path) -> Result:
-    """Open what `auctionsim run` or `Result.save` wrote. No plug-in is imported."""
-    folder = user_path(folder)
+def load_run(folder: Path) -> Result:
     overview = load_overview(folder)
     types = _types(overview.scenario)
     rounds = read_table(folder, "rounds", types)

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..arrays import Bools, Floats
 from ..compiled import inline
+from ..display import call
 from ..errors import AuctionError, located, users_code
 from ..histories import Firms, History
 from ..market import Market
@@ -60,6 +61,10 @@ class Feedback:
     ) -> None:
         self.value, self.bid, self.allocation, self.payment = value, bid, allocation, payment
         self._what_if = what_if
+
+    def __repr__(self) -> str:
+        names = "value", "bid", "allocation", "payment"
+        return call("Feedback", {name: getattr(self, name) for name in names})
 
     @property
     def utility(self) -> Floats:

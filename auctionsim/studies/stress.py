@@ -21,8 +21,10 @@ from ..mechanisms.robust import Robust
 from ..mechanisms.table_rule import DEFAULT_STEP
 from ..programs.best_revenue import FINEST_STEP, equitable_on_average, oracle
 from ..programs.grid import Grid, checked_step, step_revenue, value_grid
+from ..storage.folder import stamped
 from .bounds import require_fixed_rule
 from .stress_laws import Performance, Sales, believed_mass, believed_priors, performance, true_mass
+from .table import ResultTable
 from .workers import Death, in_processes
 
 SUPPORTS = ((0.8, 1.0), (1.0, 1.0), (1.0, 0.8))
@@ -56,7 +58,7 @@ def stress(
     step: float = 0.01,
     workers: int = 1,
     progress: Callable[[int, int], None] | None = None,
-) -> pd.DataFrame:
+) -> ResultTable:
     """A row for each pair of value ranges, `rho`, `epsilon` and mechanism, the oracle included.
 
     A mechanism is anything that `make_mechanism` takes, or "expected_equity_grid". With several
@@ -92,7 +94,9 @@ def stress(
     table = pd.DataFrame(rows, columns=[*setting, "mechanism", *Performance._fields])
     best = np.repeat(table["revenue"][table["mechanism"] == ORACLE].to_numpy(), len(rules))
     table.insert(len(setting) + 2, "normalized_revenue", table["revenue"] / best)
-    return table
+    untruthful = [name for name, rule in rules.items() if not getattr(rule, "truthful", True)]
+    summary = {"gamma": gamma, "step": step, "not_truthful": untruthful}
+    return ResultTable.of(table, stamped("stress", summary))
 
 
 def rules_named(mechanisms: Sequence[str | type[Mechanism]]) -> dict[str, Rule]:

@@ -46,7 +46,7 @@ def command(
     """Show bounds on worst-case regret, or a mechanism's worst case."""
     from ...errors import AuctionError, located
     from ...market import MONEY_RANGE, Market, equity_gamma
-    from ...storage.folder import require_free, results_folder, stamped, write_summary
+    from ...storage.folder import require_free, results_folder, stamped
     from ...studies.bounds import bounds_summary, factor_table
 
     with located("--", ""):
@@ -82,11 +82,11 @@ def command(
         import pandas as pd
 
         from ...reporting.publish import publish
-        from ...storage.tables import write_table
+        from ...studies.table import ResultTable
 
         with results_folder(out, force, "bounds") as folder:
-            write_table(folder, "factors", pd.DataFrame(factor_table()))
-            write_summary(folder, stamped("bounds", summary | {"command": options.command_line()}))
+            table = ResultTable.of(pd.DataFrame(factor_table()), stamped("bounds", summary))
+            table._write(folder, options.command_line())
             publish(folder, plots=not no_plots)
     if as_json:
         print(json.dumps(summary, indent=2))

@@ -44,9 +44,9 @@ def command(
     from ...plugins import is_built_in
     from ...programs.grid import checked_step
     from ...reporting.publish import publish
-    from ...storage.folder import results_folder, stamped, write_summary
-    from ...storage.tables import write_table
+    from ...storage.folder import results_folder, stamped
     from ...studies.frontier import NAMED_POINTS, frontier
+    from ...studies.table import ResultTable
     from ..printing import print_report, progress_bar
 
     stated = setup.scenario.mechanism.parameters if is_built_in(setup.mechanism_class) else {}
@@ -75,8 +75,6 @@ def command(
             "min_allocation": min_allocation,
             "command": options.command_line(),
         }
-        write_table(folder, "frontier", table)
-        write_summary(folder, stamped("frontier", summary))
-        (folder / "scenario.toml").write_text(setup.resolved().to_toml(), encoding="utf-8")
+        ResultTable.of(table, stamped("frontier", summary), setup.resolved())._write(folder)
         report = publish(folder, plots=not no_plots)
     print_report(report, target)

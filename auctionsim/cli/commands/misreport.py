@@ -48,7 +48,6 @@ def command(
     with results_folder(target, force, "misreport") as folder:
         with progress_bar("Searches", study.steps) as progress:
             study.run(progress)._write(folder, options.command_line())
-        (folder / "scenario.toml").write_text(setup.resolved().to_toml(), encoding="utf-8")
         report = publish(folder, plots=not no_plots)
     print_report(report, target)
 

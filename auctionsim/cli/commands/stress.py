@@ -38,10 +38,9 @@ def command(
 ) -> None:
     """Run the paper's stress test, in which the prior is wrong."""
     from ...reporting.publish import publish
-    from ...storage.folder import results_folder, stamped, write_summary
-    from ...storage.tables import write_table
+    from ...storage.folder import results_folder
     from ...studies.cores import available_cores
-    from ...studies.stress import COMPARED, EPSILONS, RHOS, rules_named, stress
+    from ...studies.stress import COMPARED, EPSILONS, RHOS, stress
     from ..printing import print_report, progress_bar
 
     names = _items(mechanism) or COMPARED
@@ -58,11 +57,7 @@ def command(
                 workers=min(available_cores(), _MOST_WORKERS) if workers is None else workers,
                 progress=lambda done, jobs: bar_for(jobs)(done),
             )
-        rules = rules_named(names).items()
-        untruthful = [name for name, rule in rules if not getattr(rule, "truthful", True)]
-        summary = {"gamma": gamma, "step": step, "not_truthful": untruthful}
-        write_table(folder, "stress", table)
-        write_summary(folder, stamped("stress", summary | {"command": options.command_line()}))
+        table._write(folder, options.command_line())
         report = publish(folder, plots=not no_plots)
     print_report(report, target)
 

@@ -10,11 +10,15 @@ import pandas as pd
 from ...errors import AuctionError, no_exit, shown
 from ...histories import KEYS
 from ...mechanisms import Mechanism
-from ...scenario.loading import ScenarioLike, load_setup
+from ...scenario.catalogue import shipped_scenarios
+from ...scenario.loading import ScenarioLike, load_setup, read_scenario
 from ...scenario.periods import Period
 from ...scenario.setup import Setup
 from ...scenario.tables import plain
+from ...storage.folder import stamped
+from ...storage.inputs import guarding_inputs
 from ...values.source import Purpose, ValueSource, stream
+from ..table import ResultTable
 from .auditor import (
     DEFAULT_PROFILES,
     SEARCHED,
@@ -26,6 +30,7 @@ from .auditor import (
     when_absent,
 )
 from .profiles import play_profiles
+from .rounds import asked_for
 from .worst_regret import MOST_BIDDERS, declared_guarantee
 
 #: A violation counts above this: in shares of the item, or in money as a fraction of max_value.
@@ -35,8 +40,12 @@ _MOST_CELLS = 10_000_000
 
 @no_exit()
 def audit(
-    subject: Mechanism | ScenarioLike, *, profiles: int | None = None, seed: int | None = None
-) -> pd.DataFrame:
+    subject: Mechanism | type[Mechanism] | ScenarioLike,
+    *,
+    rounds: int | None = None,
+    profiles: int | None = None,
+    seed: int | None = None,
+) -> ResultTable:
     """Test a mechanism, or a scenario's, on bids that include ties, zeros, bounds and absences.
 
     The table has a row a property: whether the mechanism `claimed` it, whether it `holds` as far
@@ -45,10 +54,33 @@ def audit(
     is a row for the regret guarantee if the mechanism declares one. If it declares none, and has
     several goals or a `min_allocation`, `attrs["searched_worst_case"]` is the most regret found.
     With `[[changes]]`, the rows are given for each period's `first_round` and `mechanism`.
+
+    A class is tested in the scenario "baseline". `rounds` is the number to try, and replaces the
+    scenario's own, as `--rounds` does; `profiles` is the same but leaves the scenario as it is.
     """
+    count, overrides = asked_for(rounds, profiles)
     if isinstance(subject, Mechanism):
-        return _audit(subject, None, profiles, 1 if seed is None else seed)
-    setup = load_setup(subject, None if seed is None else {"seed": seed})
+        seed = 1 if seed is None else seed
+        table = _audit(subject, None, count, seed)
+        return ResultTable.of(table, stamped("audit", {"mechanism": subject.name, "seed": seed}))
+    keys: dict[str, Any] = overrides | ({} if seed is None else {"seed": seed})
+    with guarding_inputs() as inputs:
+        if isinstance(subject, type):
+            baseline = read_scenario(shipped_scenarios()["baseline"])
+            setup = load_setup(baseline, keys | {"mechanism": {"name": subject}})
+        else:
+            setup = load_setup(subject, keys)
+    table = _of_scenario(setup, count)
+    if isinstance(subject, type):
+        table.attrs["notes"].append(
+            "The market is that of the scenario baseline. For another, audit a scenario that "
+            "names the class."
+        )
+    about = {"mechanism": setup.mechanism_class.name, "seed": setup.scenario.seed}
+    return ResultTable.of(table, stamped("audit", about), setup.scenario, frozenset(inputs))
+
+
+def _of_scenario(setup: Setup, profiles: int | None) -> pd.DataFrame:
     setup.refuse_own_agents("audit", "it tests one fixed rule on bids of its own")
     tables = {}
     for period in setup.periods:
@@ -134,13 +166,13 @@ def _audit(
     for name, (claimed, scale) in claims.items():
         size, example = worst[name]
         holds = size <= TOLERANCE * scale
-        rows.append((name, bool(claimed), holds, max(size, 0.0), "" if holds else example))
+        rows.append((name, bool(claimed), holds, max(0.0, size), "" if holds else example))
     columns = ["property", "claimed", "holds", "worst_violation", "counterexample"]
     table = pd.DataFrame(rows, columns=columns)
     table.attrs["notes"] = list(_limits(mechanism, len(bids)))
     if SEARCHED in worst:
         size, example = worst[SEARCHED]
-        table.attrs |= {"searched_worst_case": size, "searched_worst_case_at": example}
+        table.attrs |= {"searched_worst_case": float(size), "searched_worst_case_at": example}
     return table
 
 

@@ -1,7 +1,7 @@
 """The misreporting study of a scenario."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import count
 from numbers import Integral
 from pathlib import Path
@@ -9,17 +9,21 @@ from typing import Any
 
 import pandas as pd
 
+from ...display import Displayed
 from ...errors import AuctionError, located, no_exit, shown
 from ...market import in_money
 from ...scenario.loading import ScenarioLike, load_setup
-from ...scenario.schema import Choice
+from ...scenario.schema import Choice, Scenario
 from ...scenario.section import plain_errors
 from ...scenario.setup import Setup
 from ...storage.folder import stamped, write_summary
+from ...storage.inputs import guarding_inputs
+from ...storage.saving import Saved
 from ...storage.tables import write_table
-from ...strategies import STRATEGIES, make_strategy
+from ...strategies import STRATEGIES, Strategy, make_strategy
 from .across_rounds import Replays, best_factor, scaling, trials
 from .profiles import Profiles, play_profiles
+from .rounds import asked_for
 from .within_round import JOINT_PROFILES, LEAST_PROFILES, Searches, leaders, plan_schemes
 
 DEFAULT_PROFILES = 10_000
@@ -30,10 +34,14 @@ MAX_PROFILES = 1_000_000
 MAX_HISTORY = 200_000
 _MONEY_COLUMNS = ("value", "bid")
 _WITHIN_A_ROUND = ("bidders", "schemes", "best_responses", "utility_curves")
+#: Those that have no file when they have no rows.
+OPTIONAL_TABLES = ("schemes", "across_rounds", "best_responses", "utility_curves")
+
+StrategyLike = str | type[Strategy] | Mapping[str, Any]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Misreport:
+class Misreport(Saved, Displayed):
     """The tables of a misreporting study. Gains are in utility; `_se` is a standard error.
 
     With `[[changes]]`, each table but `across_rounds` has its rows for each `period`, from 1.
@@ -51,13 +59,19 @@ class Misreport:
     best_responses: pd.DataFrame
     utility_curves: pd.DataFrame
     summary: dict[str, Any] = field(default_factory=dict)
+    scenario: Scenario | None = None
+    _inputs: frozenset[Path] = frozenset()
 
-    def _write(self, folder: Path, command: str) -> None:
+    def _write(self, folder: Path, command: str = "") -> None:
         write_table(folder, "misreport", _labelled(self.bidders))
-        for name in ("schemes", "across_rounds", "best_responses", "utility_curves"):
+        for name in OPTIONAL_TABLES:
             if len(table := getattr(self, name)):
                 write_table(folder, name, _labelled(table))
-        write_summary(folder, self.summary | {"command": command})
+        if self.scenario is not None:
+            (folder / "scenario.toml").write_text(self.scenario.to_toml(), encoding="utf-8")
+        write_summary(
+            folder, self.summary | {"command": command or self.summary.get("command", "")}
+        )
 
 
 def _labelled(table: pd.DataFrame) -> pd.DataFrame:
@@ -69,18 +83,23 @@ def _labelled(table: pd.DataFrame) -> pd.DataFrame:
 def misreport(
     scenario: ScenarioLike,
     *,
+    rounds: int | None = None,
     profiles: int | None = None,
     coalitions: Sequence[Sequence[int]] = (),
-    strategies: Sequence[str | Mapping[str, Any]] = (),
+    strategies: Sequence[StrategyLike] = (),
 ) -> Misreport:
     """Search a scenario for profitable lies.
 
-    `profiles` is the number of rounds played and searched: by default the scenario's, up to 10,000.
+    `rounds` is the number played and searched: by default the scenario's, up to 10,000. It replaces
+    the scenario's own, as `--rounds` does; `profiles` is the same but leaves the scenario as it is.
     With histories or `[[changes]]`, they are by default spread over the whole run.
     `coalitions` adds sets of bidder numbers to those tried anyway. `strategies`, written as in a
     scenario, are each played over the whole run and compared with truthfulness.
     """
-    return Study(load_setup(scenario), profiles, coalitions, strategies).run(lambda _: None)
+    count, overrides = asked_for(rounds, profiles)
+    with guarding_inputs() as inputs:
+        study = Study(load_setup(scenario, overrides), count, coalitions, strategies)
+    return replace(study.run(lambda _: None), _inputs=frozenset(inputs))
 
 
 class Study:
@@ -91,7 +110,7 @@ class Study:
         setup: Setup,
         profiles: int | None,
         coalitions: Sequence[Sequence[int]],
-        strategies: Sequence[str | Mapping[str, Any]],
+        strategies: Sequence[StrategyLike],
     ) -> None:
         setup.refuse_own_agents("misreport", "it replaces their bids and holds the rule fixed")
         self._setup, self._market = setup, setup.market
@@ -101,6 +120,8 @@ class Study:
         members = [self._checked_members(each) for each in coalitions]
         periods = [period for period in setup.periods if period.first_round <= self._rounds]
         self._schemes = [plan_schemes(setup, period, members) for period in periods]
+        if isinstance(strategies, str | type | Mapping):
+            strategies = [strategies]
         asked, firsts = [self._checked_strategy(each) for each in strategies], leaders(setup)
         self._trials = [(c, choice) for c in firsts for choice in trials(setup, c, asked)]
         self._searched = firsts if setup.has_histories else []
@@ -151,7 +172,12 @@ class Study:
             }
         tables = {name: _by_period([part[name] for part in parts]) for name in _WITHIN_A_ROUND}
         across = pd.DataFrame(list(map(counted, self._across_rounds())))
-        return Misreport(**tables, across_rounds=across, summary=stamped("misreport", summary))
+        return Misreport(
+            **tables,
+            across_rounds=across,
+            summary=stamped("misreport", summary),
+            scenario=setup.resolved(),
+        )
 
     def _within_a_round(
         self, played: Profiles, counted: Callable[[Any], Any]
@@ -206,7 +232,7 @@ class Study:
             )
         return sorted(int(number) - 1 for number in set(numbers))
 
-    def _checked_strategy(self, strategy: str | Mapping[str, Any]) -> Choice:
+    def _checked_strategy(self, strategy: StrategyLike) -> Choice:
         with located("strategy", "."), plain_errors():
             choice = Choice.model_validate(strategy)
             kind = STRATEGIES.find(choice.name, self._setup.scenario.plugin_folder)

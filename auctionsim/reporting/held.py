@@ -1,0 +1,40 @@
+"""The report on a result that is held in memory."""
+
+from collections.abc import Callable
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+from ..bids.results import Cleared, Fitted
+from ..simulation.result import Overview
+from ..studies.incentives.misreport import Misreport
+from ..studies.sweeps.sweep import Sweep
+from ..studies.table import ResultTable
+from .content import Report, present
+from .kinds import clear, fit, misreport, run, sweep
+
+
+def _as_saved(result: Any) -> Report:
+    """For a small result, whose report is made from its files."""
+    with TemporaryDirectory() as folder:
+        result._write(Path(folder))
+        return present(Path(folder))
+
+
+def _on_misreport(study: Misreport) -> Report:
+    tables = study.bidders, study.schemes, study.across_rounds
+    return misreport.report_on(study.summary, *tables, study.best_responses, study.utility_curves)
+
+
+REPORTS: dict[type, Callable[[Any], Report]] = {
+    Overview: run.report_on,
+    Misreport: _on_misreport,
+    Sweep: lambda result: sweep.report_on(result, [], ""),
+    Cleared: lambda result: clear.report_on(result.summary),
+    Fitted: lambda result: fit.report_on(result.summary, result.recovered),
+    ResultTable: _as_saved,
+}
+
+
+def report_of(result: Any) -> Report:
+    return next(make for kind, make in REPORTS.items() if isinstance(result, kind))(result)
