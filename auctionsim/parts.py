@@ -3,6 +3,7 @@
 import difflib
 from typing import Any, ClassVar
 
+from .display import as_made
 from .errors import AuctionError, located, suggest
 from .plugins import checked_parameters, is_built_in, parameters_of
 
@@ -27,6 +28,10 @@ class Part:
         if cls._built_in:
             cls._keys = frozenset(parameters_of(cls))
             cls._keys_of_all.update(cls._keys)
+
+    def __repr__(self) -> str:
+        kind = next(cls for cls in type(self).__mro__ if Part in cls.__bases__)
+        return f"<{kind.__name__} {as_made(self)}>"
 
     def __setattr__(self, name: str, value: Any) -> None:
         if self._built_in and not name.startswith("_"):

@@ -35,7 +35,8 @@ class ClassName(str):
 
     @classmethod
     def of(cls, named: type) -> "ClassName":
-        name = cls(f"{split_name(named.__module__)[1]}:{named.__qualname__}")
+        address = f"{split_name(named.__module__)[1]}:{named.__qualname__}"
+        name = cls(getattr(named, "name", address) if is_built_in(named) else address)
         name.cls = named
         return name
 

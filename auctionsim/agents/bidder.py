@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import Any, NoReturn
 
+from ..display import as_made
 from ..errors import AuctionError, shown
 from ..strategies import Strategy
 from .base import Participant, saleroom_of
@@ -133,11 +134,11 @@ class Bidder(Participant):
 
     @property
     def strategy(self) -> Strategy:
-        """Assign a strategy, or its name, to change how it bids."""
+        """Assign a strategy, its name or its class, to change how it bids."""
         return self._place.strategy
 
     @strategy.setter
-    def strategy(self, strategy: Strategy | str) -> None:
+    def strategy(self, strategy: Strategy | type[Strategy] | str) -> None:
         self._admissions.instruct(self._place, strategy)
 
     @property
@@ -152,6 +153,17 @@ class Bidder(Participant):
                 f"bidder.max_value cannot be set to {shown(bound)}, as its law of values rests on "
                 "it; pass max_value when you make the bidder, or scale its values in form_value"
             )
+
+    def __repr__(self) -> str:
+        if not {"_place", "unique_id"} <= vars(self).keys():  # a subclass is still making it
+            return f"<{type(self).__name__}, not yet in a market>"
+        place = self._place
+        facts = [str(place.current_group()), f"max_value={place.traits.max_value:g}"]
+        if place.agent is not self:
+            facts = ["has left"]
+        elif type(self).place_bid is Bidder.place_bid:
+            facts.append(f"strategy={as_made(place.strategy)}")
+        return f"<{type(self).__name__} {self.unique_id}: {', '.join(facts)}>"
 
     def __setattr__(self, name: str, value: Any) -> None:
         if name in _HOOKS or name in _KEYS:

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from ..display import as_made
 from ..mechanisms import Mechanism
 from .base import Participant, saleroom_of
 
@@ -19,7 +20,7 @@ class Seller(Participant):
     def __init__(
         self,
         model: Any,
-        mechanism: Mechanism | str | None = None,
+        mechanism: Mechanism | type[Mechanism] | str | None = None,
         lots: np.random.Generator | None = None,
     ) -> None:
         """`lots` replaces the model's stream for settling ties."""
@@ -28,15 +29,20 @@ class Seller(Participant):
         self._policy.appoint(self, mechanism, lots)
         super().__init__(model)
 
+    def __repr__(self) -> str:
+        if "_policy" not in vars(self) or self._policy.seller is not self:
+            return f"<{type(self).__name__}, not in office>"
+        return f"<{type(self).__name__}: mechanism={as_made(self._office.rule.mechanism)}>"
+
     def step(self) -> None:
         """Called once a round, after the bidders' `step` and before the round is recorded."""
 
     @property
     def mechanism(self) -> Mechanism:
-        """The rule in force. Assign a mechanism or a name, or edit its parameters."""
+        """The rule in force. Assign a mechanism, a name or a class, or edit its parameters."""
         return self._office.rule.mechanism
 
     @mechanism.setter
-    def mechanism(self, mechanism: Mechanism | str) -> None:
+    def mechanism(self, mechanism: Mechanism | type[Mechanism] | str) -> None:
         self._policy.require_seller(self)
         self._policy.enact(mechanism)

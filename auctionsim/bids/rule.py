@@ -9,7 +9,7 @@ from ..errors import AuctionError, located
 from ..goals import Goals, Group
 from ..market import GROUPS, Market, equity_gamma
 from ..mechanisms import MECHANISMS, Mechanism, make_mechanism
-from ..plugins import checked_parameters
+from ..plugins import ClassName, checked_parameters
 from ..scenario.distributions import AnyDistribution, Uniform
 from ..scenario.overrides import overridden
 from ..scenario.schema import Choice, Equity
@@ -35,14 +35,15 @@ class Rule:
 
     def __init__(
         self,
-        mechanism: str | Mapping[str, Any],
+        mechanism: str | type[Mechanism] | Mapping[str, Any],
         gamma: float | None,
         share: float | None,
         overrides: Mapping[str, Any],
         groups: tuple[Group, ...] = (),
     ) -> None:
         table = dict(mechanism) if isinstance(mechanism, Mapping) else {"name": mechanism}
-        self._asked = table.get("name")
+        asked = table.get("name")
+        self._asked = ClassName.of(asked) if isinstance(asked, type) else asked
         with located("--set"), plain_errors():
             self._settings = _Settings(**overridden({"mechanism": table}, overrides))
         self.name = self._settings.mechanism.name

@@ -4,6 +4,7 @@ from typing import Annotated, Any, ClassVar
 
 from pydantic import Field
 
+from ..display import as_made
 from ..errors import AuctionError, shown, users_code
 from ..plugins import Registry, checked_parameters
 from .firms import OWN_NAMES, Firms
@@ -52,6 +53,9 @@ class History:
 
     def review(self, firms: Firms) -> None:
         """After the agents' `step`: set `firms.leaves` or `firms.graduates`."""
+
+    def __repr__(self) -> str:
+        return f"<History {as_made(self)}>"
 
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)

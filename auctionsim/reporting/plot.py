@@ -1,8 +1,10 @@
 """The reports' figures, from Python."""
 
+from functools import partial
 from pathlib import Path
 from typing import Any
 
+import matplotlib
 import numpy as np
 from matplotlib.figure import Figure
 
@@ -32,7 +34,9 @@ def plot(results: Displayed | Sweep | str | Path, name: str, ax: Any = None) -> 
     if ax is None:
         from matplotlib import pyplot
 
-        return figure_of(chart, pyplot.figure)
+        # This loads the backend. A notebook's changes settings, which leaving our style would undo.
+        pyplot.draw_if_interactive()
+        return _shown_once(figure_of(chart, pyplot.figure))
     axes = np.asarray(ax, dtype=object).ravel()
     figure, (rows, columns) = axes[0].figure, chart.panels
     with styled():
@@ -42,7 +46,20 @@ def plot(results: Displayed | Sweep | str | Path, name: str, ax: Any = None) -> 
         if axes.size != rows * columns:
             raise AuctionError(f"ax has {axes.size} axes; give {rows * columns} for {name}")
         chart.draw(axes[0] if axes.size == 1 else axes.reshape(rows, columns))
+    return _shown_once(figure)
+
+
+def _shown_once(figure: Figure) -> Figure:
+    """A notebook shows a cell's value, and then every open figure. So being shown closes it."""
+    if figure.canvas.manager is not None and "inline" in matplotlib.get_backend():
+        figure._repr_mimebundle_ = partial(_close, figure)  # type: ignore[attr-defined]
     return figure
+
+
+def _close(figure: Figure, **_: Any) -> None:
+    from matplotlib import pyplot
+
+    pyplot.close(figure)
 
 
 def _charts(results: Any) -> dict[str, Chart]:

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from ..errors import AuctionError, located, suggest
+from ..errors import AuctionError, located, shown, suggest
 from ..paths import user_path
 from ..storage.inputs import note_input
 from ..text import read_text
@@ -22,8 +22,8 @@ ScenarioLike = Scenario | Mapping[str, Any] | str | Path
 def load_scenario(source: ScenarioLike, overrides: Mapping[str, Any] | None = None) -> Scenario:
     """A checked scenario from a shipped name, a path, or a dictionary shaped like the file.
 
-    `overrides` replaces dotted keys, as in `{"mechanism.name": "stochastic"}`. A mechanism or
-    strategy named as `"my_module:MyClass"` is imported, which runs that module's code.
+    `overrides` replaces dotted keys, as in `{"mechanism.name": "stochastic"}`. A plug-in may be
+    given as a class. One named as `"my_module:MyClass"` is imported, which runs that module's code.
     """
     return load_setup(source, overrides).scenario
 
@@ -35,6 +35,11 @@ def load_setup(source: ScenarioLike | Setup, overrides: Mapping[str, Any] | None
     if isinstance(source, Scenario | Mapping):
         scenario = source if isinstance(source, Scenario) else Scenario(**source)
         return Setup(scenario.with_overrides(overrides) if overrides else scenario)
+    if not isinstance(source, str | os.PathLike):
+        raise AuctionError(
+            f"scenario is {shown(source)}; give a shipped name, a path or a dictionary. A class "
+            'goes inside one, as in load_scenario("baseline", {"mechanism": MyClass})'
+        )
     path = find_scenario(source)
     note_input(path)
     scenario = read_scenario(path)

@@ -7,7 +7,7 @@ from typing import Any
 
 from ..errors import AuctionError, located, shown
 from ..mechanisms import MECHANISMS
-from ..plugins import parameters_of
+from ..plugins import ClassName, parameters_of
 from .toml import parse_toml, require_manageable
 
 _NAMED = (["strategy"], ["agent"], ["seller"])
@@ -67,6 +67,8 @@ def overridden(tables: dict[str, Any], overrides: Mapping[str, Any]) -> dict[str
     for key in sorted(overrides, key=order):
         *parents, last = paths[key]
         value = _fresh(overrides[key])
+        if last == "name" and isinstance(value, type):
+            value = ClassName.of(value)
         holders: list[Any] = [tables]
         for part in parents:
             holders = [child for holder in holders for child in _enter(holder, part, key)]
@@ -102,7 +104,7 @@ def _keep_parameters_of(name: Any, table: dict[str, Any], folder: str | None) ->
     if name != table.get("name"):
         with located("mechanism", "."):
             known = parameters_of(
-                MECHANISMS.find(name if isinstance(name, str | type) else str(name), folder)
+                MECHANISMS.find(name if isinstance(name, str) else str(name), folder)
             )
         for key in set(table) - set(known):
             del table[key]

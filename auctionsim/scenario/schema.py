@@ -1,11 +1,13 @@
 """A whole scenario."""
 
+from collections import Counter
 from collections.abc import Mapping
 from functools import cached_property
 from typing import Any
 
 import tomli_w
 
+from ..display import counted
 from ..errors import located
 from ..market import Market
 from . import checks
@@ -44,6 +46,23 @@ class Scenario(Tables):
 
     # mesa.batch_run takes any iterable parameter for a list of alternatives.
     __iter__ = None  # type: ignore[assignment]
+
+    def __repr__(self) -> str:
+        rules = [self.mechanism, *(change.mechanism for change in self.changes or [])]
+        sizes = Counter[str]()
+        for block in self.bidders:
+            sizes[block.group] += block.count
+        facts = [
+            " then ".join(rule.name for rule in rules if rule),
+            counted(self.rounds, "round"),
+            *[counted(self.replications, "replication")] * (self.replications > 1),
+            f"{' + '.join(f'{size:,} {group}' for group, size in sizes.items())} bidders",
+            *(f"{key}={level:g}" for key, level in (plain(self.equity) or {}).items()),
+            f"seed {self.seed}",
+        ]
+        return f"<Scenario{' of a purchase' * bool(self.procurement)}: {', '.join(facts)}>"
+
+    __str__ = __repr__
 
     @cached_property
     def market(self) -> Market:

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any, NoReturn
 
 from ..agents import Bidder
+from ..display import counted
 from ..errors import AuctionError, shown
 from ..mechanisms import Mechanism
 from ..scenario.schema import Scenario
@@ -128,6 +129,14 @@ class ModelAttributes:
     def _apply_early_settings(self) -> None:
         for apply, value in vars(self).pop("_set_early", {}).items():
             apply(self, value)
+
+    def __repr__(self) -> str:
+        if "saleroom" not in vars(self):
+            return f"<{type(self).__name__}, not yet made>"
+        facts = [self.mechanism.name, f"round {self.round:,} of {self._config.rounds:,}"]
+        facts += [counted(self.replications, "replication")] * (self.replications > 1)
+        facts += [counted(len(self.bidders), "bidder"), f"seed {self._config.seed}"]
+        return f"<{type(self).__name__}: {', '.join(facts)}>"
 
     def __getattr__(self, name: str) -> Any:
         if name.startswith("_") or "saleroom" not in vars(self):

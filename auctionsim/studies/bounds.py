@@ -5,20 +5,29 @@ from typing import Any
 import numpy as np
 
 from ..errors import AuctionError
-from ..market import Market
+from ..market import GROUPS, Market
 from ..mechanisms import Mechanism
 from ..mechanisms.minimax import Minimax
 from ..mechanisms.regret_bounds import regret_bounds
 from ..mechanisms.table_rule import TableRule
 from ..plugins import is_built_in
+from ..scenario.loading import load_setup
 from .incentives.worst_regret import MOST_BIDDERS, RegretSearch, WorstCase, declared_guarantee
 
 #: The pairs (minority_max, majority_max) in the paper's figure of the factor.
 SUPPORT_PAIRS = ((0.6, 1.0), (0.8, 1.0), (1.0, 1.0), (1.0, 0.8), (1.0, 0.6))
 
 
-def worst_case_regret(mechanism: Mechanism) -> WorstCase:
-    """The largest regret found when everybody takes part and bids its value."""
+def worst_case_regret(mechanism: Mechanism | type[Mechanism] | str) -> WorstCase:
+    """The largest regret found when everybody takes part and bids its value.
+
+    A name or a class is made as by `auctionsim bounds --mechanism`: for one bidder a group, with
+    values up to 1, uniform priors and gamma 0.25. For another market, use `make_mechanism`.
+    """
+    if not isinstance(mechanism, Mechanism):
+        bidders = [{"group": group} for group in GROUPS]
+        keys = {"equity": {"gamma": 0.25}, "mechanism": mechanism, "bidders": bidders}
+        mechanism = load_setup(keys).mechanism()
     market = mechanism.market
     if market.n_bidders > MOST_BIDDERS:
         raise AuctionError(

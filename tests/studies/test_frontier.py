@@ -28,6 +28,9 @@ def test_it_runs_from_minimax_to_stochastic_and_agrees_with_the_reference(cli):
 
     labels = {text.get_text() for text in au.plot("out", "frontier").axes[0].texts}
     assert {"minimax", "stochastic", "regret, the paper's rule", "robust,\ndefault cap"} < labels
+    copy = au.load_result("out").save("copy")
+    for name in ("frontier.csv", "scenario.toml", "summary.json"):
+        assert (copy / name).read_bytes() == Path("out", name).read_bytes()
     Path("out/frontier.png").unlink()
     assert cli("report", "out").out == said
     assert Path("out/frontier.png").exists()
