@@ -99,6 +99,12 @@ class Market:
         vars(market)["spare"] = tuple(spare)
         return market
 
+    def with_seats(self, count: int) -> "Market":
+        """This market with so many bidders in each group, all with the group's largest bound."""
+        # A group with no bidder of its own gets seats too, so they must not widen any range.
+        tops = [max(each, default=min(self.max_values)) for each in self.bounds]
+        return self.like([[top] * count for top in tops])
+
     def stated(self, by_column: Sequence[Any]) -> list[list[Any]]:
         """By group, the entries of the columns that are not `spare`."""
         spare, edges = set(self.spare), pairwise(self.edges.tolist())

@@ -43,6 +43,7 @@ def read_columns(file: BidFile, groups: GroupUse) -> BidSheet:
         ]
         for role, holds in _HOLDS.items()
     } | {"scale": [file.scale] if file.scale else []}
+    wanted |= {role: [column] for role, column in file.facts.items()}
     everything = [column for columns in wanted.values() for column in columns]
     table = open_table(file.source, everything, file.reading)
     claimed = {at for column in everything if (at := table.named(column.name)) is not None}
@@ -50,7 +51,8 @@ def read_columns(file: BidFile, groups: GroupUse) -> BidSheet:
 
     found: dict[str, list[int]] = {"bid": bid_columns[:1]}
     is_wide = len(bid_columns) > 1
-    for role in ("auction", "scale") if is_wide else ("group", "auction", "bidder", "scale"):
+    of_auctions = "scale", *file.facts
+    for role in (*(("auction",) if is_wide else ("group", "auction", "bidder")), *of_auctions):
         found[role] = _positions(table, wanted[role], claimed | {*bid_columns}, file, groups)
     if twice := [role for role in found if role != "bid" and {*found[role]} & {*bid_columns}]:
         raise AuctionError(
@@ -58,7 +60,7 @@ def read_columns(file: BidFile, groups: GroupUse) -> BidSheet:
         )
     keys = {key: [f"{key} {at}" for at in found.get(key, [])] for key in ("auction", "bidder")}
     roles = {f"{key} {at}": at for key in keys for at in found.get(key, [])}
-    roles |= {role: found[role][0] for role in ("bid", "group", "scale") if found.get(role)}
+    roles |= {role: found[role][0] for role in ("bid", "group", *of_auctions) if found.get(role)}
     free = [at for at in range(len(table.header)) if at not in {*roles.values(), *bid_columns}]
     currencies = {f"currency {at}": at for at in currency.columns(table, free, bid_columns)}
     roles |= currencies | _quantity(table, free)

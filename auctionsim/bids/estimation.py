@@ -10,9 +10,11 @@ from ..arrays import Bools, Floats, Ints
 from ..errors import AuctionError
 from ..mechanisms.policies import TIE_TOLERANCE
 from ..scenario.schema import MAX_BIDDERS
+from .classes import classes_of
+from .common_factor import Common, common_factor
 from .participation import Participation, fit_participation
-from .reading import Bids
 from .recovery import with_known_rivals, with_unknown_rivals
+from .sample import Sample
 
 #: The part of a group's recovered values, at each end, that is pulled in.
 TRIM = 0.01
@@ -32,75 +34,88 @@ class PastRule:
 
 @dataclass(frozen=True)
 class Estimates:
-    """Arrays have an entry a bid, and amounts are multiples of the scale."""
-
-    #: Both groups, or "all" for a file that names none.
-    names: tuple[str, ...]
-    group: Ints
+    #: By bid, in multiples of the size and of any common factor.
     bid: Floats
     #: NaN where the bid says nothing about it.
     value: Floats
     #: used, trimmed, outlier, no_rival or repeat.
     status: np.ndarray
-    #: The number of bidders, with a row an auction and a column a group.
-    present: Ints
-    participation: list[Participation]
+    #: Each auction's class; and by class, each group's bidders.
+    classes: Ints
+    participation: list[list[Participation]]
+    common: Common | None
+    #: Whether auctions are told apart by their size.
+    by_size: bool
     cells: list[dict[str, int]]
 
 
-def estimate(bids: Bids, rule: PastRule) -> Estimates:
-    group, names = bids.groups
-    bid = bids.amount if bids.scale is None else bids.amount / bids.scale[bids.auction]
-    present = np.zeros((len(bids.auction_names), len(names)), np.intp)
-    np.add.at(present, (bids.auction, group), bids.counted)
+def estimate(sample: Sample, rule: PastRule, with_common_factor: bool) -> Estimates:
+    group, names, present, potential = sample.group, sample.names, sample.present, sample.potential
     first_price = rule.format == "first_price"
 
-    status = np.full(len(bid), "used", dtype=object)
-    if first_price and rule.rivals_known:
-        status[present.sum(axis=1)[bids.auction] == 1] = "no_rival"
-    status[_outliers(bid, rule.procurement)] = "outlier"
-    status[~bids.counted] = "repeat"
+    status = np.full(len(group), "used", dtype=object)
+    if first_price and (met := present if rule.rivals_known else potential) is not None:
+        status[met.sum(axis=1)[sample.auction] == 1] = "no_rival"
+    status[_outliers(sample.bid, rule.procurement)] = "outlier"
+    status[~sample.counted] = "repeat"
     used = status == "used"
-    _require_enough(bids, names, group, used, bid)
+    _require_enough(sample, used)
 
-    weight = _weights(bids, rule)
-    score, value = weight * bid, np.where(used, bid, np.nan)
-    participation = fit_participation(present)
-    if (bidders := sum(each.bidders for each in participation)) > MAX_BIDDERS:
+    by_size = with_common_factor or potential is not None or bool(sample.covariates.shape[1])
+    classes = classes_of(sample, used, by_size)
+    participation = [
+        fit_participation(present[own], None if potential is None else potential[own])
+        for own in (classes == at for at in range(classes.max() + 1))
+    ]
+    counts, chances = np.moveaxis(np.array(participation), 2, 0)
+    if (bidders := int(counts.max(axis=0).sum())) > MAX_BIDDERS:
         raise AuctionError(
-            f"{bids.sheet.source} has auctions of {bidders:,} bidders, and a scenario holds at "
+            f"{sample.source} has auctions of {bidders:,} bidders, and a scenario holds at "
             f"most {MAX_BIDDERS:,}; if they are several auctions, name the column with "
             "--auction-column"
         )
+    known = first_price and rule.rivals_known
+    common, bid = common_factor(sample, used, classes, known, with_common_factor), sample.bid
+    if common:
+        bid = bid / np.exp(common.explained + common.drawn)[sample.auction]
+
+    weight = _weights(sample, rule)
+    score, value = weight * bid, np.where(used, bid, np.nan)
     cells: list[dict[str, int]] = []
     if first_price:
-        scores, cells = (
-            with_known_rivals(score[used], group[used], present[bids.auction[used]])
+        auction = sample.auction[used]
+        found, cells = (
+            with_known_rivals(score[used], group[used], present[auction])
             if rule.rivals_known
-            else with_unknown_rivals(score[used], group[used], participation)
+            else with_unknown_rivals(
+                score[used], group[used], counts[classes[auction]], chances[classes[auction]]
+            )
         )
-        value[used] = scores / weight[used]
+        value[used] = found / weight[used]
         for each, name in enumerate(names):
             rows = np.flatnonzero(used & (group == each))
-            kept = _trimmed(value[rows], f"{bids.sheet.source}: no {name} bid")
+            kept = _trimmed(value[rows], f"{sample.source}: no {name} bid")
             status[rows[kept != value[rows]]] = "trimmed"
             value[rows] = kept
-    return Estimates(names, group, bid, value, status, present, participation, cells)
+    return Estimates(bid, value, status, classes, participation, common, by_size, cells)
 
 
-def winners(bids: Bids, rule: PastRule) -> Ints:
+def winners(sample: Sample, rule: PastRule) -> Ints:
     """The bid that wins each auction under the file's own rule."""
-    score = _weights(bids, rule) * bids.amount
+    score = scores(sample, rule)
     # The minority wins a tie, however the preference rounds.
-    score = score + TIE_TOLERANCE * np.abs(score) * (bids.groups[0] == 0)
-    return (
-        pd.Series(np.where(bids.counted, score, -np.inf)).groupby(bids.auction).idxmax().to_numpy()
-    )
+    score = score + TIE_TOLERANCE * np.abs(score) * (sample.group == 0)
+    counted = pd.Series(np.where(sample.counted, score, -np.inf))
+    return counted.groupby(sample.auction).idxmax().to_numpy()
 
 
-def _weights(bids: Bids, rule: PastRule) -> Floats:
-    """What makes each bid a score, of which the highest wins."""
-    favour = np.where(bids.groups[0] == 0, 1 + rule.preference, 1.0)
+def scores(sample: Sample, rule: PastRule) -> Floats:
+    """The highest wins."""
+    return _weights(sample, rule) * sample.bid
+
+
+def _weights(sample: Sample, rule: PastRule) -> Floats:
+    favour = np.where(sample.group == 0, 1 + rule.preference, 1.0)
     return -1 / favour if rule.procurement else favour
 
 
@@ -117,19 +132,17 @@ def _outliers(bid: Floats, procurement: bool) -> Bools:
     return high | (bid < min(lower / reach, median / 3)) if procurement else high
 
 
-def _require_enough(
-    bids: Bids, names: tuple[str, ...], group: Ints, used: Bools, bid: Floats
-) -> None:
-    for each, name in enumerate(names):
-        own, whose = group == each, "" if name == "all" else f" {name}"
+def _require_enough(sample: Sample, used: Bools) -> None:
+    for each, name in enumerate(sample.names):
+        own, whose = sample.group == each, "" if name == "all" else f" {name}"
         if (usable := int((own & used).sum())) < _FEWEST_BIDS:
             raise AuctionError(
-                f"{bids.sheet.source} has {usable} usable{whose} bids of {own.sum():,} (repeats, "
+                f"{sample.source} has {usable} usable{whose} bids of {own.sum():,} (repeats, "
                 f"outliers and first-price bids without a rival are not); give at least "
                 f"{_FEWEST_BIDS}, and check the column options"
             )
-        if not bid[own & used].any():
-            raise AuctionError(f"{bids.sheet.source}: every{whose} bid is 0; check --bid-column")
+        if not sample.bid[own & used].any():
+            raise AuctionError(f"{sample.source}: every{whose} bid is 0; check --bid-column")
 
 
 def _trimmed(values: Floats, subject: str) -> Floats:

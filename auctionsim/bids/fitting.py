@@ -2,7 +2,8 @@
 
 import math
 import tomllib
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any, Literal, Unpack
 
@@ -10,31 +11,32 @@ import numpy as np
 import pandas as pd
 
 from ..errors import AuctionError, located, shown
-from ..market import GROUPS, equity_gamma
+from ..market import equity_gamma
 from ..scenario.loading import load_setup
 from ..sheets import Column
 from ..storage.folder import stamped
+from .auction_facts import fact_columns
+from .calibration import fit_market
 from .doubts import doubts
-from .estimation import Estimates, PastRule, estimate, winners
+from .estimation import PastRule, winners
 from .fit_checks import as_in_file, as_simulated, within_auction_correlation
-from .fitted_scenario import Band, Block, bands_of, scenario_text
-from .options import BidFile, FileOptions, require_numbers, require_positive, require_purchase
-from .participation import Participation
+from .fitted_scenario import Block, digest_of
+from .market_fit import Draft, Wishes
+from .options import (
+    BidFile,
+    FileOptions,
+    Names,
+    require_numbers,
+    require_positive,
+    require_purchase,
+)
+from .participation import chance_of_a_bid
 from .reading import Bids, read_bids
 from .recovery import THIN
 from .results import Fitted, about_file, origin, warn
+from .sample import Sample, potential_column
 
 _STATUSES = ("used", "trimmed", "outlier", "no_rival", "repeat")
-
-
-@dataclass(frozen=True)
-class Wishes:
-    """What the scenario needs and the bids cannot say. Amounts are multiples of the scale."""
-
-    gamma: float | None = None
-    share: float | None = None
-    ceiling: float | None = None
-    floor: float | None = None
 
 
 def fit(
@@ -42,8 +44,13 @@ def fit(
     auction_format: Literal["first_price", "truthful"],
     *,
     preference: float = 0.0,
-    rivals: Literal["known", "unknown"] = "known",
+    rivals: Literal["known", "unknown"] | None = None,
     scale_column: str | None = None,
+    potential_column: Mapping[str, str] | Names = None,
+    covariate_column: Names = None,
+    common_factor: bool = True,
+    signal: float | None = None,
+    entry_spread: float | None = None,
     ceiling: float | None = None,
     floor: float | None = None,
     gamma: float | None = None,
@@ -53,24 +60,29 @@ def fit(
     """Make a scenario from real bids, from a file or a DataFrame.
 
     `auction_format` is "first_price" if winners paid their own bid, and "truthful" if bids are
-    values. The keywords are the options of `auctionsim fit`, written as for `clear`. The result
-    has `scenario`, `recovered`, `summary` and `save`, and `plot` takes it.
+    values. The keywords are the options of `auctionsim fit`, written as for `clear`, such as
+    `potential_column={"minority": "small_holders", "majority": "large_holders"}`. The result has
+    `scenario`, `recovered`, `auctions`, `summary` and `save`; `compare` and `plot` take it.
     """
+    facts = fact_columns(potential_column, covariate_column)
+    with_entry = any(role.startswith("potential") for role in facts)
+    rivals = ("unknown" if with_entry else "known") if rivals is None else rivals
     _require_choice("--auction-format", auction_format, ("first_price", "truthful"))
     _require_choice("--rivals", rivals, ("known", "unknown"))
     scale = Column(str(scale_column), "--scale-column", "amounts") if scale_column else None
-    file, wishes = BidFile.of(bids, options, scale), Wishes(gamma, share, ceiling, floor)
+    file = replace(BidFile.of(bids, options, scale), facts=facts)
+    wishes = Wishes(gamma, share, ceiling, floor, bool(common_factor), signal, entry_spread)
     rule = PastRule(file.procurement, auction_format, preference or 0.0, rivals == "known")
-    _check_options(rule, wishes)
+    _check_options(rule, wishes, with_entry)
 
     def read(file: BidFile) -> Bids:
         return read_bids(file, "needed" if rule.preference else "used")
 
     def total(bids: Bids) -> float:
-        return bids.amount[winners(bids, rule)].sum()
+        return bids.amount[winners(_sample(bids), rule)].sum()
 
     offers = read(file)
-    won = np.isin(np.arange(len(offers.amount)), winners(offers, rule))
+    won = np.isin(np.arange(len(offers.amount)), winners(_sample(offers), rule))
     measure = "the sum of the winning bids"
     found = doubts(file, offers, won, measure, total(offers), lambda other: total(read(other)))
     try:
@@ -81,19 +93,23 @@ def fit(
     return result
 
 
+def _sample(bids: Bids) -> Sample:
+    (group, names), sizes = bids.groups, {} if bids.scale is None else {"size": bids.scale}
+    auctions = pd.DataFrame(sizes | bids.facts, range(len(bids.auction_names)))
+    whole = {name: int for name in map(potential_column, names) if name in auctions}
+    bid = bids.amount if bids.scale is None else bids.amount / bids.scale[bids.auction]
+    source = bids.sheet.source
+    return Sample(source, names, bids.auction, group, bid, bids.counted, auctions.astype(whole))
+
+
 def _fitted(file: BidFile, bids: Bids, rule: PastRule, wishes: Wishes, doubts: list[str]) -> Fitted:
-    found = estimate(bids, rule)
-    first_price = rule.format == "first_price"
-    if not (first_price or rule.rivals_known):
+    sample = _sample(bids)
+    if rule.format != "first_price" and not rule.rivals_known and sample.potential is None:
         bids.notes.append("--rivals makes no difference to truthful bids.")
-    populations = [_population(found, each, wishes) for each in range(len(found.names))]
-    tables = {"equity": _equity(bids, wishes), "mechanism": _mechanism(rule)}
-    if rule.procurement:
-        tables = {"procurement": _range(found, populations, wishes), **tables}
-    blocks = populations if len(populations) == 2 else _split(populations[0], tables["equity"])
+    draft = fit_market(sample, rule, _with_equity(bids, wishes))
     scale = bids.sheet.heading("scale") if file.scale else None
     description = f"Fitted to {file.name}" + (f", in multiples of {scale}" if scale else "")
-    text = scenario_text(description, tables, blocks)
+    text, found, common = draft.text(description), draft.found, draft.common()
     with located(f"the scenario fitted to {bids.sheet.source}"):
         setup = load_setup(tomllib.loads(text))
 
@@ -102,31 +118,39 @@ def _fitted(file: BidFile, bids: Bids, rule: PastRule, wishes: Wishes, doubts: l
             "line": bids.lines,
             "auction": bids.auction_names[bids.auction],
             "bidder": bids.bidder_names,
-            "group": pd.Categorical.from_codes(found.group, found.names),
-            "rivals": found.present.sum(axis=1)[bids.auction] - 1,
-            "bid": found.bid,
-            "cost" if rule.procurement else "value": found.value,
+            "group": pd.Categorical.from_codes(sample.group, sample.names),
+            "rivals": sample.present.sum(axis=1)[bids.auction] - 1,
+            "bid": sample.bid,
+            "cost" if rule.procurement else "value": draft.value * common[bids.auction],
+            **({"common": common[bids.auction]} if found.common else {}),
             "status": pd.Categorical(found.status, _STATUSES),
         }
     )
+    auctions = sample.auctions.assign(auction_class=found.classes + 1)
+    auctions.insert(0, "auction", bids.auction_names)
+    groups = {each.group: _group(draft, at, each) for at, each in enumerate(draft.populations())}
     summary = about_file(file, bids, doubts) | {
         "auction_format": rule.format,
         "preference": rule.preference,
         "rivals_known": rule.rivals_known,
         "scale": scale,
         "thin_below": THIN,
-        "range": tables.get("procurement"),
-        "above_ceiling": (found.value > (wishes.ceiling or math.inf)).sum(),
-        "below_floor": (found.value < (wishes.floor or 0.0)).sum(),
-        "groups": {block.group: _group(found, at, block) for at, block in enumerate(populations)},
-        "within_auction_correlation": within_auction_correlation(bids, found),
-        "in_file": as_in_file(bids, found, winners(bids, rule), first_price),
-        "simulated": as_simulated(setup),
+        "range": draft.limits() if rule.procurement else None,
+        "above_ceiling": (draft.value > (wishes.ceiling or math.inf)).sum(),
+        "below_floor": (draft.value < (wishes.floor or 0.0)).sum(),
+        "groups": groups,
+        **_structure(draft),
+        "within_auction_correlation": within_auction_correlation(sample, found),
+        "in_file": as_in_file(sample, found, rule),
+        "simulated": as_simulated(setup, sample, rule),
+        "wishes": asdict(draft.wishes),
+        "digest": digest_of(tomllib.loads(text)),
     }
     return Fitted(
         scenario=setup.scenario,
         scenario_text=text,
         recovered=recovered,
+        auctions=auctions,
         summary=stamped("fit", summary),
         **origin(file, bids),
     )
@@ -137,9 +161,10 @@ def _require_choice(option: str, value: object, choices: tuple[str, str]) -> Non
         raise AuctionError(f"{option} is {shown(value)}; give {' or '.join(choices)}")
 
 
-def _check_options(rule: PastRule, wishes: Wishes) -> None:
+def _check_options(rule: PastRule, wishes: Wishes, with_entry: bool) -> None:
     require_numbers(
         {"--preference": rule.preference, "--ceiling": wishes.ceiling, "--floor": wishes.floor}
+        | {"--signal": wishes.signal, "--entry-spread": wishes.entry_spread}
     )
     if not 0 <= rule.preference < 1:
         raise AuctionError(
@@ -152,70 +177,63 @@ def _check_options(rule: PastRule, wishes: Wishes) -> None:
     require_purchase(rule.procurement, {"--ceiling": wishes.ceiling, "--floor": wishes.floor})
     if not 0 <= (wishes.floor or 0) < (wishes.ceiling or math.inf):
         raise AuctionError(f"--floor is {wishes.floor}; give at least 0 and less than the ceiling")
-
-
-def _population(found: Estimates, each: int, wishes: Wishes) -> Block:
-    """A firm whose cost is above the ceiling stays away, and one below the floor is at it."""
-    name, (bidders, chance) = found.names[each], found.participation[each]
-    sample = found.value[(found.group == each) & ~np.isnan(found.value)]
-    floor, ceiling = wishes.floor or 0.0, wishes.ceiling or math.inf
-    eligible = sample[sample <= ceiling]
-    if not len(eligible) or floor > eligible.max():
-        option = f"--floor is {floor}" if len(eligible) else f"--ceiling is {ceiling}"
+    if (signal := wishes.signal) is not None and not 0 <= signal < 1:
         raise AuctionError(
-            f"{option}, but the costs of group {name!r} run from {sample.min():.6g} to "
-            f"{sample.max():.6g}; give it in the same unit, which --scale-column sets"
+            f"--signal is {signal}; give 0 to below 1. At 1 the file would say nothing of the "
+            "firms that stayed out"
         )
-    bands = [
-        Band(min(max(low, floor), ceiling), min(max(high, floor), ceiling), percent)
-        for low, high, percent in bands_of(np.maximum(eligible, floor))
-    ]
-    return Block(name, Participation(bidders, chance * len(eligible) / len(sample)), bands)
+    if (spread := wishes.entry_spread) is not None and not 0.01 <= spread <= 5:
+        raise AuctionError(f"--entry-spread is {spread}; give 0.01 to 5, such as 1")
+    for option, value in (("--signal", signal), ("--entry-spread", spread)):
+        if value is not None and not with_entry:
+            raise AuctionError(
+                f"{option} {value} is about entry; add --potential-column, or drop it"
+            )
 
 
-def _range(found: Estimates, populations: list[Block], wishes: Wishes) -> dict[str, float]:
-    """Unless told otherwise, just wide enough for every cost and for 99% of the bids."""
-    usual = np.quantile(found.bid[found.status != "outlier"], 0.99)
-    highest = max(float(f"{usual:.4g}"), *(block.bands[-1].high for block in populations))
-    lowest = min(block.bands[0].low for block in populations)
-    ceiling = wishes.ceiling or highest
-    floor = wishes.floor if wishes.floor is not None else lowest if lowest < ceiling else 0.0
-    return {"ceiling": ceiling, "floor": floor}
-
-
-def _equity(bids: Bids, wishes: Wishes) -> dict[str, Any]:
-    if wishes.gamma is not None:
-        return {"gamma": wishes.gamma}
-    if wishes.share is not None:
-        return {"share": wishes.share}
+def _with_equity(bids: Bids, wishes: Wishes) -> Wishes:
+    if wishes.gamma is not None or wishes.share is not None:
+        return wishes
     share, source = 0.5, "one half"
     if bids.minority is not None:
         share = float(np.clip(round(bids.minority[bids.counted].mean(), 2), 0.01, 0.99))
         source = f"the minority's part of the bids, {share:.0%}"
     bids.notes.append(f"No --share or --gamma was given, so the equity target is {source}.")
-    return {"share": share}
+    return replace(wishes, share=share)
 
 
-def _mechanism(rule: PastRule) -> dict[str, Any]:
-    first_price = rule.format == "first_price"
-    if not rule.preference:
-        return {"name": "first_price" if first_price else "second_price"}
-    pricing = {} if first_price else {"pricing": "second"}
-    return {"name": "bid_preference", "preference": rule.preference, **pricing}
+def _structure(draft: Draft) -> dict[str, Any]:
+    """How the auctions differ, and what was found of entry."""
+    sample, found, entry = draft.sample, draft.found, None
+    if draft.spread and sample.potential is not None:
+        stated = sample.auctions[list(map(potential_column, sample.names))].to_numpy()
+        entry = {
+            "spread": draft.spread._asdict(),
+            "signal": draft.wishes.signal or 0.0,
+            "auctions_with_more_bidders": (stated < sample.potential).any(axis=1).sum(),
+        }
+    common = found.common and {"sd": found.common.sd, "explained_sd": found.common.explained.std()}
+    return {
+        "classes": [
+            {
+                "auctions": (found.classes == at).sum(),
+                "bidders": groups,
+                "seen": chance_of_a_bid(groups),
+            }
+            for at, groups in enumerate(found.participation)
+        ],
+        "common": common,
+        "covariates": {
+            name: "number" if column.dtype.kind == "f" else "label"
+            for name, column in sample.covariates.items()
+        },
+        "entry": entry,
+        "matched": draft.matched,
+    }
 
 
-def _split(population: Block, equity: dict[str, Any]) -> list[Block]:
-    """One population as two groups that differ only in size, which follows the equity level."""
-    gamma, (bidders, chance) = equity_gamma(**equity), population.participation
-    minority = min(max(round(bidders * gamma / (1 + gamma)), 1), bidders - 1)
-    return [
-        Block(group, Participation(count, chance), population.bands)
-        for group, count in zip(GROUPS, (minority, bidders - minority), strict=True)
-    ]
-
-
-def _group(found: Estimates, each: int, block: Block) -> dict[str, Any]:
-    own = found.group == each
+def _group(draft: Draft, each: int, block: Block) -> dict[str, Any]:
+    found, own = draft.found, draft.sample.group == each
     cells = [cell for cell in found.cells if cell["group"] == each and cell["bids"]]
     thin = [cell["bids"] for cell in cells if cell["bids"] < THIN]
     levels = [0.25, 0.5, 0.75]
@@ -228,8 +246,8 @@ def _group(found: Estimates, each: int, block: Block) -> dict[str, Any]:
         "bids_in_thin_cells": sum(thin),
         "bidders": block.participation.bidders,
         "participation": block.participation.chance,
-        "auctions_by_bidders": np.bincount(found.present[:, each]),
-        "bid_quartiles": np.quantile(found.bid[known], levels),
-        "quartiles": np.quantile(found.value[known], levels),
+        "auctions_by_bidders": np.bincount(draft.sample.present[:, each]),
+        "bid_quartiles": np.quantile(draft.bid[known], levels),
+        "quartiles": np.quantile(draft.value[known], levels),
         "bands": block.bands,
     }

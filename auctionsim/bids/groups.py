@@ -44,15 +44,15 @@ def group_of_rows(
     return groups, names
 
 
-def _key(label: str) -> str | bool:
+def label_key(label: str) -> str | bool:
     return FLAGS.get(folded(label), folded(label))
 
 
 def _by_given_labels(
     sheet: Sheet, file: BidFile, texts: list[str], names: tuple[str, ...]
 ) -> tuple[list[int], tuple[str, ...]]:
-    wanted = {_key(label): at for at, own in enumerate(file.labels.values()) for label in own}
-    keys, rest = list(map(_key, texts)), len(names) - 1
+    wanted = {label_key(label): at for at, own in enumerate(file.labels.values()) for label in own}
+    keys, rest = list(map(label_key, texts)), len(names) - 1
     places = [wanted.get(key, _UNCLEAR if key in _UNKNOWN else rest) for key in keys]
     if "" in keys and set(keys) <= {*wanted, ""}:
         sheet.notes.append(
@@ -62,7 +62,7 @@ def _by_given_labels(
     others = {key: text for key, text, at in zip(keys, texts, places, strict=True) if at == rest}
     only_the_opposite = set(others) <= {False, "majority"} and set(wanted) <= {True, "minority"}
     for label in (label for own in file.labels.values() for label in own):
-        if _key(label) not in keys and not (only_the_opposite or file.may_lack(label)):
+        if label_key(label) not in keys and not (only_the_opposite or file.may_lack(label)):
             raise AuctionError(
                 f"{sheet.source}: {file.label_option} is {label!r}, which {sheet.heading('group')} "
                 f"never is; {suggest(label, texts[:20])}"

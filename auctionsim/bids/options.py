@@ -57,6 +57,8 @@ class BidFile:
     named: Mapping[str, list[str]] = field(default_factory=dict)
     #: A column with one positive amount for each auction, such as the engineer's estimate.
     scale: Column | None = None
+    #: By role, further columns that have one entry for each auction.
+    facts: Mapping[str, Column] = field(default_factory=dict)
     minority_labels: list[str] = field(default_factory=list)
     #: In place of those, the labels that have a goal each.
     goals: tuple[Group, ...] = ()
@@ -79,7 +81,7 @@ class BidFile:
         if (repeats := options.get("repeats")) not in (None, "best", "sum"):
             raise AuctionError(f"--repeats is {shown(repeats)}; give best or sum")
         roles = "bid", "group", "auction", "bidder"
-        named = {role: _texts(options.get(f"{role}_column")) for role in roles}
+        named = {role: texts_of(options.get(f"{role}_column")) for role in roles}
         if len(named["group"]) > 1:
             raise AuctionError(f"--group-column is {shown(named['group'])}; give one column")
         hints = (options.get(key) for key in ("decimal", "encoding", "sheet"))
@@ -88,7 +90,7 @@ class BidFile:
             procurement=bool(options.get("procurement")),
             named={role: names for role, names in named.items() if any(names)},
             scale=scale,
-            minority_labels=_texts(options.get("minority_label")),
+            minority_labels=texts_of(options.get("minority_label")),
             repeats=repeats,
             conditions=[
                 *_conditions("--only", options.get("only")),
@@ -118,7 +120,7 @@ class BidFile:
         return self.source.name if isinstance(self.source, Path) else "a DataFrame"
 
 
-def _texts(given: Any) -> list[str]:
+def texts_of(given: Any) -> list[str]:
     several = isinstance(given, Iterable) and not isinstance(given, str | bytes)
     texts = map(cell_text, given if several else [] if given is None else [given])
     return list({folded(text): str(text) for text in texts}.values())
@@ -127,11 +129,11 @@ def _texts(given: Any) -> list[str]:
 def _conditions(option: str, given: Any) -> list[Condition]:
     if isinstance(given, Mapping):
         given = {name: [None] if values is None else values for name, values in given.items()}
-        if empty := [name for name, values in given.items() if not _texts(values)]:
+        if empty := [name for name, values in given.items() if not texts_of(values)]:
             raise AuctionError(f"{option} has no value for {shown(empty[0])}; give at least one")
-        return [Condition(option, str(c), value) for c in given for value in _texts(given[c])]
+        return [Condition(option, str(c), value) for c in given for value in texts_of(given[c])]
     conditions = []
-    for text in _texts(given):
+    for text in texts_of(given):
         column, equals, value = text.partition("=")
         if not (equals and column.strip()):
             raise AuctionError(f"{option} is {text!r}; give COLUMN=VALUE, such as status=valid")

@@ -10,6 +10,7 @@ from ..errors import AuctionError
 from ..market import GROUPS, MONEY_RANGE
 from ..sheets import Sheet, parse_numbers
 from . import repeats
+from .auction_facts import numeric_facts, read_facts
 from .columns import BidSheet, GroupUse, read_columns
 from .groups import group_of_rows
 from .keys import combined, first_rows, read_key
@@ -30,6 +31,8 @@ class Bids:
     amount: Floats
     #: One entry an auction, or None if no such column was asked for.
     scale: Floats | None
+    #: By name, the further columns that were asked for, with one entry an auction.
+    facts: dict[str, np.ndarray]
     #: False where the same bidder has a better bid in the same auction and group.
     counted: Bools
     lines: Ints
@@ -70,7 +73,8 @@ def read_bids(file: BidFile, groups: GroupUse, max_value: float | None = None) -
             f"{sheet.source}: --repeats sum adds up each bidder's rows, but there is no column "
             "'bidder'; name it with --bidder-column"
         )
-    numbers = parse_numbers(sheet, [role for role in ("bid", "scale") if role in sheet.cells])
+    amounts = [role for role in ("bid", "scale") if role in sheet.cells]
+    numbers = parse_numbers(sheet, amounts + numeric_facts(sheet, file.facts))
     amount, scale = numbers["bid"], numbers.get("scale")
     group, group_names = _groups(columns, file, groups) or (None, GROUPS)
     auction, auction_names = read_key(sheet, "auction", columns.keys["auction"])
@@ -85,6 +89,7 @@ def read_bids(file: BidFile, groups: GroupUse, max_value: float | None = None) -
     _check_amounts(sheet, amount, max_value, "bid whose rows add up to" if summing else "bid of")
     if scale is not None:
         _check_scale(sheet, scale, auction)
+    facts = read_facts(sheet, file.facts, numbers, auction, group)
     if summing and file.skip_bad_rows:
         repeats.spoil_whole_bids(sheet, firm)
 
@@ -105,6 +110,7 @@ def read_bids(file: BidFile, groups: GroupUse, max_value: float | None = None) -
         group_names=group_names,
         amount=amount[rows],
         scale=None if scale is None else scale[rows][first_rows(places)],
+        facts={name: column[rows][first_rows(places)] for name, column in facts.items()},
         counted=repeats.best_rows(sheet, rows, firm[rows], group, merit),
         lines=sheet.lines[rows],
         bid_of_row=bid_of_row,

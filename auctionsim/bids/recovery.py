@@ -8,15 +8,13 @@ Everything here is in scores, of which the highest wins: a bid with any preferen
 with its sign changed in a purchase.
 """
 
-from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from scipy.ndimage import gaussian_filter1d
 
 from ..arrays import Floats, Ints
-from .participation import Participation
 
 #: A density needs this many bids; a cell with fewer borrows from the cells most like it.
 THIN = 40
@@ -26,8 +24,9 @@ _BINS = 4096
 class Rivals(NamedTuple):
     """The bidders of one group whom a bidder may meet, and a sample of their scores."""
 
-    number: int
-    participation: float
+    #: Each is one for all bids, or one a bid.
+    number: Any
+    participation: Any
     scores: Floats
 
 
@@ -65,15 +64,17 @@ def with_known_rivals(scores: Floats, group: Ints, present: Ints) -> Recovered:
     return Recovered(values, table)
 
 
-def with_unknown_rivals(
-    scores: Floats, group: Ints, participation: Sequence[Participation]
-) -> Recovered:
-    """For bidders who know only each rival's chance of turning up. All auctions are one cell."""
-    values, table = np.empty(len(scores)), []
-    for own in range(len(participation)):
+def with_unknown_rivals(scores: Floats, group: Ints, counts: Floats, chances: Floats) -> Recovered:
+    """For bidders who know only each rival's chance of turning up. All auctions are one cell.
+
+    `counts` and `chances` have a row a bid and a column a group.
+    """
+    values, table, groups = np.empty(len(scores)), [], range(counts.shape[1])
+    for own in groups:
+        numbers, theirs = counts[group == own], chances[group == own]
         rivals = [
-            Rivals(number - (each == own), chance, scores[group == each])
-            for each, (number, chance) in enumerate(participation)
+            Rivals(numbers[:, each] - (each == own), theirs[:, each], scores[group == each])
+            for each in groups
         ]
         values[group == own] = _values(scores[group == own], rivals)
         table.append({"group": own, "bids": int((group == own).sum()), "borrowed": 0})
@@ -92,7 +93,7 @@ def _values(scores: Floats, rivals: list[Rivals]) -> Floats:
         return scores
     hazard = np.zeros(len(scores))  # W′/W
     for number, participation, sample in rivals:
-        if number:
+        if np.any(number):
             below, density = _smoothed(sample, low, high, scores)
             beaten = 1 - participation + participation * below
             hopeless = np.full(len(scores), np.inf)

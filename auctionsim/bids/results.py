@@ -1,5 +1,6 @@
 """What `clear` and `fit` return."""
 
+import re
 import warnings
 from collections import Counter
 from collections.abc import Iterable
@@ -57,6 +58,9 @@ class Fitted(FromBids):
     scenario_text: str
     #: A row a bid, with the value or cost behind it.
     recovered: pd.DataFrame
+    #: A row an auction, with its size, potential bidders, covariates and class. Version 0.1.0
+    #: saved none.
+    auctions: pd.DataFrame | None = None
 
 
 def about_file(file: BidFile, bids: Bids, doubts: list[str]) -> dict[str, Any]:
@@ -91,9 +95,9 @@ def warn(result: FromBids) -> None:
 
 def write(result: FromBids, folder: Path, command: str = "") -> None:
     """Users' names are written so that a spreadsheet will not run them."""
-    for name in ("awards", "rounds", "recovered"):
+    for name in ("awards", "rounds", "recovered", "auctions"):
         if (table := getattr(result, name, None)) is not None:
-            names = {key: inert(table[key]) for key in ("auction", "bidder") if key in table}
+            names = {key: inert(table[key]) for key in _texts(result.summary) if key in table}
             write_table(folder, name, table.assign(**names))
     if isinstance(result, Fitted):
         (folder / "scenario.toml").write_text(result.scenario_text, encoding="utf-8")
@@ -116,15 +120,23 @@ def load_fitted(folder: Path) -> Fitted:
         scenario=read_scenario(path),
         scenario_text=read_text(path),
         recovered=_read(folder, "recovered"),
+        auctions=_read(folder, "auctions") if "digest" in read_summary(folder) else None,
         **_shared(folder),
     )
 
 
+def _texts(summary: dict[str, Any]) -> list[str]:
+    """The columns that hold users' text."""
+    covariates = summary.get("covariates", {}).items()
+    return ["auction", "bidder", *(name for name, kind in covariates if kind == "label")]
+
+
 def _read(folder: Path, name: str) -> pd.DataFrame:
-    text = "auction", "bidder", "group", "status"
+    text = "group", "status", *_texts(read_summary(folder))
     table = restored(read_table(folder, name, dict.fromkeys(text, str)), *text)
-    counts = [key for key in table if key in ("line", "rivals", "bids") or key.endswith("_bids")]
-    labels = {k: table[k].where(table[k] != "").astype("category") for k in text[2:] if k in table}
+    whole = r"line|rivals|bids|auction_class|(?!covariate ).*_(bids|potential)"
+    counts = [key for key in table if re.fullmatch(whole, key)]
+    labels = {k: table[k].where(table[k] != "").astype("category") for k in text[:2] if k in table}
     return floats_but(table, *counts).assign(**labels)
 
 

@@ -13,6 +13,7 @@ from ..plugins import is_built_in, parameters_of
 from ..values.laws import Law
 from .awards import Awards, Outcome, awards_in, outcome_of
 from .base import AwardingRule, Mechanism
+from .notices import NoticedRule
 from .refitting import refit
 from .resuming import same
 from .standard import BestBidWins
@@ -34,6 +35,7 @@ class InForce:
         self._may_draw_lots = (
             isinstance(mechanism, BestBidWins) and type(mechanism).clear is BestBidWins.clear
         )
+        self.may_read_notices = isinstance(mechanism, NoticedRule)
         self._each = [mechanism]
         self._containers: dict[str, object] = {}
         vars(mechanism).pop("_copies", None)
@@ -63,8 +65,10 @@ class InForce:
             return mechanism._awards(bids)  # type: ignore[attr-defined]
         return self.expected(bids)
 
-    def expected(self, bids: Floats) -> Awards:
-        """The awards before any lot is drawn."""
+    def expected(self, bids: Floats, clauses: Floats | None = None) -> Awards:
+        """The awards before any lot is drawn for a tie. `clauses` are a `NoticedRule`'s."""
+        if clauses is not None:
+            return self.mechanism._sell(bids, clauses)  # type: ignore[attr-defined]
         count = len(self._each)
         if count == 1:
             return self._awards(self.mechanism, bids)

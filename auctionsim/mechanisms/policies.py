@@ -1,5 +1,6 @@
 """The two rules that public agencies use to favour a group."""
 
+import copy
 from collections.abc import Mapping
 from functools import lru_cache
 from typing import Annotated, Any, Literal
@@ -13,9 +14,9 @@ from ..errors import AuctionError, located, shown
 from ..goals import Goals, is_number
 from ..market import Market
 from .awards import Awards, no_awards, put
-from .base import AwardingRule
 from .equitable import AbsentMinority
 from .lots import LotRule, Regroup, as_they_are, gather, lot_leaders
+from .notices import NoticedRule, Notices, Stage
 from .registry import register_mechanism
 
 #: Winners pay their own bid, or the least bid that would still have won.
@@ -23,9 +24,12 @@ Pricing = Literal["first", "second"]
 # A bid exactly at the edge of the preference, such as 105 against 100, is a tie on paper.
 TIE_TOLERANCE = 1e-14
 _MOST_PREFERENCE = 1e6
+#: Bidders plan for one of so many caps, from none to the largest that can bind.
+_CAP_LEVELS = 6
+_NO_CAPS = np.empty(0)
 
 
-class _Priced:
+class Priced:
     """Keeps `truthful` in step with `pricing`. On a class, it describes the default pricing."""
 
     @property
@@ -38,7 +42,7 @@ class _Priced:
 
 
 @register_mechanism("set_aside")
-class SetAside(_Priced, LotRule):
+class SetAside(Priced, LotRule):
     """Auctions each goal's lot among its members, and the rest among everyone."""
 
     truthful = price_protection = True
@@ -70,12 +74,13 @@ def _set_aside(lots: Floats, enclosing: Ints, second_price: bool, awards: Writte
 
 
 @register_mechanism("bid_preference")
-class BidPreference(_Priced, AwardingRule):
+class BidPreference(Priced, NoticedRule):
     """A preferred bid counts 1 + preference times. Equity is not assured.
 
     In a purchase a preferred cost is divided by 1 + preference. A tie goes to the larger
     preference. `preference` is one number for all who count toward a goal, or a table by group.
     A group that is not in the table has that of the nearest one round it that is, or else none.
+    No bid is favoured by more than `cap`, in money. A clause is that cap in the units of the bids.
     """
 
     _ignores_equity = True
@@ -85,12 +90,13 @@ class BidPreference(_Priced, AwardingRule):
         market: Market,
         preference: Annotated[float, Field(ge=0, le=_MOST_PREFERENCE)] | dict[str, Any] = 0.05,
         pricing: Pricing = "first",
+        cap: Annotated[float, Field(ge=0)] | None = None,
     ) -> None:
         super().__init__(market)
         with located("mechanism", "."):
             _weights(market.goals, preference)
         self.preference: Any = preference
-        self.pricing = pricing
+        self.pricing, self.cap = pricing, cap
 
     @property
     def weights(self) -> Floats:
@@ -103,10 +109,45 @@ class BidPreference(_Priced, AwardingRule):
             _weights(self.market.goals, value)
         return value
 
-    def _awards(self, bids: Floats) -> Awards:
+    def _reads_notices(self) -> bool:
+        return self.cap is not None
+
+    def _clauses(self, notices: Notices) -> Floats:
+        assert self.cap is not None
+        return self.cap / notices.scale
+
+    def _rounded(self, clauses: Floats, scales: Floats) -> Floats:
+        """The mean cap of such auctions within each step, so that a single size is exact."""
+        most = self._most_advantage()
+        usual = np.minimum(self._clauses(Notices(scales, scales, scales)), most)
+        steps, own = (
+            np.minimum(x / (most or 1) * _CAP_LEVELS, _CAP_LEVELS).astype(int)
+            for x in (usual, clauses)
+        )
+        levels = np.minimum((np.arange(_CAP_LEVELS + 1) + 0.5) / _CAP_LEVELS, 1) * most
+        for step in np.unique(steps[steps < _CAP_LEVELS]):
+            levels[step] = usual[steps == step].mean()
+        return levels[own]
+
+    def _stages(self, clause: float) -> list[Stage]:
+        capped = copy.copy(self)
+        vars(capped).update(cap=clause if clause < self._most_advantage() else None, _copies=())
+        return [Stage(np.ones(len(self.weights), bool), capped)]
+
+    def _most_advantage(self) -> float:
+        market, weight = self.market, self.weights.max()
+        return (
+            market.ceiling * (1 - 1 / weight) if market.ceiling else market.max_value * (weight - 1)
+        )
+
+    def _sell(self, bids: Floats, clauses: Floats | None) -> Awards:
         market, awards = self.market, no_awards(2, len(bids))
         top, ceiling = ranked(bids, market.edges, -np.inf), market.ceiling or 0.0
-        _prefer(top, *_weights(market.goals, self.preference), ceiling, bool(self.truthful), awards)
+        weights, caps = (
+            _weights(market.goals, self.preference),
+            _NO_CAPS if clauses is None else clauses,
+        )
+        _prefer(top, *weights, caps, ceiling, bool(self.truthful), awards)
         return awards[:1]
 
 
@@ -138,7 +179,13 @@ def _from_table(
 
 @kernel
 def _prefer(
-    top: Packed, weights: Floats, order: Ints, ceiling: float, second_price: bool, out: Written
+    top: Packed,
+    weights: Floats,
+    order: Ints,
+    caps: Floats,
+    ceiling: float,
+    second_price: bool,
+    out: Written,
 ) -> None:
     """`ceiling` is 0 in a sale. Each group in turn challenges the leader so far."""
     rows = range(top.shape[2])
@@ -155,6 +202,9 @@ def _prefer(
             own, own_weight = bid[row], weight[row]
             needs = _matching(rivals_bid, own_weight / rivals_weight, ceiling)
             rival_needs = _matching(own, rivals_weight / own_weight, ceiling)
+            if len(caps):
+                needs = _matching_capped(rivals_bid, rivals_weight, own_weight, caps[row], ceiling)
+                rival_needs = _matching_capped(own, own_weight, rivals_weight, caps[row], ceiling)
             slack = TIE_TOLERANCE * (ceiling if ceiling else abs(needs))
             holds = (own >= 0) & (own >= needs - slack)
             held, taken = max(least[row], needs), max(rivals_second, rival_needs)
@@ -165,6 +215,15 @@ def _prefer(
     for row in rows:
         price = min(least[row], bid[row]) if second_price else bid[row]
         put(out, row, 0, leader[row], 1.0 * (bid[row] >= 0), max(price, 0.0))
+
+
+@inline
+def _matching_capped(
+    rivals_bid: float, rivals_weight: float, weight: float, cap: float, ceiling: float
+) -> float:
+    """By way of the bid without a preference that ties with both."""
+    plain = min(_matching(rivals_bid, 1 / rivals_weight, ceiling), rivals_bid + cap)
+    return max(_matching(plain, weight, ceiling), plain - cap)
 
 
 @inline

@@ -95,6 +95,13 @@ def check_block(tables: Tables, block: Bidders) -> None:
         for key, remedy in wrong.items():
             if (value := getattr(section, key, None)) is not None:
                 raise AuctionError(f"{place}{key} is {shown(plain(value))}; {remedy}")
+    if "risk_aversion" in block.strategy.parameters and block.strategy.name == "equilibrium":
+        raise AuctionError("strategy.risk_aversion is misplaced; give it as a key of the block")
+    if block.risk_aversion and block.strategy.name != "equilibrium":
+        raise AuctionError(
+            f"risk_aversion is {block.risk_aversion:g}, but strategy {block.strategy.name!r} takes "
+            'no account of it; set strategy = "equilibrium", or remove it'
+        )
     for key, part in built_in_histories(block).items():
         with located(key, "."):
             check_history(tables, block, part)

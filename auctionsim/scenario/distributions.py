@@ -1,14 +1,17 @@
 """The distributions that a scenario can name. Parameters are in the scenario's money unit."""
 
+from collections.abc import Callable
 from typing import Annotated, Any, Literal
 
 import numpy as np
 from pydantic import BeforeValidator, Field, SerializeAsAny
 
 from ..errors import AuctionError, located, shown, suggest
+from ..goals import is_number
 from ..paths import user_path
 from ..storage.inputs import note_input
 from ..values import laws
+from ..values.amounts import AboveZero, Amounts, Mixed
 from .section import Number, Section, key_error
 
 Positive = Annotated[Number, Field(gt=0)]
@@ -23,6 +26,15 @@ class Distribution(Section):
 
         with located(f"distribution {self.distribution!r}", " "):
             return laws.as_law(self._frozen(scipy.stats, low, high), low, high)
+
+    def amounts(self, top: float) -> Amounts:
+        """The law with no upper bound. `top` only stands for a range that is not given."""
+        import scipy.stats
+
+        if type(self)._frozen is Distribution._frozen:
+            return self.law(0.0, np.inf).quantile
+        with located(f"distribution {self.distribution!r}", " "):
+            return AboveZero(self._frozen(scipy.stats, 0.0, top))
 
     def _frozen(self, stats: Any, low: float, high: float) -> Any:
         raise NotImplementedError
@@ -47,7 +59,17 @@ def _parse(source: Any) -> Any:
 AnyDistribution = Annotated[SerializeAsAny[Distribution], BeforeValidator(_parse)]
 
 
+def _parse_amount(source: Any) -> Any:
+    return _parse({"distribution": "constant", "value": source} if is_number(source) else source)
+
+
+#: A distribution, or a number for a constant.
+AnyAmount = Annotated[SerializeAsAny[Distribution], BeforeValidator(_parse_amount)]
+
+
 def _require_within(key: str, value: float, low: float, high: float) -> None:
+    if value < low and high == np.inf:
+        raise AuctionError(f"{key} is {value}; give at least {low:g}")
     if not low <= value <= high:
         raise AuctionError(
             f"{key} is {value}; give a number in the bidder's range, {low} to {high}"
@@ -69,6 +91,9 @@ class Uniform(Distribution):
         if start >= end:
             raise AuctionError(f"low is {start}; give less than high, {end}")
         return laws.Uniform(start, end)
+
+    def amounts(self, top: float) -> Amounts:
+        return self.law(0.0, top if self.high is None else np.inf).quantile
 
 
 class Beta(Distribution):
@@ -175,6 +200,12 @@ class Mixture(Distribution):
     weights: list[Positive] | None = None
 
     def law(self, low: float, high: float) -> laws.Law:
+        return laws.Mixture(*self._parts(lambda component: component.law(low, high)))
+
+    def amounts(self, top: float) -> Amounts:
+        return Mixed(*self._parts(lambda component: component.amounts(top)))
+
+    def _parts(self, make: Callable[[Distribution], Any]) -> tuple[list[Any], list[float]]:
         weights = [1.0] * len(self.components) if self.weights is None else self.weights
         if len(weights) != len(self.components):
             raise AuctionError(
@@ -184,8 +215,8 @@ class Mixture(Distribution):
         parts = []
         for index, component in enumerate(self.components):
             with located(f"components[{index}]", "."):
-                parts.append(component.law(low, high))
-        return laws.Mixture(parts, weights)
+                parts.append(make(component))
+        return parts, weights
 
 
 class Scipy(Distribution):

@@ -1,20 +1,23 @@
 """Turning a scenario's tables into laws, a mechanism and strategies."""
 
 import copy
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
 from typing import Any
 
 from ..errors import AuctionError, located, shown
 from ..histories import HISTORIES, KEYS, History, make_history
-from ..mechanisms import MECHANISMS, Mechanism
+from ..market import Market
+from ..mechanisms import MECHANISMS, Mechanism, make_mechanism
 from ..plugins import Registry, checked_parameters, is_built_in, parameters_of
 from ..strategies import STRATEGIES, Strategy, make_strategy
+from ..values.circumstances import Turnout
 from ..values.dependence import Copula
 from ..values.laws import Law
 from ..values.source import Truth, World
 from . import checks
+from .circumstances import auction_classes, entry_of, turnouts
 from .distributions import Distribution, Uniform
 from .periods import periods_of
 from .schema import Bidders, Choice, Procurement, Scenario
@@ -67,9 +70,10 @@ class Setup:
         self._laws: dict[tuple[str, float, Procurement | None], Law] = {}
         self._parts: dict[tuple[type, str], History] = {}
         self.traits: list[Traits] = []
+        classes = auction_classes(scenario)
         for index, block in enumerate(scenario.bidders):
             with located(f"bidders[{index}]", "."):
-                self.traits.append(self._traits(block))
+                self.traits.append(self._traits(block, turnouts(scenario, index)))
         #: The most columns that the mechanism can come to have.
         self.seats = checks.seats_needed(scenario, [[*each.histories] for each in self.traits])
         self.has_histories = any(each.histories for each in self.traits)
@@ -87,7 +91,7 @@ class Setup:
                 copula.require_room()
         contamination = scenario.contamination.model_dump() if scenario.contamination else {}
         truths = [self.traits[index].truth for index in self.blocks]
-        self.world = World(market, truths, copula, **contamination)
+        self.world = World(market, truths, copula, **contamination, classes=classes)
 
         #: The first is from round 1, and the others follow from the `[[changes]]`.
         self.periods = periods_of(scenario)
@@ -97,6 +101,16 @@ class Setup:
     def mechanism(self) -> Mechanism:
         """A new instance of the scenario's first mechanism."""
         return self.periods[0].mechanism(self.market, self.priors)
+
+    def planned_rules(self, market: Market, priors: Sequence[Law]) -> list[Mechanism | None]:
+        """New instances of those that entry and bids are `planned_for`."""
+        rules: list[Mechanism | None] = [None, None]
+        for at, key in enumerate(("entry", "bids")):
+            if choice := getattr(self.scenario.planned_for, key, None):
+                with located(f"planned_for.{key}"):
+                    cls = MECHANISMS.find(choice.name, self.scenario.plugin_folder)
+                    rules[at] = make_mechanism(cls, market, priors, **choice.parameters)
+        return rules
 
     def first_of(self, group: str) -> Traits:
         """The traits of a group's first block, or if it has none, of the first within it."""
@@ -112,7 +126,14 @@ class Setup:
             raise AuctionError(
                 f"{key} is {shown(keys[key])}, but belongs to a block; for one bidder leave it out"
             )
-        return self._traits(self.scenario._block_like(traits.keys, keys)) if keys else traits
+        if keys.get("entry") and not self.scenario.has_entry:
+            raise AuctionError(
+                f"entry is {shown(keys['entry'])}, but the scenario has none, and so no record of "
+                "it; give a block of the scenario an entry too"
+            )
+        if not keys:
+            return traits
+        return self._traits(self.scenario._block_like(traits.keys, keys), traits.truth.turnouts)
 
     def own_agents(self) -> dict[str, type]:
         """The subclasses of `Bidder` and `Seller`, by the key that names them."""
@@ -165,7 +186,7 @@ class Setup:
             tables.pop("plugin_folder", None)
         return Scenario(**tables)
 
-    def _traits(self, block: Bidders) -> Traits:
+    def _traits(self, block: Bidders, turnouts: tuple[Turnout, ...]) -> Traits:
         scenario, bound = self.scenario, self.scenario._bound(block)
         key = "costs" if scenario.procurement else "values"
         first = self._law(key, getattr(block, key) or Uniform(), bound)
@@ -176,7 +197,8 @@ class Setup:
         prior = self._law("prior", block.prior, bound) if block.prior else first
         with located("strategy", "."):
             strategy = STRATEGIES.find(block.strategy.name, scenario.plugin_folder)
-        truth = Truth([(1, first), *later], block.participation)
+        entry, aversion = entry_of(block, bound), block.risk_aversion or 0.0
+        truth = Truth([(1, first), *later], block.participation, entry, aversion, turnouts)
         agent = self._agent_class("agent", block.agent)
         traits = Traits(block, bound, truth, prior, strategy, agent, self._histories(block))
         traits.strategy()
@@ -244,6 +266,8 @@ _kept = lru_cache(maxsize=32)(_made)
 
 def choices(tables: dict[str, Any]) -> Iterator[tuple[dict[str, Any], Registry[Any]]]:
     """Each table of a scenario that names a class, with the registry of such classes."""
+    for choice in tables.get("planned_for", {}).values():
+        yield choice, MECHANISMS
     for holder in (tables, *tables["bidders"], *tables.get("changes", ())):
         for choice in holder.get("histories", ()):
             yield choice, HISTORIES

@@ -17,7 +17,7 @@ from ..errors import shown
 from ..histories import KEYS
 from ..market import MONEY_RANGE
 from ..plugins import ClassName
-from .distributions import AnyDistribution
+from .distributions import AnyAmount, AnyDistribution
 from .section import Number, Section, Whole, key_error
 
 FORMAT = 1
@@ -25,6 +25,7 @@ MAX_ROUNDS = 1_000_000_000
 MAX_BIDDERS = 10_000
 MAX_REPLICATIONS = 10_000
 MAX_CHANGES = 100
+MAX_CLASSES = 200
 #: Bidders times replications: the size of one round.
 MAX_SEATS = 1_000_000
 
@@ -79,6 +80,11 @@ class Change(Section):
     costs: AnyDistribution | None = None
 
 
+class CostlyEntry(Section):
+    cost: AnyAmount
+    signal: Probability = 0.0
+
+
 class Bidders(Section):
     """A number of bidders who are alike."""
 
@@ -89,7 +95,9 @@ class Bidders(Section):
     costs: AnyDistribution | None = None
     prior: AnyDistribution | None = None
     participation: Probability = 1.0
+    entry: CostlyEntry | None = None
     strategy: Choice = Choice(name="truthful")
+    risk_aversion: Annotated[Number, Field(ge=0, lt=1)] | None = None
     agent: Choice | None = None
     changes: list[Change] | None = None
     # The parameters of each built-in history, and then histories of the user's own.
@@ -113,6 +121,31 @@ class PolicyChange(Section):
     mechanism: Choice | None = None
     equity: Equity | None = None
     groups: list[NamedGroup] | None = None
+
+
+class PlannedFor(Section):
+    """The rules that firms expect, where those are not the one in force."""
+
+    entry: Choice | None = None
+    bids: Choice | None = None
+
+
+class ClassOfAuctions(Section):
+    weight: Annotated[Number, Field(gt=0)] = 1.0
+    size: AnyAmount | None = None
+    common: AnyAmount | None = None
+    # Each has an entry for every block of bidders.
+    count: list[Annotated[Whole, Field(ge=0)]] | None = None
+    participation: list[Probability] | None = None
+    entry_cost: list[Annotated[Number, Field(ge=0)]] | None = None
+
+
+class Auctions(Section):
+    size: AnyAmount | None = None
+    common: AnyAmount | None = None
+    classes: (
+        Annotated[list[ClassOfAuctions], Field(min_length=1, max_length=MAX_CLASSES)] | None
+    ) = None
 
 
 class Contamination(Section):
@@ -149,11 +182,17 @@ class Tables(Section):
     mechanism: Choice = Choice(name="regret")
     seller: Choice | None = None
     procurement: Procurement | None = None
+    planned_for: PlannedFor | None = None
     bidders: list[Bidders]
+    auctions: Auctions | None = None
     changes: Annotated[list[PolicyChange], Field(max_length=MAX_CHANGES)] | None = None
     contamination: Contamination | None = None
     correlation: Correlations | None = None
     sweep: dict[str, Any] | None = None
+
+    @property
+    def has_entry(self) -> bool:
+        return any(block.entry for block in self.bidders)
 
     @model_validator(mode="before")
     @classmethod

@@ -24,7 +24,8 @@ class Account:
         breaks = [period.first_round - 1 for period in self._periods]
         room = rooms[0]
         independent = not (setup.own_agents() or room.carries_over() or room.policy.learns)
-        make = partial(Summariser, setup.market, room.ledger.layout)
+        scale = max((float(each.scales.mean()) for each in setup.world.classes), default=1.0)
+        make = partial(Summariser, setup.market.max_value * scale, room.ledger.layout)
         self._make = partial(
             make, replications=setup.scenario.replications, independent=independent
         )
@@ -69,7 +70,8 @@ class Account:
             self._whole.summary(),
             int(market.goals.favoured[market.group_codes].sum()),
         )
-        guarantees = [None if changed else guarantee for _, guarantee in promises]
+        # A guarantee is for one scale, and regret is in money.
+        guarantees = [None if changed or scenario.auctions else each for _, each in promises]
         summary = {
             "seed": scenario.seed,
             "mechanism": str(scenario.mechanism.name),
@@ -91,6 +93,10 @@ class Account:
                 if report
             ],
         }
+        if scenario.has_entry:
+            summary["entry"] = office.plans.entry_report(
+                office.seating.world, office.rule.mechanism
+            )
         if self._spans:
             summary["periods"] = [
                 self._of_period(at, promises[at][0], guarantees[at])

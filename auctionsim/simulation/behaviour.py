@@ -44,7 +44,10 @@ def worth_following(founders: Sequence[Place], blocks: Sequence[int]) -> list[Fo
 
 
 class Behaviour:
-    """Listens to a run. Regret here is within the round: rivals' bids and the rule stay fixed."""
+    """Listens to a run. Regret here is within the round: rivals' bids and the rule stay fixed.
+
+    Where auctions differ, amounts are multiples of each one's scale.
+    """
 
     def __init__(
         self, bidders: list[Followed], market: Market, rounds: int, replications: int
@@ -76,7 +79,7 @@ class Behaviour:
             values, seats = block.values[at], np.broadcast_to(seats, len(block.values))
             if len(found) > 1:
                 values[~found.any(axis=1)] = np.nan
-            honest = if_bid(room.office.rule, block.bids, seats, values[None])
+            honest = if_bid(room.office.rule, block.bids, seats, values[None], block.clauses)
             as_played = values, block.bids[at], *part_of(block.awards, seats)
             if_honest, top = (honest.allocation[0], honest.payment[0]), bidder.max_value
             _tally(*as_played, *if_honest, bins, late, top, only or 0, sums, late_sums)

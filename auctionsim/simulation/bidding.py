@@ -13,6 +13,7 @@ from ..market import in_money
 from ..mechanisms.awards import spread
 from ..mechanisms.in_force import InForce
 from ..strategies import Feedback
+from ..strategies.equilibrium.plans import Plans
 from ..strategies.ring import Ring, collude
 from .block import Block
 from .place import Place
@@ -27,8 +28,8 @@ _ROUNDING = 1e-12
 class Bidding:
     """Serves one seating, for as long as nobody takes another strategy. Columns are places."""
 
-    def __init__(self, seating: Seating) -> None:
-        self._seating, self._market = seating, seating.market
+    def __init__(self, seating: Seating, plans: Plans) -> None:
+        self._seating, self._market, self._plans = seating, seating.market, plans
         #: Those who deal in plain numbers, one round at a time.
         self.own = [place for place in seating.present if place.own_class]
         self._strategic = [place for place in seating.present if not place.truthful]
@@ -79,7 +80,7 @@ class Bidding:
             return
         learners = [p for p in self._strategic if p.strategy.learns and p.asked and p.in_play]
         if learners:
-            what_if = WhatIf(rule, block.bids, len(learners))
+            what_if = WhatIf(rule, block, len(learners))
             values, bids = block.values.T, block.bids.T
             won = spread(block.awards, len(values))
             for place in learners:
@@ -142,8 +143,12 @@ class Bidding:
         ceiling, forming = self._market.ceiling, hook == "form_value"
         [amounts] = given.tolist()
         answers, changed = amounts if others is given else others.tolist()[0], False
+        ranges, scale = self._ranges, self._plans.scale
+        if scale != 1:  # hooks deal in money
+            ranges = [(*own[:3], own[3] * scale, own[4] * scale) for own in ranges]
+            amounts, ceiling = [each * scale for each in amounts], ceiling and ceiling * scale
         try:
-            for place, agent, index, low, high in self._ranges:
+            for place, agent, index, low, high in ranges:
                 amount = amounts[index]
                 if amount == amount and place.agent is agent:
                     if ceiling:
@@ -152,8 +157,9 @@ class Bidding:
                     if answer is not amount:
                         if type(answer) is not float or not low <= answer <= high:
                             answer = self._checked(answer, place, hook, amount, low, high)
-                        if ceiling:
-                            answer = min(ceiling - answer, place.traits.max_value)
+                        if ceiling or scale != 1:
+                            answer = (ceiling - answer if ceiling else answer) / scale
+                            answer = min(answer, place.traits.max_value)
                         answers[index], changed = answer, True
         except BaseException:
             with users_code(_method(place, hook)):
@@ -168,7 +174,7 @@ class Bidding:
         if isinstance(answer, np.ndarray) and answer.size == 1:
             answer = answer.item()
         if isinstance(answer, Real) and not isinstance(answer, bool):
-            slack = _ROUNDING * (self._market.ceiling or 0)
+            slack = _ROUNDING * (self._market.ceiling or 0) * self._plans.scale
             if answer != answer or low - slack <= float(answer) <= high + slack:
                 return min(max(float(answer), low), high)
         raise AuctionError(

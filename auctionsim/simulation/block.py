@@ -2,13 +2,30 @@
 
 from collections.abc import Iterator, Sequence
 from itertools import groupby
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats, Ints
+from ..arrays import Bools, Floats, Ints
 from ..market import Market
 from ..mechanisms.awards import Awards, Outcome, outcome_of
+
+
+class Letting(NamedTuple):
+    """What tells auctions apart, by row. A block's amounts are multiples of their `scale`."""
+
+    classes: Ints
+    size: Floats
+    common: Floats
+    #: Those of a `NoticedRule`.
+    clauses: Floats | None
+    #: By row and column: who might have bid, and where entry costs, what each has paid for it.
+    potential: Bools
+    entry_costs: Floats | None
+
+    @property
+    def scale(self) -> Floats:
+        return self.size * self.common
 
 
 class Block(NamedTuple):
@@ -28,6 +45,11 @@ class Block(NamedTuple):
     tallies: Floats | None = None
     #: And by name, their state after the round, if bidders are recorded.
     states: dict[str, Floats] | None = None
+    letting: Letting | None = None
+
+    @property
+    def clauses(self) -> Floats | None:
+        return self.letting.clauses if self.letting else None
 
     @property
     def last_round(self) -> int:
@@ -50,7 +72,12 @@ class Block(NamedTuple):
             awards=np.ascontiguousarray(self.awards[..., rows]),
             tallies=None if self.tallies is None else self.tallies[:, rows],
             states=self.states and {name: state[rows] for name, state in self.states.items()},
+            letting=self.letting and Letting(*(_rows_of(part, rows) for part in self.letting)),
         )
+
+
+def _rows_of(part: Any, rows: slice | Ints) -> Any:
+    return None if part is None else part[rows]
 
 
 def merged(blocks: Sequence[Block]) -> Iterator[Block]:
@@ -60,7 +87,8 @@ def merged(blocks: Sequence[Block]) -> Iterator[Block]:
 
 
 def _kind(block: Block) -> tuple[object, ...]:
-    return id(block.market), len(block.awards), block.tallies is None, tuple(block.states or ())
+    shape = len(block.awards), block.tallies is None, block.letting is None, block.clauses is None
+    return id(block.market), shape, tuple(block.states or ())
 
 
 def _joined(blocks: list[Block]) -> Block:
@@ -75,6 +103,10 @@ def _joined(blocks: list[Block]) -> Block:
         bids = _stacked([block.bids for block in blocks])
     awards = np.concatenate([block.awards for block in blocks], axis=2)
     joined = first._replace(numbers=numbers, values=values, bids=bids, awards=awards)
+    if first.letting:
+        parts: Any = zip(*(block.letting or () for block in blocks), strict=True)
+        whole: Any = (None if each[0] is None else np.concatenate(each) for each in parts)
+        joined = joined._replace(letting=Letting(*whole))
     if first.tallies is not None:
         joined = joined._replace(tallies=np.hstack([block.tallies for block in blocks]))  # type: ignore[misc]
     return joined._replace(

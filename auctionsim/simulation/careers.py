@@ -8,7 +8,7 @@ from ..arrays import Bools, Floats, Ints, by_column
 from ..errors import AuctionError
 from ..histories import Firms
 from . import career_loops as loops
-from .block import Block
+from .block import Block, Letting
 from .firm_table import FirmTable
 from .place import Place
 from .register import Register
@@ -59,6 +59,13 @@ class Careers:
         firms.number = numbers[lanes]
         self._entries += replications
 
+    def present(self) -> Bools:
+        """By replication and place."""
+        return self._arrays["present"].T
+
+    def graduates(self) -> Bools:
+        return self._arrays["graduated"].T > 0
+
     def attending(self, draws: Floats) -> Floats:
         """The draws of those who are in the market and do not stay out."""
         arrays = self._arrays
@@ -78,11 +85,13 @@ class Careers:
         )
         return values.T
 
-    def limited(self, bids: Floats) -> Floats:
+    def limited(self, bids: Floats, letting: Letting | None) -> Floats:
         if not self.register.has("limit"):
             return bids
         self.register.run_all("limit")
         most = self._arrays["most_bid"]
+        if letting:
+            most /= letting.scale
         return np.minimum(bids.T, np.maximum(most, 0.0, out=most)).T
 
     def seated(
@@ -102,13 +111,23 @@ class Careers:
             bids = seated[1].T if len(seated) > 1 else values
         return numbers.T, values, bids, tallies, {}
 
-    def settle(self, block: Block, seating: Seating) -> None:
+    def settle(
+        self, block: Block, seating: Seating, letting: Letting | None, mean_size: float
+    ) -> None:
+        """Histories count money as money, and work in contracts of the mean size."""
         arrays, tallies = self._arrays, block.tallies
         assert tallies is not None
         last = [arrays[name] for name in ("allocation", "payment", "utility")]
         totals = [arrays[f"total_{name}"] for name in ("allocation", "payment", "utility")]
         loops.hand_out(block.awards, seating.place_of, last[0], last[1])
-        loops.add_to_totals(self._values, seating.market.ceiling or 0.0, *last, *totals)
+        sums = np.zeros((3, *last[0].shape)) if letting else totals
+        loops.add_to_totals(self._values, seating.market.ceiling or 0.0, *last, *sums)
+        if letting:
+            last[2] -= 0.0 if letting.entry_costs is None else letting.entry_costs.T
+            units = letting.size / mean_size, letting.scale, letting.scale
+            for figure, total, unit in zip(last, totals, units, strict=True):
+                figure *= unit
+                total += figure
         loops.count(arrays["present"], arrays["rounds"])
         loops.compare_winners(
             last[0], arrays["recent_allocation"], tallies, np.empty(len(block.values))

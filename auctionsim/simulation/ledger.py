@@ -10,7 +10,7 @@ from ..errors import AuctionError
 from ..market import Market
 from .block import Block, merged
 from .layout import Layout
-from .metrics import Columns, bidder_metrics, round_metrics
+from .metrics import Columns, bidder_metrics, entry_costs, round_metrics
 from .store import ColumnStore, Shelf
 
 #: Told of every block and its round metrics, thinned out or not. It must not keep those arrays.
@@ -51,7 +51,7 @@ class Ledger:
 
     def keep_tallies(self) -> None:
         """Before the first round: let `columns` give all that listeners are told."""
-        blank = dict.fromkeys(self.layout.tallies, np.empty(0))
+        blank = dict.fromkeys(self.layout.untabled, np.empty(0))
         self._rounds = ColumnStore(blank | self.columns())
 
     def record(self, block: Block) -> None:
@@ -109,7 +109,7 @@ class Ledger:
 
     def bidder_names(self) -> list[str]:
         """The figures of the `bidders` table that the scenario provides for."""
-        return [*self.layout.of_bidders, *self._states]
+        return [*self.layout.of_bidders, *["entry_cost"] * self.layout.with_entry, *self._states]
 
     def bidder_table(self) -> pd.DataFrame:
         """A row for each bidder in the market in each round, by number."""
@@ -139,6 +139,8 @@ class Ledger:
             columns["group"] = np.tile(groups, rows)
             figures = bidder_metrics(block).reshape(5, -1)
             columns |= zip(self.layout.of_bidders, figures, strict=True)
+            if self.layout.with_entry:
+                columns["entry_cost"] = entry_costs(block).ravel()
             for name in states:
                 state = (block.states or {}).get(name, np.nan)
                 columns[name] = np.broadcast_to(state, (rows, width)).flatten()

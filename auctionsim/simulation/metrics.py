@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Floats, by_column
+from ..arrays import Floats, by_column, ratio
 from ..compiled import Packed, Written, inline, kernel
 from ..goals import is_equitable
 from ..mechanisms.awards import COLUMN, PAYMENT, SHARE, Awards
 from ..strategies.base import utility
-from .block import Block
+from .block import Block, Letting
 from .layout import Layout
 from .store import Columns as Columns
 from .store import ColumnStore, Rows
@@ -36,6 +36,10 @@ def round_metrics(block: Block, layout: Layout, into: Rows | None = None) -> Col
     )
     if market.ceiling:
         columns["spending"][:] = sum(columns[name] for name in layout.paid_out)
+    if block.letting and layout.with_entry:
+        _count_entrants(block, layout, columns)
+    if block.letting and layout.scaled:
+        _scale_up(block.letting, layout, columns)
     if layout.tallies:
         assert block.tallies is not None
         for name, tally in zip(layout.tallies, block.tallies, strict=True):
@@ -44,6 +48,36 @@ def round_metrics(block: Block, layout: Layout, into: Rows | None = None) -> Col
             else:
                 columns[name] = tally
     return columns
+
+
+def _count_entrants(block: Block, layout: Layout, columns: Columns) -> None:
+    letting, market = block.letting, block.market
+    assert letting is not None
+    assert letting.entry_costs is not None
+    for names, marks in (
+        (layout.potential, letting.potential),
+        (layout.entrants, block.values >= 0),
+    ):
+        own = [each.sum(axis=1) for each in market.by_group(marks)]
+        for name, count in zip(names, market.goals.members @ own, strict=True):
+            columns[name][:] = count
+    columns["entry_costs"][:] = sum(letting.entry_costs.T)  # in one order, whatever the rows
+    columns["welfare"] -= columns["entry_costs"]
+
+
+def _scale_up(letting: Letting, layout: Layout, columns: Columns) -> None:
+    """From multiples of each auction's scale to money."""
+    columns["size"][:], columns["common"][:], scale = letting.size, letting.common, letting.scale
+    columns["auction_class"][:] = letting.classes + 1
+    for name, (_, paid, price) in zip(layout.per_size, layout.of_groups, strict=True):
+        columns[name] = columns[paid] * letting.common
+        columns[paid] *= scale
+        columns[price] *= letting.common
+    for name in (*layout.money, "regret", "welfare", *["entry_costs"] * layout.with_entry):
+        columns[name] *= 1.0 if name == "awarded" else scale
+    columns["size_allocated"] = letting.size * sum(columns[name] for name in layout.allocated)
+    theirs, whole = (np.sum([columns[n] for n in names], axis=0) for names in layout.money_share)
+    columns["money_share"][:] = ratio(theirs, whole)
 
 
 @kernel
@@ -231,7 +265,17 @@ def bidder_metrics(block: Block) -> Floats:
     rows, seats = block.values.shape
     figures = np.empty((5, rows, seats))
     _settle(block.values, block.bids, block.awards, block.market.ceiling or 0.0, figures)
+    if letting := block.letting:
+        figures[[0, 1, 3, 4]] *= letting.scale[:, None]
+        figures[4] -= entry_costs(block)
     return figures
+
+
+def entry_costs(block: Block) -> Floats:
+    """In money, by row and seat."""
+    if not block.letting or block.letting.entry_costs is None:
+        return np.zeros(block.values.shape)
+    return block.letting.entry_costs * block.letting.scale[:, None]
 
 
 @kernel

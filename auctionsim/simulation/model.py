@@ -17,7 +17,7 @@ from .attributes import ModelAttributes
 from .batch import Batch
 from .clock import HAS_EVENTS, Clock
 from .collector import Collector, ReporterMap
-from .layout import layout_of
+from .layout import layout_for
 from .ledger import Ledger
 from .saleroom import Saleroom
 
@@ -66,7 +66,7 @@ class AuctionModel(ModelAttributes, mesa.Model):
         size, width = source.chance.replications, setup.seats
         rows = min(max(_PAGE_CELLS // width, _LEAST_PAGE_ROWS), _MOST_PAGE_CELLS // width)
         kept = config.record_every, config.rounds, record_bidders
-        layout = layout_of(setup.market, setup.has_histories)
+        layout = layout_for(config)
         ledger = Ledger(setup.market, layout, setup.states, size, *kept)
         #: For the agents' use.
         self.saleroom = room = Saleroom(setup, source, ledger, max(rows // config.replications, 1))
@@ -75,6 +75,7 @@ class AuctionModel(ModelAttributes, mesa.Model):
         room.admissions.found(self)
         room.policy.found(self)
         self._apply_early_settings()
+        room.policy.check_plans()
         if batch:
             self.step = partial(batch.step, self, self.step, self._end_batch)  # type: ignore[method-assign]
 

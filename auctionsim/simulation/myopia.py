@@ -86,7 +86,8 @@ def _tally(room: Saleroom, block: Block, seat: int, place: Place, sums: np.ndarr
         return
     most = top if place.firm is None else np.minimum(place.firm.most_bid, top)
     options = np.clip(bids + (1 - _MARGINS[:, None]) * (values - bids), 0, most)
-    earned = utility(values, *if_bid(room.office.rule, block.bids, seat, options)).T[made]
+    outcomes = if_bid(room.office.rule, block.bids, seat, options, block.clauses)
+    earned = utility(values, *outcomes).T[made]
     bins = np.minimum(values[made] / top * _VALUE_BINS, _VALUE_BINS - 1).astype(int)
     gains = earned - earned[:, :1]
     for total, part in zip(sums, (np.ones(1), earned, gains, gains**2), strict=True):

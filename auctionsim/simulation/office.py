@@ -16,6 +16,7 @@ from ..mechanisms.in_force import InForce
 from ..plugins import checked_parameters, is_built_in
 from ..scenario.setup import Setup
 from ..strategies import Seat
+from ..strategies.equilibrium.plans import Plans
 from ..values.laws import Law
 from ..values.source import ValueSource
 from ..values.streams import Purpose
@@ -45,6 +46,8 @@ class Office:
         self._maker: Maker | None = None
         self._holds = 0
         self._begun = self.in_round = False
+        self._setup = setup
+        self.plans = Plans(self._planned_rules if setup.scenario.planned_for else None)
         self.put_in_force(setup.periods[0].mechanism(seating.market, seating.priors))
 
     def require_no_round(self) -> None:
@@ -73,7 +76,7 @@ class Office:
 
     def plan(self) -> Bidding:
         seating = self.seating
-        self._bidding = self._bidding or Bidding(seating)
+        self._bidding = self._bidding or Bidding(seating, self.plans)
         return self._bidding
 
     def replan(self) -> None:
@@ -130,6 +133,9 @@ class Office:
                 "a step method, or between rounds"
             )
 
+    def _planned_rules(self, market: Market) -> list[Mechanism | None]:
+        return self._setup.planned_rules(market, self._seating.priors)
+
     def _require_fresh_start(self, mechanism: Mechanism) -> None:
         """What a plug-in has learned of a firm must not pass to the next one in that seat."""
         renewed = any(place.pool is not None for place in self.roster.places)
@@ -182,6 +188,7 @@ class Office:
             "market": seating.market,
             "mechanism": self.rule.mechanism,
             "world": seating.world,
+            "plans": self.plans,
             "lineup": seating.lineup,
             "histories": place.traits.histories,
             "firm": place.firm if place.traits.histories else None,

@@ -129,9 +129,9 @@ class Place:
             return amount
         if self.seat is None:
             raise AuctionError("place_bid is called before the bidder has joined; call it later")
-        market = self.seat.market
-        bid = self.bids(np.array([in_money(market, amount)], float)).item()
-        return None if bid != bid else in_money(market, bid)
+        market, scale = self.seat.market, self.seat.plans.scale
+        bid = self.bids(np.array([in_money(market, amount / scale)], float)).item()
+        return None if bid != bid else in_money(market, bid) * scale
 
     def learn(self, feedback: Feedback) -> None:
         if self._trusted:

@@ -36,10 +36,31 @@ class Policy:
         ]
         #: Some period's rule learns.
         self.learns = any(each.learns for each in (office.rule.mechanism, *later))
+        self._later = later
         self._promised: list[tuple[bool, float | None]] = []
 
     def found(self, model: Any) -> None:
         make_agent(self._setup.seller_class or Seller, self._setup.scenario.seller, model)
+
+    def check_plans(self) -> None:
+        """Refuse entry and plans that these bidders and rules cannot honour."""
+        scenario, plans = self._setup.scenario, self._office.plans
+        others = [b.strategy.name for b in scenario.bidders if b.strategy.name != "equilibrium"]
+        planned, rules = scenario.planned_for, [self._office.rule.mechanism, *self._later]
+        self._later = []
+        if planned and planned.entry and not scenario.has_entry:
+            raise AuctionError("planned_for.entry is given, but no block has entry; remove it")
+        if planned and planned.bids and len(others) == len(scenario.bidders):
+            raise AuctionError(
+                "planned_for.bids is given, but only strategy 'equilibrium' plans; remove it"
+            )
+        for rule in (plans.rules(each)[0] for each in rules):
+            if scenario.has_entry and others and not rule.truthful:
+                raise AuctionError(
+                    f"bidders have entry, which under {rule.name} is solved only if all play "
+                    f"'equilibrium', but some play {others[0]!r}; pass "
+                    "--set 'bidders.*.strategy=equilibrium', or choose a truthful mechanism"
+                )
 
     def begin_period(self) -> None:
         office, period = self._office, self._to_come[0]

@@ -16,7 +16,7 @@ from ..storage.folder import read_summary, results_folder, write_summary
 from ..storage.inputs import guarding_inputs
 from ..storage.tables import read_table, table_path, write_table
 from .firm_table import with_firm_types
-from .layout import layout_of
+from .layout import layout_for
 
 _OF_LEARNERS = ("bid_gap", "absolute_bid_gap", "truthful_regret", "truthful_regret_total")
 
@@ -77,9 +77,9 @@ class Result(Overview):
 
 def _types(scenario: Scenario, averaged: bool = False) -> dict[str, Any]:
     """Of the columns whose type CSV leaves open. Counts are whole unless they are `averaged`."""
-    layout = layout_of(scenario.market, any(block.has_history for block in scenario.bidders))
+    layout = layout_for(scenario)
     floats = [name for name, column in layout.blank(0).items() if column.dtype == float]
-    floats += [*layout.ratios, *layout.of_bidders, *_OF_LEARNERS, *KEYS, "survival"]
+    floats += [*layout.ratios, *layout.of_bidders, *_OF_LEARNERS, *KEYS, "survival", "entry_cost"]
     floats += layout.averaged if averaged else ()
     return {
         **{name + part: float for name in floats for part in ("", "_running", "_p05", "_p95")},

@@ -69,6 +69,10 @@ class Run:
             self._behaviour = behaviour
         return self
 
+    def watch(self, onlooker: Callable[[Block], None]) -> None:
+        for room in self._rooms:
+            room.onlookers.append(onlooker)
+
     def play(self, after_each_page: Callable[[int], None]) -> None:
         """Pages are the same whoever asks, so the summary's sums are too, to the last digit."""
         rounds, page = self._setup.scenario.rounds, self._rooms[0].rounds_at_once
@@ -194,9 +198,11 @@ def simulate(
     return Result(**vars(run.overview()), **tables, _inputs=frozenset(inputs))
 
 
-def summarise(setup: Setup) -> Overview:
+def summarise(setup: Setup, onlooker: Callable[[Block], None] | None = None) -> Overview:
     """Run a scenario and keep no table."""
     run = Run(setup, record_bidders=False)
+    if onlooker:
+        run.watch(onlooker)
     run.play(lambda _: run.forget())
     run.firms(at_end=True)
     return run.overview()

@@ -11,10 +11,11 @@ from ..mechanisms.in_force import InForce
 from ..scenario.setup import Setup
 from ..values.source import ValueSource
 from .admissions import Admissions
-from .block import Block
+from .block import Block, Letting
 from .careers import Careers
 from .latest import Latest
 from .ledger import Ledger
+from .lettings import Lettings
 from .office import Office
 from .policy import Policy
 from .seating import Seating
@@ -29,6 +30,9 @@ class Saleroom:
         self.setup, self.office = setup, Office(setup, source)
         self.admissions = Admissions(self.office, setup)
         self.policy = Policy(self.office, setup, source.chance)
+        with_entry = setup.scenario.has_entry
+        self.lettings = Lettings(setup.world, self.office.plans, source.chance, with_entry)
+        self._alike = not (self.lettings.always or setup.scenario.planned_for)
         self.ledger = ledger
         self.replications = source.chance.replications
         self.latest = Latest(ledger.layout, self.replications)
@@ -52,13 +56,20 @@ class Saleroom:
         try:
             rounds = 1 if rounds == 1 or bidding.learns() or self.carries_over() else rounds
             draws = self._source.upcoming(rounds, self.rounds_at_once)
-            values = bidding.values(careers.attending(draws) if careers else draws)
+            draws, letting = careers.attending(draws) if careers else draws, None
+            if not self._alike or rule.may_read_notices:
+                letting = self.lettings.announce(draws, seating, careers, rule.mechanism)
+                self._alike = False  # the next rule must not find this one's situations
+            if letting:
+                draws = self.lettings.entering(draws, letting, seating, rule.mechanism)
+            values = bidding.values(draws)
             values = careers.with_edge(values, seating) if careers else values
-            bids = careers.limited(bidding.bids(values)) if careers else bidding.bids(values)
-            block = self._sell(seating, careers, rule, values, bids)
+            bids = bidding.bids(values)
+            bids = careers.limited(bids, letting) if careers else bids
+            block = self._sell(seating, careers, rule, values, bids, letting)
             self._announce(block, seating)
             if careers:
-                careers.settle(block, seating)
+                careers.settle(block, seating, letting, self.lettings.mean_size)
             bidding.learn(block, rule)
             if rule.mechanism.learns:
                 rule.learn(block.bids, block.awards)
@@ -93,17 +104,30 @@ class Saleroom:
         return int(min(rounds, policy.next_change - round))
 
     def _sell(
-        self, seating: Seating, careers: Careers | None, rule: InForce, values: Floats, bids: Floats
+        self,
+        seating: Seating,
+        careers: Careers | None,
+        rule: InForce,
+        values: Floats,
+        bids: Floats,
+        letting: Letting | None,
     ) -> Block:
         """Values and bids come by place, and the block has them by seat."""
         numbers, tallies, states = seating.numbers, None, None
+        if letting:
+            values, bids = self.lettings.shut_out(letting, seating, values, bids)
         if careers:
             numbers, values, bids, tallies, states = careers.seated(seating, values, bids)
         elif self.office.changed or not seating.in_order:
             numbers, values, bids = _seated(seating, values, bids)
-        awards, market = rule.sell(bids, self.policy.tickets), seating.market
-        fields = self.round + 1, self.replications, market, numbers, values, bids, awards
-        return tuple.__new__(Block, (*fields, tallies, states))  # Block(...) takes twice as long
+        if letting and letting.clauses is not None:
+            awards = rule.expected(bids, letting.clauses)
+        else:
+            awards = rule.sell(bids, self.policy.tickets)
+        letting = letting and _by_seat(letting, seating, numbers)
+        fields = self.round + 1, self.replications, seating.market, numbers, values, bids, awards
+        # Block(...) takes twice as long.
+        return tuple.__new__(Block, (*fields, tallies, states, letting))
 
     def _exits_and_record(
         self, block: Block | None, seating: Seating, careers: Careers | None
@@ -133,6 +157,16 @@ class Saleroom:
         self.latest.show(block, seating)
         for onlooker in self.onlookers:
             onlooker(block)
+
+
+def _by_seat(letting: Letting, seating: Seating, numbers: Any) -> Letting:
+    if seating.in_order:
+        return letting
+    taken, costs = numbers > 0, letting.entry_costs
+    return letting._replace(
+        potential=letting.potential[:, seating.place_of] & taken,
+        entry_costs=None if costs is None else costs[:, seating.place_of] * taken,
+    )
 
 
 def _seated(seating: Seating, values: Floats, bids: Floats) -> tuple[Any, Floats, Floats]:

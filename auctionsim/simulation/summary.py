@@ -9,7 +9,6 @@ from scipy.special import stdtrit
 
 from ..arrays import Floats, ratio
 from ..compiled import Packed, Written, kernel
-from ..market import Market
 from .layout import Layout, Ratio
 from .metrics import Columns
 from .quantiles import Quantiles
@@ -71,7 +70,7 @@ class Summariser:
 
     def __init__(
         self,
-        market: Market,
+        top_value: float,
         layout: Layout,
         rounds: int,
         replications: int,
@@ -81,13 +80,13 @@ class Summariser:
         """Unless rounds are `independent` of each other, only replications give an interval."""
         self._rounds, self._replications, self._independent = rounds, replications, independent
         self._layout = layout
-        self._summed = [*dict.fromkeys([*layout.averaged, *layout.tallies]), *_SPLIT_SUMS]
+        self._summed = [*dict.fromkeys([*layout.averaged, *layout.untabled]), *_SPLIT_SUMS]
         self._shown = [*layout.averaged, *layout.ratios]
         self._shares = {f"share of {won}": won for won, _, _ in layout.of_groups}
         self._ratios: dict[str, Ratio] = {
             **layout.ratios,
             **_SPLIT,
-            "unit_price": (layout.money[:1], layout.allocated),
+            "unit_price": layout.unit_price,
             **{name: ((won,), layout.allocated) for name, won in self._shares.items()},
         }
         self._edges = bin_edges(rounds, breaks)
@@ -96,7 +95,7 @@ class Summariser:
         # Products are taken about the first block's means, so that variances keep their digits.
         self._origin: Floats | None = None
         self._products = np.zeros((width, width))
-        self._regrets = Quantiles(step=1e-5 * market.max_value)
+        self._regrets = Quantiles(step=1e-5 * top_value)
         self._worst_regret = -np.inf
         self._broke_equity = self._without_minority = 0
 

@@ -9,6 +9,7 @@ from ..compiled import Packed, Written, kernel
 from ..errors import AuctionError
 from ..mechanisms.awards import Outcome, part_of
 from ..mechanisms.in_force import InForce
+from .block import Block
 
 #: Of a group's bids, only the best two beside one's own can matter to most rules.
 _CONTENDERS = 3
@@ -17,9 +18,10 @@ _MOST_BIDS_A_ROUND = 100_000_000
 
 
 class WhatIf:
-    def __init__(self, rule: InForce, bids: Floats, askers: int = 0) -> None:
-        """`askers` is the number of learners who may ask about one round of `bids`."""
-        self._rule, self._bids, self._askers = rule, bids, askers
+    def __init__(self, rule: InForce, block: Block, askers: int = 0) -> None:
+        """`askers` is the number of learners who may ask about the block's one round."""
+        self._rule, self._bids, self._askers = rule, block.bids, askers
+        self._clauses = block.clauses
 
     def __call__(self, seats: int | Ints, options: Floats) -> Outcome:
         """`options` and the outcome are indexed by try and row. A bidder's seat may vary by row."""
@@ -29,14 +31,11 @@ class WhatIf:
                 rule, (bids, seats) = self._narrow_rule, self._among_contenders(seats)
             else:
                 self._require_modest(len(options))
-        return if_bid(rule, bids, seats, options)
+        return if_bid(rule, bids, seats, options, self._clauses)
 
     @cached_property
     def _narrow_rule(self) -> InForce | None:
-        market = self._rule.market
-        # A group with no bidder of its own gets seats too, so they must not widen any range.
-        tops = [max(each, default=min(market.max_values)) for each in market.bounds]
-        return self._rule.among(market.like([[top] * (_CONTENDERS + 1) for top in tops]))
+        return self._rule.among(self._rule.market.with_seats(_CONTENDERS + 1))
 
     @cached_property
     def _contenders(self) -> Ints:
@@ -66,7 +65,9 @@ class WhatIf:
             )
 
 
-def if_bid(rule: InForce, bids: Floats, seats: int | Ints, options: Floats) -> Outcome:
+def if_bid(
+    rule: InForce, bids: Floats, seats: int | Ints, options: Floats, clauses: Floats | None
+) -> Outcome:
     """`seats` is the bidder's in each row of `bids`; `options` is indexed by try and row."""
     tries, rows = len(options), len(bids)
     trial = np.empty((bids.shape[1], tries, rows))
@@ -75,7 +76,8 @@ def if_bid(rule: InForce, bids: Floats, seats: int | Ints, options: Floats) -> O
     _substitute(
         by_column(bids), own, np.ascontiguousarray(np.broadcast_to(options, own.shape)), trial
     )
-    shares, payments = part_of(rule.expected(trial.reshape(len(trial), -1).T), own.ravel())
+    clauses = None if clauses is None else np.tile(clauses, tries)
+    shares, payments = part_of(rule.expected(trial.reshape(len(trial), -1).T, clauses), own.ravel())
     return Outcome(shares.reshape(tries, rows), payments.reshape(tries, rows))
 
 

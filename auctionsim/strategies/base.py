@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -16,6 +16,9 @@ from ..mechanisms import Mechanism, Outcome
 from ..parts import Part
 from ..plugins import Registry, checked_parameters
 from ..values.source import World
+
+if TYPE_CHECKING:
+    from .equilibrium.plans import Plans
 
 
 @dataclass
@@ -38,6 +41,8 @@ class Seat:
     #: For reports, and not for bidding: by column, the strategy that alone settles each bidder's
     #: bids. It is None for an empty seat, and for a `Bidder` subclass.
     lineup: Callable[[], list["Strategy | None"]] = field(repr=False)
+    #: What all bidders know of the auctions under way.
+    plans: "Plans" = field(repr=False)
     #: The parts of its history, and if it has any, its own state with an entry a replication.
     histories: tuple[History, ...] = ()
     firm: Firms | None = field(repr=False, default=None)

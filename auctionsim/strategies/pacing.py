@@ -48,4 +48,5 @@ class Pacing(Strategy):
         rounds = self._budget.horizon(self.seat.firm)
         allowance = self._budget.amount / rounds
         step = self.step or 1 / (allowance * np.sqrt(rounds))
-        self._multiplier = np.maximum(self._multiplier + step * (feedback.payment - allowance), 0)
+        paid = self.seat.firm.payment  # in money, as the budget is
+        self._multiplier = np.maximum(self._multiplier + step * (paid - allowance), 0)

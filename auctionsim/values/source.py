@@ -8,6 +8,7 @@ from scipy.special import ndtr
 
 from ..arrays import Floats
 from ..market import Market
+from .circumstances import AuctionClass, Entry, Turnout
 from .dependence import Copula, contaminate
 from .laws import Law
 from .streams import Chance, Uniforms
@@ -26,6 +27,10 @@ class Truth:
     #: Pairs of a round and the law in force from then on, starting with round 1.
     laws: Sequence[tuple[int, Law]]
     participation: float = 1.0
+    entry: Entry | None = None
+    risk_aversion: float = 0.0
+    #: One for each of the world's `classes`.
+    turnouts: tuple[Turnout, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -37,6 +42,8 @@ class World:
     copula: Copula | None = None
     epsilon: float = 0.0
     rho: float = 0.0
+    #: Empty where every auction is like any other.
+    classes: tuple[AuctionClass, ...] = ()
 
 
 @dataclass

@@ -21,6 +21,8 @@ class Purpose(IntEnum):
     CORRELATION = 6
     MESA = 7
     HISTORY = 8
+    AUCTIONS = 9
+    ENTRY = 10
 
 
 def stream(seed: int, purpose: Purpose, *owner: int) -> np.random.Generator:

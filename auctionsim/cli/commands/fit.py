@@ -29,11 +29,47 @@ def command(
         float, typer.Option(help="The minority's bid preference in these auctions, such as 0.05.")
     ] = 0.0,
     rivals: Annotated[
-        Rivals, typer.Option(help="Whether bidders knew how many rivals they faced.")
-    ] = Rivals.known,
+        Rivals | None,
+        typer.Option(
+            help="Whether bidders knew how many rivals they faced. Default: known, but unknown "
+            "with --potential-column."
+        ),
+    ] = None,
     scale_column: Annotated[
         str | None,
         typer.Option(metavar="NAME", help="Bids are divided by this, such as the estimate."),
+    ] = None,
+    potential_column: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="GROUP=COLUMN",
+            help="How many firms of a group might have bid, such as its plan holders. With one for "
+            "minority and one for majority, entry is estimated.",
+        ),
+    ] = None,
+    covariate_column: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="NAME",
+            help="A fact about each auction that moves all its bids, such as its district. May be "
+            "repeated.",
+        ),
+    ] = None,
+    no_common_factor: Annotated[
+        bool,
+        typer.Option(
+            "--no-common-factor", help="Take all that is not on file to be each bidder's own."
+        ),
+    ] = False,
+    signal: Annotated[
+        float | None,
+        typer.Option(
+            help="How well firms knew their cost before entering, 0 to below 1. Default: 0."
+        ),
+    ] = None,
+    entry_spread: Annotated[
+        float | None,
+        typer.Option(help="The sd of the logarithm of entry costs. Default: estimated."),
     ] = None,
     ceiling: Annotated[
         float | None,
@@ -67,4 +103,4 @@ def command(
     given = dict(locals())
     from ...bids.fitting import fit
 
-    bid_options.carry_out(fit, **given)
+    bid_options.carry_out(fit, common_factor=not given.pop("no_common_factor"), **given)

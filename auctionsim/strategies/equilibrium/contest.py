@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...arrays import Bools, Floats
+from ...errors import AuctionError
 from .game import Kind, Terms
 
 _TINY = 1e-100
@@ -21,9 +22,16 @@ class _Prize(NamedTuple):
 
 
 class Contest:
-    """`presence` is the chance that a bidder of each kind places a bid."""
+    """`presence` is the chance that a bidder of each kind places a bid.
 
-    def __init__(self, terms: Terms, kinds: Sequence[Kind], presence: Floats) -> None:
+    Unless all count as `neutral`, a share is weighed as its kind's risk aversion has it.
+    """
+
+    def __init__(
+        self, terms: Terms, kinds: Sequence[Kind], presence: Floats, neutral: bool = False
+    ) -> None:
+        #: For each kind, utility is its gain to this power.
+        self.powers = powers = np.array([1 - kind.risk_aversion * (not neutral) for kind in kinds])
         self._presence = presence[:, None]
         self._counts = np.array([kind.count for kind in kinds])
         self.bidders = float(presence @ self._counts)
@@ -32,11 +40,14 @@ class Contest:
         lots, eligible = terms.lots(), terms.eligible()[:, [kind.group for kind in kinds]]
         nobody = np.exp((eligible * self._counts) @ np.log(np.maximum(1 - presence, _TINY)))
 
-        prizes = [_Prize(lot * own, own) for lot, own in zip(lots, eligible, strict=True)]
+        # Whoever wins a lot has won those within it that it may have.
+        parts = lots[:, None] * eligible
+        parts = _added(parts, parts.cumsum(axis=0) - parts, powers)
+        prizes = [_Prize(*pair) for pair in zip(parts, eligible, strict=True)]
         if terms.absent == "open":
-            prizes += _passed_outward(terms, eligible, nobody)
+            prizes += _passed_outward(terms, eligible, nobody, powers)
         sizes, against = (np.array(each) for each in zip(*prizes, strict=True))
-        own_lots = lots @ eligible
+        self._own_lots = own_lots = (lots @ eligible) ** powers
         sizes /= np.where(own_lots > 0, own_lots, 1)
         # By prize, kind and kind of rival.
         self._to_beat = against[:, None] * rivals
@@ -59,6 +70,11 @@ class Contest:
     def all_below(self, below: Floats) -> Floats:
         """The chance that no bid is above each score, with `below` as in `log_shares`."""
         return np.prod((1 - self._presence * (1 - below)) ** self._counts[:, None], axis=0)
+
+    def shares(self, below: Floats) -> Floats:
+        """The expected share of each kind, with `below` as in `log_shares`."""
+        with np.errstate(invalid="ignore"):  # a kind may have nothing to win
+            return np.exp(self.log_shares(below)[0]) * self._own_lots[:, None]
 
     def log_shares(self, below: Floats) -> tuple[Floats, Floats]:
         """The logarithm of the expected share, up to a constant, and its derivatives.
@@ -83,11 +99,23 @@ class Contest:
         return log_share, exponents * (presence / beaten)
 
 
-def _passed_outward(terms: Terms, eligible: Bools, nobody: Floats) -> list[_Prize]:
+def _added(part: Floats, held: Floats, powers: Floats) -> Floats:
+    """What a further part of the item adds to a share raised to the `powers`."""
+    held = np.maximum(held, 0)
+    return np.where(powers == 1, part, (held + part) ** powers - held**powers)
+
+
+def _passed_outward(terms: Terms, eligible: Bools, nobody: Floats, powers: Floats) -> list[_Prize]:
     """A goal without a bidder hands its lot, and those within it, to the lot round it."""
     goals, prizes = terms.goals, []
     assert goals is not None
+    if len(goals.enclosing) > 1 and (powers < 1).any():
+        raise AuctionError(
+            "risk_aversion cannot be solved for under set_aside with several goals and "
+            'absent_minority = "open"; choose no_sale or withhold, or remove risk_aversion'
+        )
     for lot, outer in enumerate(goals.enclosing):
         heirs = eligible[outer] & ~eligible[lot]
-        prizes.append(_Prize(goals.shares[goals.owners[lot]] * nobody[lot] * heirs, heirs))
+        part = _added(goals.shares[goals.owners[lot]], goals.lots @ eligible, powers)
+        prizes.append(_Prize(part * nobody[lot] * heirs, heirs))
     return prizes

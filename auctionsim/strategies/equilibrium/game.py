@@ -1,6 +1,6 @@
 """A pay-as-bid auction as a game: who may turn up, and what a bid must beat."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
 
 import numpy as np
@@ -11,6 +11,7 @@ from ...goals import Goals
 from ...mechanisms import Mechanism
 from ...mechanisms.policies import BidPreference, SetAside
 from ...mechanisms.standard import FirstPrice
+from ...values.circumstances import Entry, Turnout
 from ...values.laws import Law
 from ...values.source import World
 
@@ -28,19 +29,38 @@ class Kind:
     participation: float
     signature: bytes = field(repr=False)
     law: Law = field(compare=False)
+    risk_aversion: float = 0.0
+    entry: Entry | None = None
+    turnouts: tuple[Turnout, ...] = field(default=(), repr=False)
+    columns: tuple[int, ...] = field(default=(), repr=False)
+
+    def in_class(self, auction_class: int) -> "Kind":
+        """As it is in such auctions. Where it has no firm, it has one that never comes."""
+        if not self.turnouts:
+            return self
+        own = self.turnouts[auction_class]
+        count = round(self.count * own.firms / own.out_of)
+        return replace(
+            self,
+            count=max(count, 1),
+            participation=self.participation * own.participation * (count > 0),
+            entry=self.entry and self.entry.times(own.entry_cost),
+            turnouts=(),
+        )
 
 
 @dataclass(frozen=True)
 class Terms:
     """What the three pay-as-bid rules differ in. The best score wins each lot."""
 
-    #: By group: a bid scores `head_start + weight * bid`.
+    #: By group: a bid scores `head_start + weight * bid`, but at most `cap` above itself.
     weights: tuple[float, ...]
     head_starts: tuple[float, ...]
     reserve: float = 0.0
     #: Whose lots are sold apart, if any are, and what happens when a goal has no bidder.
     goals: Goals | None = None
     absent: str = "withhold"
+    cap: float = np.inf
 
     @staticmethod
     def of(mechanism: Mechanism) -> "Terms | None":
@@ -54,11 +74,11 @@ class Terms:
         if type(mechanism) is SetAside:
             return Terms(*even, goals=market.goals, absent=mechanism.absent_minority)
         if type(mechanism) is BidPreference:
-            return _preferring(tuple(mechanism.weights.tolist()), market.ceiling)
+            return _preferring(tuple(mechanism.weights.tolist()), market.ceiling, mechanism.cap)
         raise AuctionError(
             f"strategy 'equilibrium' cannot solve mechanism {mechanism.name!r}; use first_price, "
-            "set_aside, bid_preference or a truthful mechanism, or choose another strategy with "
-            "--set 'bidders.*.strategy=NAME'"
+            "set_aside, contract_set_aside, bid_preference or a truthful mechanism, or choose "
+            "another strategy with --set 'bidders.*.strategy=NAME'"
         )
 
     def lots(self) -> Floats:
@@ -76,18 +96,22 @@ class Terms:
         )
 
     def score(self, kind: Kind, bids: Floats) -> Floats:
-        return self.head_starts[kind.group] + self.weights[kind.group] * bids
+        weighted = self.head_starts[kind.group] + self.weights[kind.group] * bids
+        return np.minimum(weighted, bids + self.cap)
 
     def bid(self, kind: Kind, scores: Floats) -> Floats:
-        return (scores - self.head_starts[kind.group]) / self.weights[kind.group]
+        weighted = (scores - self.head_starts[kind.group]) / self.weights[kind.group]
+        return np.maximum(weighted, scores - self.cap)
 
 
 @lru_cache(maxsize=64)
-def _preferring(weights: tuple[float, ...], ceiling: float | None) -> Terms:
-    ratios = [weight / min(weights) for weight in weights]
+def _preferring(weights: tuple[float, ...], ceiling: float | None, cap: float | None) -> Terms:
+    ratios = [weight / min(weights) for weight in weights] if cap is None else weights
+    most = np.inf if cap is None else cap
     if ceiling is None:
-        return Terms(tuple(ratios), (0.0,) * len(ratios))
-    return Terms(tuple(1 / r for r in ratios), tuple(ceiling - ceiling / r for r in ratios))
+        return Terms(tuple(ratios), (0.0,) * len(ratios), cap=most)
+    starts = tuple(ceiling - ceiling / ratio for ratio in ratios)
+    return Terms(tuple(1 / ratio for ratio in ratios), starts, cap=most)
 
 
 def kinds_in(world: World) -> tuple[tuple[Kind, ...], list[int]]:
@@ -95,20 +119,18 @@ def kinds_in(world: World) -> tuple[tuple[Kind, ...], list[int]]:
     _require_independent_and_steady(world)
     laws = {truth.laws[0][1] for truth in world.truths}
     signatures = {law: law.quantile(_SIGNATURE_RANKS).tobytes() for law in laws}
-    found: dict[tuple[int, float, bytes], list[int]] = {}
+    found: dict[Kind, list[int]] = {}
     for column, group in enumerate(world.market.group_codes.tolist()):
         truth = world.truths[column]
-        key = group, truth.participation, signatures[truth.laws[0][1]]
-        found.setdefault(key, []).append(column)
-    if (count := sum(participation > 0 for _, participation, _ in found)) > MAX_KINDS:
+        law, traits = truth.laws[0][1], (truth.risk_aversion, truth.entry, truth.turnouts)
+        kind = Kind(group, 1, truth.participation, signatures[law], law, *traits)
+        found.setdefault(kind, []).append(column)
+    if (count := sum(kind.participation > 0 for kind in found)) > MAX_KINDS:
         raise AuctionError(
-            f"bidders has {count} different kinds of bidder; strategy 'equilibrium' solves "
+            f"bidders has {count} different kinds of bidder; an equilibrium is solved "
             f"for at most {MAX_KINDS}, so merge blocks that are nearly alike"
         )
-    kinds = tuple(
-        Kind(group, len(columns), participation, signature, world.truths[columns[0]].laws[0][1])
-        for (group, participation, signature), columns in found.items()
-    )
+    kinds = tuple(replace(k, count=len(own), columns=tuple(own)) for k, own in found.items())
     places = {column: at for at, columns in enumerate(found.values()) for column in columns}
     return kinds, [places[column] for column in range(len(places))]
 
@@ -120,6 +142,11 @@ def _require_independent_and_steady(world: World) -> None:
         "bidders' changes": any(len(truth.laws) > 1 for truth in world.truths),
     }
     for feature, present in beyond.items():
+        if present and any(truth.entry for truth in world.truths):
+            raise AuctionError(
+                f"the scenario has {feature}, but entry is solved only for independent values "
+                "whose laws never change; remove that, or the bidders' entry"
+            )
         if present:
             raise AuctionError(
                 f"the scenario has {feature}, but strategy 'equilibrium' solves pay-as-bid rules "

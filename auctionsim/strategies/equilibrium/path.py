@@ -9,10 +9,12 @@ with neither negative: the border value is indifferent between cells in use, and
 unused cell falls short by. Unlike a differential equation, this needs no boundary conditions and
 allows gaps, atoms and unequal top bids. Newton's method solves it for mass · slack = noise/cells
 while the noise goes to 0.
+
+Utility gain^p ranks bids as gain · W^(1/p) does, so risk aversion only steepens W.
 """
 
 from dataclasses import dataclass
-from functools import partial
+from functools import lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -54,6 +56,10 @@ class Grid:
     #: Entry (k, l): of all whom kind k must beat, the lone bidder of kind l has the highest
     #: lowest value, and that is above k's own.
     outmatched: Bools
+    #: `values`, and by kind the `scores`, in units that are proportional to money. Without a cap
+    #: scores are such units.
+    worths: Floats
+    prices: Floats
 
 
 def follow_path(grid: Grid, last_noise: float) -> list[Point]:
@@ -80,7 +86,7 @@ def follow_path(grid: Grid, last_noise: float) -> list[Point]:
 def _settle(grid: Grid, start: Point, noise: float, most_steps: int) -> tuple[Point, int, bool]:
     # Blurring the values along with the bids turns a gap in their law into a slope.
     blur = np.clip(noise**0.4, _SPACING, 1) / _SPACING
-    values = gaussian_filter1d(grid.values, blur, mode="nearest")
+    values = np.array([_blurred(row.tobytes(), blur) for row in grid.worths])
     point = start._replace(noise=noise)
     for taken in range(1, most_steps + 1):
         try:
@@ -102,6 +108,12 @@ def _settle(grid: Grid, start: Point, noise: float, most_steps: int) -> tuple[Po
     return point, taken, False
 
 
+@lru_cache(maxsize=256)
+def _blurred(values: bytes, blur: float) -> Floats:
+    """It takes as long as all the rest, and games that differ only in numbers need the same."""
+    return gaussian_filter1d(np.frombuffer(values), blur, mode="nearest")
+
+
 def _newton_step(grid: Grid, values: Floats, point: Point) -> tuple[Floats, Floats]:
     """The unknowns are the ranks on the borders between cells; the slacks are eliminated."""
     kinds, cells = point.mass.shape
@@ -113,8 +125,8 @@ def _newton_step(grid: Grid, values: Floats, point: Point) -> tuple[Floats, Floa
     mass = np.where(grid.allowed, point.mass, 1)
     stake_size = np.maximum(grid.values[:, :1], 1)  # noise must weigh on a kind above the grid too
     wanted_slack, stiffness = stake_size * point.noise / cells / mass, point.slack / mass
-    margin = value - grid.scores[:-1]
-    imbalance = (value - grid.scores[1:] + wanted_slack[:, 1:]) - relative_share * (
+    margin = value - grid.prices[:, :-1]
+    imbalance = (value - grid.prices[:, 1:] + wanted_slack[:, 1:]) - relative_share * (
         margin + wanted_slack[:, :-1]
     )
 
@@ -158,7 +170,9 @@ def _softened_shares(grid: Grid, below: Floats, noise: float) -> tuple[Floats, F
         steepness = _STEEPNESS * rivalry / (1 + 100 * noise**0.5) * grid.outmatched
         log_share -= steepness @ np.logaddexp(0, depth) / 2
         slopes += steepness[:, :, None] * expit(depth) / below
-    return log_share, slopes
+    # Phased in too. Raised at once to a high power, the shares would leave no first step.
+    powers = contest.powers[:, None] ** (1 / (1 + noise**0.5))
+    return log_share / powers, slopes / powers[:, None]
 
 
 def _values_at(values: Floats, rank: Floats) -> tuple[Floats, Floats]:

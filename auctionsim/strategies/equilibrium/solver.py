@@ -17,6 +17,7 @@ from .path import LOG_ODDS, Grid, follow_path
 _PASSES = ((150, 1e-5), (1000, 1e-8))
 #: Where a kind is outmatched, the error is of the order of a cell rather than of its square.
 _FINE_PASSES = ((150, 1e-5), (1500, 1e-10))
+_COARSE_PASSES = ((120, 1e-6),)
 _GRID_KNOTS = 25
 
 
@@ -36,9 +37,9 @@ class Schedule:
         return np.where(values >= self.least_value, bids, np.nan)
 
 
-@lru_cache(maxsize=64)
-def solve(terms: Terms, kinds: tuple[Kind, ...]) -> tuple[Schedule, ...]:
-    """A schedule for each kind."""
+@lru_cache(maxsize=256)
+def solve(terms: Terms, kinds: tuple[Kind, ...], fine: bool = True) -> tuple[Schedule, ...]:
+    """A schedule for each kind. If it need not be `fine`, it takes a tenth of the time."""
     reserve = np.array([terms.reserve])
     # A kind that never bids, or has nothing to gain, may as well offer the reserve.
     schedules = dict.fromkeys(kinds, Schedule(np.zeros(1), reserve, terms.reserve))
@@ -52,8 +53,8 @@ def solve(terms: Terms, kinds: tuple[Kind, ...]) -> tuple[Schedule, ...]:
         hopeful = zip(keen.items(), _contest(terms, keen).has_prospects, strict=True)
         keen = dict(entry for entry, has_prospects in hopeful if has_prospects)
     if keen:
-        schedules |= _solve_among(terms, keen)
-    return tuple(schedules.values())
+        schedules |= _solve_among(terms, keen, fine)
+    return tuple(schedules[kind] for kind in kinds)
 
 
 def _contest(terms: Terms, keen: dict[Kind, float]) -> Contest:
@@ -61,16 +62,17 @@ def _contest(terms: Terms, keen: dict[Kind, float]) -> Contest:
     return Contest(terms, list(keen), presence)
 
 
-def _solve_among(terms: Terms, keen: dict[Kind, float], steep: bool = True) -> dict[Kind, Schedule]:
+def _solve_among(
+    terms: Terms, keen: dict[Kind, float], fine: bool, steep: bool = True
+) -> dict[Kind, Schedule]:
     """`keen` holds the part of each kind's values that reach the reserve.
 
     Without `steep`, no kind is treated as outmatched. That is less exact, but copes better with
     gaps and atoms.
     """
     kinds, contest = list(keen), _contest(terms, keen)
-    values = np.array(
-        [terms.score(kind, kind.law.quantile(1 - keen[kind] * expit(-LOG_ODDS))) for kind in kinds]
-    )
+    worths = np.array([kind.law.quantile(1 - keen[kind] * expit(-LOG_ODDS)) for kind in kinds])
+    values = np.array(list(map(terms.score, kinds, worths)))
     lowest = np.array([terms.score(kind, np.array(terms.reserve)) for kind in kinds])
     highest = values.max()
     least = np.maximum([terms.score(kind, kind.law.landmarks[0]) for kind in kinds], lowest)
@@ -87,10 +89,14 @@ def _solve_among(terms: Terms, keen: dict[Kind, float], steep: bool = True) -> d
 
     # Until bids are known, the values show where cells are needed.
     spreads = [(row, expit(LOG_ODDS)) for row in values]
-    for cells, noise in _FINE_PASSES if outmatched.any() else _PASSES:
+    for cells, noise in _FINE_PASSES if outmatched.any() else _PASSES if fine else _COARSE_PASSES:
         edges = _edges(spreads, cells, np.unique(starts))
         scores = (edges[:-1] + edges[1:]) / 2
-        grid = Grid(contest, scores, scores > starts[:, None], values, outmatched)
+        in_money = values, scores[None]
+        if terms.cap < np.inf:
+            prices = np.array([terms.bid(kind, origin + span * scores) for kind in kinds])
+            in_money = (worths - origin) / span, (prices - origin) / span
+        grid = Grid(contest, scores, scores > starts[:, None], values, outmatched, *in_money)
         path = follow_path(grid, noise)
         if outmatched.any():
             path = [point for point in path if point.settled]
@@ -99,7 +105,7 @@ def _solve_among(terms: Terms, keen: dict[Kind, float], steep: bool = True) -> d
             _spread(edges, mass, slack) for mass, slack in zip(point.mass, point.slack, strict=True)
         ]
     if outmatched.any() and path[-1].noise > _PASSES[-1][1]:
-        return _solve_among(terms, keen, steep=False)
+        return _solve_among(terms, keen, fine, steep=False)
     firm = firmness(grid, origin + span * edges, path, whole_item=terms.goals is None)
     return {
         kind: Schedule(

@@ -1,38 +1,16 @@
 """The `equilibrium` strategy."""
 
-from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ...arrays import Floats
-from ...errors import AuctionError
-from ...mechanisms import Mechanism
-from ...values.source import World
+from ...values.laws import Law
 from ..base import Strategy, register_strategy
-from .game import Kind, Terms, kinds_in
+from .outlook import Bids, Outlook
 
 if TYPE_CHECKING:
     from .exploitability import Incentive
-    from .solver import Schedule
-
-#: A solution is refused if all bidders together could gain this part of the top value a round.
-_MOST_GAIN = 2e-3
-
-
-class _Solution(NamedTuple):
-    """The lists have an entry a column."""
-
-    terms: Terms
-    kinds: list[Kind]
-    schedules: list["Schedule"]
-    incentives: list["Incentive"]
-    #: The incentives by kind against the last lineup of other strategies that was asked about.
-    against: dict[tuple[Any, ...], dict[Kind, "Incentive"]]
-    #: The kind as which each bids. It differs for a firm beyond those that the scenario states.
-    roles: list[Kind]
-    #: By role, the best bid at values of which the solution says nothing, once that is needed.
-    responses: dict[Kind, Callable[[Floats], Floats]]
 
 
 @register_strategy("equilibrium")
@@ -54,117 +32,95 @@ class Equilibrium(Strategy):
 
     def bid(self, values: Floats) -> Floats:
         seat = self.seat
-        if (solution := _solution(seat.world, seat.mechanism)) is None:
+        if (outlook := self._outlook()) is None:
             return values
-        role = solution.roles[seat.column]
-        if not role.participation:
-            return _response(solution, seat.mechanism, role)(values)
-        law = role.law
-        ranks = 1 - law.at_least(values)
-        if self._random:
-            tied = 1 - law.at_least(np.nextafter(values, np.inf)) - ranks
-            ranks += tied * seat.rng.random(len(values))
-        bids = solution.schedules[seat.column](ranks, values)
-        if seat.histories:
+        situations, rows = seat.plans.of_rows(seat.world, seat.mechanism, len(values))
+        role = outlook.roles[seat.column]
+        law, strayed = outlook.kinds[role].law, ~np.isnan(values)
+        if outlook.kinds[role].participation:
+            tickets = seat.rng.random(len(values)) if self._random else None
+            ranks = ranks_of(law, values, tickets)
+            bids = outlook.schedule(role, situations)(ranks + 2 * rows, values)
+            if not seat.histories:
+                return bids
             strayed = (values < law.landmarks[0]) | (values > law.landmarks[-1])
-            if strayed.any():
-                bids[strayed] = _response(solution, seat.mechanism, role)(values[strayed])
+        else:
+            bids = values.copy()
+        for at in np.unique(rows[strayed]).tolist():
+            own = strayed & (rows == at)
+            bids[own] = outlook.bids(situations[at])[role].response(role)(values[own])
         return bids
 
     def report(self) -> dict[str, Any]:
-        """Under the rule and among the bidders of this moment. `against` says which rivals."""
+        """Under the rule and among the bidders of this moment. `against` says which rivals.
+
+        Where auctions differ, the figures are means over those held, in units of their scale.
+        """
         seat = self.seat
-        if (solution := _solution(seat.world, seat.mechanism)) is None:
+        if (outlook := self._outlook()) is None:
             return {}
-        warning = solution.schedules[seat.column].firmness.warning(seat.mechanism.market.ceiling)
-        warnings = {"warning": warning} if warning else {}
-        if any(strategy and strategy.seat.histories for strategy in (self, *seat.lineup())):
+        role, kind = outlook.roles[seat.column], outlook.places[seat.column]
+        stages, weights = [], []
+        for situation, weight in seat.plans.weights().items():
+            stages.append(stage := outlook.bids(situation)[role])
+            weights.append(weight * stage.kinds[role].count * stage.kinds[role].participation)
+        doubts = (stage.schedules[role].firmness.warning(seat.market.ceiling) for stage in stages)
+        doubted = [(weight, text) for weight, text in zip(weights, doubts, strict=True) if text]
+        notable = doubted and sum(weight for weight, _ in doubted) >= 0.05 * sum(weights)
+        warnings = {"warning": max(doubted)[1]} if notable else {}
+        moved = any(each and each.seat.histories for each in (self, *seat.lineup()))
+        if moved or seat.plans.rules(seat.mechanism)[1] is not seat.mechanism:
             return warnings  # the market is not the one that was solved; a run measures the gain
-        actual = self._against_actual_rivals(solution)
-        incentive = actual or solution.incentives[seat.column]
+        actual = [self._against_actual_rivals(outlook, stage) for stage in stages]
+        found = [own or stage.incentives[kind] for own, stage in zip(actual, stages, strict=True)]
+        utility, gain = (
+            np.average(found, 0, weights) if len(found) > 1 and any(weights) else found[0]
+        )
         figures = {
-            "exploitability": incentive.gain,
-            "expected_utility": incentive.utility,
-            "against": "actual rivals" if actual else "equilibrium rivals",
+            "exploitability": gain,
+            "expected_utility": utility,
+            "against": "actual rivals" if all(actual) else "equilibrium rivals",
         }
         return figures | warnings
 
-    def _against_actual_rivals(self, solution: _Solution) -> "Incentive | None":
+    def _outlook(self) -> Outlook | None:
+        """None where bidding one's value is best."""
+        seat = self.seat
+        if seat.plans.rules(seat.mechanism)[1].truthful:
+            return None
+        return seat.plans.outlook(seat.world, seat.mechanism)
+
+    def _against_actual_rivals(self, outlook: Outlook, stage: Bids) -> "Incentive | None":
         """None if somebody's bids cannot be told from its value alone."""
         from .rivals import against, habit_of
 
         seat, lineup = self.seat, self.seat.lineup()
         if lineup[seat.column] is not self:
             return None
+        kinds = [stage.kinds[at] for at in outlook.places]
         habits = {
             column: habit_of(strategy)
             for column, strategy in enumerate(lineup)
-            if type(strategy) is not Equilibrium and solution.kinds[column].participation
+            if type(strategy) is not Equilibrium and kinds[column].participation
         }
         if not habits:
-            return solution.incentives[seat.column]
-        if None in habits.values():
+            return stage.incentives[outlook.places[seat.column]]
+        if None in habits.values() or any(kind.count < len(kind.columns) for kind in kinds):
             return None
-        if (key := tuple(habits.items())) not in solution.against:
-            bidders = [(kind, habits.get(column)) for column, kind in enumerate(solution.kinds)]
-            schedules = dict(zip(solution.kinds, solution.schedules, strict=True))
-            solution.against.clear()
-            solution.against[key] = against(seat.mechanism, solution.terms, bidders, schedules)
-        return solution.against[key][solution.kinds[seat.column]]
+        if (key := tuple(habits.items())) not in stage.against:
+            bidders = [(kind, habits.get(column)) for column, kind in enumerate(kinds)]
+            schedules = dict(zip(stage.kinds, stage.schedules, strict=True))
+            stage.against.clear()
+            stage.against[key] = against(stage.mechanism, stage.terms, bidders, schedules)
+        return stage.against[key][kinds[seat.column]]
 
 
-# Every bidder asks the same question in turn, so the last answer is kept.
-_latest: tuple[World, Terms, _Solution] | None = None
-
-
-def _solution(world: World, mechanism: Mechanism) -> _Solution | None:
-    global _latest
-    if (terms := Terms.of(mechanism)) is None:
-        return None
-    latest = _latest
-    if latest is None or latest[0] is not world or latest[1] != terms:
-        latest = _latest = world, terms, _solve_and_check(world, terms, mechanism)
-    return latest[2]
-
-
-def _response(solution: _Solution, mechanism: Mechanism, role: Kind) -> Callable[[Floats], Floats]:
-    from .exploitability import best_response
-
-    if role not in solution.responses:
-        schedules = dict(zip(solution.kinds, solution.schedules, strict=True))
-        solution.responses[role] = best_response(
-            mechanism, role, [*schedules], [*schedules.values()]
-        )
-    return solution.responses[role]
-
-
-def _solve_and_check(world: World, terms: Terms, mechanism: Mechanism) -> _Solution:
-    # Imported here, so that runs without this strategy do not wait for SciPy's solvers.
-    from .exploitability import incentives
-    from .solver import solve
-
-    kinds, places = kinds_in(world)
-    schedules = solve(terms, kinds)
-    checked = incentives(mechanism, kinds, schedules)
-    gain = sum(checked[at].gain * kinds[at].participation for at in places)
-    top_value = max(kind.law.quantile(np.array([0.999]))[0] for kind in kinds)
-    if not gain <= _MOST_GAIN * top_value:
-        raise AuctionError(
-            f"strategy 'equilibrium' found no equilibrium of {mechanism.name} for these bidders: "
-            f"they could still gain {gain:.3g} a round; try smoother laws, a participation just "
-            "below 1, or another strategy"
-        )
-    stated = {(k.group, k.signature): at for at, k in enumerate(kinds) if k.participation}
-    roles = [
-        at if kinds[at].participation else stated.get((kinds[at].group, kinds[at].signature), at)
-        for at in places
-    ]
-    return _Solution(
-        terms,
-        [kinds[at] for at in places],
-        [schedules[at] for at in roles],
-        [checked[at] for at in places],
-        {},
-        [kinds[at] for at in roles],
-        {},
-    )
+def ranks_of(law: Law, values: Floats, tickets: Floats | None) -> Floats:
+    """The part of the law below each value. Uniform `tickets` spread out a value that recurs."""
+    ranks, there = np.full(len(values), np.nan), ~np.isnan(values)
+    values = values[there]
+    own = 1 - law.at_least(values)
+    if tickets is not None:
+        own += (1 - law.at_least(np.nextafter(values, np.inf)) - own) * tickets[there]
+    ranks[there] = own
+    return ranks

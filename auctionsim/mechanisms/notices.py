@@ -1,0 +1,77 @@
+"""Rules that apply differently to each auction, by what its notice tells the bidders."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Bools, Floats
+from ..errors import AuctionError
+from .awards import Awards
+from .base import AwardingRule, Mechanism
+
+
+class Notices(NamedTuple):
+    """Arrays have an entry an auction."""
+
+    size: Floats
+    #: The money that a bid of 1 stands for.
+    scale: Floats
+    #: The number of firms that count toward a goal and might bid.
+    eligible: Floats
+    #: Uniform draws; None where chances are wanted in place of a draw.
+    lottery: Floats | None = None
+
+
+class Stage(NamedTuple):
+    """Some groups, and the rule by which they compete among themselves."""
+
+    groups: Bools
+    mechanism: Mechanism
+
+
+class NoticedRule(AwardingRule):
+    """A *clause* is one number that says how the rule applies to an auction.
+
+    `clear` knows no notice, and takes each auction for one of size 1 in which any seat may bid.
+    """
+
+    def _clauses(self, notices: Notices) -> Floats:
+        raise NotImplementedError
+
+    def _sell(self, bids: Floats, clauses: Floats | None) -> Awards:
+        raise NotImplementedError
+
+    def _stages(self, clause: float) -> list[Stage]:
+        """Rules without clauses that come to the same."""
+        raise NotImplementedError
+
+    def _reads_notices(self) -> bool:
+        return True
+
+    def _rounded(self, clauses: Floats, scales: Floats) -> Floats:
+        """A few clauses to solve for, in place of those of auctions with such `scales`."""
+        return clauses
+
+    def _shuts_out(self, clauses: Floats) -> Bools:
+        """Where firms without a goal are let in only if no firm with one bids."""
+        return np.zeros(len(clauses), bool)
+
+    def _awards(self, bids: Floats) -> Awards:
+        if not self._reads_notices():
+            return self._sell(bids, None)
+        market, ones = self.market, np.ones(len(bids))
+        seats = np.delete(market.group_codes, market.spare)
+        eligible = market.goals.favoured[seats].sum()
+        return self._sell(bids, self._clauses(Notices(ones, ones, eligible * ones)))
+
+
+def noticed(mechanism: Mechanism) -> NoticedRule | None:
+    """The mechanism, if its outcome depends on the auction's notice."""
+    if not (isinstance(mechanism, NoticedRule) and mechanism._reads_notices()):
+        return None
+    if type(mechanism).clear is not AwardingRule.clear:
+        raise AuctionError(
+            f"mechanism {mechanism.name!r} has a clear of its own, which cannot be told an "
+            "auction's size or whether it is reserved; remove that method, or the cap"
+        )
+    return mechanism

@@ -1,0 +1,182 @@
+"""The equilibrium of entry: every firm enters if its expected profit covers its cost.
+
+The unknowns are the kinds' rates of entry. Kinds that are alike, and that the rule treats alike,
+share one. Rates start low and move toward what pays, by Newton's method with any direction that
+leads to an unstable equilibrium reversed. So of several equilibria a stable one is found.
+"""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from ...arrays import Floats
+from ...mechanisms import Mechanism
+from .game import Kind, Terms
+from .profits import Chances, PayAsBid, Truthful
+from .selection import cells_of, chances_at, forgone
+
+Profits = Callable[[Chances], list[Floats]]
+#: Profits that differ by less than this part are taken to be equal.
+_ALIKE = 2e-3
+_MOST_STEPS = 60
+_MOST_CORRECTIONS = 12
+
+
+class Decision(NamedTuple):
+    """Of one kind. Amounts are for a firm that might bid."""
+
+    chances: Floats
+    #: What it would gain by the best choice of when to enter.
+    gain: float
+    spent: float
+
+
+def solve_entry(mechanism: Mechanism, kinds: Sequence[Kind], fine: bool) -> list[Decision | None]:
+    """None for a kind that has no such choice to make."""
+    if not any(kind.entry and kind.participation for kind in kinds):
+        return [None] * len(kinds)
+    tolerance = 5e-5 if fine else 1e-3
+    if (terms := Terms.of(mechanism)) is None:
+        sampled = Truthful(mechanism, kinds, fine)
+        search = _Search(kinds, sampled)
+        search.settle(sampled, tolerance)
+        # Another sample, so that the first one's error counts against the solution.
+        profits = Truthful(mechanism, kinds, fine, sample=1)(search.chances)
+    else:
+        bidding = PayAsBid(terms, kinds, fine)
+        search = _Search(kinds, bidding.roughly)
+        profits = _settle_by_proxy(search, bidding, tolerance)
+    return [
+        Decision(own, *forgone(kind.entry, cells_of(kind).expected(profit), own))
+        if own is not None and kind.entry
+        else None
+        for kind, own, profit in zip(kinds, search.chances, profits, strict=True)
+    ]
+
+
+def _settle_by_proxy(search: "_Search", bidding: PayAsBid, tolerance: float) -> list[Floats]:
+    """Solving for bids is dear, so it only serves to correct the rough profits, a few times."""
+    search.settle(bidding.roughly, tolerance / 3)
+    ratios: list[Floats] = []
+    for turn in range(_MOST_CORRECTIONS):
+        rates, chances = search.rates, search.chances
+        profits, rough = bidding(chances), bidding.roughly(chances)
+        floors = [1e-4 * each.mean() + 1e-300 for each in rough]
+        found = [(p + f) / (r + f) for p, r, f in zip(profits, rough, floors, strict=True)]
+        # Halfway, once it seems to swing.
+        ratios = found if turn < 4 else [(a + b) / 2 for a, b in zip(ratios, found, strict=True)]
+        search.settle(partial(_corrected, bidding, ratios, floors), tolerance / 3)
+        if np.abs(search.rates - rates).max() < tolerance:
+            break
+    search.rates, search.chances = rates, chances
+    return profits
+
+
+def _corrected(
+    bidding: PayAsBid, ratios: list[Floats], floors: list[float], chances: Chances
+) -> list[Floats]:
+    parts = zip(bidding.roughly(chances), ratios, floors, strict=True)
+    return [(rough + floor) * ratio - floor for rough, ratio, floor in parts]
+
+
+class _Search:
+    def __init__(self, kinds: Sequence[Kind], profits: Profits) -> None:
+        self._kinds = kinds
+        self._choosing = [at for at, k in enumerate(kinds) if k.entry and k.participation]
+        start = min(0.5, 3 / sum(kind.count * kind.participation for kind in kinds))
+        self.chances: Chances = [
+            np.full(len(cells_of(kind).weights), start) if at in self._choosing else None
+            for at, kind in enumerate(kinds)
+        ]
+        self._expected = self._given_signals(profits(self.chances))
+        firsts = {
+            at: next(filter(partial(self._alike, at), self._choosing)) for at in self._choosing
+        }
+        #: By kind, its place among the `rates`.
+        self._rate_of = {at: sorted({*firsts.values()}).index(firsts[at]) for at in firsts}
+        self.rates: Floats = np.full(len({*firsts.values()}), start)
+
+    def settle(self, profits: Profits, tolerance: float) -> None:
+        rates: Floats = self.rates
+        last: Floats = np.zeros(len(rates))
+        reach: Floats = np.full(len(rates), 0.25)
+        slopes = None
+        for _ in range(_MOST_STEPS):
+            chances = self._chances(rates)
+            self._expected = self._given_signals(profits(chances))
+            drift = self._drift(rates, self._expected)
+            self.rates, self.chances = rates, self._chances(rates)
+            # Near the end the slopes hardly change.
+            if slopes is None or np.abs(last).max() > 0.01:
+                slopes = self._slopes(profits, rates, self._moved(profits, rates, drift))
+            step = _stable_step(slopes, drift)
+            if np.abs(step).max() < tolerance and self._reshaped(chances) < 10 * tolerance:
+                self.rates = np.clip(rates + step, 0, 1)
+                self.chances = self._chances(self.rates)
+                return
+            reach = np.where(step * last < 0, reach / 2, np.minimum(reach * 1.2, 0.25))
+            step /= max((np.abs(step) / reach).max(), 1)
+            rates, last = np.clip(rates + step, 0, 1), step
+
+    def _alike(self, at: int, other: int) -> bool:
+        one, two = self._kinds[at], self._kinds[other]
+        ours, theirs = (
+            self._expected[each] @ cells_of(self._kinds[each]).weights for each in (at, other)
+        )
+        same = (one.signature, one.entry, one.risk_aversion) == (
+            two.signature,
+            two.entry,
+            two.risk_aversion,
+        )
+        return same and bool(abs(ours - theirs) <= _ALIKE * max(ours, theirs))
+
+    def _given_signals(self, profits: list[Floats]) -> dict[int, Floats]:
+        return {at: cells_of(self._kinds[at]).expected(profits[at]) for at in self._choosing}
+
+    def _chances(self, rates: Floats) -> Chances:
+        return [
+            chances_at(kind.entry, self._expected[at], rates[self._rate_of[at]])
+            if at in self._rate_of and kind.entry
+            else None
+            for at, kind in enumerate(self._kinds)
+        ]
+
+    def _reshaped(self, before: Chances) -> float:
+        """How far the signals on which firms enter have moved, at the same rates."""
+        moves = (np.abs(self.chances[at] - before[at]) for at in self._choosing)  # type: ignore[operator]
+        kinds = (self._kinds[at] for at in self._choosing)
+        return max(float(m @ cells_of(k).weights) for m, k in zip(moves, kinds, strict=True))
+
+    def _drift(self, rates: Floats, expected: dict[int, Floats]) -> Floats:
+        """How each rate would move if firms went part of the way toward what pays."""
+        totals, counts = np.zeros((2, len(rates)))
+        for at, own in self._rate_of.items():
+            kind = self._kinds[at]
+            assert kind.entry
+            weights = cells_of(kind).weights
+            # A surplus as large as the usual cost moves the rate by its whole range.
+            give = 1 / float(np.median(kind.entry.costs) + 1e-3 * (expected[at] @ weights) or 1.0)
+            totals[own] += (
+                kind.count * chances_at(kind.entry, expected[at], rates[own], give) @ weights
+            )
+            counts[own] += kind.count
+        return totals / counts - rates
+
+    def _moved(self, profits: Profits, rates: Floats, drift: Floats | None = None) -> Floats:
+        if drift is not None and not any(cells_of(kind).signal for kind in self._kinds):
+            return drift
+        return self._drift(rates, self._given_signals(profits(self._chances(rates))))
+
+    def _slopes(self, profits: Profits, rates: Floats, drift: Floats) -> Floats:
+        nudges = np.diag(np.where(rates > 0.9, -0.004, 0.004 * np.maximum(rates, 0.05) ** 0.5))
+        return np.array([(self._moved(profits, rates + n) - drift) / n.sum() for n in nudges]).T
+
+
+def _stable_step(slopes: Floats, drift: Floats) -> Floats:
+    roots, axes = np.linalg.eig(slopes)
+    if roots.real.max() < -1e-6:
+        return np.linalg.solve(slopes, -drift)
+    along = np.linalg.lstsq(axes, drift.astype(complex))[0]
+    return (axes @ (along / (np.maximum(np.abs(roots.real), 1e-6) - 1j * roots.imag))).real

@@ -1,0 +1,117 @@
+"""What a model's bidders know of the auctions under way, and which rules they plan for."""
+
+from collections import Counter
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from ...arrays import Floats, Ints
+from ...errors import AuctionError
+from ...market import Market
+from ...mechanisms import Mechanism
+from ...mechanisms.notices import Notices, noticed
+from ...values.source import World
+from .outlook import Outlook, Situation, outlook_of
+
+#: For a market, the rules that entry and bids are planned for; None is the one in force.
+Planned = Callable[[Market], list[Mechanism | None]]
+#: A firm that could gain this part of what it spends on entry is not in equilibrium.
+_NOTABLE_GAIN = 0.02
+
+
+class Plans:
+    def __init__(self, planned: Planned | None = None) -> None:
+        self._planned = planned
+        self._made: tuple[Market, list[Mechanism | None]] | None = None
+        #: The situations met since the rules last changed, and each row's place among them.
+        self.situations: tuple[Situation, ...] = ()
+        self._rows: Ints | None = None
+        self._seen: Counter[Situation] = Counter()
+        self._about: list[str] = []
+        #: The money that a bid of 1 stands for, in the last row.
+        self.scale = 1.0
+
+    def rules(self, mechanism: Mechanism) -> tuple[Mechanism, Mechanism]:
+        """Those that entry and bids are planned for, while `mechanism` is in force."""
+        if self._planned is None:
+            return mechanism, mechanism
+        if self._made is None or self._made[0] != mechanism.market:
+            self._made = mechanism.market, self._planned(mechanism.market)
+        entry, bids = self._made[1]
+        return entry or bids or mechanism, bids or mechanism
+
+    def outlook(self, world: World, mechanism: Mechanism) -> Outlook:
+        return outlook_of(world, *self.rules(mechanism))
+
+    def announce(self, world: World, mechanism: Mechanism, classes: Ints, notices: Notices) -> None:
+        """The auctions about to be held, a row each."""
+        rules = self.rules(mechanism)
+        about = [rule.name for rule in rules]
+        if about != self._about:
+            self._about, self.situations, self._seen = about, (), Counter()
+        for_bids = _clauses(world, rules[1], classes, notices)
+        for_entry = (
+            for_bids if rules[0] is rules[1] else _clauses(world, rules[0], classes, notices)
+        )
+        # Complex numbers sort as pairs, far faster than rows do.
+        pairs, pair = np.unique(for_entry + 1j * for_bids, return_inverse=True)
+        codes, rows, counts = np.unique(
+            classes * len(pairs) + pair, return_inverse=True, return_counts=True
+        )
+        own = pairs[codes % len(pairs)]
+        met = list(
+            map(Situation, (codes // len(pairs)).tolist(), own.real.tolist(), own.imag.tolist())
+        )
+        self._seen.update(dict(zip(met, counts.tolist(), strict=True)))
+        self.situations, self.scale = tuple(met), float(notices.scale[-1])
+        self._rows = rows
+
+    def forget(self) -> None:
+        """Every auction is now like any other."""
+        self._rows, self.situations, self._seen, self._about = None, (), Counter(), []
+
+    def of_rows(
+        self, world: World, mechanism: Mechanism, rows: int
+    ) -> tuple[Sequence[Situation], Ints]:
+        """The situations, and each row's place among them."""
+        if self._rows is not None and len(self._rows) == rows:
+            return self.situations, self._rows
+        if len(self.situations) == 1:
+            return self.situations, np.zeros(rows, np.intp)
+        if len(world.classes) > 1 or any(map(noticed, self.rules(mechanism))):
+            raise AuctionError(
+                "an equilibrium bid depends on the auction here, so it can be asked for only in a "
+                "round; read it from the bidders table"
+            )
+        return (Situation(),), np.zeros(rows, np.intp)
+
+    def weights(self) -> dict[Situation, int]:
+        """How often each situation has come up."""
+        return dict(sorted(self._seen.items())) or {Situation(): 1}
+
+    def entry_report(self, world: World, mechanism: Mechanism) -> dict[str, float | bool]:
+        """Means for the kind of firm that is farthest from its best choice, in units of scale."""
+        if not self._seen:
+            return {}
+        outlook = self.outlook(world, mechanism)
+        sums = np.zeros((len(outlook.kinds), 3))
+        for situation, weight in self.weights().items():
+            for at, decision in enumerate(outlook.entry(situation)):
+                if decision:
+                    firms = weight * outlook.kinds[at].in_class(situation.auction_class).count
+                    sums[at] += firms * np.array([decision.gain, decision.spent, 1])
+        gain, spent, firms = sums[np.argmax(sums[:, 0] / np.maximum(sums[:, 2], 1))]
+        if not firms:
+            return {}
+        slack = 1e-6 * world.market.max_value * firms
+        close = gain <= _NOTABLE_GAIN * spent + slack
+        return {"gain": gain / firms, "cost": spent / firms, "in_equilibrium": bool(close)}
+
+
+def _clauses(world: World, mechanism: Mechanism, classes: Ints, notices: Notices) -> Floats:
+    if (rule := noticed(mechanism)) is None:
+        return np.zeros(len(classes))
+    clauses = rule._clauses(notices)
+    for at in np.unique(classes).tolist() if world.classes else ():
+        clauses[classes == at] = rule._rounded(clauses[classes == at], world.classes[at].scales)
+    return clauses

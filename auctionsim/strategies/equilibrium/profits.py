@@ -1,0 +1,144 @@
+"""What an entrant expects to earn at each value, given how often the others enter.
+
+Each class is called with every kind's chances of entering, None where it has no choice, and gives
+every kind's profit in each cell of its values.
+"""
+
+from collections.abc import Sequence
+from functools import lru_cache
+
+import numpy as np
+from scipy.interpolate import CubicHermiteSpline
+
+from ...arrays import Floats
+from ...mechanisms import Mechanism
+from ...mechanisms.base import AwardingRule, trusted_clear
+from ...plugins import is_built_in
+from .contest import Contest
+from .game import Kind, Terms
+from .selection import cells_of, entrants
+from .solver import solve
+
+Chances = Sequence[Floats | None]
+_NODES = np.linspace(0, 1, 13)
+_MOST_CELLS = 400_000
+
+
+class PayAsBid:
+    def __init__(self, terms: Terms, kinds: Sequence[Kind], fine: bool) -> None:
+        self._terms, self._kinds, self._fine = terms, kinds, fine
+        self._cells = [cells_of(kind) for kind in kinds]
+        self._values = [kind.law.quantile(cells_of(kind).ranks) for kind in kinds]
+        self._keen = [float(kind.law.at_least(np.array([terms.reserve]))[0]) for kind in kinds]
+
+    def __call__(self, chances: Chances) -> list[Floats]:
+        """With everybody's bids in equilibrium."""
+        met = tuple(map(entrants, self._kinds, chances))
+        schedules = solve(self._terms, met, self._fine)
+        parts = zip(schedules, self._ranks(chances), self._values, strict=True)
+        bids = [np.nan_to_num(each(ranks, values)) for each, ranks, values in parts]
+        shares = self._shares(chances, [(each.ranks, each.bids) for each in schedules], bids)
+        return [(v - b) * won for v, b, won in zip(self._values, bids, shares, strict=True)]
+
+    def roughly(self, chances: Chances) -> list[Floats]:
+        """If winners paid the least winning bid, which needs no solving and is much the same."""
+        reserve = self._terms.reserve
+        offers = [np.maximum(values, reserve) for values in self._values]
+        tables = list(zip(self._ranks(chances), offers, strict=True))
+        grids = [np.linspace(reserve, each[-1], 60) for each in offers]
+        profits: list[Floats] = []
+        shares = self._shares(chances, tables, grids)
+        for own, grid, won in zip(offers, grids, shares, strict=True):
+            rents = np.r_[0, np.cumsum(np.diff(grid) * (won[1:] + won[:-1]) / 2)]
+            profits.append(np.interp(own, grid, rents))
+        return profits
+
+    def _ranks(self, chances: Chances) -> list[Floats]:
+        """Of each cell's value among the entrants."""
+        ranks: list[Floats] = []
+        for cells, own in zip(self._cells, chances, strict=True):
+            below = cells.edges if own is None else cells.below(own)
+            ranks.append((below[:-1] + below[1:]) / 2)
+        return ranks
+
+    def _shares(
+        self, chances: Chances, tables: list[tuple[Floats, Floats]], bids: list[Floats]
+    ) -> list[Floats]:
+        """What each kind wins with its `bids`, against rivals who bid by rank as in `tables`."""
+        terms, met = self._terms, list(map(entrants, self._kinds, chances))
+        reserve = np.array([terms.reserve])
+        keen = np.array([k.law.at_least(reserve)[0] if terms.reserve else 1.0 for k in met])
+        scores = np.concatenate([terms.score(k, own) for k, own in zip(met, bids, strict=True)])
+        higher = [
+            1 - np.interp(scores, terms.score(kind, placed), ranks, left=0, right=1)
+            for kind, (ranks, placed) in zip(met, tables, strict=True)
+        ]
+        below = 1 - np.minimum(higher / np.maximum(keen, 1e-300)[:, None], 1)
+        contest = Contest(terms, met, keen * [kind.participation for kind in met], neutral=True)
+        by_kind = np.split(contest.shares(below), np.cumsum([len(own) for own in bids[:-1]]), 1)
+        pairs = enumerate(zip(by_kind, self._values, bids, strict=True))
+        return [won[at] * (len(own) != len(v) or v >= terms.reserve) for at, (won, v, own) in pairs]
+
+
+class Truthful:
+    """By the mechanism's own `clear`, on an evenly spread sample of the rivals' best values."""
+
+    def __init__(
+        self, mechanism: Mechanism, kinds: Sequence[Kind], fine: bool, sample: int = 0
+    ) -> None:
+        self._kinds, market, narrow = kinds, mechanism.market, None
+        if isinstance(mechanism, AwardingRule) and is_built_in(type(mechanism)):
+            narrow = mechanism._among(market.with_seats(2))
+        #: Only the best rival from each group matters.
+        self._narrow = narrow is not None
+        self._clear = trusted_clear(narrow or mechanism)
+        self._width = (narrow or mechanism).market.n_bidders
+        depth = 1 if self._narrow else max(kind.count for kind in kinds)
+        rows = min(2**14 if fine else 2**11, max(_MOST_CELLS // self._width, 256))
+        self._uniforms = _sobol(depth * len(kinds), int(np.log2(rows)), sample)
+
+    def __call__(self, chances: Chances) -> list[Floats]:
+        met = list(map(entrants, self._kinds, chances))
+        pairs = enumerate(self._kinds)
+        return [self._of(at, met) if kind.entry else np.zeros(1) for at, kind in pairs]
+
+    def _of(self, own: int, met: list[Kind]) -> Floats:
+        kind, rows = self._kinds[own], np.arange(len(self._uniforms))
+        bids = np.full((len(rows), self._width), np.nan, order="F")
+        for at, rival in enumerate(met):
+            count, rank = rival.count - (at == own), np.ones(len(rows))
+            for place in range(min(count, 1) if self._narrow else count):
+                # The next highest of so many uniforms. Those who stay away rank lowest.
+                rank = rank * self._uniforms[:, place * len(met) + at] ** (1 / (count - place))
+                if not len(there := np.flatnonzero(rank > 1 - rival.participation)):
+                    break
+                cells = there, self._seats(rival, there, place + (at == own), rival=True)
+                values = rival.law.quantile(1 - (1 - rank[there]) / rival.participation)
+                bids[cells] = np.fmax(bids[cells], values)
+        cells, values = (rows, self._seats(kind, rows, 0)), kind.law.quantile(cells_of(kind).ranks)
+        nodes = np.union1d(
+            np.r_[kind.law.quantile(_NODES[1:-1]), values[[0, -1]]],
+            values[0] + _NODES[1:-1] * np.ptp(values),
+        )
+        nodes = nodes[np.diff(nodes, prepend=-np.inf) > 1e-9 * nodes[-1]]
+        shares, rents = np.empty((2, len(nodes)))
+        for at, value in enumerate(nodes):
+            bids[cells] = value
+            shares[at], paid = (part[cells].mean() for part in self._clear(bids))
+            rents[at] = value * shares[at] - paid
+        if len(nodes) == 1 or len(kind.law.atoms):  # the share then jumps at the nodes
+            return np.interp(values, nodes, rents)
+        return np.maximum(CubicHermiteSpline(nodes, rents, shares)(values), 0)
+
+    def _seats(self, kind: Kind, rows: np.ndarray, place: int, rival: bool = False) -> np.ndarray:
+        """Bidders take a kind's columns in turn, as ties may go by column."""
+        if self._narrow:
+            return np.full(len(rows), 2 * kind.group + rival)
+        return np.array(kind.columns)[(rows + place) % len(kind.columns)]
+
+
+@lru_cache(maxsize=8)
+def _sobol(width: int, power: int, seed: int) -> Floats:
+    from scipy.stats.qmc import Sobol
+
+    return Sobol(width, rng=seed).random_base2(power)

@@ -1,0 +1,137 @@
+"""Who enters, given what an entrant earns, and what that does to the law of entrants' values.
+
+Values and signals are cut into the same cells, by their normal scores. A firm's *chance* is that
+of entering on a signal in some cell: it enters if the rank of its entry cost is below that.
+"""
+
+from dataclasses import replace
+from functools import lru_cache
+
+import numpy as np
+from scipy.optimize import brentq
+from scipy.special import ndtr, ndtri
+
+from ...arrays import Floats, Ints
+from ...values.circumstances import COST_STEPS, Entry
+from ...values.laws import Law
+from .game import Kind
+
+_COST_RANKS = np.linspace(0, 1, COST_STEPS + 1)
+_REACH = 5.0
+#: A kind that stays out keeps this chance while the game is solved, so that it has a best bid.
+_LEAST_RATE = 1e-7
+
+
+class Cells:
+    def __init__(self, signal: float) -> None:
+        self.signal = signal
+        self._borders = np.linspace(-_REACH, _REACH, 4001 if signal == 1 else 501)[1:-1]
+        #: The ranks on the borders of the cells of values, and in their middles.
+        self.edges: Floats = np.r_[0, ndtr(self._borders), 1]
+        self.ranks: Floats = (self.edges[:-1] + self.edges[1:]) / 2
+        #: The chance of each signal. Where it says nothing, there is only one.
+        self.weights: Floats = np.diff(self.edges) if signal else np.ones(1)
+        if 0 < signal < 1:
+            gaps = self._borders - signal * ndtri(self.ranks)[:, None]
+            self._given = np.diff(ndtr(gaps / np.sqrt(1 - signal**2)), prepend=0, append=1)
+
+    def expected(self, figures: Floats) -> Floats:
+        """From a figure by value to its mean given each signal, or the other way round."""
+        if not self.signal:
+            return np.array([figures @ np.diff(self.edges)])
+        return figures if self.signal == 1 else self._given @ figures
+
+    def seen(self, ranks: Floats, uniforms: Floats) -> Ints:
+        """The cell of the signal that goes with each rank of a value."""
+        scores = ndtri(np.clip([ranks, uniforms], 1e-15, 1 - 1e-15))
+        return np.searchsorted(self._borders, [self.signal, np.sqrt(1 - self.signal**2)] @ scores)
+
+    def below(self, chances: Floats) -> Floats:
+        """The part of the entrants whose values lie below each of the `edges`."""
+        if not self.signal:
+            return self.edges
+        mass = np.r_[0, np.cumsum((self.expected(chances) + 1e-12) * self.weights)]
+        return mass / mass[-1]
+
+
+cells_for = lru_cache(maxsize=16)(Cells)
+
+
+def cells_of(kind: Kind) -> Cells:
+    return cells_for(kind.entry.signal if kind.entry else 0.0)
+
+
+def chances_at(entry: Entry, expected: Floats, rate: float, give: float = 0.0) -> Floats:
+    """The firms with the largest surplus enter, a part `rate + give × the last one's surplus`.
+
+    `expected` is an entrant's profit by signal. Firms with equal surplus draw lots.
+    """
+    cells = cells_for(entry.signal)
+    if not (entry.signal or give):
+        return np.array([rate])
+    unit = expected.max() + entry.costs[COST_STEPS // 2] or 1.0
+    costs = entry.costs + 1e-8 * unit * _COST_RANKS
+
+    def chances(surplus: float) -> Floats:
+        return np.interp(expected - surplus, costs, _COST_RANKS)
+
+    def excess(surplus: float) -> float:
+        return float(chances(surplus) @ cells.weights) - min(max(rate + give * surplus, 0), 1)
+
+    low, high = expected.min() - costs[-1], expected.max() - costs[0]
+    if excess(low) <= 0 or excess(high) >= 0:
+        return np.full(len(expected), float(excess(low) <= 0))
+    return chances(brentq(excess, low, high, xtol=1e-15 * unit, maxiter=300, disp=False))
+
+
+def forgone(entry: Entry, expected: Floats, chances: Floats) -> tuple[float, float]:
+    """What a potential bidder would gain by the best choice of when to enter; what it spends."""
+    costs, weights = entry.costs, cells_for(entry.signal).weights
+    spent = np.r_[0, np.cumsum(costs[1:] + costs[:-1]) / (2 * COST_STEPS)]
+
+    def surplus(chances: Floats) -> Floats:
+        return chances * expected - np.interp(chances, _COST_RANKS, spent)
+
+    best = surplus(np.interp(expected, costs, _COST_RANKS, left=0))
+    gain = np.maximum(best - surplus(chances), 0) @ weights
+    return float(gain), float(np.interp(chances, _COST_RANKS, spent) @ weights)
+
+
+def entrants(kind: Kind, chances: Floats | None) -> Kind:
+    """The kind as its rivals meet it."""
+    if chances is None:
+        return kind
+    cells = cells_of(kind)
+    rate = min(max(float(chances @ cells.weights), _LEAST_RATE), 1.0)
+    kind = replace(kind, participation=kind.participation * rate)
+    if not cells.signal:
+        return kind
+    below = cells.below(chances)
+    law = Selected(kind.law, cells.edges, below)
+    return replace(kind, law=law, signature=kind.signature + below.tobytes())
+
+
+class Selected(Law):
+    """A law whose ranks at `edges` are moved to `below`."""
+
+    def __init__(self, law: Law, edges: Floats, below: Floats) -> None:
+        self._law, self._edges, self._below = law, edges, below
+        self.atoms = law.atoms
+        self.landmarks = self.quantile(np.array([0.0, 1.0]))
+
+    def original_ranks(self, ranks: Floats) -> Floats:
+        # The sliver that keeps `below` rising must not pass for entrants.
+        return np.interp(np.maximum(ranks, 1e-9), self._below, self._edges)
+
+    def quantile(self, probability: Floats) -> Floats:
+        return self._law.quantile(self.original_ranks(probability))
+
+    def at_least(self, x: Floats) -> Floats:
+        return 1 - np.interp(1 - self._law.at_least(x), self._edges, self._below)
+
+    def density(self, x: Floats) -> Floats:
+        cell = np.searchsorted(self._edges[1:-1], 1 - self._law.at_least(x))
+        return self._law.density(x) * (np.diff(self._below) / np.diff(self._edges))[cell]
+
+    def mirrored(self, ceiling: float) -> "Selected":
+        return Selected(self._law.mirrored(ceiling), 1 - self._edges[::-1], 1 - self._below[::-1])
