@@ -4,14 +4,18 @@ from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from .content import NOISE, Chart, number
+from .content import NOISE, Chart, denoised, number
 from .groups import group_colours
 from .style import PALETTE, REFERENCE, legend_below
+from .wording import capital
 
 _MOST_SCHEMES = 14
 _MOST_PANELS = 3
+#: The deepest loss that is drawn, as a multiple of the best gain.
+_DEEPEST = 4
 _MARKERS = "ox+s^vD<>p*h"
 
 
@@ -53,8 +57,9 @@ def misreport_charts(
             partial(_gains, bidders, schemes, "added by" if net else "in all, with", colours),
         ),
         "utility_by_bid": Chart(
-            "Utility against the reported bid, averaged over a sample of the rivals' bids. Lying "
-            "pays where a curve rises above its dot, the truthful bid, by more than its jitter.",
+            "What each bid gains over the truthful one, averaged over a sample of the rivals' "
+            "bids. Lying pays where a curve rises above zero by more than its jitter. The best "
+            "bid is the best in that sample, which flatters its gain. Deep losses are cut off.",
             partial(_utility_by_bid, firsts, truth),
             panels=(-(-panels // across), across),
         ),
@@ -95,15 +100,33 @@ def _utility_by_bid(curves: pd.DataFrame, truth: str, axes: Any) -> None:
     for spare in panels[len(bidders) :]:
         spare.set_visible(False)
     for ax, (bidder, rows) in zip(panels, bidders, strict=False):
+        most, least = 0.0, 0.0
         for colour, (value, curve) in zip(PALETTE, rows.groupby(truth), strict=False):
-            curve = curve.sort_values("bid")
-            ax.plot(curve["bid"], curve["utility"], color=colour, label=f"{truth} {value:,.3g}")
-            truthful = curve.loc[(curve["bid"] - value).abs().idxmin()]
-            ax.plot(truthful["bid"], truthful["utility"], "o", color=colour)
+            bids, utility = curve.sort_values("bid")[["bid", "utility"]].to_numpy().T
+            gain = _over_the_truth(bids, utility, value)
+            best = bids[gain.argmax()] if gain.max() > 0 else value
+            ax.plot(bids, gain, color=colour, label=f"{capital(truth)} {number(value)}")
+            ax.plot(value, 0, "o", color=colour, mfc="white", ms=10)
+            ax.plot(best, gain.max(), "*", color=colour, ms=10, zorder=4)
+            most, least = max(most, gain.max()), min(least, gain.min())
+        ax.plot([], [], "o", color=REFERENCE, mfc="white", ms=8, label="Truthful bid")
+        ax.plot([], [], "*", color=REFERENCE, ms=10, label="Best bid")
         ax.axhline(0, color=REFERENCE, lw=0.8)
-        ax.set_title(f"Bidder {bidder} ({rows['group'].iloc[0]}); dots are truthful", loc="left")
-        ax.set(xlabel="Reported bid", ylabel="Expected utility")
+        # A wild bid can lose so much that any gain would be too small to see.
+        if 0 < _DEEPEST * most < -least:
+            ax.set_ylim(-_DEEPEST * most, 1.3 * most)
+        ax.set_title(f"Bidder {bidder} ({rows['group'].iloc[0]})", loc="left")
+        ax.set(xlabel="Reported bid", ylabel="Expected gain over the truth")
         legend_below(ax, 2)
+
+
+def _over_the_truth(bids: np.ndarray, utility: np.ndarray, value: float) -> np.ndarray:
+    """The value may lie between two bids tried. If one of those is best, so is the truth."""
+    scale, above = 10 * bids.max(), int(np.searchsorted(bids, value))
+    shortfall = denoised(utility - utility.max(), scale)
+    if shortfall[max(above - 1, 0) : above + 1].max() == 0:
+        return shortfall
+    return denoised(utility - np.interp(value, bids, utility), scale)
 
 
 def _best_response(responses: pd.DataFrame, truth: str, colours: dict[str, str], ax: Any) -> None:

@@ -1,4 +1,4 @@
-"""One look for every figure, in Okabe and Ito's and Paul Tol's colour-blind-safe colours."""
+"""One look for every figure, in colours that stay apart under red-green colour blindness."""
 
 import zlib
 from typing import Any
@@ -17,16 +17,16 @@ _MECHANISM_COLOURS = {
     "minimax": "#CC79A7",
     "robust": "#8C510A",
     "oracle": "#000000",
-    "second_price": "#999933",
-    "first_price": "#882255",
-    "myerson": "#44AA99",
-    "set_aside": "#CC6677",
-    "bid_preference": "#6699CC",
-    "adaptive_stochastic": "#AA4499",
-    "contract_set_aside": "#D55E00",
-    "running_quota": "#117733",
+    "second_price": "#8C8C8C",
+    "first_price": "#EE4433",
+    "myerson": "#999933",
+    "set_aside": "#661100",
+    "bid_preference": "#3366FF",
+    "adaptive_stochastic": "#9955EE",
+    "contract_set_aside": "#77CC77",
+    "running_quota": "#004D40",
 }
-_SPARE = ["#661100", "#EE8866", "#888888", "#004488"]
+_SPARE = ["#882255", "#EE8866", "#008B9E", "#BBBB22"]
 
 STYLE: dict[Any, Any] = {
     "axes.spines.top": False,

@@ -1,15 +1,15 @@
 """The sentences on a sweep."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import pandas as pd
 
 from ..scenario.overrides import mechanism_key
+from ..studies.sweeps.plan import plain
 from .caveats import Case
-from .content import NOISE, Caveat, Finding, alike, number, percent
+from .content import Finding, alike, denoised, number, percent
 from .findings import YARDSTICK, simulated
-from .sweep_charts import setting
 from .wording import capital
 
 #: A difference below this part of the figures themselves is rounding.
@@ -17,23 +17,15 @@ _ROUNDING = 1e-9
 
 
 def findings_of(
-    cells: pd.DataFrame, keys: list[str], case: Case, split: bool, caveats: list[list[Caveat]]
+    cells: pd.DataFrame, keys: list[str], case: Case, split: bool, differences: Iterable[Finding]
 ) -> Iterator[Finding]:
-    """`case` is any one of the settings, and `caveats` has each one's."""
+    """`case` is any one of the settings."""
     purchase = case.purchase
     yield Finding(_extremes(cells, keys, purchase), "money")
-    if key := mechanism_key(keys):
-        figures = {"revenue": "revenue a round"}
-        if purchase:
-            figures = {"unit_price": "the price of a unit", "awarded": "the share awarded"}
-        for rule, rows in cells.dropna(subset="regret_difference").groupby(key, sort=False):
-            parts = [_difference(rows, name, label) for name, label in figures.items()]
-            other = rows["compared_with"].iloc[0]
-            involved = cells.index[cells[key].isin([rule, other])]
-            yield Finding(
-                f"On the same draws, {rule} differs from {other} {', and '.join(parts)}.",
-                recalled=[c for at in involved for c in caveats[at] if c.about == "money"],
-            )
+    yield from differences
+    cells = cells.assign(
+        **denoised(cells.filter(regex="^regret(_with(out)?_minority)?$"), case.scale)
+    )
     regret = f"Mean regret was {_span(cells['regret'])}."
     if split:
         present, absent = (cells[f"regret_{each}_minority"] for each in ("with", "without"))
@@ -77,24 +69,9 @@ def _extremes(cells: pd.DataFrame, keys: list[str], purchase: bool) -> str:
     return f"{subject} ranged from {account(high)}, down to {account(low)}."
 
 
-def _difference(rows: pd.DataFrame, name: str, label: str) -> str:
-    column, slack = f"{name}_difference", _ROUNDING * rows[name].abs()
-    if rows[column].isna().all():
-        return f"in {label} by an unknown amount, as one of them awarded nothing"
-    if (rows[column].abs() <= slack).all():
-        return f"in {label} not at all"
-    above, below = (rows[f"{column}_low"] > slack).sum(), (rows[f"{column}_high"] < -slack).sum()
-    tested = rows[f"{column}_low"].notna().sum()
-    if len(rows) == 1:
-        chance = ", which may be chance" * int(not above + below)
-        return f"in {label} by {simulated(estimate_in(rows.iloc[0], column))}{chance}"
-    verdict = (
-        f"its 95% interval, {NOISE}, is above zero in {above} and below in {below} of "
-        f"{tested} settings"
-        if tested
-        else "which may be chance"
-    )
-    return f"in {label} by {_span(rows[column])} ({verdict})"
+def setting(row: Any, keys: list[str]) -> str:
+    """As the user would type it."""
+    return ", ".join(str(row[k]) if mechanism_key([k]) else f"{k} = {plain(row[k])}" for k in keys)
 
 
 def estimate_in(row: Any, name: str) -> dict[str, Any]:

@@ -9,9 +9,10 @@ import pandas as pd
 from ..scenario.overrides import mechanism_key
 from .caveats import Case
 from .content import Chart, Finding, number, percent
-from .findings import simulated, told
-from .sweep_charts import setting, splits_regret, sweep_charts
-from .sweep_findings import estimate_in, findings_of
+from .findings import told
+from .sweep_charts import splits_regret, sweep_charts
+from .sweep_differences import Pair, amount, difference_findings
+from .sweep_findings import estimate_in, findings_of, setting
 
 _MOST_TOLD = 6
 _LATE_SHARE = "last_tenth_equity_share"
@@ -32,13 +33,16 @@ def period_table(periods: pd.DataFrame, keys: list[str], purchase: bool) -> pd.D
     return pd.DataFrame(shown)
 
 
-def period_findings(periods: pd.DataFrame, keys: list[str], case: Case) -> Iterator[Finding]:
+def period_findings(
+    periods: pd.DataFrame, pairs: list[Pair], keys: list[str], case: Case
+) -> Iterator[Finding]:
     for lead, rows in _first_and_last(periods):
-        no_caveats: list[Any] = [[]] * len(rows)
-        for finding in findings_of(rows, keys, case, splits_regret(rows), no_caveats):
-            yield finding._replace(text=f"{lead}: {finding.text}")
+        own = [pair for pair in pairs if pair.row["period"] == rows["period"][0]]
+        differences = difference_findings(own, keys, case)
+        for finding in findings_of(rows, keys, case, splits_regret(rows), differences):
+            yield finding._replace(text=f"{lead}: {finding.text}", recalled=())
     if (key := mechanism_key(keys)) and _LATE_SHARE in periods:
-        yield from _what_lasts(rows, key, [other for other in keys if other != key])
+        yield from _what_lasts([pair for pair in own if pair.row["key"] == key], keys, case)
 
 
 def period_charts(
@@ -63,19 +67,18 @@ def _first_and_last(periods: pd.DataFrame) -> Iterator[tuple[str, pd.DataFrame]]
         yield (lead or f"Period {number_}") + ", by the rule at the start" * bool(renamed), rows
 
 
-def _what_lasts(last: pd.DataFrame, key: str, others: list[str]) -> Iterator[Finding]:
+def _what_lasts(pairs: list[Pair], keys: list[str], case: Case) -> Iterator[Finding]:
     """What the first rule leaves behind, at the end of the last period."""
-    pairs = last.dropna(subset=f"{_LATE_SHARE}_difference")
-    for _, row in pairs.head(_MOST_TOLD).iterrows():
-        points = {k: 100 * x for k, x in estimate_in(row, f"{_LATE_SHARE}_difference").items()}
-        chance = "" if points["low"] > 0 or points["high"] < 0 else ", which may be chance"
+    for pair in pairs[:_MOST_TOLD]:
+        row, key = pair.row, pair.row["key"]
+        others = [other for other in keys if other != key]
         yield Finding(
             f"In the last tenth of the last period{f', with {setting(row, others)}' * bool(others)}"
             f", the equity share after a start under {row[key]} differs from that after "
-            f"{row['compared_with']} by {simulated(points)} points{chance}."
+            f"{row['compared_with']} {amount(pair.estimate(_LATE_SHARE, case), ' points')}."
         )
     if len(pairs) > _MOST_TOLD:
-        yield Finding("periods.csv has that difference for the other settings.")
+        yield Finding("The saved table `differences` has that for the other settings.")
 
 
 def _money(purchase: bool) -> str:

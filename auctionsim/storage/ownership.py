@@ -26,9 +26,10 @@ UNFINISHED = "UNFINISHED.txt"
 UNFINISHED_TEXT = "A sweep into this folder has not finished. Repeat its command with --resume.\n"
 
 _TABLES = {
-    "run": "scenario.toml rounds.csv rounds.parquet bidders.csv bidders.parquet series.csv "
-    "learning.csv bid_functions.csv",
-    "sweep": "scenario.toml runs.csv summary.csv",
+    "run": "scenario.toml rounds.csv rounds.parquet bidders.csv bidders.parquet rounds.dta "
+    "bidders.dta series.csv learning.csv bid_functions.csv",
+    "sweep": "scenario.toml runs.csv summary.csv series.csv differences.csv runs.parquet "
+    "summary.parquet runs.dta summary.dta",
     "misreport": "scenario.toml misreport.csv schemes.csv across_rounds.csv best_responses.csv "
     "utility_curves.csv",
     "stress": "stress.csv",

@@ -1,4 +1,4 @@
-"""Our own tables as CSV or Parquet, written piece by piece and read back exactly."""
+"""Our own tables as CSV, Parquet or Stata files, written piece by piece and read back exactly."""
 
 import re
 from collections.abc import Callable
@@ -13,21 +13,25 @@ import pyarrow.csv
 import pyarrow.parquet
 
 from ..errors import AuctionError
+from .stata import read_stata, write_stata
 
-FORMATS = ("csv", "parquet")
+FORMATS = ("csv", "parquet", "dta")
 # Headings and categories hold the names of groups. In CSV, one that a spreadsheet would take for a
 # formula gets an apostrophe, which reading takes off again.
 _FORMULA = re.compile(r"^'*[=+\-@]")
 _ESCAPED = re.compile(r"^'(?='*[=+\-@])")
+_ACTIVE = ("=", "+", "-", "@", "\t", "\r")
 
 
 class TableWriter:
-    """Appends data frames to `name.csv` or `name.parquet`. NaN is stored as an empty cell."""
+    """Appends data frames to the file `name.<format>`. NaN is stored as an empty cell."""
 
     def __init__(self, folder: Path, name: str, format: str = "csv") -> None:
         if format not in FORMATS:
             raise AuctionError(f"format is {format!r}; choose from {', '.join(FORMATS)}")
         self._path = folder / f"{name}.{format}"
+        # A Stata file opens with the widths of its columns, so the rows wait in Parquet.
+        self._draft = folder / f".{name}.part" if format == "dta" else self._path
         self._format = format
         self._file: Any = None
 
@@ -35,12 +39,12 @@ class TableWriter:
         if self._format == "csv":
             frame = _relabelled(frame, partial(_FORMULA.sub, r"'\g<0>"))
         table = _as_arrow(frame)
-        if self._format == "parquet":
+        if self._format != "csv":
             if self._file is None:
                 # Few floats repeat, so trying a dictionary for them only costs time.
                 repeating = [f.name for f in table.schema if not pa.types.is_floating(f.type)]
                 self._file = pyarrow.parquet.ParquetWriter(
-                    self._path, table.schema, use_dictionary=repeating
+                    self._draft, table.schema, use_dictionary=repeating
                 )
             self._file.write_table(table.cast(self._file.schema))
             return
@@ -65,6 +69,11 @@ class TableWriter:
     ) -> None:
         if self._file is not None:
             self._file.close()
+            if self._format == "dta":
+                if error is None:
+                    with pyarrow.parquet.ParquetFile(self._draft) as rows:
+                        write_stata(rows, self._path)
+                self._draft.unlink()
 
 
 def _relabelled(frame: pd.DataFrame, change: Callable[[str], str]) -> pd.DataFrame:
@@ -94,7 +103,14 @@ def _as_arrow(frame: pd.DataFrame) -> pa.Table:
 def inert(names: pd.Series) -> pd.Series:
     """Users' text, with an apostrophe before any that a spreadsheet would take for a formula."""
     text = names.astype(str)
-    return text.where(~text.str.startswith(("=", "+", "-", "@", "\t", "\r")), "'" + text)
+    return text.where(~text.str.startswith(_ACTIVE), "'" + text)
+
+
+def revived(names: pd.Series) -> pd.Series:
+    """The text that was made `inert`."""
+    return names.where(
+        ~names.str.startswith(tuple(f"'{c}" for c in _ACTIVE), na=False), names.str[1:]
+    )
 
 
 def write_table(folder: Path, name: str, frame: pd.DataFrame, format: str = "csv") -> None:
@@ -116,6 +132,8 @@ def read_table(folder: Path, name: str, types: dict[str, Any] | None = None) -> 
     try:
         if path.suffix == ".parquet":
             table = pyarrow.parquet.read_table(path)
+        elif path.suffix == ".dta":
+            table = read_stata(path)
         else:  # Arrow's parser returns every float to the last bit
             declared = {
                 k: pa.float64() if kind is float else pa.string() for k, kind in types.items()
@@ -125,7 +143,7 @@ def read_table(folder: Path, name: str, types: dict[str, Any] | None = None) -> 
                 parse_options=pyarrow.csv.ParseOptions(newlines_in_values=True),
                 convert_options=pyarrow.csv.ConvertOptions(column_types=declared, null_values=[""]),
             )
-    except (pa.ArrowException, OSError) as error:
+    except (pa.ArrowException, OSError, ValueError) as error:
         raise AuctionError(f"{path} is damaged ({error}); restore it, or run again") from None
     empty = {field.name: float for field in table.schema if pa.types.is_null(field.type)}
     frame = table.to_pandas().astype(empty)

@@ -75,7 +75,8 @@ def test_a_ranking_on_truthful_bids_is_qualified_on_the_terminal_the_page_and_th
     assert "flatter first_price" in beside(report, "first_price differs")
     assert beside(report, "regret differs") == ""
     assert report.tables["Means"]["Warning"].map(bool).tolist() == [False, True, False]
-    assert report.tables["Differences on the same draws"]["Warning"].map(bool).tolist() == [1, 0]
+    _, differences = report.tables.values()
+    assert differences["Warning"].map(bool).tolist() == [1, 0]
     assert "flatter first_price" in figure_of(report.charts["frontier"]).get_suptitle()
 
     lines = cli("report", "sweep", "--no-plots").out.splitlines()
@@ -214,7 +215,7 @@ def test_one_run_of_learners_shows_no_interval_even_if_one_was_saved():
     swept.summary.assign(revenue_low=0.1, revenue_high=0.9).to_csv("sweep/summary.csv", index=False)
     for each in (report, of_sweep, present(Path("run")), present(Path("sweep"))):
         assert "95%" not in " ".join([*each.findings, *each.tables["Means"]])
-        assert "replications=20" in beside(each, "evenue ")
+        assert "replications=20" in beside(each, each.findings[0])
     assert {detail for *_, detail in tiles(dashboard(result.scenario))} == {""}
 
 
@@ -295,7 +296,7 @@ def test_a_sweep_over_values_that_no_file_can_hold_is_reported_and_plotted():
     vary = {"mechanism.name": ["first_price", Boastful], "bidders.0.values": laws}
     swept, report = sweep(scenario(rounds=200), vary)
     both = f"{__name__}:Boastful broke its regret guarantee; truthful bids may flatter first_price"
-    assert report.tables["Differences on the same draws"]["Warning"].tolist() == [both] * 2
+    assert [*report.tables.values()][1]["Warning"][:2].tolist() == [both] * 2
     part = type(swept)(swept.runs, swept.summary[2:])
     assert len(au.plot(part, "frontier", Figure().subplots()).axes[0].containers) == 1
 

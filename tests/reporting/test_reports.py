@@ -75,10 +75,24 @@ def test_plot_draws_the_results_own_numbers_on_a_given_axis():
 def test_a_figure_of_several_panels_divides_one_axis_or_takes_as_many():
     swept = au.sweep(scenario(rounds=20), {"equity.gamma": [0.5, 1]})
     assert len(au.plot(swept, "by_equity_gamma", Figure().subplots()).axes) == 6
+    revenue = au.plot(swept, "over_time", Figure().subplots()).axes[0]
+    assert [line.get_label() for line in revenue.lines] == [
+        "equity level γ 0.5",
+        "equity level γ 1",
+    ]
+    assert revenue.lines[1].get_ydata().tolist() == swept.series["revenue"][20:].tolist()
+    frontier = au.plot(swept, "frontier", Figure().subplots()).axes[0]
+    assert [text.get_text() for text in frontier.texts] == ["0.5", "1"]
     study = au.misreport(scenario("first_price"), profiles=10)
     axes = Figure().subplots(2)
     au.plot(study, "utility_by_bid", axes)
     assert all(ax.get_xlabel() == "Reported bid" for ax in axes)
+    # At first price the truth earns nothing, so the best bid gains all that it earns.
+    curves = study.utility_curves.query("bidder == 2").groupby("value")["utility"]
+    stars = [line for line in axes[1].lines if line.get_marker() == "*"]
+    assert [y for star in stars for y in star.get_ydata()] == pytest.approx(
+        curves.max().tolist(), abs=1e-3
+    )
     with pytest.raises(au.AuctionError, match="ax has 2 axes; give 6"):
         au.plot(swept, "by_equity_gamma", axes)
 

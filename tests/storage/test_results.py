@@ -17,7 +17,7 @@ def contents(folder):
     return {path.name: path.is_file() and path.read_bytes() for path in Path(folder).iterdir()}
 
 
-@pytest.mark.parametrize("format", ["csv", "parquet"])
+@pytest.mark.parametrize("format", ["csv", "parquet", "dta"])
 def test_what_run_streams_is_what_simulate_holds(cli, monkeypatch, format):
     monkeypatch.setattr(run, "_ROWS_PER_WRITE", 10)
     cli("run", "crowded_market", "--rounds", 5000, "--format", format, "--out", "a", "--no-plots")

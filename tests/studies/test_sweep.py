@@ -6,6 +6,7 @@ import subprocess
 import sys
 import time
 from contextlib import ExitStack
+from dataclasses import replace
 from itertools import count
 from pathlib import Path
 
@@ -55,7 +56,10 @@ def tricky(tmp_path):
 
 
 def tables(folder):
-    return [Path(folder, name).read_bytes() for name in ("runs.csv", "summary.csv")]
+    return [
+        Path(folder, name).read_bytes()
+        for name in ("runs.csv", "summary.csv", "series.csv", "differences.csv")
+    ]
 
 
 def test_the_tables_agree_with_single_runs_and_scipys_intervals():
@@ -76,10 +80,45 @@ def test_the_tables_agree_with_single_runs_and_scipys_intervals():
     price = ours["minority_payment"].sum() / ours["minority_allocation"].sum()
     assert cell["minority_unit_price"] == pytest.approx(price, rel=1e-12)
 
+    pairs = result.differences.set_index(["key", *VARY])
+    for key, other in zip(VARY, (baseline, runs.loc["stochastic", 0.25]), strict=True):
+        paired = stats.ttest_rel(ours["revenue"], other["revenue"]).confidence_interval()
+        ends = pairs.loc[key, "stochastic", 1][
+            ["revenue_difference_low", "revenue_difference_high"]
+        ]
+        assert ends.tolist() == pytest.approx(list(paired))
+
+    played = [au.simulate(scenario("stochastic", gamma=1, rounds=400, seed=s)) for s in range(5, 9)]
+    rounds = pd.concat(each.rounds for each in played)
+    sums = rounds.groupby((rounds["round"] - 1) // 4).sum()
+    series = result.series.set_index(list(VARY)).sort_index().loc["stochastic", 1]
+    assert series["revenue"].tolist() == pytest.approx((sums["revenue"] / 16).tolist())
+    prices = sums["minority_payment"] / sums["minority_allocation"]
+    assert series["minority_unit_price"].tolist() == pytest.approx(prices.tolist(), nan_ok=True)
+    assert series["equity_share_running"].iloc[-1] == pytest.approx(cell["equity_share"])
+
+
+@pytest.mark.parametrize("format", ["csv", "parquet", "dta"])
+def test_a_saved_sweep_opens_as_it_was(cli, format):
+    au.register_mechanism("=1")(type(au.make_mechanism("regret", scenario().market)))
+    vary = {"mechanism": ["regret", "=1"], "bidders.*.max_value": [1, 2.5]}
+    held = au.sweep(scenario(rounds=5), vary, replications=2)
+    assert "8 runs. Tables: runs (8 rows), summary (4 rows), series (20 rows)" in repr(held)
+    opened = au.load_result(au.load_result(held.save("a", format=format)).save("b", format=format))
+    for name in ("runs", "summary", "series", "differences"):
+        assert_frame_equal(getattr(opened, name), getattr(held, name), check_exact=True)
+    assert "=1 differs from regret" in cli("report", "b", "--no-plots").out
+    with pytest.raises(au.AuctionError, match="force=True"):
+        held.save("a")
+    with pytest.raises(au.AuctionError, match="some rows"):
+        replace(held, summary=held.summary[:1]).save("c")
+
 
 def test_a_single_run_keeps_its_own_interval_and_seeds_are_replications():
-    once = au.sweep(scenario(rounds=400), {"equity.gamma": [0.25]}).summary
-    own = au.simulate(scenario(rounds=400)).summary["means"]["revenue"]
+    market = scenario(rounds=400, replications=2)
+    swept, run = au.sweep(market, {"equity.gamma": [0.25]}), au.simulate(market)
+    once, own = swept.summary, run.summary["means"]["revenue"]
+    assert_frame_equal(swept.series[run.series.columns], run.series)
     assert once[["revenue", "revenue_low", "revenue_high"]].iloc[0].tolist() == [*own.values()]
     listed = au.sweep(scenario(rounds=40), {"seed": [1, 2, 3]})
     assert_frame_equal(listed.summary, au.sweep(scenario(rounds=40), replications=3).summary)
@@ -97,8 +136,10 @@ def test_the_file_the_flags_python_and_any_number_of_workers_agree(cli):
     assert {path.name for path in Path("flags").glob("*.png")} == {
         "by_equity_gamma.png",
         "frontier.png",
+        "over_time.png",
     }
     assert "stochastic differs from regret" in said
+    assert "with regret, equity.gamma = 1 differs from equity.gamma = 0.25 in revenue" in said
 
 
 @pytest.mark.parametrize(

@@ -9,6 +9,7 @@ from .. import options
 class Format(StrEnum):
     csv = "csv"
     parquet = "parquet"
+    dta = "dta"
 
 
 def command(
@@ -18,7 +19,9 @@ def command(
     settings: options.Settings = None,
     out: options.Out = None,
     force: options.Force = False,
-    format: Annotated[Format, typer.Option(help="The format of the time series.")] = Format.csv,
+    format: Annotated[
+        Format, typer.Option(help="Of rounds, bidders and firms. dta is Stata's.")
+    ] = Format.csv,
     no_bidders: Annotated[
         bool, typer.Option("--no-bidders", help="Leave out the table with a row a bidder a round.")
     ] = False,

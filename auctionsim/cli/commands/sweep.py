@@ -5,6 +5,7 @@ from typing import Annotated
 import typer
 
 from .. import options
+from .run import Format
 
 
 def command(
@@ -33,6 +34,7 @@ def command(
     settings: options.Settings = None,
     out: options.Out = None,
     force: options.Force = False,
+    format: Annotated[Format, typer.Option(help="Of the tables. dta is Stata's.")] = Format.csv,
     no_plots: options.NoPlots = False,
 ) -> None:
     """Run a scenario over a grid of settings, and compare them.
@@ -60,7 +62,9 @@ def command(
             advice = f"Stopped. To go on, repeat the command with --out {target} --resume"
             print(advice, file=sys.stderr)
             raise
-        report = work.write(result, options.command_line(), partial(publish, plots=not no_plots))
+        report = work.write(
+            result, options.command_line(), partial(publish, plots=not no_plots), format.value
+        )
     print_report(report, target)
     if (result.runs["status"] == "failed").any():
         raise typer.Exit(1)

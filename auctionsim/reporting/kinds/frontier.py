@@ -59,8 +59,8 @@ def present(folder: Path) -> Report:
         charts={
             "frontier": Chart(
                 f"Expected {gain} if the priors are right, against the worst regret found at any "
-                "values. Up and to the left is better. Small points are robust at the max_regret "
-                "written beside them.",
+                "values. Up and to the left is better. Small points are robust at the cap on "
+                "regret written beside them.",
                 partial(_draw, table, gain),
             )
         },

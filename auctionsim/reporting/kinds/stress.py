@@ -186,7 +186,7 @@ def _draw(table: pd.DataFrame, measure: str, axes: Any) -> None:
                 linewidth=1.0 if name == "oracle" else 1.6,
                 marker=markers[name],
                 markersize=3.5,
-                label=name,
+                label=name.replace("_", " "),
             )
         ax.set_title(f"Minority to {minority:g}, majority to {majority:g}, ρ = {rho:g}", size=10)
         ax.set(xlabel="Contamination ε", ylabel=_MEASURES[measure])

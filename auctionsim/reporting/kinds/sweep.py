@@ -5,17 +5,29 @@ from typing import Any
 
 import pandas as pd
 
-from ...scenario.overrides import mechanism_key
+from ...studies.sweeps.result import Sweep, varied_keys
 from ...studies.sweeps.saved import load_sweep
-from ...studies.sweeps.sweep import Sweep
 from ..caveats import Case, across, caveats_of
 from ..caveats.measures import FROM_REPLICATIONS
-from ..content import NOISE, Caveat, Chart, Report, number, percent, warnings_in, with_interval
-from ..sweep_charts import setting, splits_regret, sweep_charts, varied_keys
-from ..sweep_findings import estimate_in, findings_of
+from ..content import (
+    NOISE,
+    Caveat,
+    Chart,
+    Report,
+    denoised,
+    number,
+    percent,
+    warnings_in,
+    with_interval,
+)
+from ..sweep_charts import splits_regret, sweep_charts
+from ..sweep_differences import difference_findings, difference_table, pairs_in
+from ..sweep_findings import estimate_in, findings_of, setting
 from ..sweep_periods import period_charts, period_findings, period_table
+from ..sweep_series import series_chart
 
 _FAILURES_SHOWN = 5
+_INTERVALS = f"with any 95% intervals ({NOISE})"
 
 
 def present(folder: Path) -> Report:
@@ -28,7 +40,7 @@ def present(folder: Path) -> Report:
 def report_on(sweep: Sweep, notes: list[str], command: str) -> Report:
     cells, runs = sweep.summary, sweep.runs
     keys = varied_keys(cells)
-    title = f"Sweep of {', '.join(keys) or 'seeds'}: {len(runs):,} runs"
+    title = sweep._title()
     failures = _failures(runs, keys)
     if not cells["runs"].any():
         return Report(title, failures, notes, command=command)
@@ -40,22 +52,18 @@ def report_on(sweep: Sweep, notes: list[str], command: str) -> Report:
     first = next(iter(cases.values()))
     split = splits_regret(cells)
     tables = {"Means": _means(cells, keys, first, split, caveats)}
-    if "compared_with" in cells and (cells["regret_difference"].notna()).any():
-        tables["Differences on the same draws"] = _differences(cells, keys, first.purchase, caveats)
-    findings = findings_of(cells, keys, first, split, caveats)
-    charts = sweep_charts(cells, first.summary)
+    pairs = pairs_in(sweep.differences, cells[keys], caveats)
+    findings = findings_of(cells, keys, first, split, difference_findings(pairs, keys, first))
     if sweep.periods is not None:
-        tables = {
-            f"By period, with any 95% intervals ({NOISE})": period_table(
-                sweep.periods, keys, first.purchase
-            )
-        }
-        findings = period_findings(sweep.periods, keys, first)
-        charts = period_charts(sweep.periods, keys, first.summary)
-        notes = [*notes, "summary.csv blends the periods; periods.csv has each apart."]
-    report = Report(
-        title, failures, [*notes, *_basis(len(runs) // len(cells))], tables, charts, command
-    )
+        tables = {f"By period, {_INTERVALS}": period_table(sweep.periods, keys, first.purchase)}
+        findings = period_findings(sweep.periods, pairs, keys, first)
+        notes = [*notes, "The table `summary` blends the periods; `periods` has each apart."]
+    if pairs:
+        tables[f"Differences on the same draws, {_INTERVALS}"] = difference_table(
+            pairs, keys, first
+        )
+    notes = [*notes, *_without_series(sweep, len(cases)), *_basis(len(runs) // len(cells))]
+    report = Report(title, failures, notes, tables, _charts(sweep, first.summary), command)
     named = {setting(cells.iloc[at], keys): each for at, each in enumerate(caveats) if at in cases}
     return report.with_findings(findings, across(named))
 
@@ -63,12 +71,24 @@ def report_on(sweep: Sweep, notes: list[str], command: str) -> Report:
 def charts_of(sweep: Sweep) -> dict[str, Chart]:
     """They need only `summary`, of which a caller may have kept some rows."""
     cases = [Case(*each) for each in sweep.settings if each]
-    summary = cases[0].summary if cases else {}
-    charts = sweep_charts(sweep.summary, summary)
-    if sweep.periods is not None:
-        charts = period_charts(sweep.periods, varied_keys(sweep.summary), summary)
+    charts = _charts(sweep, cases[0].summary if cases else {})
     caveats = [caveat for case in cases for caveat in caveats_of(case)]
     return Report("", [], charts=charts).with_findings([], caveats).charts
+
+
+def _charts(sweep: Sweep, summary: dict[str, Any]) -> dict[str, Chart]:
+    if sweep.periods is None:
+        return sweep_charts(sweep.summary, summary) | series_chart(sweep, summary)
+    keys = varied_keys(sweep.summary)
+    return series_chart(sweep, summary) | period_charts(sweep.periods, keys, summary)
+
+
+def _without_series(sweep: Sweep, settings: int) -> list[str]:
+    lacking = settings - (0 if sweep.series is None else (sweep.series["first_round"] == 1).sum())
+    return [
+        f"There is no time series for {lacking:,} of the {settings:,} settings, whose runs were "
+        "saved without one. For those, run the sweep afresh."
+    ] * int(lacking > 0)
 
 
 def _basis(count: int) -> list[str]:
@@ -88,15 +108,17 @@ def _means(
     split: bool,
     caveats: list[list[Caveat]],
 ) -> pd.DataFrame:
-    shown = {key: cells[key] for key in keys} | _headline(cells, case.purchase, "")
+    shown = {key: cells[key] for key in keys} | _headline(cells, case.purchase)
     if not case.purchase:
         shown["Unsold"] = cells["unsold_share"].map(percent)
     shown["Equity share"] = cells["equity_share"].map(percent)
     if split:
-        shown[f"Regret with {case.words.a_bid}"] = cells["regret_with_minority"]
-        shown["Regret without"] = cells["regret_without_minority"]
+        shown[f"Regret with {case.words.a_bid}"] = denoised(
+            cells["regret_with_minority"], case.scale
+        )
+        shown["Regret without"] = denoised(cells["regret_without_minority"], case.scale)
     else:
-        shown["Regret"] = cells["regret"]
+        shown["Regret"] = denoised(cells["regret"], case.scale)
     return pd.DataFrame(shown | _warnings(caveats))
 
 
@@ -106,35 +128,18 @@ def _warnings(by_row: list[list[Caveat]]) -> dict[str, list[str]]:
     return {"Warning": briefs} if any(briefs) else {}
 
 
-def _differences(
-    cells: pd.DataFrame, keys: list[str], purchase: bool, caveats: list[list[Caveat]]
-) -> pd.DataFrame:
-    rows = cells.dropna(subset="regret_difference")
-    shown = {key: rows[key] for key in keys} | {"Compared with": rows["compared_with"]}
-    others = [key for key in keys if key != mechanism_key(keys)]
-    baselines: dict[tuple[Any, ...], list[Caveat]] = {}
-    both = [
-        own + baselines.setdefault(tuple(labels), own)
-        for own, labels in zip(caveats, cells[others].to_numpy(), strict=True)
-    ]
-    warnings = _warnings([both[at] for at in rows.index])
-    return pd.DataFrame(shown | _headline(rows, purchase, "_difference") | warnings)
-
-
-def _headline(cells: pd.DataFrame, purchase: bool, ending: str) -> dict[str, Any]:
+def _headline(cells: pd.DataFrame, purchase: bool) -> dict[str, Any]:
     """Spending and savings would both mislead where rules award different shares."""
-    share = number if ending else percent
     figures = (
-        [("unit_price", "Price of a unit", number), ("awarded", "Share awarded", share)]
+        [("unit_price", "Price of a unit", number), ("awarded", "Share awarded", percent)]
         if purchase
         else [("revenue", "Revenue", number)]
     )
     shown: dict[str, Any] = {}
     for name, label, style in figures:
-        column = name + ending
-        texts = [with_interval(estimate_in(row, column), style) for _, row in cells.iterrows()]
+        texts = [with_interval(estimate_in(row, name), style) for _, row in cells.iterrows()]
         shown[label] = [mean for mean, _ in texts]
-        if cells[f"{column}_low"].notna().any():
+        if cells[f"{name}_low"].notna().any():
             heading = f"95% interval of {label.split()[0].lower()}" if purchase else "95% interval"
             shown[f"{heading} ({NOISE})"] = [ends for _, ends in texts]
     return shown
@@ -150,6 +155,7 @@ def _failures(runs: pd.DataFrame, keys: list[str]) -> list[str]:
     ]
     return [
         f"INCOMPLETE: {len(failed):,} of {len(runs):,} runs failed. Any figures cover only the "
-        "others, which may not be typical. runs.csv has each cause, and --resume tries them again.",
+        "others, which may not be typical. The table `runs` has each cause, and --resume tries "
+        "them again.",
         *causes,
     ]

@@ -8,10 +8,11 @@ from ...scenario.loading import load_setup
 from ...simulation.run import summarise
 from .plan import Plan
 from .plugin_code import address, plugins_in
+from .series import packed
 
 #: A run's number, and its scenario as nested dictionaries.
 Job = tuple[int, dict[str, Any]]
-#: A run's number, and its summary or else the cause of its failure.
+#: A run's number, and its summary, with its `series`, or else the cause of its failure.
 Answer = tuple[int, dict[str, Any] | str]
 
 
@@ -31,7 +32,8 @@ def perform(job: Job) -> Answer:
     run, tables = job
     try:
         with no_exit():
-            return run, summarise(load_setup(tables)).summary
+            done = summarise(load_setup(tables))
+            return run, done.summary | {"series": packed(done.series, done.scenario)}
     except AuctionError as error:
         return run, str(error)
     except Exception as error:  # whatever it is, the other runs go on

@@ -113,6 +113,11 @@ def label(value: Any) -> Any:
     return value if isinstance(value, str | int | float) else str(value)
 
 
+def plain(label: Any) -> str:
+    """A label as text."""
+    return f"{label:.10g}" if isinstance(label, float) else str(label)
+
+
 def _flattened(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
     """TOML reads an unquoted `equity.gamma = [...]` as a nested table."""
     for key, value in table.items():

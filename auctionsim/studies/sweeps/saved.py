@@ -14,24 +14,38 @@ from ...mechanisms import MECHANISMS
 from ...scenario.loading import read_scenario
 from ...scenario.schema import Scenario
 from ...storage.folder import read_summary
-from ...storage.tables import read_table, table_path
+from ...storage.tables import read_table, revived, table_path
 from ...strategies import STRATEGIES
+from .result import TABLES, Sweep
 from .settings import Setting
-from .sweep import Sweep
-from .tables import add_unit_price, summary_table
+from .tables import add_unit_price, differences_table, summary_table
+
+#: CSV leaves open that any other column of whole numbers is one of means.
+_COUNTS = [
+    "run",
+    "replication",
+    "seed",
+    "runs",
+    "pairs",
+    "period",
+    "first_round",
+    "last_round",
+    "compared_with",
+]
 
 
 def load_sweep(folder: Path) -> tuple[Sweep, dict[str, Any]]:
     """The sweep, and its summary.json."""
     summary = read_summary(folder)
-    runs, cells = read_table(folder, "runs", {"error": str}), read_table(folder, "summary")
     keys, size = summary["keys"], summary["replications"]
-    scenarios = list(_scenarios(read_scenario(folder / "scenario.toml"), keys))
+    runs, cells, periods, series, differences = _tables(folder, keys)
+    saved = read_scenario(folder / "scenario.toml")
+    scenarios = list(_scenarios(saved, keys))
     in_order = cells[keys].equals(runs[keys].iloc[::size].reset_index(drop=True))
     if not (in_order and len(scenarios) == len(cells)):
         raise AuctionError(
-            f"the rows of summary.csv and runs.csv in {folder} are not those of the sweep in its "
-            "scenario.toml, in order; restore them, or run again"
+            f"the rows of the tables summary and runs in {folder} are not those of the sweep in "
+            "its scenario.toml, in order; restore them, or run again"
         )
     if "settings" in summary:
         pooled = summary["settings"]
@@ -43,8 +57,32 @@ def load_sweep(folder: Path) -> tuple[Sweep, dict[str, Any]]:
         Setting(scenario, each) if each else None
         for scenario, each in zip(scenarios, pooled, strict=True)
     ]
-    periods = read_table(folder, "periods") if table_path(folder, "periods") else None
-    return Sweep(runs, cells, settings, periods), summary
+    if differences is None and periods is None:  # saved before they were kept
+        pairs = differences_table(add_unit_price(runs), keys, scenarios)
+        differences = None if pairs is None else pairs.reset_index(drop=True)
+    record = summary | {"settings": pooled}
+    return Sweep(runs, cells, settings, periods, series, differences, saved, record), summary
+
+
+def _tables(folder: Path, keys: list[str]) -> Iterator[Any]:
+    """In the order of TABLES. The first two are required, and the others may be None."""
+    # A table with only some of a key's values must not take them for numbers.
+    types: dict[str, Any] = {"error": str}
+    for name in TABLES:
+        path = table_path(folder, name)
+        if path is None and name not in TABLES[:2]:
+            yield None
+            continue
+        table = read_table(
+            folder, name, types | {"compared_with": str} if name == "differences" else types
+        )
+        text = [key for key, kind in table.dtypes.items() if kind.kind not in "biuf"]
+        types |= {key: str for key in keys if key in text}
+        if path and path.suffix == ".csv":
+            table = table.assign(**{key: revived(table[key]) for key in text})
+            whole = [key for key, kind in table.dtypes.items() if kind.kind == "i"]
+            table = table.astype({key: float for key in whole if key not in (*keys, *_COUNTS)})
+        yield table
 
 
 def _scenarios(saved: Scenario, keys: list[str]) -> Iterator[Scenario]:

@@ -6,7 +6,16 @@ from typing import Any, NamedTuple
 from ...scenario.schema import Scenario
 
 #: These are in the tables, or too bulky to keep for thousands of settings.
-_LEFT_OUT = ("means", "last_tenth", "regret_quantiles", "versions", "format", "kind", "seed")
+_LEFT_OUT = (
+    "means",
+    "last_tenth",
+    "regret_quantiles",
+    "versions",
+    "format",
+    "kind",
+    "seed",
+    "series",
+)
 _OF_EVERY_PERIOD = ("replications", "all_truthful", "rule_may_have_changed")
 
 

@@ -2,43 +2,31 @@
 
 from collections.abc import Callable, Generator, Iterable, Iterator, Mapping
 from contextlib import closing, contextmanager
-from dataclasses import dataclass, field
+from dataclasses import replace
 from numbers import Integral
 from pathlib import Path
 from typing import Any
-
-import pandas as pd
 
 from ...errors import AuctionError, no_exit, shown
 from ...paths import user_path
 from ...scenario.loading import ScenarioLike, load_scenario
 from ...scenario.schema import Scenario
-from ...storage.folder import results_folder, stamped, write_summary
+from ...storage.folder import results_folder, stamped
 from ...storage.inputs import guarding_inputs
-from ...storage.tables import inert, write_table
 from ..workers import Death, in_processes
 from .cluster import on_cluster
 from .identity import Identity
 from .job import Answer, jobs, perform
 from .ledger import Ledger, open_ledger
+from .periods import by_period
 from .plan import Plan
 from .plugin_code import address
+from .result import Sweep
+from .series import series_table
 from .settings import Setting, pooled
-from .tables import periods_table, runs_table, summary_table
+from .tables import differences_table, runs_table, summary_table
 
 MAX_WORKERS = 256
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Sweep:
-    #: A row a run. One that failed has the `status` "failed" and its cause in `error`.
-    runs: pd.DataFrame
-    #: A row for each combination of the varied keys.
-    summary: pd.DataFrame
-    #: For reports, by row of `summary`; None where every run failed.
-    settings: list[Setting | None] = field(default_factory=list)
-    #: With `[[changes]]`, like `summary` with a row for each `period`; otherwise None.
-    periods: pd.DataFrame | None = None
 
 
 @no_exit()
@@ -60,13 +48,13 @@ def sweep(
     """
     target = None if out is None else user_path(out)
     count = None if workers == 1 else workers
-    with guarding_inputs():
+    with guarding_inputs() as inputs:
         work = Sweeping(load_scenario(scenario), vary or {}, replications, count, scheduler)
         with work.opened(target, resume, force=False) as stored:
             result = work.run(stored, lambda _: None)
             if target is not None:
                 work.write(result, "", lambda _: None)
-    return result
+    return replace(result, _inputs=frozenset(inputs))
 
 
 class Sweeping:
@@ -118,38 +106,40 @@ class Sweeping:
             own = (answers[run] for run in range(at * size, (at + 1) * size))
             done = [answer for answer in own if not isinstance(answer, str)]
             settings.append(Setting(cell.scenario, pooled(done)) if done else None)
-        summary = summary_table(runs, self.plan.keys, self.plan.scenarios, answers)
-        return Sweep(runs, summary, settings, periods_table(self.plan, answers))
+        plan = self.plan
+        summary = summary_table(runs, plan.keys, plan.scenarios, answers)
+        periods, differences = by_period(plan, answers) or (
+            None,
+            differences_table(runs, plan.keys, plan.scenarios),
+        )
+        series = series_table(plan, summary[plan.keys], answers)
+        if differences is not None:
+            differences = differences.reset_index(drop=True)
+        record = {
+            "command": "",
+            "seed": plan.seeds[0],
+            "keys": plan.keys,
+            "mechanism": self._scenario.mechanism.name,
+            "procurement": self._scenario.procurement is not None,
+            "replications": size,
+            "runs": plan.size,
+            "failed": int((runs["status"] == "failed").sum()),
+            "notes": self._notes,
+            "settings": [each and each.summary for each in settings],
+        }
+        tables = runs, summary, settings, periods, series, differences
+        return Sweep(*tables, plan.as_scenario(), stamped("sweep", record))
 
-    def write(self, result: Sweep, command: str, publish: Callable[[Path], Any]) -> Any:
+    def write(
+        self, result: Sweep, command: str, publish: Callable[[Path], Any], format: str = "csv"
+    ) -> Any:
         """Put the tables in place, with whatever `publish` adds, and return what that returns."""
         ledger = self._ledger
         assert ledger is not None
-        failed = int((result.runs["status"] == "failed").sum())
-        summary = {
-            "command": command,
-            "seed": self.plan.seeds[0],
-            "keys": self.plan.keys,
-            "mechanism": self._scenario.mechanism.name,
-            "procurement": self._scenario.procurement is not None,
-            "replications": len(self.plan.seeds),
-            "runs": self.plan.size,
-            "failed": failed,
-            "notes": self._notes,
-            "settings": [each and each.summary for each in result.settings],
-        }
         with results_folder(ledger.target, True, "sweep", ledger=ledger.path) as folder:
-            for name in ("runs", "summary", "periods"):
-                if (table := getattr(result, name)) is None:
-                    continue
-                text = [key for key, kind in table.dtypes.items() if kind.kind not in "biuf"]
-                write_table(folder, name, table.assign(**{key: inert(table[key]) for key in text}))
-            (folder / "scenario.toml").write_text(
-                self.plan.as_scenario().to_toml(), encoding="utf-8"
-            )
-            write_summary(folder, stamped("sweep", summary))
+            replace(result, _record=result._record | {"command": command})._write(folder, format)
             published = publish(folder)
-        if not failed:
+        if not result._record["failed"]:
             ledger.mark_complete()
         return published
 

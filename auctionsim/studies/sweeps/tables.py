@@ -1,4 +1,4 @@
-"""A sweep's two tables: a row a run, and a row a cell."""
+"""A sweep's tables: a row a run, a row a cell, and a row a pair of cells."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -11,7 +11,7 @@ from ...scenario.overrides import mechanism_key
 from ...scenario.schema import Scenario
 from ...simulation.layout import Ratio, layout_of
 from ...simulation.summary import half_width
-from .plan import Plan
+from .plan import Plan, plain
 
 _SPLIT = ("regret_with_minority", "regret_without_minority")
 
@@ -36,43 +36,6 @@ def runs_table(plan: Plan, answers: Mapping[int, dict[str, Any] | str]) -> pd.Da
         if table[key].dtype == object:  # numbers among names
             table[key] = table[key].astype(str)
     return add_unit_price(table)
-
-
-def periods_table(plan: Plan, answers: Mapping[int, dict[str, Any] | str]) -> pd.DataFrame | None:
-    """Like `summary_table`, with a row for each period of each cell; None if no policy changes."""
-    by_run = {run: _periods_of(answer) for run, answer in answers.items()}
-    if (most := max(map(len, by_run.values()))) < 2:
-        return None
-    tables, size = [], len(plan.seeds)
-    for at in range(most):
-        own: dict[int, Any] = {run: p[at] if at < len(p) else "" for run, p in by_run.items()}
-        table = summary_table(runs_table(plan, own), plan.keys, plan.scenarios, own)
-        # Any run of a cell that has this period tells of it.
-        known = {run // size: period for run, period in own.items() if period}
-        about = pd.DataFrame.from_dict(known, "index")[["first_round", "last_round", "mechanism"]]
-        table = table.loc[sorted(known)]
-        for name, column in reversed([("period", at + 1), *about.items()]):
-            table.insert(len(plan.keys), "rule" if name == "mechanism" else name, column)
-        tables.append(_without_unlike_pairs(table, plan.keys))
-    return pd.concat(tables).sort_index(kind="stable").reset_index(drop=True)
-
-
-def _periods_of(answer: dict[str, Any] | str) -> list[dict[str, Any]]:
-    """Each as a run's summary."""
-    if isinstance(answer, str):
-        return []
-    periods = answer.get("periods") or [{"first_round": 1, "last_round": answer["rounds"]}]
-    return [answer | p | {"rounds": p["last_round"] - p["first_round"] + 1} for p in periods]
-
-
-def _without_unlike_pairs(table: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
-    """A difference between periods of other rounds is not one on the same draws."""
-    if compared := mechanism_key(keys):
-        alike = table.groupby([key for key in (*keys, "period") if key != compared])
-        spans = ["first_round", "last_round"]
-        unlike = (table[spans] != alike[spans].transform("first")).any(axis=1)
-        table.loc[unlike, [name for name in table if "_difference" in name]] = np.nan
-    return table
 
 
 def add_unit_price(runs: pd.DataFrame) -> pd.DataFrame:
@@ -114,54 +77,99 @@ def _estimates_of(summary: dict[str, Any]) -> dict[str, Any]:
     return estimates
 
 
+def compared_key(keys: list[str]) -> str | None:
+    """The key whose differences stand in the summary."""
+    return mechanism_key(keys) or next(iter(keys), None)
+
+
 def summary_table(
     runs: pd.DataFrame, keys: list[str], scenarios: Sequence[Scenario], answers: Mapping[int, Any]
 ) -> pd.DataFrame:
-    """Means and 95% intervals over the replications, and differences from the first mechanism.
+    """Means and 95% intervals over the replications, and differences along the `compared_key`.
 
     There is a scenario a cell. A cell with one run takes that run's intervals, if any.
     """
-    metrics = list(runs.loc[:, "status":"error"].columns[1:-1])
-    size = len(runs) // len(scenarios)
-    compared = mechanism_key(keys)
-    others = [key for key in keys if key != compared]
-    baselines: dict[tuple[Any, ...], pd.DataFrame] = {}
+    grid, compared = _Grid(runs, keys, scenarios), compared_key(keys)
+    baselines = baselines_of(grid.labels, compared) if compared else []
     rows = []
-    for at, scenario in enumerate(scenarios):
-        cell, ratios = runs.iloc[at * size : (at + 1) * size], layout_of(scenario.market).ratios
-        labels, ok = cell.iloc[0], cell["status"].to_numpy() == "ok"
-        row = {key: labels[key] for key in keys} | {"runs": int(ok.sum())}
-        only = answers.get(cell["run"][ok].item() - 1) if ok.sum() == 1 else None
+    for at, labels in enumerate(grid.labels.to_dict("records") or [{}]):
+        ok = grid.ok[at]
+        row = labels | {"runs": int(ok.sum())}
+        only = answers.get(grid.columns["run"][at][ok].item() - 1) if ok.sum() == 1 else None
         own = _estimates_of(only) if only else {}
-        for name in metrics:
-            row |= _estimate(name, _terms(cell, ok, name, ratios), own.get(name))
+        for name in grid.metrics:
+            row |= _estimate(name, grid.terms(at, ok, name), own.get(name))
         if compared:
-            baseline = baselines.setdefault(tuple(labels[others]), cell)
-            both = ok & (baseline["status"].to_numpy() == "ok") & (baseline is not cell)
-            row["compared_with"] = baseline[compared].iloc[0]
-            for name in metrics:
-                ours, theirs = (_terms(each, both, name, ratios) for each in (cell, baseline))
-                row |= _estimate(f"{name}_difference", ours - theirs)
+            row["compared_with"] = grid.labels[compared].iloc[baselines[at]]
+            row |= grid.differences(at, baselines[at])
         rows.append(row)
     return pd.DataFrame(rows)
 
 
-def _terms(cell: pd.DataFrame, rows: np.ndarray, name: str, ratios: dict[str, Ratio]) -> np.ndarray:
-    """One term a run, whose mean is the estimate. A ratio of sums is linearised about its value."""
-    if name not in (*ratios, *_SPLIT, "unit_price"):
-        return cell[name].to_numpy()[rows]
-    above, below = (part[rows] for part in _parts_of(cell, name, ratios))
-    if not np.sum(below):
-        return np.full(len(above), np.nan)
-    pooled = above.sum() / np.sum(below)
-    return pooled + (above - pooled * below) / np.mean(below)
+def differences_table(
+    runs: pd.DataFrame, keys: list[str], scenarios: Sequence[Scenario]
+) -> pd.DataFrame | None:
+    """For each key, each cell less the one with that key's first value. None if there is no pair.
+
+    The index is that of the cells.
+    """
+    grid, rows, cells = _Grid(runs, keys, scenarios), [], []
+    labels = grid.labels.to_dict("records")
+    for key in sorted(keys, key=lambda key: key != compared_key(keys)):
+        for at, baseline in enumerate(baselines_of(grid.labels, key)):
+            if pairs := int(grid.both(at, baseline).sum()):
+                about = {"key": key, "compared_with": plain(labels[baseline][key]), "pairs": pairs}
+                rows.append(labels[at] | about | grid.differences(at, baseline))
+                cells.append(at)
+    return pd.DataFrame(rows, cells) if rows else None
 
 
-def _parts_of(runs: pd.DataFrame, name: str, ratios: dict[str, Ratio]) -> tuple[Floats, Floats]:
+def baselines_of(labels: pd.DataFrame, key: str) -> list[int]:
+    """For each row of varied keys, the place of the first that is like it but for `key`."""
+    first: dict[tuple[Any, ...], int] = {}
+    others = labels.drop(columns=key).to_numpy(object)
+    return [first.setdefault(tuple(row), at) for at, row in enumerate(others)]
+
+
+class _Grid:
+    """The table of runs, with each column as cells by replications."""
+
+    def __init__(self, runs: pd.DataFrame, keys: list[str], scenarios: Sequence[Scenario]) -> None:
+        shape = len(scenarios), len(runs) // len(scenarios)
+        self.metrics = list(runs.loc[:, "status":"error"].columns[1:-1])
+        self.labels = runs[keys].iloc[:: shape[1]]
+        self.columns = {n: runs[n].to_numpy().reshape(shape) for n in ("run", *self.metrics)}
+        self.ok = (runs["status"] == "ok").to_numpy().reshape(shape)
+        self._ratios = [layout_of(scenario.market).ratios for scenario in scenarios]
+
+    def both(self, at: int, baseline: int) -> np.ndarray:
+        """The replications that give a pair."""
+        return self.ok[at] & self.ok[baseline] & (at != baseline)
+
+    def differences(self, at: int, baseline: int) -> dict[str, float]:
+        both, row = self.both(at, baseline), dict[str, float]()
+        for name in self.metrics:
+            ours, theirs = (self.terms(cell, both, name) for cell in (at, baseline))
+            row |= _estimate(f"{name}_difference", ours - theirs)
+        return row
+
+    def terms(self, at: int, rows: np.ndarray, name: str) -> np.ndarray:
+        """One a run, whose mean is the estimate. A ratio of sums is linearised about its value."""
+        if name not in (*self._ratios[at], *_SPLIT, "unit_price"):
+            return self.columns[name][at, rows]
+        cell = {key: column[at] for key, column in self.columns.items()}
+        above, below = (part[rows] for part in _parts_of(cell, name, self._ratios[at]))
+        if not np.sum(below):
+            return np.full(len(above), np.nan)
+        pooled = above.sum() / np.sum(below)
+        return pooled + (above - pooled * below) / np.mean(below)
+
+
+def _parts_of(runs: Any, name: str, ratios: dict[str, Ratio]) -> tuple[Floats, Floats]:
     """Each run's numerator and denominator of a ratio."""
 
     def column(name: str) -> Floats:
-        return runs[name].to_numpy(float)
+        return np.asarray(runs[name], float)
 
     if name == "unit_price":
         return column("spending" if "spending" in runs else "revenue"), 1 - column("unsold_share")
