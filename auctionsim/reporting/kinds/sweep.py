@@ -14,6 +14,7 @@ from ..content import (
     Caveat,
     Chart,
     Report,
+    alike,
     denoised,
     number,
     percent,
@@ -112,13 +113,14 @@ def _means(
     if not case.purchase:
         shown["Unsold"] = cells["unsold_share"].map(percent)
     shown["Equity share"] = cells["equity_share"].map(percent)
+    regrets = {"regret": "Regret"}
     if split:
-        shown[f"Regret with {case.words.a_bid}"] = denoised(
-            cells["regret_with_minority"], case.scale
-        )
-        shown["Regret without"] = denoised(cells["regret_without_minority"], case.scale)
-    else:
-        shown["Regret"] = denoised(cells["regret"], case.scale)
+        regrets = {
+            "regret_with_minority": f"Regret with {case.words.a_bid}",
+            "regret_without_minority": "Regret without",
+        }
+    rows = map(alike, denoised(cells[list(regrets)].to_numpy(), case.scale))
+    shown |= dict(zip(regrets.values(), zip(*rows, strict=True), strict=True))
     return pd.DataFrame(shown | _warnings(caveats))
 
 

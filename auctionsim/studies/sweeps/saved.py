@@ -18,7 +18,7 @@ from ...storage.tables import read_table, revived, table_path
 from ...strategies import STRATEGIES
 from .result import TABLES, Sweep
 from .settings import Setting
-from .tables import add_unit_price, differences_table, summary_table
+from .tables import add_unit_price, compared_key, differences_table, summary_table
 
 #: CSV leaves open that any other column of whole numbers is one of means.
 _COUNTS = [
@@ -78,6 +78,7 @@ def _tables(folder: Path, keys: list[str]) -> Iterator[Any]:
         )
         text = [key for key, kind in table.dtypes.items() if kind.kind not in "biuf"]
         types |= {key: str for key in keys if key in text}
+        types |= {"compared_with": str} if compared_key(keys) in text else {}
         if path and path.suffix == ".csv":
             table = table.assign(**{key: revived(table[key]) for key in text})
             whole = [key for key, kind in table.dtypes.items() if kind.kind == "i"]
