@@ -124,6 +124,15 @@ def test_a_single_run_keeps_its_own_interval_and_seeds_are_replications():
     assert_frame_equal(listed.summary, au.sweep(scenario(rounds=40), replications=3).summary)
 
 
+def test_where_auctions_differ_a_sweeps_prices_are_a_runs():
+    market = scenario("second_price", rounds=30, auctions={"size": {"low": 1, "high": 9}})
+    swept, run = au.sweep(market, replications=1), au.simulate(market)
+    assert_frame_equal(swept.series[run.series.columns], run.series)
+    for name in ("unit_price", "majority_unit_price", "money_share"):
+        pooled = swept.summary[name].item(), swept.series[f"{name}_running"].iloc[-1]
+        assert pooled == pytest.approx([run.summary["means"][name]["mean"]] * 2)
+
+
 def test_the_file_the_flags_python_and_any_number_of_workers_agree(cli):
     text = scenario(rounds=200).to_toml()
     Path("plain.toml").write_text(text)

@@ -7,20 +7,22 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...arrays import Floats, ratio
+from ...arrays import ratio
 from ...scenario.schema import Scenario
-from ...simulation.layout import Layout, Ratio, layout_of
+from ...simulation.layout import Layout, layout_for
 from ...simulation.summary import band
 from .plan import Plan
+from .ratios import poolable, sides
 
 _SPAN = ("first_round", "last_round")
 
 
 def packed(series: pd.DataFrame, scenario: Scenario) -> dict[str, Any]:
     """For JSON, less what can be worked out again: a sweep holds this for every run."""
-    layout = _layout(scenario)
-    ratios = _ratios(layout)
-    derived = {*ratios, *(f"{name}_running" for name in (*layout.averaged, *ratios))}
+    layout = layout_for(scenario)
+    ratios = poolable(layout, layout.averaged)
+    derived = {name for name, (above, _) in ratios.items() if {*above} <= {*layout.averaged}}
+    derived |= {f"{name}_running" for name in (*layout.averaged, *ratios)}
     kept = [name for name in series if name not in derived]
     numbers = series[kept].to_numpy("<f8").T.tobytes()
     return {"columns": kept, "numbers": base64.b64encode(numbers).decode()}
@@ -35,46 +37,36 @@ def series_table(
         own = (answers[run] for run in range(at * size, (at + 1) * size))
         runs = [answer.get("series") for answer in own if not isinstance(answer, str)]
         if runs and None not in runs:
-            tables.append(pd.DataFrame(keys | _pooled(runs, _layout(plan.scenarios[at]))))
+            tables.append(pd.DataFrame(keys | _pooled(runs, layout_for(plan.scenarios[at]))))
     return pd.concat(tables, ignore_index=True) if tables else None
 
 
-def _layout(scenario: Scenario) -> Layout:
-    return layout_of(scenario.market, any(block.has_history for block in scenario.bidders))
-
-
-def _ratios(layout: Layout) -> dict[str, Ratio]:
-    """Those whose parts a run's series has. The others are averaged over the runs."""
-    ratios = layout.ratios | {"unit_price": (layout.money[:1], layout.allocated)}
-    return {name: r for name, r in ratios.items() if {*r[0], *r[1]} <= set(layout.averaged)}
-
-
 def _pooled(runs: Sequence[Any], layout: Layout) -> dict[str, Any]:
-    names, ratios = runs[0]["columns"], _ratios(layout)
+    names = runs[0]["columns"]
     numbers = np.array([np.frombuffer(base64.b64decode(run["numbers"]), "<f8") for run in runs])
     # Each is bins by runs.
     apart = dict(zip(names, numbers.T.reshape(len(names), -1, len(runs)), strict=True))
     first, last = (apart[name][:, 0].astype(np.int64) for name in _SPAN)
+    sizes = last - first + 1
     means = {
         name: ratio(np.nansum(each, axis=1), np.isfinite(each).sum(axis=1).astype(float))
         for name, each in apart.items()
     }
-    running = {name: np.cumsum(means[name] * (last - first + 1)) / last for name in layout.averaged}
-    for figures in (apart, means, running):
-        figures |= {name: _divided(figures, parts) for name, parts in ratios.items()}
+    means |= {f"{name}_running": np.cumsum(means[name] * sizes) / last for name in layout.averaged}
+    ratios = poolable(layout, layout.averaged) | {"unit_price": layout.unit_price}
+    for name, parts in ratios.items():
+        above, below = sides(apart, name, parts)
+        # The unit price of all is made of the groups' numerators.
+        apart |= {name: ratio(above, below)} | ({parts[0][0]: above} if len(parts[0]) == 1 else {})
+        above, below = above.sum(axis=1), below.sum(axis=1)
+        means[name] = ratio(above, below)
+        means[f"{name}_running"] = ratio(np.cumsum(above * sizes), np.cumsum(below * sizes))
 
     columns: dict[str, Any] = dict(zip(_SPAN, (first, last), strict=True))
-    for name in dict.fromkeys([*layout.averaged, *layout.ratios, *ratios]):
-        columns[name] = means[name]
-        columns[f"{name}_running"] = running.get(name, means.get(f"{name}_running"))
+    for name in (*layout.averaged, *layout.ratios, "unit_price"):
+        own = (name + ending for ending in ("", "_running", "_p05", "_p95"))
+        columns |= {key: means[key] for key in own if key in means}
         if len(runs) > 1:
             columns |= band(name, apart[name])
-        else:
-            columns |= {end: means[end] for end in (f"{name}_p05", f"{name}_p95") if end in means}
     allocated = np.sum([means[name] for name in layout.allocated], axis=0)
     return columns | {"unsold_share": np.maximum(1 - allocated, 0)}
-
-
-def _divided(figures: Mapping[str, Floats], parts: Ratio) -> Floats:
-    above, below = (np.sum([figures[name] for name in side], axis=0) for side in parts)
-    return ratio(above, below)

@@ -9,9 +9,10 @@ import pandas as pd
 from ...arrays import Floats, ratio
 from ...scenario.overrides import mechanism_key
 from ...scenario.schema import Scenario
-from ...simulation.layout import Ratio, layout_of
+from ...simulation.layout import Ratio, layout_for
 from ...simulation.summary import half_width
 from .plan import Plan, plain
+from .ratios import poolable, sides
 
 _SPLIT = ("regret_with_minority", "regret_without_minority")
 
@@ -41,8 +42,9 @@ def runs_table(plan: Plan, answers: Mapping[int, dict[str, Any] | str]) -> pd.Da
 def add_unit_price(runs: pd.DataFrame) -> pd.DataFrame:
     """The runs of version 0.1.0 lack it. `error` stays the last column."""
     if "unsold_share" in runs:
-        money, allocated = _parts_of(runs, "unit_price", {})
-        runs = runs.assign(unit_price=ratio(money, allocated))
+        money = runs["spending" if "spending" in runs else "revenue"].to_numpy(float)
+        price = pd.Series(ratio(money, 1 - runs["unsold_share"].to_numpy(float)), runs.index)
+        runs = runs.assign(unit_price=runs.get("unit_price", price).fillna(price))
     return runs[[*runs.columns.drop("error"), "error"]]
 
 
@@ -63,6 +65,7 @@ def _metrics(summary: dict[str, Any]) -> dict[str, float]:
     if "concentration" in means:  # firms have histories, so where a run ends matters
         late = ["equity_share", *(name for name in means if name.endswith("_bidders"))]
         figures |= {f"last_tenth_{name}": summary["last_tenth"][name]["mean"] for name in late}
+    figures["unit_price"] = means.get("unit_price")
     return {name: np.nan if value is None else float(value) for name, value in figures.items()}
 
 
@@ -140,7 +143,7 @@ class _Grid:
         self.labels = runs[keys].iloc[:: shape[1]]
         self.columns = {n: runs[n].to_numpy().reshape(shape) for n in ("run", *self.metrics)}
         self.ok = (runs["status"] == "ok").to_numpy().reshape(shape)
-        self._ratios = [layout_of(scenario.market).ratios for scenario in scenarios]
+        self._ratios = [poolable(layout_for(scenario), self.metrics) for scenario in scenarios]
 
     def both(self, at: int, baseline: int) -> np.ndarray:
         """The replications that give a pair."""
@@ -171,14 +174,14 @@ def _parts_of(runs: Any, name: str, ratios: dict[str, Ratio]) -> tuple[Floats, F
     def column(name: str) -> Floats:
         return np.asarray(runs[name], float)
 
-    if name == "unit_price":
-        return column("spending" if "spending" in runs else "revenue"), 1 - column("unsold_share")
+    if name == "unit_price":  # with sizes it is per unit of size, and so not spending over this
+        allocated = 1 - column("unsold_share")
+        return np.where(allocated == 0, 0, column(name) * allocated), allocated
     if name in _SPLIT:
         absent = column("no_minority_share")
         rounds = 1 - absent if name == "regret_with_minority" else absent
         return np.where(rounds > 0, column(name) * rounds, 0), rounds
-    above, below = (np.sum([column(each) for each in side], axis=0) for side in ratios[name])
-    return above, below
+    return sides(runs, name, ratios[name])
 
 
 def _estimate(name: str, terms: np.ndarray, own: dict[str, Any] | None = None) -> dict[str, float]:
