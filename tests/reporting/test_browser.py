@@ -47,11 +47,11 @@ def listening(port):
 
 
 @needs(find_spec("solara"), "the viz extra")
-def test_the_dashboard_steps_changes_resets_and_downloads(page, cli):
+def test_the_dashboard_steps_resets_changes_compares_and_downloads(page, cli):
     from playwright.sync_api import expect
 
-    def shows(rounds, mechanism):
-        overrides = {"rounds": rounds, "seed": 7, "mechanism": mechanism}
+    def shows(rounds, mechanism, **parameters):
+        overrides = {"rounds": rounds, "seed": 7, "mechanism": {"name": mechanism, **parameters}}
         revenue = au.simulate(au.load_scenario("baseline", overrides)).rounds["revenue"].mean()
         expect(page.locator(".figure").first).to_have_text(f"{rounds:,}")
         expect(page.locator(".figure").nth(1)).to_have_text(f"{revenue:.4g}")
@@ -75,35 +75,40 @@ def test_the_dashboard_steps_changes_resets_and_downloads(page, cli):
         wait_for(lambda: listening(port), server)
         page.goto(f"http://127.0.0.1:{port}")
         press("Step")
-        before = shows(1, "regret")
-        page.get_by_label("Mechanism").click(force=True)
-        page.get_by_role("option", name="stochastic", exact=True).click()
-        assert shows(1, "stochastic") != before
+        shows(1, "regret")
         assert download("Time series").count(b"\n") == 2
-        press("Run many")
-        shows(1001, "stochastic")
-
         press("Reset")
         expect(page.get_by_text("No round has been played")).to_be_visible()
-        press("Step")
-        shows(1, "stochastic")
+        page.get_by_label("Mechanism").click(force=True)
+        page.get_by_role("option", name="bid_preference", exact=True).click()
+        press("Pin this run")
         press("Run many")
-        shows(1001, "stochastic")
+        before = shows(1000, "bid_preference")
+
+        enter("Preference", "-1")
+        expect(page.get_by_text("preference is -1")).to_be_visible()
+        enter("Preference", "0.5")
+        expect(page.get_by_text("preference is -1")).to_be_hidden()
+        assert shows(1000, "bid_preference", preference=0.5) < before
+        page.locator(".settings [role=slider]").first.press("ArrowRight")
+        gap = shows(1000, "bid_preference", preference=0.7) - before
+        assert float(page.locator(".change").first.inner_text()[8:]) == pytest.approx(gap, rel=1e-3)
+        expect(page.get_by_text("with preference = 0.05 (now 0.7)")).to_be_visible()
+        expect(page.get_by_text("95% intervals cover simulation noise only")).to_be_visible()
         series, scenario = download("Time series"), download("Scenario")
 
-        enter("Equity target", "1.5")
-        expect(page.get_by_text("give a fraction between 0 and 1")).to_be_visible()
-        press("Step")
-        shows(1002, "stochastic")
-        enter("Equity target", "0.2")
-        expect(page.get_by_text("give a fraction between 0 and 1")).to_be_hidden()
         press("▶")
-        expect(page.locator(".figure").first).not_to_have_text("1,002")
+        expect(page.locator(".figure").first).not_to_have_text("1,000")
         press("❚❚")
         expect(page.get_by_role("button", name="Step")).to_be_enabled()
+
+        page.set_viewport_size({"width": 420, "height": 800})
+        page.wait_for_function(
+            "[...document.querySelectorAll('img.charts')].some(i => i.height > 4 * i.width)"
+        )
     assert page.faults == []
 
-    same = "--rounds=1001", "--seed=7", "--set=mechanism.name=stochastic"
+    same = "--rounds=1000", "--seed=7", "--set=mechanism={name='bid_preference', preference=0.7}"
     cli("run", "baseline", *same, "--out=direct", "--no-plots")
     Path("downloaded.toml").write_bytes(scenario)
     cli("run", "downloaded.toml", "--out=again", "--no-plots")

@@ -1,1 +1,1 @@
-"""The live dashboard. Only `app` needs the `viz` extra."""
+"""The live dashboard. Only `app` and `inputs` need the `viz` extra."""

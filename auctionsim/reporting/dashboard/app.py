@@ -1,33 +1,31 @@
 """The page. SolaraViz supplies its frame, and the buttons that step, play and reset."""
 
 from collections.abc import Callable
-from functools import partial
+from pathlib import Path
 from typing import Any
 
 import solara
 from mesa.visualization import SolaraViz
 from mesa.visualization.utils import force_update, update_counter
 
-from ...mechanisms import MECHANISMS
-from ...strategies import STRATEGIES
+from ...simulation.run import overview_so_far
 from ..caveats import Case, caveats_of
-from ..content import Caveat, Gravity
-from ..wording import capital
+from ..content import NOISE, Caveat, Gravity
+from ..wording import listed
 from . import server
-from .session import Session
-from .views import picture, tiles
+from .differences import paired_half_widths
+from .inputs import SettingsCard
+from .session import Pinned, Session
+from .tiles import differences, tiles
+from .views import picture
 
-# SolaraViz's card of parameters stays empty, as it could apply them only at a reset.
-_CSS = """
-.v-navigation-drawer .v-card:has(> .v-card__text > div:only-child:empty),
-.v-navigation-drawer .v-card:has(> .v-card__text:empty) { display: none; }
-.settings { display: grid !important; grid-template-columns: repeat(4, 1fr); gap: 0 16px; }
-.figure { font-size: 1.25rem; font-weight: 500; }
-.measure { color: #555; font-size: .8rem; }
-.caveat { font-size: .85rem; padding: 2px 10px;
-  background: #fdf6e3; border-left: 4px solid #e69f00; }
-.caveat-warning { background: #fdece5; border-color: #a32a00; }
-"""
+_CSS = Path(__file__).with_name("page.css").read_text(encoding="utf-8")
+
+
+@solara.component
+def Layout(children: list[Any]) -> None:
+    """Left to decide, the side panel starts closed on a phone, where it would cover the page."""
+    solara.AppLayout(children=children, sidebar_open=None)
 
 
 @solara.component
@@ -51,31 +49,9 @@ def Page() -> None:
     with solara.Column(gap="0"):
         SolaraViz(model, name="auctionsim")
         with solara.Sidebar():
-            Actions(session)
-        Settings(session, change)
+            SettingsCard(session.settings, change)
+        Actions(session)
         Results(session)
-
-
-@solara.component
-def Settings(session: Session, change: Callable[[str, Any], None]) -> None:
-    """Each input keeps its own state, so that a round played meanwhile cannot undo any typing."""
-
-    def bound(key: str) -> dict[str, Any]:
-        return {"value": session.initial[key], "on_value": partial(change, key)}
-
-    def choice(label: str, key: str, names: list[str]) -> None:
-        solara.Select(label, values=sorted({*names, session.initial[key]}), **bound(key))
-
-    with solara.Div(classes=["settings"]):
-        choice(f"Mechanism{session.when}", "mechanism", MECHANISMS.names())
-        for key, (label, _) in session.goals.items():
-            solara.InputFloat(label + session.when, **bound(key))
-        solara.InputFloat("Contamination (epsilon)", **bound("epsilon"))
-        solara.InputInt("Seed", **bound("seed"))
-        for group in session.groups:
-            solara.InputInt(f"{capital(group)} bidders", **bound(f"{group}_count"))
-            asked = ", if its class asks one" * session.has_own_class(group)
-            choice(f"{capital(group)} strategy{asked}", f"{group}_strategy", STRATEGIES.names())
 
 
 @solara.component
@@ -86,46 +62,108 @@ def Actions(session: Session) -> None:
         session.run(rounds.value)
         force_update()
 
-    with solara.Card():
-        with solara.Row(style={"align-items": "center"}):
-            solara.InputInt("Rounds", value=rounds)
-            solara.Button("Run many", color="primary", on_click=run)
-        with solara.Row(justify="space-between", style={"padding-top": "20px"}):
-            solara.FileDownload(session.rounds_csv, "rounds.csv", "Time series")
-            solara.FileDownload(session.scenario_toml, "scenario.toml", "Scenario")
+    def pin() -> None:
+        session.pin()
+        force_update()
+
+    with solara.Div(classes=["actions"]):
+        solara.InputInt("Rounds", value=rounds)
+        solara.Button("Run many", color="primary", on_click=run)
+        solara.Button("Pin this run", on_click=pin)
+        solara.FileDownload(session.rounds_csv, "rounds.csv", "Time series")
+        solara.FileDownload(session.scenario_toml, "scenario.toml", "Scenario")
+
+
+@solara.component_vue("columns.vue")
+def Columns(columns: int, on_columns: Callable[[int], None]) -> None:
+    """Tells how many charts fit abreast."""
 
 
 @solara.component
 def Results(session: Session) -> None:
     update_counter.get()
-    with session.lock:
+    columns, set_columns = solara.use_state(3)
+    solara.use_effect(session.drawn.set)
+    with session.lock, solara.Column(gap="8px"):
+        session.drawn.clear()
+        Columns(columns=columns, on_columns=set_columns)
+        pinned = session.pinned()
         if session.problem:
-            solara.Error(children=[solara.Text(session.problem)], dense=True)
-        model = session.model
-        if not model.round:
+            with solara.Div(classes=["problem"]):
+                solara.Error(children=[solara.Text(session.problem)], dense=True)
+        if pinned:
+            PinnedNote(session, pinned)
+        if session.model.round:
+            beside = pinned.model if pinned and pinned.unlike else None
+            Figures(session, columns, (session.model, session.model.round, beside)).key("figures")
+        else:
             solara.Info(
-                "No round has been played. Press Step, ▶ or Run many. Changing a setting replays "
-                "the rounds so far under it, on the same seed."
+                "No round has been played. Press Run many, or Step or ▶ in the side panel (☰). "
+                "Changing a setting there replays the rounds so far under it, on the same seed."
             )
-            return
-        overview = session.overview()
-        case = Case(overview.scenario, overview.summary)
-        with solara.Row(justify="space-between", style={"padding": "0"}):
-            for measure, figure, detail in tiles(case):
-                with solara.Column(gap="0"):
-                    solara.Text(measure, classes=["measure"])
-                    solara.Text(figure, classes=["figure"])
-                    solara.Text(detail, classes=["measure"])
-        # Warnings come before the picture; the rest would push it off a laptop's screen.
-        caveats = caveats_of(case)
-        Caveats([each for each in caveats if each.gravity is Gravity.WARNING])
-        solara.Image(picture(overview, model), width="100%")
-        Caveats([each for each in caveats if each.gravity is not Gravity.WARNING])
 
 
 @solara.component
-def Caveats(caveats: list[Caveat]) -> None:
+def PinnedNote(session: Session, pinned: Pinned) -> None:
+    def unpin() -> None:
+        session.unpin()
+        force_update()
+
+    text = "This run is pinned. Change a setting to compare another with it."
+    if pinned.unlike:
+        unlike = listed(pinned.unlike)
+        text = f"The pinned run plays the same rounds on the same draws, with {unlike}."
+    with solara.Div(classes=["pinned", "pinned-note"]):
+        solara.Text(text)
+        solara.Button("Unpin", on_click=unpin, small=True)
+
+
+@solara.component
+def Figures(session: Session, columns: int, state: object) -> None:
+    """Drawing is slow, and Solara does it anew only if an argument differs, such as `state`."""
+    with session.lock, solara.Column(gap="8px"):
+        model, pinned = session.model, session.pinned()
+        if not model.round:  # reset meanwhile
+            return
+        overview = session.overview()
+        case = Case(overview.scenario, overview.summary)
+        caveats, beside, gaps = [("", each) for each in caveats_of(case)], None, {}
+        if pinned and pinned.unlike:
+            beside = overview_so_far(pinned.model)
+            other = Case(beside.scenario, beside.summary)
+            first = case.periods[-1].summary.get("first_round", 1)
+            gaps = differences(case, other, paired_half_widths(model, pinned.model, first))
+            said = {caveat.text for _, caveat in caveats}
+            caveats += [(" on the pinned run", c) for c in caveats_of(other) if c.text not in said]
+        Tiles(tiles(case), gaps)
+        # Warnings come before the picture; the rest would push it off a laptop's screen.
+        Caveats([each for each in caveats if each[1].gravity is Gravity.WARNING])
+        solara.Image(picture(overview, model, columns, beside), width="100%", classes=["charts"])
+        Caveats([each for each in caveats if each[1].gravity is not Gravity.WARNING])
+
+
+@solara.component
+def Tiles(shown: list[tuple[str, str, str]], gaps: dict[str, tuple[str, str, str]]) -> None:
+    with solara.Div():
+        with solara.Div(classes=["tiles"]):
+            for measure, figure, detail in shown:
+                with solara.Div():
+                    solara.Text(measure, classes=["measure"])
+                    solara.Text(figure, classes=["figure"])
+                    solara.Text(detail, classes=["measure"])
+                    if measure in gaps:
+                        then, gap, ends = gaps[measure]
+                        with solara.Div(classes=["pinned"]):
+                            solara.Text(f"Pinned: {then}")
+                            solara.Text(f"Change: {gap}", classes=["change"])
+                            solara.Text(ends, classes=["measure"])
+        if any(lines[2].startswith("95%") for lines in [*shown, *gaps.values()]):
+            solara.Text(f"The 95% intervals cover {NOISE}.", classes=["measure"])
+
+
+@solara.component
+def Caveats(caveats: list[tuple[str, Caveat]]) -> None:
     with solara.Column(gap="2px"):
-        for caveat in caveats:
+        for whose, caveat in caveats:
             classes = ["caveat", f"caveat-{caveat.label.lower()}"]
-            solara.Text(f"{caveat.label}: {caveat.text}", classes=classes)
+            solara.Text(f"{caveat.label}{whose}: {caveat.text}", classes=classes)

@@ -7,6 +7,7 @@ from importlib.util import find_spec
 from typing import TYPE_CHECKING
 
 from ...errors import AuctionError
+from ...extras import missing_extra
 
 if TYPE_CHECKING:
     from ...scenario import Scenario
@@ -18,9 +19,7 @@ opening: "tuple[Scenario, int]"
 
 def require_extra() -> None:
     if not all(find_spec(name) for name in ("solara", "altair")):
-        raise AuctionError(
-            'the dashboard needs the viz extra; in a clone of auctionsim, run: pip install ".[viz]"'
-        )
+        raise missing_extra("the dashboard", "viz")
 
 
 def serve(scenario: "Scenario", rounds: int, port: int, open_browser: bool) -> None:

@@ -1,9 +1,9 @@
-"""What one open page holds: its settings, and the model that they describe."""
+"""What one open page holds: its settings, the model that they describe, and a pinned run."""
 
 import tempfile
 import threading
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from ...errors import AuctionError
 from ...scenario import Scenario
@@ -12,9 +12,18 @@ from ...simulation.model import AuctionModel
 from ...simulation.result import Overview
 from ...simulation.run import overview_so_far
 from ...storage.tables import write_table
+from .settings import Settings
 
 MAX_ROUNDS = 200_000
 MAX_BIDDERS = 200
+#: The seconds that play waits for a drawing, which may have failed.
+_PATIENCE = 30
+
+
+class Pinned(NamedTuple):
+    model: AuctionModel
+    #: In words, each of its settings that the run being shown does not share.
+    unlike: list[str]
 
 
 class Session:
@@ -30,56 +39,70 @@ class Session:
         self._base = scenario.with_overrides(
             {"rounds": self._most, "replications": 1, "record_every": 1, "sweep": None}
         )
-        market = scenario.market
-        #: For the labels of settings that later changes of policy replace.
-        self.when = " at the start" * bool(scenario.changes)
-        self.initial: dict[str, Any] = {
-            "mechanism": scenario.mechanism.name,
-            "epsilon": scenario.contamination.epsilon if scenario.contamination else 0.0,
-            "seed": scenario.seed,
-        }
-        #: The groups that have bidders of their own.
-        self.groups = list(dict.fromkeys(market.groups))
-        #: For each goal's setting, its label and its key in the scenario.
-        self.goals: dict[str, tuple[str, str]] = {}
-        if scenario.groups is None:
-            self.goals["share"] = "Equity target (minority's share)", "equity.share"
-            self.initial["share"] = round(market.share, 10)
-        for at, named in enumerate(scenario.groups or []):
-            if named.share:
-                self.goals[f"{named.name}_share"] = f"Goal of {named.name}", f"groups.{at}.share"
-                self.initial[f"{named.name}_share"] = named.share
-        for group in self.groups:
-            first = next(block for block in scenario.bidders if block.group == group)
-            self.initial[f"{group}_count"] = market.groups.count(group)
-            self.initial[f"{group}_strategy"] = first.strategy.name
-        self.settings = dict(self.initial)
+        self.settings = Settings(self._base)
+        self._shown = self.settings.in_words()
+        self._pinned: tuple[AuctionModel, dict[str, str]] | None = None
         #: Why the settings or the last action were refused, if they were.
-        self.problem = ""
+        self.problem = self._refusal = ""
         # Solara plays in one thread and draws in another.
         self.lock = threading.RLock()
+        #: Clear from the start of a drawing until it is on the page. Solara starts a drawing over
+        #: whenever a round is played meanwhile, so play that did not wait would freeze the page.
+        self.drawn = threading.Event()
+        self.drawn.set()
         self.model = self._replayed(self._base, rounds)
 
     def change(self, key: str, value: Any) -> None:
         """Apply a setting. If it is impossible, the model stays as it was."""
         with self.lock:
-            self.settings[key] = value
+            self.settings.change(key, value)
             try:
-                scenario = self._base.with_overrides(self._overrides())
-                self.model, self.problem = self._replayed(scenario, self.model.round), ""
+                scenario = self.settings.scenario()
+                self.model, self._refusal = self._replayed(scenario, self.model.round), ""
+                self._shown = self.settings.in_words()
             except AuctionError as error:
-                self.problem = f"{error}. The page still shows the last possible settings."
+                self._refusal = f"{error}. The page still shows the last possible settings."
+            self.problem = self._refusal
 
     def run(self, rounds: int) -> None:
         with self.lock:
+            self.problem = self._refusal
+            self.drawn.set()  # no drawing can end while the lock is held
             try:
                 _require_room(self.model.round, rounds, self._most)
                 self.model.run_rounds(rounds)
             except AuctionError as error:
                 self.problem = str(error)
 
-    def has_own_class(self, group: str) -> bool:
-        return any(block.agent for block in self._base.bidders if block.group == group)
+    def pin(self) -> None:
+        """Keep the settings that are shown, to be played beside whatever comes next."""
+        with self.lock:
+            self._pinned = self._replayed(self.model.config, 0), self._shown
+
+    def unpin(self) -> None:
+        with self.lock:
+            self._pinned = None
+
+    def pinned(self) -> Pinned | None:
+        """The pinned run, brought to the seed and the round of the one that is shown."""
+        with self.lock:
+            if self._pinned is None:
+                return None
+            (model, then), now, seed = self._pinned, self._shown, self.model.config.seed
+            try:
+                if model.config.seed != seed or model.round > self.model.round:
+                    model = self._replayed(model.config.with_overrides({"seed": seed}), 0)
+                model.run_rounds(self.model.round - model.round)
+            except AuctionError as error:
+                self._pinned, self.problem = None, f"The pinned run failed, and is dropped: {error}"
+                return None
+            self._pinned = model, then
+            unlike = [
+                f"{name} = {value}" + (f" (now {now[name]})" if name in now else "")
+                for name, value in then.items()
+                if name != "seed" and now.get(name) != value
+            ]
+            return Pinned(model, unlike)
 
     def overview(self) -> Overview:
         """The rounds so far, of which there must be one, summed up as `run` would."""
@@ -94,20 +117,6 @@ class Session:
     def scenario_toml(self) -> str:
         rounds = max(self.model.round, self._most if self._paced else 1)
         return Setup(self.model.config.with_overrides({"rounds": rounds})).resolved().to_toml()
-
-    def _overrides(self) -> dict[str, Any]:
-        """Only what was changed, so that the rest of the scenario stays exactly as written."""
-        keys = {"mechanism": "mechanism.name", "seed": "seed"}
-        keys |= {setting: key for setting, (_, key) in self.goals.items()}
-        keys["epsilon"] = "contamination.epsilon"
-        values = dict(self.settings)
-        for group in self.groups:
-            keys[f"{group}_strategy"] = f"bidders.{group}.strategy.name"
-            index = [str(block.group) for block in self._base.bidders].index(group)
-            count = f"{group}_count"
-            keys[count] = f"bidders.{index}.count"  # the group's first block grows or shrinks
-            values[count] += self._base.bidders[index].count - self.initial[count]
-        return {keys[k]: values[k] for k in keys if self.settings[k] != self.initial[k]}
 
     def _replayed(self, scenario: Scenario, rounds: int) -> AuctionModel:
         if (bidders := scenario.market.n_bidders) > MAX_BIDDERS:
@@ -126,6 +135,8 @@ class Session:
                 self.saleroom.ledger.keep_tallies()
 
             def step(self) -> None:
+                if self is getattr(session, "model", None) and not session.drawn.wait(_PATIENCE):
+                    session.drawn.set()
                 with session.lock:
                     try:
                         super().step()

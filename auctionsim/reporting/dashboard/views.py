@@ -1,77 +1,110 @@
-"""What the dashboard shows: the main figures, the four series of a run, and the last round."""
+"""What the dashboard shows: the main figures, the series of a run, and the last round."""
 
 import io
-from itertools import zip_longest
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator, PercentFormatter
+from matplotlib.ticker import MaxNLocator, PercentFormatter, ScalarFormatter
 
 from ...simulation.metrics import bidder_metrics
 from ...simulation.model import AuctionModel
 from ...simulation.result import Overview
-from ..caveats import Case
-from ..content import interval, number, percent
 from ..figures import styled
-from ..findings import means_of
 from ..firm_charts import firm_charts
 from ..groups import group_colours
 from ..style import legend_below
 from ..time_series import time_series_charts
-from ..wording import capital
+from ..wording import capital, groups_in
+from .tiles import tiles as tiles
+
+#: A panel's size, and the room left of, right of, above and below its axes, in inches.
+_WIDTH, _HEIGHT = 3.7, 2.8
+_LEFT, _RIGHT, _ABOVE, _BELOW = 0.8, 0.15, 0.3, 1.0
+_PINNED = "#888888"
 
 
-def tiles(case: Case) -> list[tuple[str, str, str]]:
-    """Each measure's name, its figure, and a line to go under it. They are of the last period."""
-    played, case = ("Rounds played", number(case.summary["rounds"])), case.periods[-1]
-    summary, means = case.summary, means_of(case)
-
-    def tile(label: str, name: str, style: Any = number) -> tuple[str, str, str]:
-        ends = interval(means[name]["low"], means[name]["high"], style)
-        return label, style(means[name]["mean"]), "" if ends == "–" else f"95%: {ends}"
-
-    shown = [
-        (
-            *played,
-            f"figures from {first:,} on" if (first := summary.get("first_round", 1)) > 1 else "",
-        )
-    ]
-    if case.purchase:
-        shown += [tile("Price of a unit", "unit_price"), tile("Share awarded", "awarded", percent)]
-    else:
-        shown += [tile("Mean revenue", "revenue"), ("Unsold", percent(summary["unsold_share"]), "")]
-    if "regret_with_minority" in means:
-        shown.append(tile(f"Regret with {case.words.a_bid}", "regret_with_minority"))
-        shown.append(tile("Regret without", "regret_without_minority"))
-    else:
-        shown.append(tile("Mean regret", "regret"))
-    shown.append(tile("Equity share", "equity_share", percent))
-    return [*shown, ("Rounds that broke equity", number(summary["rounds_breaking_equity"]), "")]
-
-
-def picture(overview: Overview, model: AuctionModel) -> bytes:
+def picture(
+    overview: Overview, model: AuctionModel, columns: int = 3, pinned: Overview | None = None
+) -> bytes:
+    """The charts as one PNG, so many abreast, with the `pinned` run's lines behind their own."""
     small = {"font.size": 9, "legend.fontsize": 8, "axes.titlesize": 10}
-    with styled(small | {"axes.formatter.limits": (-2, 4)}):
-        charts = [*time_series_charts(overview.series, overview.summary).values()]
-        of_firms = [*firm_charts(overview).values()]
-        rows = 2 + -(-len(of_firms) // 3)
-        figure = Figure(figsize=(11, height := 2.625 * rows))
-        # Fixed margins, so that the panels keep still while the numbers move.
-        margins = {"left": 0.06, "right": 0.98, "top": 1 - 0.26 / height, "bottom": 0.84 / height}
-        axes = figure.subplots(rows, 3, gridspec_kw={"wspace": 0.3, "hspace": 0.78, **margins})
-        for ax, chart in zip_longest([*axes[:2, :2].flat, *axes[2:].flat], charts + of_firms):
-            if chart is None:
-                ax.set_visible(False)
-                continue
+    with styled(small | {"legend.columnspacing": 1.0, "legend.handlelength": 1.6}):
+        charts = time_series_charts(overview.series, overview.summary) | firm_charts(overview)
+        figure, axes = _panels(len(charts) + 2, columns)
+        # Three abreast, the last round has a column of its own.
+        of_round = [axes[2], axes[5]] if columns == 3 else axes[4:6]
+        others = [ax for ax in axes if ax not in of_round]
+        for ax, (name, chart) in zip(others, charts.items(), strict=True):
+            if pinned:
+                _draw_pinned(ax, name, pinned)
             chart.draw(ax)
             ax.set_title(ax.get_title("left").partition(" (mechanism")[0], loc="left")
             ax.xaxis.set_major_locator(MaxNLocator(4, integer=True))
             legend_below(ax, 2, gap=26)
-        _last_round(model, *axes[:2, 2])
+        _last_round(model, *of_round)
+        for ax in axes:
+            _without_offset(ax)
         content = io.BytesIO()
-        figure.savefig(content, format="png", dpi=130)
+        figure.savefig(content, format="png", dpi=130 if columns > 1 else 220)
     return content.getvalue()
+
+
+def _panels(count: int, columns: int) -> tuple[Figure, list[Any]]:
+    """Fixed margins, so that the panels keep still while the numbers move."""
+    rows = -(-count // columns)
+    figure = Figure(figsize=(width := _WIDTH * columns, height := _HEIGHT * rows))
+    size = (_WIDTH - _LEFT - _RIGHT) / width, (_HEIGHT - _ABOVE - _BELOW) / height
+    places = (divmod(at, columns) for at in range(count))
+    return figure, [
+        figure.add_axes(
+            (column / columns + _LEFT / width, 1 - (row + 1) / rows + _BELOW / height, *size)
+        )
+        for row, column in places
+    ]
+
+
+def _without_offset(ax: Any) -> None:
+    """Matplotlib would put a common factor such as 1e-2 where the title is."""
+    if type(ax.yaxis.get_major_formatter()) is not ScalarFormatter:
+        return
+    if 1e-3 <= max(map(abs, ax.get_ylim())) < 1e4:
+        ax.ticklabel_format(axis="y", style="plain")
+    else:
+        ax.yaxis.set_major_formatter(_short)
+
+
+def _short(value: float, _: Any) -> str:
+    for size, letter in ((1e9, "bn"), (1e6, "m"), (1e3, "k")):
+        if size <= abs(value) < 1000 * size:
+            return f"{value / size:.4g}{letter}"
+    return f"{value:.4g}"
+
+
+def _draw_pinned(ax: Any, chart: str, pinned: Overview) -> None:
+    middle = (pinned.series["first_round"] + pinned.series["last_round"]) / 2
+    for label, colour, line in _pinned_lines(chart, pinned):
+        marker = "o" if len(line) == 1 or line.isna().any() else ""
+        look = {"color": colour, "lw": 3, "marker": marker, "ms": 4, "mew": 0}
+        ax.plot(middle, line, label=label, alpha=0.55 if colour == _PINNED else 0.3, **look)
+
+
+def _pinned_lines(chart: str, pinned: Overview) -> Iterator[tuple[str, str, Any]]:
+    series, groups = pinned.series, pinned.summary.get("groups")
+    colours = group_colours(groups_in(pinned.summary))
+    figure = {"unit_prices": "unit_price", "edge": "edge", "firms": "bidders"}.get(chart)
+    lines = {group: series[f"{group}_{figure}"] for group in colours if figure}
+    if chart == "equity_share" and groups:
+        won = {group["name"]: series[f"{group['name']}_allocation"] for group in groups}
+        allocated = sum(won[group["name"]] for group in groups if not group["within"])
+        lines = {g["name"]: won[g["name"]] / allocated for g in groups if g["share"]}
+    for at, (group, line) in enumerate(lines.items()):
+        yield "" if at else "Pinned (thick lines)", colours[group], line
+    if chart == "spending":
+        yield "Pinned price of a unit", _PINNED, series["spending"] / series["awarded"]
+    elif not lines and chart in series:
+        yield "Pinned", _PINNED, series[chart]
 
 
 def _last_round(model: AuctionModel, bids_ax: Any, shares_ax: Any) -> None:

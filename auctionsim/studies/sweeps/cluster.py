@@ -12,6 +12,7 @@ from typing import Any
 
 from ... import __version__
 from ...errors import AuctionError
+from ...extras import missing_extra
 from .job import Answer, Job, perform
 from .plugin_code import Sources, packed, relocate
 
@@ -28,9 +29,7 @@ def on_cluster(
     try:
         import distributed
     except ImportError:
-        raise AuctionError(
-            '--scheduler needs Dask; in a clone of auctionsim, run: pip install ".[dask]"'
-        ) from None
+        raise missing_extra("--scheduler", "dask") from None
     for plugin in plugins:
         if plugin.startswith("__main__:"):
             raise AuctionError(

@@ -1,0 +1,47 @@
+"""How one run's figures differ from another's, round for round."""
+
+from typing import Any
+
+import numpy as np
+
+from ...arrays import Floats
+from ...simulation.model import AuctionModel
+from ...simulation.summary import half_width
+
+
+def paired_half_widths(one: AuctionModel, other: AuctionModel, first_round: int) -> dict[str, Any]:
+    """Half the 95% interval of the difference in each figure, if rounds are independent.
+
+    Pairing takes out the noise that the runs share by meeting the same draws.
+    """
+    ours, theirs = _errors(one, first_round), _errors(other, first_round)
+    if (rounds := one.round - first_round + 1) < 2:
+        return dict.fromkeys(ours, np.nan)
+    return {name: half_width(np.var(ours[name] - theirs[name], ddof=1), rounds) for name in ours}
+
+
+def _errors(model: AuctionModel, first_round: int) -> dict[str, Floats]:
+    """What each round adds to the error of each figure. All are ratios, for the delta method."""
+    ledger = model.saleroom.ledger
+    layout, columns = ledger.layout, ledger.columns()
+
+    def total(*names: str) -> Floats:
+        return np.sum([columns[name][first_round - 1 :] for name in names], axis=0, dtype=float)
+
+    money, allocated = total(layout.money[0]), total(*layout.allocated)
+    regret, bid, every = total("regret"), total("minority_bid"), np.ones(len(money))
+    ratios = {
+        "revenue": (money, every),
+        "unit_price": (money, allocated),
+        "awarded": (allocated, every),
+        "unsold": (1 - allocated, every),
+        "regret": (regret, every),
+        "regret_with_minority": (regret * bid, bid),
+        "regret_without_minority": (regret * (1 - bid), 1 - bid),
+        "equity_share": (total(*layout.ratios["equity_share"][0]), allocated),
+    }
+    errors = {}
+    for name, (above, below) in ratios.items():
+        scale = below.mean() or np.nan
+        errors[name] = (above - above.mean() / scale * below) / scale
+    return errors
