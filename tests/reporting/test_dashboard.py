@@ -17,11 +17,13 @@ from auctionsim.mechanisms import MECHANISMS
 from auctionsim.plugins import checked_parameters
 from auctionsim.reporting.caveats import Case
 from auctionsim.reporting.dashboard.controls import parameter_controls
-from auctionsim.reporting.dashboard.differences import paired_half_widths
+from auctionsim.reporting.dashboard.differences import _errors, paired_half_widths
 from auctionsim.reporting.dashboard.session import Session
 from auctionsim.reporting.dashboard.tiles import differences
 from auctionsim.reporting.dashboard.views import picture
+from auctionsim.reporting.findings import means_of
 from auctionsim.simulation.run import overview_so_far
+from auctionsim.simulation.summary import half_width
 from auctionsim.strategies import STRATEGIES
 
 
@@ -132,6 +134,18 @@ def test_a_pinned_run_keeps_its_settings_and_follows_the_seed_and_the_round():
     assert session.pinned().model.round == 0
     session.unpin()
     assert session.pinned() is None
+
+
+def test_differences_are_of_the_figures_that_the_summary_gives():
+    sizes = {"auctions.size": {"distribution": "lognormal", "median": 100, "sigma": 1}}
+    session = Session(au.load_scenario("procurement_goal", sizes), rounds=200)
+    overview, errors = session.overview(), _errors(session.model, 1)
+    means = means_of(Case(overview.scenario, overview.summary))
+    shared = means.keys() & errors.keys()
+    assert len(shared) == 6
+    for name in shared:
+        half = means[name]["high"] - means[name]["mean"]
+        assert half_width(errors[name].var(ddof=1), 200) == pytest.approx(half, abs=1e-7), name
 
 
 def test_a_phones_charts_stand_in_one_column_with_the_pinned_run_and_no_offset(monkeypatch):

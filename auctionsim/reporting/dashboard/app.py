@@ -82,7 +82,7 @@ def Columns(columns: int, on_columns: Callable[[int], None]) -> None:
 @solara.component
 def Results(session: Session) -> None:
     update_counter.get()
-    columns, set_columns = solara.use_state(3)
+    columns, set_columns = solara.use_state(0)  # until the browser has told its width
     solara.use_effect(session.drawn.set)
     with session.lock, solara.Column(gap="8px"):
         session.drawn.clear()
@@ -138,7 +138,9 @@ def Figures(session: Session, columns: int, state: object) -> None:
         Tiles(tiles(case), gaps)
         # Warnings come before the picture; the rest would push it off a laptop's screen.
         Caveats([each for each in caveats if each[1].gravity is Gravity.WARNING])
-        solara.Image(picture(overview, model, columns, beside), width="100%", classes=["charts"])
+        if columns:
+            charts = picture(overview, model, columns, beside)
+            solara.Image(charts, width="100%", classes=["charts"])
         Caveats([each for each in caveats if each[1].gravity is not Gravity.WARNING])
 
 

@@ -17,7 +17,8 @@ def paired_half_widths(one: AuctionModel, other: AuctionModel, first_round: int)
     ours, theirs = _errors(one, first_round), _errors(other, first_round)
     if (rounds := one.round - first_round + 1) < 2:
         return dict.fromkeys(ours, np.nan)
-    return {name: half_width(np.var(ours[name] - theirs[name], ddof=1), rounds) for name in ours}
+    variances = {name: float(np.var(ours[name] - theirs[name], ddof=1)) for name in ours}
+    return {name: half_width(variance, rounds) for name, variance in variances.items()}
 
 
 def _errors(model: AuctionModel, first_round: int) -> dict[str, Floats]:
@@ -32,7 +33,7 @@ def _errors(model: AuctionModel, first_round: int) -> dict[str, Floats]:
     regret, bid, every = total("regret"), total("minority_bid"), np.ones(len(money))
     ratios = {
         "revenue": (money, every),
-        "unit_price": (money, allocated),
+        "unit_price": (total(*layout.unit_price[0]), total(*layout.unit_price[1])),
         "awarded": (allocated, every),
         "unsold": (1 - allocated, every),
         "regret": (regret, every),

@@ -63,7 +63,7 @@ def Field(control: Control, change: Callable[[Any], None]) -> None:
             on_v_model=set_text,
             hide_details=True,
         )
-        vuetify.use_event(field, "change", lambda _, __, typed: enter(typed or ""))
+        vuetify.use_event(field, "change", lambda *event: enter(event[2] or ""))
         if control.stops:
             Slider(
                 len(control.stops),
@@ -81,4 +81,4 @@ def Slider(
     slider = vuetify.Slider(
         v_model=at, on_v_model=on_drag, min=0, max=stops - 1, dense=True, hide_details=True
     )
-    vuetify.use_event(slider, "change", lambda _, __, at: on_release(at))
+    vuetify.use_event(slider, "change", lambda *event: on_release(event[2]))

@@ -102,7 +102,7 @@ def _pinned_lines(chart: str, pinned: Overview) -> Iterator[tuple[str, str, Any]
     for at, (group, line) in enumerate(lines.items()):
         yield "" if at else "Pinned (thick lines)", colours[group], line
     if chart == "spending":
-        yield "Pinned price of a unit", _PINNED, series["spending"] / series["awarded"]
+        yield "Pinned price", _PINNED, series["spending"] / series["awarded"]
     elif not lines and chart in series:
         yield "Pinned", _PINNED, series[chart]
 
@@ -123,7 +123,9 @@ def _last_round(model: AuctionModel, bids_ax: Any, shares_ax: Any) -> None:
         )
         shares_ax.bar(numbers[own], shares[own], color=colour, label=capital(group))
     bids_ax.plot(numbers, bids, "D", color="black", ms=4, label="Bid")
-    bids_ax.set(ylabel="Money", ylim=(0, 1.05 * (model.market.ceiling or model.market.max_value)))
+    scale = block.letting.scale[0] if block.letting else 1.0
+    top = scale * (model.market.ceiling or model.market.max_value)
+    bids_ax.set(ylabel="Money", ylim=(0, 1.05 * top))
     bids_ax.set_title(f"Round {model.round:,}: {truth}s and bids", loc="left")
     shares_ax.set(ylabel="Share won", ylim=(0, 1.05))
     shares_ax.yaxis.set_major_formatter(PercentFormatter(1))
