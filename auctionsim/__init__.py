@@ -24,6 +24,7 @@ _HOMES = {
     "Strategy": "strategies",
     "audit": "studies.incentives.audit",
     "clear": "bids.clearing",
+    "compare": "comparing.compare",
     "fit": "bids.fitting",
     "load_result": "saved",
     "load_scenario": "scenario",
@@ -46,6 +47,7 @@ if TYPE_CHECKING:
     from .agents import Seller as Seller
     from .bids.clearing import clear as clear
     from .bids.fitting import fit as fit
+    from .comparing.compare import compare as compare
     from .errors import AuctionError as AuctionError
     from .histories import History as History
     from .market import Market as Market

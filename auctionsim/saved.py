@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from .bids.results import load_cleared, load_fitted
+from .comparing.result import load_comparison
 from .errors import AuctionError, shown
 from .paths import user_path
 from .simulation.result import load_run
@@ -19,6 +20,7 @@ _LOADERS: dict[str, Callable[[Path], Any]] = {
     "misreport": load_misreport,
     "clear": load_cleared,
     "fit": load_fitted,
+    "compare": load_comparison,
     **dict.fromkeys(("audit", "stress", "bounds", "frontier"), load_table),
 }
 

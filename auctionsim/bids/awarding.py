@@ -1,7 +1,7 @@
 """A mechanism's shares and payments for real bids, whatever their scale and number."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import reduce
 from typing import NamedTuple
 
@@ -11,7 +11,9 @@ import pandas as pd
 from ..arrays import Bools, Floats, Ints
 from ..goals import Goals
 from ..mechanisms import Outcome
+from ..mechanisms.awards import outcome_of
 from ..mechanisms.base import trusted_clear
+from ..mechanisms.notices import Notices, noticed
 from .keys import combined
 from .reading import Bids
 from .rule import Rule
@@ -58,7 +60,7 @@ def award(bids: Bids, rule: Rule, limits: Range, procurement: bool) -> Awards:
     allocation[active], payment[active] = _clear_all(
         rule,
         rule.goals(bids.group_names),
-        scaled,
+        replace(scaled, unit=scaled.unit[active]),
         bids.auction[active],
         group[active],
         scaled.values[active],
@@ -142,7 +144,15 @@ def _clear_all(
         at = places, seat[rows] + mechanism.market.edges[group[rows]]
         block = np.full((len(members), size.sum()), np.nan, order="F")
         block[at] = values[rows]
-        allocation[rows], payment[rows] = (part[at] for part in trusted_clear(mechanism)(block))
+        if reader := noticed(mechanism):
+            units, market = np.empty(len(members)), mechanism.market
+            units[places] = scaled.unit[rows]
+            eligible = (block[:, goals.favoured[market.group_codes]] >= 0).sum(axis=1)
+            clauses = reader._clauses(Notices(units, units, eligible))
+            outcome = outcome_of(reader._sell(block, clauses), market.n_bidders)
+        else:
+            outcome = trusted_clear(mechanism)(block)
+        allocation[rows], payment[rows] = (part[at] for part in outcome)
     return Outcome(allocation, payment)
 
 

@@ -25,7 +25,7 @@ from .rule import DEFAULT, Rule
 
 def clear(
     bids: str | Path | pd.DataFrame,
-    mechanism: str | Mapping[str, Any] = DEFAULT,
+    mechanism: str | type | Mapping[str, Any] = DEFAULT,
     *,
     gamma: float | None = None,
     share: float | None = None,
@@ -51,6 +51,11 @@ def clear(
     scale = Column(str(ceiling_column), "--ceiling-column", "amounts") if ceiling_column else None
     file, limits = BidFile.of(bids, options, scale), Range(max_value, ceiling_factor, floor_factor)
     _check_range(file, limits)
+    if rule.name == "contract_set_aside" and "under" in rule.parameters and not scale:
+        raise AuctionError(
+            f"mechanism.under is {rule.parameters['under']}, but the auctions' sizes are not "
+            "known; in a procurement, name their column with --ceiling-column"
+        )
     if rule.groups and file.minority_labels:
         raise AuctionError("--goal names its own label; drop --minority-label")
     file = replace(file, goals=rule.groups)

@@ -30,7 +30,6 @@ from .options import (
     require_positive,
     require_purchase,
 )
-from .participation import chance_of_a_bid
 from .reading import Bids, read_bids
 from .recovery import THIN
 from .results import Fitted, about_file, origin, warn
@@ -218,7 +217,6 @@ def _structure(draft: Draft) -> dict[str, Any]:
             {
                 "auctions": (found.classes == at).sum(),
                 "bidders": groups,
-                "seen": chance_of_a_bid(groups),
             }
             for at, groups in enumerate(found.participation)
         ],
@@ -247,7 +245,9 @@ def _group(draft: Draft, each: int, block: Block) -> dict[str, Any]:
         "bidders": block.participation.bidders,
         "participation": block.participation.chance,
         "auctions_by_bidders": np.bincount(draft.sample.present[:, each]),
-        "bid_quartiles": np.quantile(draft.bid[known], levels),
+        "bid_quartiles": np.quantile(
+            (draft.sample.bid / draft.common()[draft.sample.auction])[known], levels
+        ),
         "quartiles": np.quantile(draft.value[known], levels),
         "bands": block.bands,
     }

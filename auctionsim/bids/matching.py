@@ -19,6 +19,8 @@ from .market_fit import Draft
 _MOST_TRIES = 7
 #: Of the price, the gap and the share. Each is well within the sampling error of any likely file.
 _CLOSE_ENOUGH = np.array([0.002, 0.01, 0.002])
+#: From so many times as far, one more step is trusted to arrive.
+_NEARLY = 5
 _LONGEST_STEP, _FARTHEST = 0.25, 0.7
 _ROUNDS = 40_000
 
@@ -34,7 +36,8 @@ def matched(draft: Draft) -> Draft:
     slopes = np.diag([1, 1, toward * 0.55 * max(wanted[2] * (1 - wanted[2]), 0.02) / usual_gap])
     tries: list[tuple[float, Draft]] = []
     before: Floats = np.zeros(3)
-    point, step = np.zeros((2, 3))
+    point: Floats = np.zeros(3)
+    step: Floats = np.zeros(3)
     for _ in range(_MOST_TRIES):
         trial = _adjusted(draft, *point)
         try:
@@ -56,6 +59,8 @@ def matched(draft: Draft) -> Draft:
         step /= max(np.abs(step).max() / _LONGEST_STEP, 1)
         step = np.clip(point + step, -_FARTHEST, _FARTHEST) - point
         point, before, draft = point + step, misses, replace(draft, rivalry=trial.rivalry)
+        if tries[-1][0] <= _NEARLY:
+            return replace(_adjusted(draft, *point), matched=True)
     return replace(min(tries, key=lambda each: each[0])[1], matched=True) if tries else draft
 
 

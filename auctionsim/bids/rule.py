@@ -103,6 +103,11 @@ class Rule:
                 f"In a purchase, reserve = {reserve} is the least saving below the ceiling, in "
                 "multiples of the auction's reference amount. To limit the price, set the ceiling."
             )
+        if self.name == "contract_set_aside":
+            yield (
+                "at_least counts the eligible firms that did bid, as the file does not say who "
+                "might have. A fraction below 1 gives each bid its chance of the whole contract."
+            )
         if not self.kind.needs_priors:
             if settings.prior or any(by_group):
                 yield f"{self.name} uses no prior, so the one that was set makes no difference."

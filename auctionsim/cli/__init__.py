@@ -21,6 +21,7 @@ _FIRST = [
     "init",
     "clear",
     "fit",
+    "compare",
     "misreport",
     "audit",
     "sweep",

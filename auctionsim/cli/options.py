@@ -4,7 +4,7 @@ import shlex
 import sys
 from datetime import datetime
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -38,6 +38,12 @@ Out = Annotated[
 Force = Annotated[
     bool, typer.Option("--force", help="Replace results in that folder, if they are unchanged.")
 ]
+Workers = Annotated[
+    int | None, typer.Option(help="Processes on this machine. Default: one a core.")
+]
+Resume = Annotated[
+    bool, typer.Option("--resume", help="Do only the runs that the --out folder lacks.")
+]
 NoPlots = Annotated[bool, typer.Option("--no-plots", help="Draw no figures.")]
 
 
@@ -45,6 +51,13 @@ def setup_from(
     scenario: str, rounds: int | None, seed: int | None, settings: list[str] | None
 ) -> "Setup":
     from ..scenario.loading import load_setup
+
+    return load_setup(scenario, overrides_from(rounds, seed, settings))
+
+
+def overrides_from(
+    rounds: int | None, seed: int | None, settings: list[str] | None
+) -> dict[str, Any]:
     from ..scenario.overrides import parse_settings
 
     overrides = parse_settings(settings or [])
@@ -53,7 +66,7 @@ def setup_from(
             raise AuctionError(
                 f"--{key} is {value} and --set gives {key}={shown(overrides[key])}; keep only one"
             )
-    return load_setup(scenario, overrides)
+    return overrides
 
 
 def output_folder(out: Path | None, label: str, source: str | None = None) -> Path:

@@ -1,5 +1,6 @@
 """Reports and progress on the terminal. Text is never read as markup."""
 
+import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -42,18 +43,38 @@ def print_table(caption: str, frame: pd.DataFrame) -> None:
 def print_report(report: Report, folder: Path | None = None) -> None:
     out = console()
     out.print(f"{report.title}\n", style="bold", soft_wrap=True)
-    for caption, frame in report.tables.items():
+    for caption, frame in () if report.one_page else report.tables.items():
         print_table(caption, frame)
     for finding in report.findings:
         out.print(finding, soft_wrap=True)
         for caveat in report.caveats.get(finding, []):
             style = "bold red" if caveat.gravity is Gravity.WARNING else "yellow"
             out.print(f"  {caveat.label}: {caveat.text}", style=style, soft_wrap=True)
+    for caption, frame in report.tables.items() if report.one_page else ():
+        out.print()
+        print_table(caption, frame)
     for note in report.notes:
         labelled = note.partition(":")[0].upper() in Gravity.__members__
         out.print(note if labelled else f"Note: {note}", style="yellow", soft_wrap=True)
     if folder is not None:
         out.print(f"\nResults are in {folder}; open report.html there.", soft_wrap=True)
+
+
+@contextmanager
+def resumable(
+    label: str, total: int, done: int | None, folder: Path
+) -> Iterator[Callable[[int], None]]:
+    """A `progress_bar` for work that can go on later. `done` is None unless it does so now."""
+    if done is not None:
+        print(f"{done:,} of {total:,} runs are already done.", file=sys.stderr)
+    try:
+        with progress_bar(label, total) as progress:
+            yield progress
+    except KeyboardInterrupt:
+        print(
+            f"Stopped. To go on, repeat the command with --out {folder} --resume", file=sys.stderr
+        )
+        raise
 
 
 @contextmanager

@@ -48,6 +48,10 @@ class NoticedRule(AwardingRule):
     def _reads_notices(self) -> bool:
         return True
 
+    def _differs(self, sizes_differ: bool) -> bool:
+        """Whether auctions can have other clauses than `clear` takes them to."""
+        return sizes_differ
+
     def _rounded(self, clauses: Floats, scales: Floats) -> Floats:
         """A few clauses to solve for, in place of those of auctions with such `scales`."""
         return clauses

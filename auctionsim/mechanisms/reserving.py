@@ -57,6 +57,9 @@ class ContractSetAside(Priced, NoticedRule):
         sides = [eligible, ~eligible] if clause else [eligible | ~eligible]
         return [Stage(groups, plain) for groups in sides]
 
+    def _differs(self, sizes_differ: bool) -> bool:
+        return sizes_differ or 0 < self.fraction < 1
+
     def _shuts_out(self, clauses: Floats) -> Bools:
         return clauses > 0
 

@@ -87,6 +87,8 @@ class Report:
     command: str = ""
     #: By the finding that they stand beside, gravest first.
     caveats: dict[str, list[Caveat]] = field(default_factory=dict)
+    #: For whoever decides: findings, table, figure and notes, in that order, on one sheet.
+    one_page: bool = False
 
     def with_findings(self, findings: Iterable[Finding], caveats: list[Caveat]) -> Self:
         """Add findings, with each caveat beside the one on its topic, or else among the notes."""

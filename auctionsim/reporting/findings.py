@@ -64,9 +64,11 @@ def findings_of(case: Case) -> Iterator[Finding]:
 
 def _of_one_policy(case: Case) -> Iterator[Finding]:
     means = means_of(case)
-    yield Finding(_purchase(means) if case.purchase else _sale(case, means), "money")
+    yield Finding(_purchase(case, means) if case.purchase else _sale(case, means), "money")
     yield Finding(_regret(case, means), "regret")
     yield Finding(_equity(case, means["equity_share"]["mean"]), "equity")
+    if case.scenario.has_entry:
+        yield Finding(_entry(case, means), "entry")
     if case.has_turnover:
         yield Finding(_firms(case, means), "firms")
     article = "" if "groups" in case.summary else "the "
@@ -76,7 +78,27 @@ def _of_one_policy(case: Case) -> Iterator[Finding]:
         if (price := means[f"{group}_unit_price"]["mean"]) is not None
     ]
     if len(prices) > 1:
-        yield Finding(f"The price of a unit averaged {listed(prices)}, each over what it won.")
+        yield Finding(
+            f"The price of a unit{case.in_size} averaged {listed(prices)}, each over what it won."
+        )
+
+
+def _entry(case: Case, means: dict[str, Any]) -> str:
+    rates = [
+        f"{percent(rate)} of {group} firms"
+        for group in groups_in(case.summary)
+        if (rate := means[f"{group}_entry"]["mean"]) is not None
+    ]
+    text = (
+        f"Of those who might have bid, {listed(rates) or 'none'} entered. Entry cost them "
+        f"{number(means['entry_costs']['mean'])} a round, which welfare is net of."
+    )
+    if (found := case.summary.get("entry")) and not case.scenario.planned_for:
+        text += (
+            f" By choosing otherwise when to enter, a firm could gain at most {found['gain']:.1g} "
+            f"an auction{case.in_scale}, where it spends {found['cost']:.2g} on entry."
+        )
+    return text
 
 
 def _firms(case: Case, means: dict[str, Any]) -> str:
@@ -96,11 +118,11 @@ def _firms(case: Case, means: dict[str, Any]) -> str:
     )
 
 
-def _purchase(means: dict[str, Any]) -> str:
+def _purchase(case: Case, means: dict[str, Any]) -> str:
     if means["unit_price"]["mean"] is None:
         return "None of the work was awarded, so there is no price."
     return (
-        f"The price of a unit awarded averaged {simulated(means['unit_price'])}, and "
+        f"The price of a unit awarded{case.in_size} averaged {simulated(means['unit_price'])}, and "
         f"{simulated(means['awarded'], percent)} of the work was awarded. Spending averaged "
         f"{number(means['spending']['mean'])} a round."
     )
@@ -150,6 +172,11 @@ def _equity(case: Case, share: float | None) -> str:
             if group["share"]
         ]
         got = f"Of what was {done}, {listed(parts)}"
+    if (money := case.summary["means"].get("money_share")) and money["mean"] is not None:
+        start += (
+            f". That counts every auction alike; of the money, {case.words.favoured} had "
+            f"{percent(money['mean'])}"
+        )
     return (
         f"{got}{start}. "
         + (f"{broken:,} of {case.played:,} rounds" if broken else "No round")

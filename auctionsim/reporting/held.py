@@ -6,12 +6,13 @@ from tempfile import TemporaryDirectory
 from typing import Any
 
 from ..bids.results import Cleared, Fitted
+from ..comparing.result import Comparison
 from ..simulation.result import Overview
 from ..studies.incentives.misreport import Misreport
 from ..studies.sweeps.sweep import Sweep
 from ..studies.table import ResultTable
 from .content import Report, present
-from .kinds import clear, fit, misreport, run, sweep
+from .kinds import clear, compare, fit, misreport, run, sweep
 
 
 def _as_saved(result: Any) -> Report:
@@ -32,6 +33,7 @@ REPORTS: dict[type, Callable[[Any], Report]] = {
     Sweep: lambda result: sweep.report_on(result, [], ""),
     Cleared: lambda result: clear.report_on(result.summary),
     Fitted: lambda result: fit.report_on(result.summary, result.recovered),
+    Comparison: compare.report_on,
     ResultTable: _as_saved,
 }
 

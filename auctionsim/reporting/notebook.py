@@ -7,7 +7,7 @@ import jinja2
 
 from ..text import read_text
 from .content import Report
-from .page import _table
+from .page import table_cells
 
 _MOST_ROWS = 20
 
@@ -15,7 +15,7 @@ _MOST_ROWS = 20
 def fragment(report: Report, attributes: str = "") -> str:
     """`attributes` names the result's tables."""
     tables = [
-        _table(caption, frame.head(_MOST_ROWS)) | {"left_out": max(len(frame) - _MOST_ROWS, 0)}
+        table_cells(caption, frame.head(_MOST_ROWS)) | {"left_out": max(len(frame) - _MOST_ROWS, 0)}
         for caption, frame in report.tables.items()
     ]
     return _template().render(report=report, tables=tables, attributes=attributes)

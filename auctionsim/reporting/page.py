@@ -37,13 +37,13 @@ def page(report: Report, pictures: Mapping[str, bytes], folder: Path) -> str:
     return template.render(
         report=report,
         figures=figures,
-        tables=[_table(caption, frame) for caption, frame in report.tables.items()],
+        tables=[table_cells(caption, frame) for caption, frame in report.tables.items()],
         scenario=scenario,
         versions=", ".join(f"{name} {version}" for name, version in versions.items()),
     )
 
 
-def _table(caption: str, frame: pd.DataFrame) -> dict[str, Any]:
+def table_cells(caption: str, frame: pd.DataFrame) -> dict[str, Any]:
     return {
         "caption": caption,
         "headings": list(frame),

@@ -120,7 +120,8 @@ def _revenue(ax: Any, series: pd.DataFrame, summary: dict[str, Any]) -> None:
 def _spending(ax: Any, series: pd.DataFrame, summary: dict[str, Any]) -> None:
     draw_line(ax, series, "spending", mechanism_colour(summary["mechanism"]), "Spending")
     priced = series.assign(unit_price=series["spending"] / series["awarded"])
-    draw_line(ax, priced, "unit_price", "black", "Price of a unit awarded", ls=":")
+    label = "Price of a contract awarded" if "size" in series else "Price of a unit awarded"
+    draw_line(ax, priced, "unit_price", "black", label, ls=":")
     shares = [percent(1 - period["unsold_share"]) for period in summary.get("periods", [summary])]
     awarded = f", {', then '.join(shares)} awarded" if len(shares) <= 2 else ""
     ax.set_title(f"Price and spending{awarded}", loc="left")
@@ -159,6 +160,8 @@ def _equity_share(ax: Any, series: pd.DataFrame, summary: dict[str, Any]) -> Non
     else:
         draw_line(ax, series, "equity_share", GROUP_COLOURS["minority"], "Minority's share")
         _running(ax, series, summary, "equity_share", "Share so far")
+        if "money_share" in series:
+            draw_line(ax, series, "money_share", GROUP_COLOURS["minority"], "Of the money", ls=":")
         if len({period["target_share"] for period in summary.get("periods", [summary])}) == 1:
             name += f", {percent(summary['target_share'])}"
         _level(ax, summary, lambda period: period["target_share"], ls="--", label=name)
@@ -184,6 +187,5 @@ def _unit_prices(ax: Any, series: pd.DataFrame, summary: dict[str, Any]) -> None
     for group, colour in group_colours(groups_in(summary)).items():
         draw_line(ax, series, f"{group}_unit_price", colour, capital(group))
     ax.set_title("Unit prices", loc="left")
-    ax.set_ylabel(
-        "Price of the whole contract" if summary["procurement"] else "Price of the whole item"
-    )
+    whole = "Price of the whole contract" if summary["procurement"] else "Price of the whole item"
+    ax.set_ylabel("Price per unit of size" if "size" in series else whole)

@@ -89,6 +89,17 @@ def overridden(tables: dict[str, Any], overrides: Mapping[str, Any]) -> dict[str
     return tables
 
 
+def stated(tables: dict[str, Any], key: str) -> Any:
+    """The value of a dotted key, or the first if it picks several; None if it has none."""
+    holder: Any = _fresh(tables)
+    *parents, last = _path(key)
+    for part in parents:
+        holder = _enter(holder, part, key)[0]
+    return (
+        holder[_positions(holder, last, key)[0]] if isinstance(holder, list) else holder.get(last)
+    )
+
+
 def _path(key: str) -> list[str]:
     return re.findall(r"[^.\[\]]+", key) or [key]
 
@@ -117,7 +128,7 @@ def _enter(holder: Any, part: str, key: str) -> list[Any]:
         if isinstance(holder.get(part), str | type):
             if part == "mechanism" or [part] in _NAMED:
                 holder[part] = {"name": holder[part]}
-            elif part in ("values", "costs", "prior"):
+            elif part in ("values", "costs", "prior", "cost", "size", "common"):
                 holder[part] = {"distribution": holder[part]}
         children = [holder.setdefault(part, {})]
     for child in children:

@@ -16,6 +16,7 @@ from pydantic import (
 from ..errors import shown
 from ..histories import KEYS
 from ..market import MONEY_RANGE
+from ..parts import Part
 from ..plugins import ClassName
 from .distributions import AnyAmount, AnyDistribution
 from .section import Number, Section, Whole, key_error
@@ -49,6 +50,10 @@ class Choice(Section):
     @model_validator(mode="before")
     @classmethod
     def _from_name(cls, source: Any) -> Any:
+        if isinstance(source, Part):
+            raise ValueError(
+                f"give its class, {type(source).__name__}, or a table of name and keys"
+            )
         return {"name": source} if isinstance(source, str | type) else source
 
     @property

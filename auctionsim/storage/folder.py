@@ -31,6 +31,7 @@ from .ownership import (
 )
 
 FORMAT = 1
+_RESUMABLE = ("sweep", "compare")
 _LOCK = ".auctionsim-lock"
 
 
@@ -45,7 +46,7 @@ def require_free(
         if target.exists() and not target.is_dir():
             raise AuctionError(f"{target} is a file; name a folder for the results")
         holdings = Holdings(target)
-        unfinished = {UNFINISHED} if ledgers(target) or kind == "sweep" else set()
+        unfinished = {UNFINISHED} if ledgers(target) or kind in _RESUMABLE else set()
         wanted = {*holdings.names, *usual_files(kind), *unfinished}
         if spare_inputs:
             wanted = {name for name in wanted if not is_input(target / name)}
@@ -53,10 +54,10 @@ def require_free(
     if force:
         return wanted & holdings.names
     resumable = any(any(ledger.glob("*.json")) for ledger in ledgers(target))
-    if resumable and (kind == "sweep" or (target / UNFINISHED).exists()):
+    if resumable and (kind in _RESUMABLE or (target / UNFINISHED).exists()):
         raise AuctionError(
-            f"{target} already holds a sweep; go on with it by repeating its command with "
-            "--resume, replace it with --force, or name another folder"
+            f"{target} already holds a sweep or a comparison; go on with it by repeating its "
+            "command with --resume, replace it with --force, or name another folder"
         )
     if holdings.names:
         raise AuctionError(

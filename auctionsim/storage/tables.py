@@ -97,7 +97,8 @@ def _as_arrow(frame: pd.DataFrame) -> pa.Table:
             columns[name] = pa.array(column, from_pandas=True)
         except (pa.ArrowInvalid, pa.ArrowTypeError):  # a reporter's objects, or mixed types
             columns[name] = pa.array(column.map(str))
-    return pa.table(columns)
+    # Arrow's CSV writer garbles a column whose first chunk is empty.
+    return pa.table(columns).combine_chunks()
 
 
 def inert(names: pd.Series) -> pd.Series:

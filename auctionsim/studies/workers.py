@@ -12,13 +12,15 @@ from collections.abc import Callable, Generator, Iterable
 from contextlib import suppress
 from multiprocessing import resource_tracker
 from multiprocessing.connection import wait
+from numbers import Integral
 from typing import Any, NamedTuple, TypeVar
 
-from ..errors import AuctionError
+from ..errors import AuctionError, shown
 
 Job = TypeVar("Job")
 Result = TypeVar("Result")
 
+MAX_WORKERS = 256
 # One thread each, or the workers' linear algebra would fight over the cores.
 _THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 
@@ -28,6 +30,12 @@ class Death(NamedTuple):
 
     #: The words that follow "it died".
     cause: str
+
+
+def checked_workers(workers: int | None) -> int | None:
+    if workers is not None and not (isinstance(workers, Integral) and 1 <= workers <= MAX_WORKERS):
+        raise AuctionError(f"workers is {shown(workers)}; give 1 to {MAX_WORKERS}")
+    return workers
 
 
 def in_processes(

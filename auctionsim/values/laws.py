@@ -38,6 +38,10 @@ class Law(ABC):
     def mirrored(self, ceiling: float) -> "Law":
         """The law of `ceiling - V`, which turns costs into values."""
 
+    def below(self, x: Floats) -> Floats:
+        """P(V < x), up to rounding."""
+        return 1 - self.at_least(x)
+
     def inverse_hazard(self, x: Floats) -> Floats:
         """(1 − F)/f: 0 at the top of the support and infinite where there is no density."""
         tail = self.at_least(x)
@@ -191,6 +195,17 @@ class Mixture(Law):
 
     def density(self, x: Floats) -> Floats:
         return np.average([part.density(x) for part in self._parts], 0, self._weights)
+
+    def below(self, x: Floats) -> Floats:
+        return np.interp(x, *self._corners) if self._corners else super().below(x)
+
+    @cached_property
+    def _corners(self) -> tuple[Floats, Floats] | None:
+        """Of a histogram, whose distribution function is straight between them."""
+        if not all(isinstance(part, Uniform | Discrete) for part in self._parts):
+            return None
+        knots = np.unique(np.concatenate([part.knots() for part in self._parts]))
+        return knots, 1 - self.at_least(knots)
 
     def mirrored(self, ceiling: float) -> "Mixture":
         return Mixture([part.mirrored(ceiling) for part in self._parts], self._weights)

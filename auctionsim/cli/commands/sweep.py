@@ -1,4 +1,3 @@
-import sys
 from functools import partial
 from typing import Annotated
 
@@ -20,15 +19,11 @@ def command(
     replications: Annotated[
         int | None, typer.Option(help="Runs of each combination, on consecutive seeds. Default: 1.")
     ] = None,
-    workers: Annotated[
-        int | None, typer.Option(help="Processes on this machine. Default: one a core.")
-    ] = None,
+    workers: options.Workers = None,
     scheduler: Annotated[
         str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster instead.")
     ] = None,
-    resume: Annotated[
-        bool, typer.Option("--resume", help="Do only the runs that the --out folder lacks.")
-    ] = False,
+    resume: options.Resume = False,
     rounds: options.Rounds = None,
     seed: options.Seed = None,
     settings: options.Settings = None,
@@ -47,21 +42,14 @@ def command(
     from ...studies.cores import available_cores
     from ...studies.sweeps.plan import parse_axes
     from ...studies.sweeps.sweep import Sweeping
-    from ..printing import print_report, progress_bar
+    from ..printing import print_report, resumable
 
     count = available_cores() if workers is None else workers
     work = Sweeping(setup.scenario, parse_axes(vary or []), replications, count, scheduler)
     target = options.output_folder(out, "sweep", scenario)
     with work.opened(None if resume and out is None else target, resume, force) as stored:
-        if resume:
-            print(f"{len(stored):,} of {work.plan.size:,} runs are already done.", file=sys.stderr)
-        try:
-            with progress_bar("Runs", work.plan.size) as progress:
-                result = work.run(stored, progress)
-        except KeyboardInterrupt:
-            advice = f"Stopped. To go on, repeat the command with --out {target} --resume"
-            print(advice, file=sys.stderr)
-            raise
+        with resumable("Runs", work.plan.size, len(stored) if resume else None, target) as progress:
+            result = work.run(stored, progress)
         report = work.write(
             result, options.command_line(), partial(publish, plots=not no_plots), format.value
         )

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 
 from ..content import Caveat
-from . import bidding, histories, measures, rules
+from . import bidding, entry, histories, measures, rules
 from .case import Case
 
 _MOST_NAMED = 3
@@ -18,6 +18,11 @@ CHECKS: tuple[Callable[[Case], Iterable[Caveat]], ...] = (
     bidding.equilibrium_among_others,
     bidding.strategies_warnings,
     bidding.own_agents,
+    entry.other_plans,
+    entry.unsettled,
+    entry.knife_edge,
+    entry.assumed_rivals,
+    entry.fitted,
     histories.myopic_equilibrium,
     histories.truthful_within_a_round,
     histories.budgets,

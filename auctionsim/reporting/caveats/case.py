@@ -55,7 +55,7 @@ class Case:
                 | period
                 | {"rounds": period["last_round"] - period["first_round"] + 1}
                 # Strategies report at the end.
-                | ({} if period is periods[-1] else {"strategy_reports": []}),
+                | ({} if period is periods[-1] else {"strategy_reports": [], "entry": None}),
             )
             for period in periods
         ]
@@ -84,6 +84,16 @@ class Case:
     def scale(self) -> float:
         """Of the amounts of money."""
         return self.scenario.market.ceiling or self.scenario.market.max_value
+
+    @property
+    def in_size(self) -> str:
+        """Words to follow a unit price."""
+        return ", per unit of size," * (self.scenario.auctions is not None)
+
+    @property
+    def in_scale(self) -> str:
+        """Words to follow an amount that is not in money."""
+        return " (in multiples of size × common)" * (self.scenario.auctions is not None)
 
     @property
     def words(self) -> Words:

@@ -1,5 +1,6 @@
 """The report on a scenario fitted to a bid file."""
 
+from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -11,7 +12,9 @@ from ...storage.folder import read_summary
 from ...storage.tables import read_table
 from ..bid_file import extent, leading_findings
 from ..content import Chart, Report, number, percent
+from ..fit_checks import NOTABLE, check_table, checks_of
 from ..style import GROUP_COLOURS, REFERENCE, legend_below
+from ..wording import capital, listed
 
 _NOTABLE_CORRELATION = 0.15
 _LINES_SHOWN = 5
@@ -24,25 +27,33 @@ def present(folder: Path) -> Report:
 
 def report_on(summary: dict[str, Any], table: pd.DataFrame) -> Report:
     noun = "cost" if summary["procurement"] else "value"
-    panels = (1, len(summary["groups"]))
+    panels, checks = (1, len(summary["groups"])), checks_of(summary)
+    laws = f"Fitted {noun}s{_unit(summary)}{_net(summary)}; quartiles are of the bids used"
+    own = table
+    if "common" in table:  # the laws are of what is left without it
+        own = table.assign(**{key: table[key] / table["common"] for key in ("bid", noun)})
     return Report(
         title=f"A scenario fitted to {summary['file']}: {extent(summary)}",
         findings=[
             *leading_findings(summary),
             *_comparison(summary),
+            *_structure(summary, noun),
             *_set_apart(summary, table, noun),
         ],
         notes=[*summary["notes"], *_assumptions(summary, noun)],
         tables={
-            f"Fitted {noun}s{_unit(summary)}; quartiles are of the bids used": _groups(
-                summary, noun
-            )
+            **(
+                {"Check against the file, the gravest misfit first": check_table(checks)}
+                if checks
+                else {}
+            ),
+            laws: _groups(summary, noun),
         },
         charts={
             "fit": Chart(
-                f"The bids used, the {noun}s behind them, and the law in the scenario. The axis "
-                "leaves out the outermost 0.2% at each end.",
-                partial(_each_group, partial(_draw_law, summary, table, noun), summary),
+                f"The bids used{_net(summary)}, the {noun}s behind them, and the law in the "
+                "scenario. The axis leaves out the outermost 0.2% at each end.",
+                partial(_each_group, partial(_draw_law, summary, own, noun), summary),
                 panels,
             ),
             "participation": Chart(
@@ -59,6 +70,10 @@ def _unit(summary: dict[str, Any]) -> str:
     return f", in multiples of {summary['scale']}" if summary["scale"] else ""
 
 
+def _net(summary: dict[str, Any]) -> str:
+    return ", without the common factor" * bool(summary.get("common"))
+
+
 def _groups(summary: dict[str, Any], noun: str) -> pd.DataFrame:
     headings = ["Group", "Bids", "Used", "Bidders", "Participation", "Median bid"]
     headings += ["Lower quartile", f"Median {noun}", "Upper quartile"]
@@ -69,31 +84,80 @@ def _groups(summary: dict[str, Any], noun: str) -> pd.DataFrame:
                 group["bids"],
                 group["statuses"]["used"] + group["statuses"]["trimmed"],
             ),
-            *(group["bidders"], group["participation"]),
+            *_turnout(summary, at),
             *(group["bid_quartiles"][1], *group["quartiles"]),
         ]
-        for name, group in summary["groups"].items()
+        for at, (name, group) in enumerate(summary["groups"].items())
     ]
     return pd.DataFrame(rows, columns=headings)
 
 
+def _classes(summary: dict[str, Any]) -> tuple[Any, Any, Any]:
+    """Each class's part of the auctions; by class and group, the bidders and their chances."""
+    own = [[group["bidders"], group["participation"]] for group in summary["groups"].values()]
+    classes = summary.get("classes") or [{"auctions": summary["auctions"], "bidders": own}]
+    counts, chances = np.moveaxis(np.array([each["bidders"] for each in classes]), 2, 0)
+    return np.array([each["auctions"] for each in classes]) / summary["auctions"], counts, chances
+
+
+def _turnout(summary: dict[str, Any], group: int) -> tuple[float, float]:
+    weights, counts, chances = _classes(summary)
+    bidders = weights @ counts[:, group]
+    return bidders, weights @ (counts * chances)[:, group] / bidders
+
+
 def _comparison(summary: dict[str, Any]) -> list[str]:
+    """The gravest misfit first. Those of the further figures that are slight stand in the table."""
     real, simulated = summary["in_file"], summary["simulated"]
     if "problem" in simulated:
         return [f"The scenario could not be run under the file's own rule: {simulated['problem']}."]
-    findings = []
+    told = {"price": _prices(summary)}
     if real["minority_wins"] is not None:
-        findings += [
+        told["minority_share"] = [
             f"By the rule that you gave, the minority won {real['minority_wins']:,} of the file's "
             f"{summary['auctions']:,} auctions ({percent(real['minority_share'])}). Simulated "
             "under the same rule, it wins "
-            f"{percent(simulated['minority_share'])} of those with a bid.",
+            f"{percent(simulated['minority_share'])} of those with a bid."
+        ]
+        told["without_minority"] = [
             f"No minority bidder took part in {percent(real['without_minority'])} of the file's "
             f"auctions, and in {percent(simulated['without_minority'])} of the simulated ones "
-            "with a bid.",
+            "with a bid."
         ]
+    findings = []
+    for check in checks_of(summary):
+        notable = abs(check.gap or 0) > NOTABLE
+        own = told.pop(check.key, [f"{capital(str(check))}."] * notable)
+        findings += own[:-1] + [text + " That is more than chance." * notable for text in own[-1:]]
     loose = [f"About the simulated figures: {text}" for text in simulated.get("warnings", [])]
-    return findings + _prices(summary) + loose
+    return findings + told.get("price", []) + loose
+
+
+def _structure(summary: dict[str, Any], noun: str) -> Iterator[str]:
+    if common := summary.get("common"):
+        yield (
+            f"All {noun}s in one auction share a factor that is not on file, with an sd of "
+            f"{common['sd']:.3f} in logarithms; classes and covariates account for a further "
+            f"{common['explained_sd']:.3f}."
+            if common["sd"]
+            else f"Classes and covariates move all {noun}s in one auction, with an sd of "
+            f"{common['explained_sd']:.3f} in logarithms. No further common factor was fitted."
+        )
+    elif summary.get("wishes", {}).get("common_factor"):
+        yield "The bids show no clear common factor, so the scenario has none."
+    if len(classes := summary.get("classes", ())) > 1:
+        by = ["potential bidders"] * bool(summary["entry"]) + ["size"] * bool(summary["scale"])
+        yield f"The auctions fall into {len(classes)} classes, by {' and '.join(by)}."
+    if entry := summary.get("entry"):
+        value, low, high = (entry["spread"][key] for key in ("value", "low", "high"))
+        yield (
+            f"Entry costs are set so that firms enter as often as the file's did. The sd of their "
+            f"logarithm is {value:.2g}, "
+            + ("as you gave it." if low == high else f"but could be {low:.2g} to {high:.2g}.")
+            + " The larger it is, the less entry responds to a rule."
+        )
+        if more := entry["auctions_with_more_bidders"]:
+            yield f"Auctions with more bidders than potential ones: {more:,}. All bidders count."
 
 
 def _prices(summary: dict[str, Any]) -> list[str]:
@@ -161,11 +225,35 @@ def _set_apart(summary: dict[str, Any], table: pd.DataFrame, noun: str) -> list[
 def _assumptions(summary: dict[str, Any], noun: str) -> list[str]:
     notes = [
         "In the table, Bidders are those who could turn up at one auction of the scenario, and not "
-        "the file's firms; Participation is the chance that each does.",
-        f"Assumed: {noun}s are private and independent, with one law a group, and who takes part "
-        f"depends neither on {noun}s nor on the rule. No reserve or ceiling kept anybody out of "
-        "the file.",
+        "the file's firms; Participation is the chance that each does. Both are means over any "
+        "classes.",
+        f"Assumed: {noun}s are private and independent"
+        + " apart from the common factor" * bool(summary.get("common"))
+        + ", with one law a group, and "
+        + (
+            f"a firm enters if its expected profit covers its entry cost, with a signal of "
+            f"{entry['signal']:g} (--signal). How many might bid says nothing about entry costs, "
+            "given the size."
+            if (entry := summary.get("entry"))
+            else f"who takes part depends neither on {noun}s nor on the rule."
+        )
+        + " No reserve or ceiling kept anybody out of the file.",
     ]
+    if summary.get("matched"):
+        notes.insert(
+            0,
+            f"The {noun}s were scaled and stretched to match the mean winning bid, the gap to the "
+            "second bid and any minority's share of the contracts, so those do not test the fit.",
+        )
+    if summary.get("common"):
+        notes.append(
+            f"How one auction's bids split into the common factor and each firm's own {noun} is a "
+            "random draw. Trust the laws, and not single rows of recovered.csv. Any ceiling and "
+            "floor move with the common factor."
+        )
+    if covariates := summary.get("covariates"):
+        taken = [f"{name.partition(' ')[2]} as {kind}s" for name, kind in covariates.items()]
+        notes.append(f"Covariates move the level of bids, and not entry. Read: {listed(taken)}.")
     if summary["auction_format"] == "first_price":
         knew = "knew" if summary["rivals_known"] else "did not know"
         notes.append(
@@ -188,7 +276,14 @@ def _assumptions(summary: dict[str, Any], noun: str) -> list[str]:
             "scenario's two groups differ only in size. To tell them apart, give --group-column, "
             "or in a wide file --minority-label."
         )
-    if (summary["within_auction_correlation"] or 0) > _NOTABLE_CORRELATION:
+    together = (summary["within_auction_correlation"] or 0) > _NOTABLE_CORRELATION
+    if (common := summary.get("common")) and common["sd"]:
+        if together and not summary["scale"]:
+            notes.append(
+                "The common factor stands for the auctions' sizes too; a --scale-column may remove "
+                "it, and lets a rule depend on size."
+            )
+    elif together:
         remedy = "" if summary["scale"] else " Dividing by a --scale-column may remove it."
         notes.append(
             "Bids in one auction move together (rank correlation "
@@ -233,12 +328,14 @@ def _draw_participation(summary: dict[str, Any], name: str, colour: str, ax: Any
 
     group = summary["groups"][name]
     seen = np.array(group["auctions_by_bidders"]) / summary["auctions"]
-    numbers = np.arange(group["bidders"] + 1)
-    chances = binom.pmf(numbers, group["bidders"], group["participation"])
-    nobody = np.prod([(1 - g["participation"]) ** g["bidders"] for g in summary["groups"].values()])
-    chances[0] -= nobody
+    numbers, at = np.arange(group["bidders"] + 1), list(summary["groups"]).index(name)
+    weights, counts, chances = _classes(summary)
+    by_class = binom.pmf(numbers[:, None], counts[:, at], chances[:, at])
+    by_class[0] -= (nobody := np.prod((1 - chances) ** counts, axis=1))
     shown = np.flatnonzero(seen)
     ax.bar(shown, seen[shown], color=colour, alpha=0.6, label="File")
-    ax.plot(numbers, chances / (1 - nobody), "o", color=REFERENCE, ms=4, label="Scenario")
+    ax.plot(
+        numbers, by_class / (1 - nobody) @ weights, "o", color=REFERENCE, ms=4, label="Scenario"
+    )
     ax.locator_params(axis="x", integer=True)
     ax.set(xlabel="Bidders in an auction", ylabel="Share of auctions")

@@ -104,8 +104,8 @@ def _notes(table: pd.DataFrame, summary: dict[str, Any]) -> list[str]:
     notes = []
     method = [
         "Every bidder takes part and bids truthfully, with an independent value from the seller's "
-        "prior. The scenario's mechanism, strategies, participation, correlation, contamination "
-        "and changes play no part; `auctionsim run` shows what they do.",
+        "prior. The scenario's mechanism, strategies, participation, entry, sizes, correlation, "
+        "contamination and changes play no part; `auctionsim run` shows what they do.",
         "The search for the worst regret can miss a narrow peak; a guarantee cannot.",
         "Each expectation is a mean over one evenly spread sample of values for all rules, with a "
         f"standard error of at most {table['revenue_se'].max():.1g} ({NOISE}).",

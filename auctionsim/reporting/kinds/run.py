@@ -18,6 +18,9 @@ _MOST_REPORTS = 10
 _LABELS = {
     "unit_price": "Price of a unit",
     "awarded": "Share awarded",
+    "price_by_size": "Price of a unit, weighted by size",
+    "size": "Size of an auction",
+    "common": "Common factor",
     "savings": "Savings against the ceiling",
 }
 
@@ -53,7 +56,9 @@ def report_on(run: Overview) -> Report:
     if (error := summary["regret_quantile_error"]) and len(case.periods) == 1:
         notes.append(f"The quantiles of regret are within {number(error)} of the exact ones.")
     if run.learning is not None:
-        tables["Bidders who are not simply truthful"] = strategic = _strategic(run.learning)
+        tables[f"Bidders who are not simply truthful{case.in_scale}"] = strategic = _strategic(
+            run.learning
+        )
         charts |= behaviour_charts(run.learning, run.bid_functions)
         if len(strategic) < summary["strategic_bidders"]:
             notes.append(
@@ -95,6 +100,8 @@ def _means(case: Case) -> pd.DataFrame:
         "regret_without_minority": f"Regret with {case.words.no_bid}",
         "regret": "Regret over all rounds" if split else "Regret",
         **{name: f"{capital(name)} a round" for name in ("entries", "exits", "graduations")},
+        **{f"{g}_entry": f"{capital(g)} rate of entry" for g in groups_in(case.summary)},
+        **{f"{g}_potential": f"{capital(g)} potential bidders" for g in groups_in(case.summary)},
         **{f"{g}_bidders": f"{capital(g)} firms" for g in groups_in(case.summary)},
     }
     hidden = {f"{group}_payment" for group in groups_in(case.summary)}
@@ -142,7 +149,7 @@ def _strategy_reports(case: Case) -> list[str]:
             if key not in ("bidder", "strategy", "warning") and not (solved and key == "against")
         )
         if figures and solved:
-            figures += " a round of taking part, " + (
+            figures += f" a round of taking part{case.in_scale}, " + (
                 "if all bidders played the equilibrium, which they do not"
                 if assumes_rivals(case, report)
                 else "against its rivals as they bid"

@@ -31,6 +31,8 @@ _SPACING = LOG_ODDS[1] - LOG_ODDS[0]
 _FIRST_NOISE = 10.0
 _STEPS_A_STAGE = 12
 _MOST_STEPS = 1500
+#: A stage has settled once no mass or slack moves by more than this part of itself.
+_NEAR, _HASTY = 0.2, 0.9
 #: The power that is added to a sure rival's distribution of bids in its far lower tail.
 _STEEPNESS = 30
 
@@ -62,17 +64,23 @@ class Grid:
     prices: Floats
 
 
-def follow_path(grid: Grid, last_noise: float) -> list[Point]:
-    """The points reached, in order. A stage that does not settle is tried with a shorter stride."""
+def follow_path(grid: Grid, last_noise: float, hasty: bool = False) -> list[Point]:
+    """The points reached, in order. A stage that does not settle is tried with a shorter stride.
+
+    A `hasty` path keeps less close to the centre until its end.
+    """
     mass = grid.allowed / grid.allowed.sum(axis=1, keepdims=True)
     point = Point(mass, np.full(mass.shape, _FIRST_NOISE), _FIRST_NOISE)
-    points, stride, steps = [point], 1.0, 0
+    points, stride, steps = [point], 2.0 if hasty else 1.0, 0
     while point.noise > last_noise and steps < _MOST_STEPS:
         noise = max(point.noise * np.exp(-stride), last_noise)
         stuck = stride < 0.1
         if stuck:  # the path bends back here, so jump the bend and let Newton's method find it
             noise = max(point.noise / 2, last_noise)
-        reached, taken, settled = _settle(grid, point, noise, _STEPS_A_STAGE * (1 + 4 * stuck))
+        near = _HASTY if hasty and noise > last_noise and not stuck else _NEAR
+        reached, taken, settled = _settle(
+            grid, point, noise, _STEPS_A_STAGE * (1 + 4 * stuck), near
+        )
         steps += taken
         if settled or stuck:
             point, stride = reached, 0.5 if stuck else min(stride * (2 if taken < 6 else 1), 2)
@@ -83,7 +91,9 @@ def follow_path(grid: Grid, last_noise: float) -> list[Point]:
 
 
 @np.errstate(all="ignore")
-def _settle(grid: Grid, start: Point, noise: float, most_steps: int) -> tuple[Point, int, bool]:
+def _settle(
+    grid: Grid, start: Point, noise: float, most_steps: int, near: float
+) -> tuple[Point, int, bool]:
     # Blurring the values along with the bids turns a gap in their law into a slope.
     blur = np.clip(noise**0.4, _SPACING, 1) / _SPACING
     values = np.array([_blurred(row.tobytes(), blur) for row in grid.worths])
@@ -103,7 +113,7 @@ def _settle(grid: Grid, start: Point, noise: float, most_steps: int) -> tuple[Po
         point = Point(
             mass / mass.sum(axis=1, keepdims=True), point.slack + length * slack_step, noise
         )
-        if np.abs(growth).max() < 0.2:
+        if np.abs(growth).max() < near:
             return point, taken, True
     return point, taken, False
 

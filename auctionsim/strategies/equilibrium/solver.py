@@ -97,7 +97,7 @@ def _solve_among(
             prices = np.array([terms.bid(kind, origin + span * scores) for kind in kinds])
             in_money = (worths - origin) / span, (prices - origin) / span
         grid = Grid(contest, scores, scores > starts[:, None], values, outmatched, *in_money)
-        path = follow_path(grid, noise)
+        path = follow_path(grid, noise, hasty=not (fine or outmatched.any()))
         if outmatched.any():
             path = [point for point in path if point.settled]
         point = path[-1]

@@ -119,8 +119,8 @@ def ranks_of(law: Law, values: Floats, tickets: Floats | None) -> Floats:
     """The part of the law below each value. Uniform `tickets` spread out a value that recurs."""
     ranks, there = np.full(len(values), np.nan), ~np.isnan(values)
     values = values[there]
-    own = 1 - law.at_least(values)
+    own = law.below(values)
     if tickets is not None:
-        own += (1 - law.at_least(np.nextafter(values, np.inf)) - own) * tickets[there]
+        own += (law.below(np.nextafter(values, np.inf)) - own) * tickets[there]
     ranks[there] = own
     return ranks

@@ -92,6 +92,11 @@ def _of_scenario(setup: Setup, profiles: int | None) -> pd.DataFrame:
             "This tests the rule within one round, among the bidders as stated. It leaves out "
             "their histories, over which a lie may pay: `auctionsim misreport` measures that."
         )
+    if setup.scenario.has_entry or setup.world.classes:
+        table.attrs["notes"].append(
+            "This tests the rule on bids of its own, in an auction of size 1 that any bidder may "
+            "join. It leaves out entry, and how auctions differ."
+        )
     return table
 
 

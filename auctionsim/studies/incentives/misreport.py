@@ -12,6 +12,7 @@ import pandas as pd
 from ...display import Displayed
 from ...errors import AuctionError, located, no_exit, shown
 from ...market import in_money
+from ...mechanisms.notices import NoticedRule, noticed
 from ...scenario.loading import ScenarioLike, load_setup
 from ...scenario.schema import Choice, Scenario
 from ...scenario.section import plain_errors
@@ -113,6 +114,7 @@ class Study:
         strategies: Sequence[StrategyLike],
     ) -> None:
         setup.refuse_own_agents("misreport", "it replaces their bids and holds the rule fixed")
+        _refuse_notices(setup)
         self._setup, self._market = setup, setup.market
         self._profiles = self._rounds = _checked_profiles(setup, profiles)
         if profiles is None and (setup.has_histories or setup.scenario.changes):
@@ -160,7 +162,7 @@ class Study:
             "max_value": market.max_value,
             "profiles": self._profiles,
             "scheme_profiles": min(self._profiles, JOINT_PROFILES),
-            "notes": list(self._left_out.values()),
+            "notes": [*self._left_out.values(), *_on_lettings(setup)],
         }
         if not market.goals.is_usual:
             summary["groups"] = list(market.goals.names)
@@ -238,6 +240,31 @@ class Study:
             kind = STRATEGIES.find(choice.name, self._setup.scenario.plugin_folder)
         make_strategy(kind, **choice.parameters)
         return choice
+
+
+def _refuse_notices(setup: Setup) -> None:
+    for period in setup.periods:
+        if issubclass(period.mechanism_class, NoticedRule):
+            rule = noticed(period.mechanism(setup.market, setup.priors))
+            if rule and rule._differs(setup.world.classes != ()):
+                raise AuctionError(
+                    f"{rule.name} here applies differently from one auction to the next, and "
+                    "misreport searches under one rule; study auctions of one kind, without "
+                    "[auctions] and with any fraction at 0 or 1"
+                )
+
+
+def _on_lettings(setup: Setup) -> Iterator[str]:
+    if setup.scenario.has_entry:
+        yield (
+            "Gains are those of firms that have entered, before their entry cost. Nobody changes "
+            "whether it enters, and a second name costs nothing."
+        )
+    if setup.world.classes:
+        yield (
+            "Amounts are multiples of each auction's size × common. A best response is one for all "
+            "classes of auctions together; a bidder who used the class could gain more."
+        )
 
 
 def _about(played: Profiles) -> dict[str, Any]:

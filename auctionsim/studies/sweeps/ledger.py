@@ -21,10 +21,16 @@ from ...storage.ownership import (
 from .identity import Identity
 
 _PLUGINS = "plugins.txt"
+_WORK = {
+    "sweep": "sweep: its scenario, varied keys or replications",
+    "compare": "comparison: its scenario, rules, target or resamples",
+}
 
 
 @contextmanager
-def open_ledger(target: Path, identity: Identity, resume: bool, force: bool) -> Iterator["Ledger"]:
+def open_ledger(
+    target: Path, identity: Identity, resume: bool, force: bool, kind: str = "sweep"
+) -> Iterator["Ledger"]:
     """The sweep's ledger in a folder, which no other command may write to meanwhile."""
     if resume and force:
         raise AuctionError("--resume keeps finished runs and --force drops them; keep only one")
@@ -33,20 +39,22 @@ def open_ledger(target: Path, identity: Identity, resume: bool, force: bool) -> 
             target.mkdir(parents=True, exist_ok=True)
     with locked(target):
         with writing(target):
-            ledger = Ledger(target, identity, resume, force)
+            ledger = Ledger(target, identity, resume, force, kind)
         yield ledger
 
 
 class Ledger:
     """A file a run, in a hidden folder named for the plan, so that two sweeps can never mix."""
 
-    def __init__(self, target: Path, identity: Identity, resume: bool, force: bool) -> None:
-        self.target = target
+    def __init__(
+        self, target: Path, identity: Identity, resume: bool, force: bool, kind: str
+    ) -> None:
+        self.target, self._kind = target, kind
         self.path = ledger_path(target, identity.fingerprint)
         begun = self.path.is_dir()
         if resume:
             self._require_resumable(identity)
-        require_free(target, force or (resume and begun), "sweep", spare_inputs=resume and begun)
+        require_free(target, force or (resume and begun), kind, spare_inputs=resume and begun)
         if force and begun:
             shutil.rmtree(self.path)
         self.path.mkdir(exist_ok=True)
@@ -66,12 +74,12 @@ class Ledger:
                     "folder"
                 )
             raise AuctionError(
-                f"{target} is from another sweep: its scenario, varied keys or replications "
+                f"{target} is from another {_WORK[self._kind]} "
                 "differ; repeat the original command with --resume, or name another folder"
             )
         # Version 0.1.0 let other commands write beside a ledger. Older results were forced over.
         kind = Holdings(target).kind
-        if kind not in (None, "sweep") and not (
+        if kind not in (None, self._kind) and not (
             marker.exists() and summary.stat().st_mtime <= marker.stat().st_mtime
         ):
             raise AuctionError(

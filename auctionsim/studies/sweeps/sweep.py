@@ -3,17 +3,16 @@
 from collections.abc import Callable, Generator, Iterable, Iterator, Mapping
 from contextlib import closing, contextmanager
 from dataclasses import replace
-from numbers import Integral
 from pathlib import Path
 from typing import Any
 
-from ...errors import AuctionError, no_exit, shown
+from ...errors import AuctionError, no_exit
 from ...paths import user_path
 from ...scenario.loading import ScenarioLike, load_scenario
 from ...scenario.schema import Scenario
 from ...storage.folder import results_folder, stamped
 from ...storage.inputs import guarding_inputs
-from ..workers import Death, in_processes
+from ..workers import Death, checked_workers, in_processes
 from .cluster import on_cluster
 from .identity import Identity
 from .job import Answer, jobs, perform
@@ -25,8 +24,6 @@ from .result import Sweep
 from .series import series_table
 from .settings import Setting, pooled
 from .tables import differences_table, runs_table, summary_table
-
-MAX_WORKERS = 256
 
 
 @no_exit()
@@ -68,10 +65,7 @@ class Sweeping:
         workers: int | None,
         scheduler: str | None,
     ) -> None:
-        if workers is not None and not (
-            isinstance(workers, Integral) and 1 <= workers <= MAX_WORKERS
-        ):
-            raise AuctionError(f"workers is {shown(workers)}; give 1 to {MAX_WORKERS}")
+        workers = checked_workers(workers)
         self.plan = Plan(scenario, vary, replications)
         self._scenario, self._workers, self._scheduler = scenario, workers, scheduler
         self._addresses = set(map(address, self.plan.plugins)) if workers or scheduler else set()

@@ -1,0 +1,68 @@
+import sys
+from functools import partial
+from typing import Annotated
+
+import typer
+
+from .. import options
+
+
+def command(
+    scenario: Annotated[
+        str,
+        typer.Argument(
+            metavar="SCENARIO",
+            help="The folder of a fit, a scenario file, or a name from `auctionsim list`.",
+        ),
+    ],
+    rule: Annotated[
+        list[str],
+        typer.Option(
+            "--rule",
+            metavar="RULE",
+            help="A mechanism's name, or as in 'bid_preference(preference=0.1)'. Repeat it; "
+            "differences are from the first.",
+        ),
+    ],
+    target: Annotated[
+        str | None,
+        typer.Option(metavar="FIGURE=VALUE", help="A goal to reach, as in equity_share=0.45."),
+    ] = None,
+    by: Annotated[
+        str | None,
+        typer.Option(metavar="KEY", help="The key to solve for, as in mechanism.preference."),
+    ] = None,
+    resamples: Annotated[
+        int | None,
+        typer.Option(help="New fits to resampled auctions, for the intervals. Default: 40."),
+    ] = None,
+    replications: Annotated[
+        int | None,
+        typer.Option(help="Runs of each rule, on consecutive seeds. Default: 10, or 1 for a fit."),
+    ] = None,
+    workers: options.Workers = None,
+    resume: options.Resume = False,
+    rounds: options.Rounds = None,
+    seed: options.Seed = None,
+    settings: options.Settings = None,
+    out: options.Out = None,
+    force: options.Force = False,
+    no_plots: options.NoPlots = False,
+) -> None:
+    """Compare rules on the same draws, or find the setting that reaches a goal."""
+    overrides = options.overrides_from(rounds, seed, settings)
+
+    from ...comparing.compare import Comparing
+    from ...reporting.publish import publish
+    from ...studies.cores import available_cores
+    from ..printing import print_report, resumable
+
+    count = available_cores() if workers is None else workers
+    work = Comparing(scenario, rule, overrides, target, by, resamples, replications, count)
+    folder = options.output_folder(out, "compare", scenario)
+    with work.opened(None if resume and out is None else folder, resume, force) as stored:
+        with resumable("Runs", work.size, len(stored) if resume else None, folder) as progress:
+            work.search(partial(print, file=sys.stderr))
+            result = work.run(stored, progress)
+        report = work.write(result, options.command_line(), partial(publish, plots=not no_plots))
+    print_report(report, folder)

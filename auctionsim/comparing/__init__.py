@@ -1,0 +1,1 @@
+"""Several rules on the same draws, with the uncertainty of any fit behind the scenario."""

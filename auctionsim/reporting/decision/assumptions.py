@@ -1,0 +1,147 @@
+"""What could overturn a comparison's answer, the gravest first."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from ...comparing.rules import AS_GIVEN
+from ..caveats import Case, across, caveats_of
+from ..content import NOISE_MEANS, Gravity, number, percent
+from ..fit_checks import NOTABLE, checks_of
+from ..wording import listed
+from .reading import Reading, points, signed_percent
+
+#: The report says these in its own way.
+_SAID = ("work left unawarded", "fitted scenario")
+_MOST_MISFITS = 2
+
+
+def assumptions(reading: Reading) -> list[str]:
+    fit = reading.summary["fit"]
+    return [
+        *_intervals(reading),
+        *(f"Warning: {text}" for text in (fit and fit["warnings"]) or []),
+        *_caveats(reading),
+        *(_of_fit(reading, fit) if fit else ()),
+        *_responses(reading),
+    ]
+
+
+def _intervals(reading: Reading) -> Iterator[str]:
+    summary = reading.summary
+    if failed := summary["failed_resamples"]:
+        yield (
+            f"Warning: {failed} of {failed + summary['resamples']} resamples could not be fitted "
+            f"or run, so the intervals may be too narrow. The first: {summary['failure']}."
+        )
+    if reading.fitted:
+        return
+    if summary["fit"] or summary["fit_edited"]:
+        remedy = "Leave out --resamples 0 to include it."
+        if summary["fit_edited"]:
+            remedy = "The fitted scenario was edited; make such changes with --set to include it."
+        yield (
+            "Warning: the intervals leave out the uncertainty of the fit, which is usually far "
+            f"larger than the simulation noise that they cover. {remedy * (not failed)}".strip()
+        )
+    elif summary["replications"] > 1:
+        yield f"The intervals, from {summary['replications']:,} seeds, cover {NOISE_MEANS}"
+    else:
+        yield "One seed gives no interval; leave out --replications 1 to have them."
+
+
+def _caveats(reading: Reading) -> Iterator[str]:
+    found = {}
+    for at, rule in enumerate(reading.rules):
+        scenario = reading.result.scenario.with_overrides({"mechanism": rule["mechanism"]})
+        summary = rule["summary"] | {"intervals_from": "rounds"}  # they come from the seeds
+        found[reading.name(at)] = [
+            caveat
+            for caveat in caveats_of(Case(scenario, summary))
+            if caveat.about == "money" and caveat.gravity < Gravity.NOTE
+            if caveat.brief not in _SAID
+        ]
+    return (f"{caveat.label}: {caveat.text}" for caveat in across(found))
+
+
+def _of_fit(reading: Reading, fit: dict[str, Any]) -> Iterator[str]:
+    if misfits := [check for check in checks_of(fit) if abs(check.gap or 0) > NOTABLE]:
+        yield (
+            "The fit misses the file by more than chance: "
+            f"{listed([str(check) for check in misfits[:_MOST_MISFITS]])}. Trust changes in such a "
+            "figure more than its level."
+        )
+    yield from _other_assumptions(reading)
+    noun, bids = "costs" if reading.purchase else "values", fit["auction_format"] == "first_price"
+    yield (
+        f"Firms are taken to {'be risk neutral, bid in equilibrium and ' * bids}not collude, with "
+        f"one law of {noun} a group that no rule changes, and future auctions to be like the "
+        "file's. "
+        + (
+            "Those who might bid are the same under every rule."
+            if fit["entry"]
+            else "Who bids is the same under every rule; to let entry respond, which can change "
+            "the verdict, fit with --potential-column."
+        )
+    )
+    if not fit["common"]:
+        yield (
+            "The fit has no common factor. If bidders on a project share part of their "
+            f"{noun}, it understates what a preference does."
+        )
+    if reading.fitted:
+        yield (
+            f"The intervals come from {reading.summary['resamples']:,} new fits to resampled "
+            "auctions, at the settings shown. They take the model itself for granted."
+        )
+
+
+def _other_assumptions(reading: Reading) -> Iterator[str]:
+    """For the rule of the first sentence."""
+    rules, fit = reading.rules, reading.summary["fit"]
+    rule = next((at for at in range(1, len(rules)) if rules[at]["setting"]), 1)
+    told = []
+    for other in reading.summary["other_assumptions"]:
+        [(key, value)] = other["wishes"].items()
+        if key == "ceiling":
+            change = (
+                f"the buyer would pay up to {number(value)} and not {number(fit['range'][key])}"
+            )
+        elif key == "signal":
+            change = "firms know nothing of their own bid's prospects before entering"
+            if value:
+                change = f"firms partly know their prospects before entering (signal {value:g})"
+        else:
+            usual = fit["entry"]["spread"]["value"]
+            change = (
+                f"entry responds {'more' if value < usual else 'less'} to profit (spread of entry "
+                f"costs {value:g}, not {usual:.2g})"
+            )
+        if "problem" in other:
+            told.append(f"unknown if {change}, as that could not be run")
+            continue
+        share, money = (
+            np.array([other["figures"][at][name] for at in (0, rule)], float)
+            for name in ("equity_share", reading.money)
+        )
+        moved = signed_percent(money[1] / money[0] - 1 if money[0] else None)
+        told.append(f"{points(share[1] - share[0])} and {moved} if {change}")
+    if told:
+        row = reading.row(rule)
+        yield (
+            f"The bids say little or nothing of some things. Under {reading.name(rule)}, the "
+            f"changes of {points(row['equity_share_difference'])} points in the share and "
+            f"{signed_percent(reading.change(rule)[0])} in {reading.noun} become {'; '.join(told)}."
+        )
+
+
+def _responses(reading: Reading) -> Iterator[str]:
+    if AS_GIVEN in reading.ways:
+        own = reading.summary["own_rule"]["name"].replace("_", " ")
+        yield (
+            f"What does not respond stays as under the scenario's own rule, {own}. The last "
+            "response of each rule is the forecast; the others show where its effect comes from."
+        )
+    if reading.purchase and (left := 1 - reading.row(0)["awarded"]) > 0.005:
+        yield f"Prices are for the work awarded. Under {reading.name(0)}, {percent(left)} is not."

@@ -1,0 +1,91 @@
+"""A comparison in the terms that its report uses."""
+
+from typing import Any
+
+import numpy as np
+
+from ...comparing.result import Comparison
+from ..content import NOISE, number, percent, with_interval
+from ..key_words import key_words, value_words
+from ..wording import words_for
+
+_PERCENT_KEYS = ("preference", "share", "fraction", "participation")
+
+
+class Reading:
+    """Rules go by their place in the summary's `rules`. The first is the reference."""
+
+    def __init__(self, result: Comparison) -> None:
+        self.result, self.summary = result, result.summary
+        self.rules, self.ways = self.summary["rules"], self.summary["responses"]
+        self.purchase, self.goal = self.summary["procurement"], self.summary["target"]
+        self.words = words_for(self.rules[0]["summary"])
+        by_size = "price_by_size" if "price_by_size" in result.effects else "unit_price"
+        #: The figure by which rules are dearer or cheaper, and its name.
+        self.money, self.noun = (by_size, "price") if self.purchase else ("revenue", "revenue")
+        self.things = "contracts" if self.purchase else "items"
+        self.fitted = self.summary["intervals_from"] == "resamples"
+
+    def row(self, rule: int, way: int = -1) -> Any:
+        return self.result.effects.iloc[rule * len(self.ways) + way % len(self.ways)]
+
+    def solved(self, rule: int) -> Any:
+        """Its row of the `comparison` table."""
+        return self.result.comparison.iloc[rule - (not self.rules[0]["given"])]
+
+    def name(self, rule: int, with_setting: bool = True) -> str:
+        own = self.rules[rule]
+        name = value_words([each["label"] for each in self.rules])[own["label"]]
+        if not own["given"]:
+            return f"{name}, as it stands"
+        settings = own["setting"].items() if with_setting else ()
+        return name + "".join(f", {self.key} {self.setting([value])[0]}" for _, value in settings)
+
+    @property
+    def key(self) -> str:
+        return key_words([self.goal["key"]])[self.goal["key"]]
+
+    def setting(self, values: list[float]) -> list[str]:
+        style = percent if self.goal["key"].endswith(_PERCENT_KEYS) else number
+        return [style(value) for value in values]
+
+    def change(self, rule: int, way: int = -1) -> list[float]:
+        """In the `money`, as a part of the reference's; and the ends of its interval."""
+        row, base = self.row(rule, way), self.row(0, way)[self.money] or np.nan
+        return [row[f"{self.money}_difference{end}"] / base for end in ("", "_low", "_high")]
+
+    def with_intervals(self, text: str) -> str:
+        covers = "which include the uncertainty of the fit" if self.fitted else NOISE
+        return f"{text}, with 95% intervals ({covers})"
+
+
+def ends_of(row: Any, name: str) -> list[float]:
+    return [row[f"{name}{end}"] for end in ("", "_low", "_high")]
+
+
+def ranged(figures: list[float], style: Any) -> str:
+    """A figure, with its interval in brackets if it has one."""
+    mean, ends = with_interval(dict(zip(("mean", "low", "high"), figures, strict=True)), style)
+    return mean if ends == "–" else f"{mean} ({ends})"
+
+
+def signed_percent(fraction: float | None) -> str:
+    return "–" if fraction is None or np.isnan(fraction) else f"{fraction:+z.2%}"
+
+
+def points(fraction: float | None) -> str:
+    return "–" if fraction is None or np.isnan(fraction) else f"{100 * fraction:+z.1f}"
+
+
+def amounts(figures: list[float]) -> str:
+    """A change in money with its interval, in one unit that keeps them short."""
+    if np.isnan(figures[0]):
+        return "–"
+    largest = np.nanmax(np.abs(figures))
+    unit, word = next(((u, w) for u, w in _UNITS if largest >= u), (1.0, ""))
+    decimals = max(2 - int(np.floor(np.log10(largest / unit))), 0) if largest else 0
+    mean, low, high = (f"{each / unit:+z,.{decimals}f}" for each in figures)
+    return mean + word + f" ({low} to {high})" * (low != high)
+
+
+_UNITS = ((1e9, " billion"), (1e6, " million"))

@@ -1,0 +1,29 @@
+"""The report on a comparison: one page, for whoever decides."""
+
+from pathlib import Path
+
+from ...comparing.result import Comparison, load_comparison
+from ..content import Report
+from ..decision.answer import answers, effects_table
+from ..decision.assumptions import assumptions
+from ..decision.chart import cost_against_share
+from ..decision.reading import Reading
+
+
+def present(folder: Path) -> Report:
+    return report_on(load_comparison(folder))
+
+
+def report_on(result: Comparison) -> Report:
+    reading = Reading(result)
+    fit = result.summary["fit"]
+    basis = f"the {fit['auctions']:,} auctions of {fit['file']}" if fit else "one scenario"
+    return Report(
+        title=f"Rules compared on {basis}",
+        findings=answers(reading),
+        notes=assumptions(reading),
+        tables={reading.with_intervals("Effects"): effects_table(reading)},
+        charts={"cost_against_share": cost_against_share(reading)},
+        command=result.summary["command"],
+        one_page=True,
+    )
