@@ -58,10 +58,7 @@ class Contender:
                 return False
             return True
 
-        start = goal.first_try(self.scenario)
-        with located("--by"):
-            Setup(self.scenario.with_overrides({goal.key: start}))
-        self.search = Search(measure, allows, start)
+        self.search = Search(measure, allows, goal.first_try(self.scenario))
         value, self.reached = self.search.solve(goal.wanted)
         self.setting = {goal.key: value}
 
@@ -77,6 +74,11 @@ def contenders_in(plan: Plan, subject: Subject, goal: Goal | None) -> list[Conte
             f"--by is {shown(goal.key)}, on which none of the rules depends; "
             f"{suggest(goal.key, keys)}"
         )
+    for each in found:
+        if goal and goal.concerns(each.scenario):
+            start = goal.first_try(each.scenario)
+            with located("--by"):
+                Setup(each.scenario.with_overrides({goal.key: start}))
     return found
 
 

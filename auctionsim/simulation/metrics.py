@@ -43,11 +43,16 @@ def round_metrics(block: Block, layout: Layout, into: Rows | None = None) -> Col
     if layout.tallies:
         assert block.tallies is not None
         for name, tally in zip(layout.tallies, block.tallies, strict=True):
-            if name in columns:
-                columns[name][:] = tally
-            else:
-                columns[name] = tally
+            _put(columns, name, tally)
     return columns
+
+
+def _put(columns: Columns, name: str, figures: np.ndarray) -> None:
+    """For a column that the store may or may not keep."""
+    if name in columns:
+        columns[name][:] = figures
+    else:
+        columns[name] = figures
 
 
 def _count_entrants(block: Block, layout: Layout, columns: Columns) -> None:
@@ -70,12 +75,12 @@ def _scale_up(letting: Letting, layout: Layout, columns: Columns) -> None:
     columns["size"][:], columns["common"][:], scale = letting.size, letting.common, letting.scale
     columns["auction_class"][:] = letting.classes + 1
     for name, (_, paid, price) in zip(layout.per_size, layout.of_groups, strict=True):
-        columns[name] = columns[paid] * letting.common
+        _put(columns, name, columns[paid] * letting.common)
         columns[paid] *= scale
         columns[price] *= letting.common
     for name in (*layout.money, "regret", "welfare", *["entry_costs"] * layout.with_entry):
         columns[name] *= 1.0 if name == "awarded" else scale
-    columns["size_allocated"] = letting.size * sum(columns[name] for name in layout.allocated)
+    _put(columns, "size_allocated", letting.size * sum(columns[name] for name in layout.allocated))
     theirs, whole = (np.sum([columns[n] for n in names], axis=0) for names in layout.money_share)
     columns["money_share"][:] = ratio(theirs, whole)
 
