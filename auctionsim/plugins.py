@@ -163,7 +163,7 @@ def checked_parameters(cls: type, given: Mapping[str, Any]) -> dict[str, Any]:
     for key, value in given.items():
         if key in known:
             try:
-                checked[key] = _validator(cls, key).validate_python(value)
+                checked[key] = validator_of(cls, key).validate_python(value)
             except ValidationError as error:
                 raise AuctionError(f"{key} {complaint(error.errors()[0])}") from None
         elif not open_ended:
@@ -182,7 +182,7 @@ def _signature(cls: type) -> inspect.Signature:
 
 
 @cache
-def _validator(cls: type, parameter: str) -> TypeAdapter[Any]:
+def validator_of(cls: type, parameter: str) -> TypeAdapter[Any]:
     try:
         hints = typing.get_type_hints(cls.__init__, include_extras=True)  # type: ignore[misc]
     except NameError:  # annotations that exist only for a type checker

@@ -148,7 +148,7 @@ def _clear_all(
             units, market = np.empty(len(members)), mechanism.market
             units[places] = scaled.unit[rows]
             eligible = (block[:, goals.favoured[market.group_codes]] >= 0).sum(axis=1)
-            clauses = reader._clauses(Notices(units, units, eligible))
+            clauses = reader.clauses(Notices(units, units, eligible))
             outcome = outcome_of(reader._sell(block, clauses), market.n_bidders)
         else:
             outcome = trusted_clear(mechanism)(block)

@@ -27,11 +27,13 @@ def as_in_file(sample: Sample, found: Estimates, rule: PastRule) -> dict[str, An
     picks = (rng.integers(len(won), size=count) for _ in range(_RESAMPLES))
     again = pd.DataFrame([_figures({k: x[rows] for k, x in facts.items()}) for rows in picks])
     first_price, grouped = rule.format == "first_price", len(sample.names) > 1
+    sizes = np.ones(len(won)) if sample.size is None else sample.size
     figures = dict.fromkeys(["minority_share", "price", "without_minority"]) | _figures(facts)
     return figures | {
         "minority_wins": int(facts["minority_won"].sum()) if grouped else None,
         "price_auctions": int((found.status[won] != "outlier").sum()),
         "price_with_outliers": sample.bid[won].mean() if first_price else None,
+        "total": float(sample.bid[won] @ sizes) if first_price else None,
         "errors": (again.std() * np.sqrt(count / len(won))).to_dict(),
     }
 

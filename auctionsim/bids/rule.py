@@ -134,14 +134,10 @@ class Rule:
         return make_mechanism(self.kind, market, priors, **self.parameters)
 
     def _priors(self, max_value: float, ceiling: float | None) -> dict[str, Law]:
-        laws = {}
+        laws, high = {}, max_value if ceiling is None else ceiling
         for group in GROUPS:
             key = f"{group}_prior" if getattr(self._settings, f"{group}_prior") else "prior"
             prior = getattr(self._settings, key) or Uniform()
             with located(f"--set {key}", "."):
-                laws[group] = (
-                    prior.law(0.0, max_value)
-                    if ceiling is None
-                    else prior.law(ceiling - max_value, ceiling).mirrored(ceiling)
-                )
+                laws[group] = prior.law_of_values(high - max_value, high, ceiling is not None)
         return laws

@@ -106,7 +106,9 @@ class Comparing:
             return
         identity, fit = Identity(self._plan), self._subject.fit
         own = self._subject.scenario.mechanism, self._goal, self._resamples, self._others
-        text = repr((identity.fingerprint, own, fit and hashlib.sha256(fit.sample.bid).digest()))
+        text = repr(
+            (identity.fingerprint, own, fit and hashlib.sha256(fit.sample.bid.data).digest())
+        )
         identity.fingerprint = hashlib.sha256(text.encode()).hexdigest()[:16]
         with open_ledger(target, identity, resume, force, "compare") as self._ledger:
             yield self._ledger.finished()

@@ -27,7 +27,7 @@ class Estimates:
         with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # all undefined
             mean, sd = np.nanmean(runs, axis=0), np.nanstd(spread, axis=0, ddof=1)
             half = stdtrit(count - 1, 0.975) * sd / (np.sqrt(count) if spread is runs else 1)
-        row = {}
+        row: dict[str, float] = {}
         for name, middle, width in zip(self.names, mean.tolist(), half.tolist(), strict=True):
             low, high = middle - width, middle + width
             if less is None and name.endswith(("share", "entry", "awarded")):

@@ -93,6 +93,9 @@ class Firms:
         if value is not vars(self).get(name, self):  # as it is after `+=`
             self._array(name)[self._index] = value
 
+    def __repr__(self) -> str:
+        return f"<Firms in round {self.round:,}, with {', '.join(self._arrays)}>"
+
     def __getstate__(self) -> dict[str, Any]:
         """Without the views, which would come back as copies."""
         return {name: item for name, item in vars(self).items() if name.startswith("_")}

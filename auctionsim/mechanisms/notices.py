@@ -35,7 +35,7 @@ class NoticedRule(AwardingRule):
     `clear` knows no notice, and takes each auction for one of size 1 in which any seat may bid.
     """
 
-    def _clauses(self, notices: Notices) -> Floats:
+    def clauses(self, notices: Notices) -> Floats:
         raise NotImplementedError
 
     def _sell(self, bids: Floats, clauses: Floats | None) -> Awards:
@@ -56,7 +56,7 @@ class NoticedRule(AwardingRule):
         """A few clauses to solve for, in place of those of auctions with such `scales`."""
         return clauses
 
-    def _shuts_out(self, clauses: Floats) -> Bools:
+    def shuts_out(self, clauses: Floats) -> Bools:
         """Where firms without a goal are let in only if no firm with one bids."""
         return np.zeros(len(clauses), bool)
 
@@ -66,7 +66,7 @@ class NoticedRule(AwardingRule):
         market, ones = self.market, np.ones(len(bids))
         seats = np.delete(market.group_codes, market.spare)
         eligible = market.goals.favoured[seats].sum()
-        return self._sell(bids, self._clauses(Notices(ones, ones, eligible * ones)))
+        return self._sell(bids, self.clauses(Notices(ones, ones, eligible * ones)))
 
 
 def noticed(mechanism: Mechanism) -> NoticedRule | None:

@@ -112,14 +112,14 @@ class BidPreference(Priced, NoticedRule):
     def _reads_notices(self) -> bool:
         return self.cap is not None
 
-    def _clauses(self, notices: Notices) -> Floats:
+    def clauses(self, notices: Notices) -> Floats:
         assert self.cap is not None
         return self.cap / notices.scale
 
     def _rounded(self, clauses: Floats, scales: Floats) -> Floats:
         """The mean cap of such auctions within each step, so that a single size is exact."""
         most = self._most_advantage()
-        usual = np.minimum(self._clauses(Notices(scales, scales, scales)), most)
+        usual = np.minimum(self.clauses(Notices(scales, scales, scales)), most)
         steps, own = (
             np.minimum(x / (most or 1) * _CAP_LEVELS, _CAP_LEVELS).astype(int)
             for x in (usual, clauses)

@@ -36,7 +36,7 @@ class ContractSetAside(Priced, NoticedRule):
         super().__init__(market)
         self.fraction, self.under, self.at_least, self.pricing = fraction, under, at_least, pricing
 
-    def _clauses(self, notices: Notices) -> Floats:
+    def clauses(self, notices: Notices) -> Floats:
         small = True if self.under is None else notices.size < self.under
         drawn = self.fraction if notices.lottery is None else notices.lottery < self.fraction
         return 1.0 * drawn * (small & (notices.eligible >= self.at_least))
@@ -60,7 +60,7 @@ class ContractSetAside(Priced, NoticedRule):
     def _differs(self, sizes_differ: bool) -> bool:
         return sizes_differ or 0 < self.fraction < 1
 
-    def _shuts_out(self, clauses: Floats) -> Bools:
+    def shuts_out(self, clauses: Floats) -> Bools:
         return clauses > 0
 
     def _among(self, market: Market) -> Self | None:

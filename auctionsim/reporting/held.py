@@ -22,14 +22,9 @@ def _as_saved(result: Any) -> Report:
         return present(Path(folder))
 
 
-def _on_misreport(study: Misreport) -> Report:
-    tables = study.bidders, study.schemes, study.across_rounds
-    return misreport.report_on(study.summary, *tables, study.best_responses, study.utility_curves)
-
-
 REPORTS: dict[type, Callable[[Any], Report]] = {
     Overview: run.report_on,
-    Misreport: _on_misreport,
+    Misreport: misreport.report_on,
     Sweep: lambda result: sweep.report_on(result, [], ""),
     Cleared: lambda result: clear.report_on(result.summary),
     Fitted: lambda result: fit.report_on(result.summary, result.recovered),

@@ -14,6 +14,7 @@ _KEYS = {
     "contamination.rho": "correlation ρ under contamination",
     "correlation.within_group": "correlation within a group",
     "correlation.across_groups": "correlation across groups",
+    "mechanism.under": "size limit",
     "changes": "changes of policy",
 }
 _LONGEST = 40

@@ -27,6 +27,11 @@ class Distribution(Section):
         with located(f"distribution {self.distribution!r}", " "):
             return laws.as_law(self._frozen(scipy.stats, low, high), low, high)
 
+    def law_of_values(self, low: float, high: float, purchase: bool) -> laws.Law:
+        """In a purchase it is a law of costs, and a value is the ceiling, `high`, less the cost."""
+        law = self.law(low, high)
+        return law.mirrored(high) if purchase else law
+
     def amounts(self, top: float) -> Amounts:
         """The law with no upper bound. `top` only stands for a range that is not given."""
         import scipy.stats

@@ -255,9 +255,8 @@ class _Request:
 
 def _made(request: _Request) -> Law:
     _, max_value, purchase = request.identity
-    if purchase:
-        return request.distribution.law(purchase.floor, purchase.ceiling).mirrored(purchase.ceiling)
-    return request.distribution.law(0.0, max_value)
+    low, high = (purchase.floor, purchase.ceiling) if purchase else (0.0, max_value)
+    return request.distribution.law_of_values(low, high, purchase is not None)
 
 
 # A law's tables take longer than a million rounds, and every run of a sweep needs the same ones.

@@ -58,6 +58,10 @@ class Collector(mesa.DataCollector):
         self.agenttype_reporters = {kind: each.given for kind, each in self._of_types.items()}
         self._agent_records = _AgentRecords(self.records_of)
 
+    def __repr__(self) -> str:
+        kinds = len(self.model_reporters), len(self.agent_reporters)
+        return "<DataCollector of {} model and {} agent variables>".format(*kinds)
+
     def collect(self, model: Any) -> None:
         """Run the user's reporters on the round just played."""
         block = self._latest.block

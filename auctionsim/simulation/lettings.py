@@ -54,7 +54,7 @@ class Lettings:
         eligible = (potential & self._favoured(seating)).sum(axis=1)
         notices = Notices(size, size * common, eligible, lottery)
         self._plans.announce(seating.world, mechanism, self._class_of, notices)
-        clauses = self._rule._clauses(notices) if self._rule else None
+        clauses = self._rule.clauses(notices) if self._rule else None
         costs = np.zeros(draws.shape, order="F") if self._with_entry else None
         return Letting(self._class_of, size, common, clauses, potential, costs)
 
@@ -81,7 +81,7 @@ class Lettings:
         if letting.entry_costs is None or letting.clauses is None or self._rule is None:
             return values, bids
         favoured = self._favoured(seating)
-        closed = self._rule._shuts_out(letting.clauses) & (favoured & ~np.isnan(bids)).any(axis=1)
+        closed = self._rule.shuts_out(letting.clauses) & (favoured & ~np.isnan(bids)).any(axis=1)
         paying = np.array([traits.truth.entry is not None for traits in seating.traits])
         gone = closed[:, None] & ~favoured & paying
         letting.entry_costs[gone] = values[gone] = np.nan

@@ -113,7 +113,7 @@ class Policy:
                 "for this model, which then takes over"
             )
 
-    def enact(self, mechanism: Mechanism | str) -> None:
+    def enact(self, mechanism: Mechanism | type[Mechanism] | str) -> None:
         office = self._office
         office.require_between_rounds("the mechanism")
         if mechanism is office.rule.mechanism:

@@ -43,11 +43,12 @@ class Overview(Displayed):
 _OPTIONAL = ("learning", "bid_functions", "survival", "lifelines")
 
 
-def write_overview(run: Overview, folder: Path) -> None:
+def write_overview(run: Overview, folder: Path, format: str) -> None:
+    """Parquet is for the long tables alone."""
     (folder / "scenario.toml").write_text(run.scenario.to_toml(), encoding="utf-8")
     for name in ("series", *_OPTIONAL):
         if (table := getattr(run, name)) is not None:
-            write_table(folder, name, table)
+            write_table(folder, name, table, "csv" if format == "parquet" else format)
     write_summary(folder, run.summary)
 
 
@@ -71,7 +72,7 @@ class Result(Overview):
             for name in ("rounds", "bidders", "firms"):
                 if (table := getattr(self, name)) is not None:
                     write_table(staging, name, table, format)
-            write_overview(self, staging)
+            write_overview(self, staging, format)
         return target
 
 

@@ -237,5 +237,5 @@ def run_into(
 
         run.play(write)
     overview = run.overview()
-    write_overview(overview, folder)
+    write_overview(overview, folder, format)
     return overview

@@ -276,7 +276,7 @@ def test_results_never_replace_the_samples_of_a_prior():
 
 def test_a_fit_never_replaces_its_bid_file():
     table = pd.DataFrame({"auction": np.arange(20) // 2, "bid": np.arange(20) + 10})
-    first = au.fit(table, "truthful", procurement=True, floor=12.5)
+    first = au.fit(table, "truthful", procurement=True, floor=12.5, common_factor=False)
     assert first.summary["below_floor"] == 3
     again = au.fit(first.save("out") / "recovered.csv", "truthful")
     with pytest.raises(au.AuctionError, match="is an input"):

@@ -291,7 +291,8 @@ def test_a_rule_takes_any_groups_or_names_those_that_do(name):
             au.make_mechanism(name, market, priors)
         assert str(refusal.value).count(name) == 1
     else:
-        won = au.make_mechanism(name, market, priors).clear([1, 2, 3, 10, 4]).allocation
+        some = {"fraction": 0.4} if name == "contract_set_aside" else {}
+        won = au.make_mechanism(name, market, priors, **some).clear([1, 2, 3, 10, 4]).allocation
         assert won[3] > 0.5
         assert won[[0, 1, 4]].sum() == 0
 

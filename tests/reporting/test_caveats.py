@@ -14,7 +14,8 @@ import auctionsim as au
 from auctionsim.reporting.caveats import Case, caveats_of
 from auctionsim.reporting.content import percent, present
 from auctionsim.reporting.dashboard.session import Session
-from auctionsim.reporting.dashboard.views import picture, tiles
+from auctionsim.reporting.dashboard.tiles import tiles
+from auctionsim.reporting.dashboard.views import picture
 from auctionsim.reporting.figures import figure_of
 from tests.helpers import ROOT, scenario
 

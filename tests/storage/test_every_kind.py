@@ -22,6 +22,7 @@ STUDIES = {
         scenario(changes=[{"round": 3, "mechanism": "first_price"}]), rounds=4
     ),
     "stress": lambda: au.stress("regret", rho=0, epsilon=0, step=0.25),
+    "compare": lambda: au.compare(scenario(rounds=20), ["regret", "set_aside"], replications=2),
     "clear": lambda: au.clear(bids(), "first_price", skip_bad_rows=True),
 }
 
@@ -34,7 +35,8 @@ def assert_same(saved, result):
     for name, table in vars(result).items():
         if isinstance(table, pd.DataFrame):
             assert_frame_equal(getattr(saved, name), table, check_categorical=False)
-    assert {"command": ""} | saved.summary == {"command": ""} | result.summary
+    if isinstance(result.summary, dict):  # a sweep's is a table
+        assert {"command": ""} | saved.summary == {"command": ""} | result.summary
 
 
 @pytest.mark.filterwarnings("ignore::auctionsim.bids.doubts.DoubtfulBids")
@@ -52,7 +54,7 @@ def test_a_result_opens_as_it_was_saved(kind, cli):
         assert saved.scenario.rounds == 4
 
 
-@pytest.mark.parametrize("kind", ["bounds", "clear", "fit", "misreport", "stress"])
+@pytest.mark.parametrize("kind", ["bounds", "clear", "fit", "misreport", "stress", "sweep"])
 def test_a_released_folder_opens_and_saves_again(kind):
     result = au.load_result(RELEASED / kind)
     assert_same(au.load_result(result.save("out")), result)

@@ -10,7 +10,8 @@ import auctionsim as au
 from auctionsim.reporting.caveats import Case
 from auctionsim.reporting.content import present
 from auctionsim.reporting.dashboard.session import Session
-from auctionsim.reporting.dashboard.views import picture, tiles
+from auctionsim.reporting.dashboard.tiles import tiles
+from auctionsim.reporting.dashboard.views import picture
 from auctionsim.reporting.kinds.run import report_on
 from tests.helpers import scenario
 

@@ -74,7 +74,8 @@ def command(
     ceiling: Annotated[
         float | None,
         typer.Option(
-            help="The most the buyer pays, in multiples of the scale. Default: from bids."
+            help="The most the buyer pays, in multiples of the scale and of any common factor. "
+            "Default: from bids."
         ),
     ] = None,
     floor: Annotated[

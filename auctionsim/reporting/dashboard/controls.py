@@ -10,7 +10,7 @@ from typing import Any
 from pydantic import PydanticUserError
 
 from ...errors import AuctionError
-from ...plugins import _validator, parameters_of
+from ...plugins import parameters_of, validator_of
 from ...scenario.overrides import parse_value
 from ..wording import capital
 
@@ -91,7 +91,7 @@ def parameter_controls(part: str, cls: type, given: Mapping[str, Any]) -> list[C
 
 def _schema(cls: type, parameter: inspect.Parameter) -> dict[str, Any]:
     try:
-        schema = _validator(cls, parameter.name).json_schema()
+        schema = validator_of(cls, parameter.name).json_schema()
     except PydanticUserError:  # a type that only Python has
         schema = {}
     if not schema:

@@ -17,7 +17,6 @@ from ..groups import group_colours
 from ..style import legend_below
 from ..time_series import time_series_charts
 from ..wording import capital, groups_in
-from .tiles import tiles as tiles
 
 #: A panel's size, and the room left of, right of, above and below its axes, in inches.
 _WIDTH, _HEIGHT = 3.7, 2.8

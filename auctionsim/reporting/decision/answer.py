@@ -28,25 +28,34 @@ def _on_rule(reading: Reading, rule: int) -> str:
 
 def _on_goal(reading: Reading, rule: int) -> str:
     row, goal, name = reading.solved(rule), reading.goal, reading.name(rule, with_setting=False)
-    wanted = _goal(reading, goal["wanted"])
+    wanted, curve = _goal(reading, goal["wanted"]), reading.result.curve
+    assert curve is not None
+    tried = curve[curve["rule"] == row["rule"]]
     if np.isnan(row["solved"]):
-        curve = reading.result.curve
-        assert curve is not None
-        tried = curve["setting"][curve["rule"] == row["rule"]]
-        low, high, nearest = reading.setting([tried.min(), tried.max(), row["nearest"]])
+        settings = tried["setting"]
+        low, high, nearest = reading.setting([settings.min(), settings.max(), row["nearest"]])
         return (
             f"No {reading.key} tried, from {low} to {high}, reaches {wanted} under {name}: the "
             f"nearest is {_goal(reading, row[goal['figure']])} at {nearest}, where "
             f"{_outcome(reading, rule)}"
         )
-    solved, low, high = reading.setting(ends_of(row, "solved"))
+    solved, low, high = reading.setting(settings := ends_of(row, "solved"))
     ends = {(False, False): f"{low} to {high}", (False, True): f"{low} or more, perhaps none"}
     ends[True, False] = f"{high} or less, perhaps none"
-    span = ends.get((low == "–", high == "–"))
+    span = ends.get((low == "–", high == "–")) if low != high else None
     doubt = f" (95% interval {span}{'' if reading.fitted else f', {NOISE}'})" if span else ""
+    # The cost of reaching the goal is as unsure as the setting, and far less sure than its own.
+    across = None
+    if span:
+        money = np.interp(settings, tried["setting"], tried[reading.money])
+        changes = money / (reading.row(0)[reading.money] or np.nan) - 1
+        across = f"more or less as the {reading.key} proves to be"
+        if np.isfinite(changes).all():
+            least, most = map(signed_percent, (changes.min(), changes.max()))
+            across = f"{least} to {most} across that interval"
     return (
-        f"Under {name}, it takes {reading.key} {solved}{doubt * (low != high)} to reach {wanted}: "
-        f"{_outcome(reading, rule)}"
+        f"Reaching {wanted} under {name} takes the {reading.key} to {solved}{doubt}"
+        f"{_cost(reading, rule, across)}. Then {_shares(reading, rule)}."
     )
 
 
@@ -59,29 +68,38 @@ def _goal(reading: Reading, value: float) -> str:
 
 
 def _outcome(reading: Reading, rule: int) -> str:
-    row, base, done = reading.row(rule), reading.row(0), "awarded" if reading.purchase else "sold"
+    return f"{_shares(reading, rule)}{_cost(reading, rule)}."
+
+
+def _shares(reading: Reading, rule: int) -> str:
+    row, base, favoured = reading.row(rule), reading.row(0), reading.words.favoured
     if np.isnan(row["equity_share"]):
-        return f"nothing is {done}."
-    favoured, change = reading.words.favoured, reading.change(rule)
-    text = (
+        return f"nothing is {'awarded' if reading.purchase else 'sold'}"
+    return (
         f"{favoured} get{'s' * favoured.startswith('the')} {percent(row['equity_share'])} of the "
         f"{reading.things} and {percent(row['money_share'])} of the money, against "
-        f"{percent(base['equity_share'])} and {percent(base['money_share'])} under "
-        f"{reading.name(0)}"
+        f"{percent(base['equity_share'])} and {percent(base['money_share'])} {reading.reference}"
     )
-    if not np.isnan(change[0]):
-        moved = ranged(change, signed_percent)
-        if not reading.fitted and moved.endswith(")"):
-            moved = f"{moved[:-1]}, {NOISE})"
-        text += f", and {'the price' if reading.purchase else 'revenue'} changes by {moved}"
-        if "file_money" in row:
-            text += f", or {amounts(ends_of(row, 'file_money_difference'))} on the file's auctions"
+
+
+def _cost(reading: Reading, rule: int, doubt: str | None = None) -> str:
+    """A clause. Any `doubt` takes the place of the intervals."""
+    row, base, change = reading.row(rule), reading.row(0), reading.change(rule)
+    if np.isnan(row["equity_share"]) or np.isnan(change[0]):
+        return ""
+    moved = f"{signed_percent(change[0])} ({doubt})" if doubt else ranged(change, signed_percent)
+    if not (reading.fitted or doubt) and moved.endswith(")"):
+        moved = f"{moved[:-1]}, {NOISE})"
+    text = f", and {'the price' if reading.purchase else 'revenue'} changes by {moved}"
+    if "file_money" in row:
+        money = ends_of(row, "file_money_difference")
+        text += f", or {amounts(money[:1] * 3 if doubt else money)} on the file's auctions"
     if reading.purchase and abs(row["awarded"] - base["awarded"]) > _SAME_WORK:
         text += (
             f"; but {percent(row['awarded'])} of the work is awarded against "
             f"{percent(base['awarded'])}, so the prices are not for the same work"
         )
-    return f"{text}."
+    return text
 
 
 def effects_table(reading: Reading) -> pd.DataFrame:

@@ -10,7 +10,7 @@ from ..caveats import Case, across, caveats_of
 from ..content import NOISE_MEANS, Gravity, number, percent
 from ..fit_checks import NOTABLE, checks_of
 from ..wording import listed
-from .reading import Reading, points, signed_percent
+from .reading import Reading, amounts, points, signed_percent
 
 #: The report says these in its own way.
 _SAID = ("work left unawarded", "fitted scenario")
@@ -73,13 +73,16 @@ def _of_fit(reading: Reading, fit: dict[str, Any]) -> Iterator[str]:
             "figure more than its level."
         )
     yield from _other_assumptions(reading)
+    yield from _levels(reading, fit["in_file"])
     noun, bids = "costs" if reading.purchase else "values", fit["auction_format"] == "first_price"
     yield (
         f"Firms are taken to {'be risk neutral, bid in equilibrium and ' * bids}not collude, with "
         f"one law of {noun} a group that no rule changes, and future auctions to be like the "
         "file's. "
         + (
-            "Those who might bid are the same under every rule."
+            "Those who might bid are the same under every rule, and their entry costs lognormal "
+            "with one spread. If one group's entry is the more fickle, the price can differ by "
+            "more than its interval."
             if fit["entry"]
             else "Who bids is the same under every rule; to let entry respond, which can change "
             "the verdict, fit with --potential-column."
@@ -94,6 +97,20 @@ def _of_fit(reading: Reading, fit: dict[str, Any]) -> Iterator[str]:
         yield (
             f"The intervals come from {reading.summary['resamples']:,} new fits to resampled "
             "auctions, at the settings shown. They take the model itself for granted."
+        )
+
+
+def _levels(reading: Reading, real: dict[str, Any]) -> Iterator[str]:
+    facts = [
+        f"{percent(real[key])} of the {what}"
+        for key, what in (("minority_share", reading.things), ("money_share", "money"))
+        if real.get(key) is not None
+    ]
+    if facts:
+        total = real.get("total") and amounts([real["total"]] * 3).lstrip("+")
+        yield (
+            "Every figure is the model's, even under the past rule. In the file itself, the "
+            f"minority won {listed(facts)}{f', of {total} in all' if total else ''}."
         )
 
 
@@ -144,4 +161,4 @@ def _responses(reading: Reading) -> Iterator[str]:
             "response of each rule is the forecast; the others show where its effect comes from."
         )
     if reading.purchase and (left := 1 - reading.row(0)["awarded"]) > 0.005:
-        yield f"Prices are for the work awarded. Under {reading.name(0)}, {percent(left)} is not."
+        yield f"Prices are for the work awarded; {percent(left)} is not, {reading.reference}."

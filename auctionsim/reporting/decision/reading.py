@@ -37,9 +37,15 @@ class Reading:
         own = self.rules[rule]
         name = value_words([each["label"] for each in self.rules])[own["label"]]
         if not own["given"]:
-            return f"{name}, as it stands"
-        settings = own["setting"].items() if with_setting else ()
-        return name + "".join(f", {self.key} {self.setting([value])[0]}" for _, value in settings)
+            return f"{name} as it stands"
+        for value in own["setting"].values() if with_setting else ():
+            name += " of" if name.endswith(self.key) else f" with {self.key}"
+            name += f" {self.setting([value])[0]}"
+        return name
+
+    @property
+    def reference(self) -> str:
+        return f"under {self.name(0)}" if self.rules[0]["given"] else "as things stand"
 
     @property
     def key(self) -> str:

@@ -248,8 +248,7 @@ def _assumptions(summary: dict[str, Any], noun: str) -> list[str]:
     if summary.get("common"):
         notes.append(
             f"How one auction's bids split into the common factor and each firm's own {noun} is a "
-            "random draw. Trust the laws, and not single rows of recovered.csv. Any ceiling and "
-            "floor move with the common factor."
+            "random draw. Trust the laws, and not single rows of recovered.csv."
         )
     if covariates := summary.get("covariates"):
         taken = [f"{name.partition(' ')[2]} as {kind}s" for name, kind in covariates.items()]
@@ -266,7 +265,10 @@ def _assumptions(summary: dict[str, Any], noun: str) -> list[str]:
     if limits := summary["range"]:
         notes.append(
             f"The scenario's ceiling is {number(limits['ceiling'])} and its floor "
-            f"{number(limits['floor'])}. Bids cannot reveal either, so they should be your "
+            f"{number(limits['floor'])}"
+            + ", both times each auction's common factor"
+            * bool(summary.get("common"))
+            + ". Bids cannot reveal either, so they should be your "
             "policy's (--ceiling, --floor): where a firm may have no rival, prices rise with the "
             "ceiling, and what regret and minimax award depends on both."
         )

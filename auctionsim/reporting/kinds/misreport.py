@@ -7,13 +7,12 @@ from typing import Any
 import pandas as pd
 
 from ...goals import GROUPS
-from ...storage.folder import read_summary
-from ...storage.tables import read_table, table_path
+from ...studies.incentives.misreport import Misreport
+from ...studies.incentives.saved import load_misreport
 from ..content import NOISE, NOISE_MEANS, Report, alike, denoised, number, percent
 from ..misreport_charts import misreport_charts, scheme_name
 from ..wording import rules_in
 
-_TEXT = dict.fromkeys(["bidders", "max_gain_values", "max_gain_costs", "max_gain_bids"], str)
 _OF_BIDDERS = {
     "Truthful utility": "truthful_utility",
     "Ex-post gain": "ex_post_gain",
@@ -25,33 +24,15 @@ _ERRORS = f" (± one standard error, {NOISE})"
 
 
 def present(folder: Path) -> Report:
-    summary = read_summary(folder)
-    bidders, schemes, across, responses, curves = (
-        _read(folder, name, summary.get("groups", [*GROUPS, "both"]))
-        for name in ("misreport", "schemes", "across_rounds", "best_responses", "utility_curves")
-    )
-    return report_on(summary, bidders, schemes, across, responses, curves)
+    return report_on(load_misreport(folder))
 
 
-def _read(folder: Path, name: str, groups: list[str]) -> pd.DataFrame:
-    if not table_path(folder, name):
-        return pd.DataFrame()
-    labels = dict.fromkeys(["group", "into"], pd.CategoricalDtype(groups))
-    table = read_table(folder, name, _TEXT | labels)
-    return table.astype({key: object for key in labels if key in table})
-
-
-def report_on(
-    summary: dict[str, Any],
-    bidders: pd.DataFrame,
-    schemes: pd.DataFrame,
-    across: pd.DataFrame,
-    responses: pd.DataFrame,
-    curves: pd.DataFrame,
-) -> Report:
+def report_on(study: Misreport) -> Report:
+    summary, responses, curves = study.summary, study.best_responses, study.utility_curves
     truth = "cost" if summary["procurement"] else "value"
     bidders, schemes, across = (
-        _rounded(t, summary["max_value"]) for t in (bidders, schemes, across)
+        _rounded(t, summary["max_value"])
+        for t in (study.bidders, study.schemes, study.across_rounds)
     )
     # Early results hold only a scheme's gain over the truth, under the name `gain`.
     net, periods = "total_gain" in schemes, summary.get("periods", [summary])

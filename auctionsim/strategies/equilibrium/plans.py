@@ -111,7 +111,7 @@ class Plans:
 def _clauses(world: World, mechanism: Mechanism, classes: Ints, notices: Notices) -> Floats:
     if (rule := noticed(mechanism)) is None:
         return np.zeros(len(classes))
-    clauses = rule._clauses(notices)
+    clauses = rule.clauses(notices)
     for at in np.unique(classes).tolist() if world.classes else ():
         clauses[classes == at] = rule._rounded(clauses[classes == at], world.classes[at].scales)
     return clauses
