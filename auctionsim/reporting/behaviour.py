@@ -15,20 +15,22 @@ from .wording import capital
 _MOST_IN_LEGEND = 6
 
 
-def behaviour_charts(learning: pd.DataFrame, bid_functions: pd.DataFrame) -> dict[str, Chart]:
+def behaviour_charts(
+    learning: pd.DataFrame, bid_functions: pd.DataFrame, unit: str
+) -> dict[str, Chart]:
     truth = "cost" if "cost" in bid_functions else "value"
     banded = f" Bands hold the middle 90% of replications ({NOISE})." * ("bid_gap_p05" in learning)
     return {
         "bid_gap": Chart(
-            f"Truthful bids have a gap of zero, but so do errors that cancel out.{banded}",
+            f"Truthful bids have a gap{unit} of zero, but so do errors that cancel out.{banded}",
             partial(
                 _over_time, learning, "bid_gap", "Gap from the truth", f"Mean bid less {truth}"
             ),
         ),
         "truthful_regret": Chart(
             "What truthful bids would have earned against the same rival bids, less what was "
-            f"earned. Below zero, straying paid within the round; effects on later rounds are left "
-            f"out.{banded}",
+            f"earned{unit}. Below zero, straying paid within the round; effects on later rounds "
+            f"are left out.{banded}",
             partial(
                 _over_time,
                 learning,
@@ -38,7 +40,7 @@ def behaviour_charts(learning: pd.DataFrame, bid_functions: pd.DataFrame) -> dic
             ),
         ),
         "bid_functions": Chart(
-            f"Mean bid by {truth}, over the last tenth of the run.",
+            f"Mean bid by {truth}{unit}, over the last tenth of the run.",
             partial(_bid_functions, bid_functions, truth),
         ),
     }

@@ -9,6 +9,7 @@ from typing import Any
 
 import matplotlib
 from matplotlib.figure import Figure
+from matplotlib.ticker import ScalarFormatter
 
 from .content import Chart
 from .style import STYLE
@@ -31,12 +32,22 @@ def figure_of(chart: Chart, new: Callable[..., Figure] = Figure) -> Figure:
     with styled():
         figure = new(figsize=size, layout="constrained")
         chart.draw(figure.subplots(rows, columns, squeeze=single))
+        for ax in figure.axes:
+            _write_out_large_amounts(ax)
         if chart.heading:
             figure.supylabel(chart.heading, fontsize=10, weight="bold")
         if chart.warning:
             text = textwrap.fill(f"Warning: {chart.warning}.", int(13 * size[0]), max_lines=3)
             figure.suptitle(text, x=0.01, ha="left", fontsize=9, color=_WARNING)
     return figure
+
+
+def _write_out_large_amounts(ax: Any) -> None:
+    """A factor such as 1e6 in the corner is easily missed."""
+    for axis in (ax.xaxis, ax.yaxis):
+        plain = type(axis.get_major_formatter()) is ScalarFormatter
+        if plain and 1e4 <= max(map(abs, axis.get_view_interval())) < 1e13:
+            axis.set_major_formatter(lambda amount, _: f"{round(amount, 6) + 0.0:,.15g}")
 
 
 def rendered(chart: Chart, format: str) -> bytes:

@@ -119,6 +119,8 @@ def difference_table(pairs: list[Pair], keys: list[str], case: Case) -> pd.DataF
     if case.purchase:
         figures = {"unit_price": "Price of a unit", "awarded": "Share awarded, points"}
     figures["equity_share"] = "Equity share, points"
+    if "money_share_difference" in pairs[0].row:
+        figures["money_share"] = "Share of money, points"
     rows = []
     for pair in pairs:
         row = {key: pair.row[key] for key in keys}

@@ -59,7 +59,7 @@ def report_on(run: Overview) -> Report:
         tables[f"Bidders who are not simply truthful{case.in_scale}"] = strategic = _strategic(
             run.learning
         )
-        charts |= behaviour_charts(run.learning, run.bid_functions)
+        charts |= behaviour_charts(run.learning, run.bid_functions, case.in_scale)
         if len(strategic) < summary["strategic_bidders"]:
             notes.append(
                 f"Gaps and regrets follow {len(strategic)} of the {summary['strategic_bidders']:,} "

@@ -113,6 +113,8 @@ def _means(
     if not case.purchase:
         shown["Unsold"] = cells["unsold_share"].map(percent)
     shown["Equity share"] = cells["equity_share"].map(percent)
+    if "money_share" in cells:
+        shown["Share of money"] = cells["money_share"].map(percent)
     regrets = {"regret": "Regret"}
     if split:
         regrets = {
