@@ -47,7 +47,8 @@ def figures(folder: Path) -> Iterator[Figure]:
     own = {check.key: check.in_file for check in checks_of(seen)}
     for check in checks_of(unseen | {"simulated": seen["simulated"]}):
         detail = f"first half {own[check.key]}, predicted {check.simulated}, second {check.in_file}"
-        yield Figure(f"Miss in {check.key}, in standard errors", abs(check.gap or 0), detail=detail)
+        miss = abs(check.gap or 0) / 2**0.5  # either half has an error of sampling
+        yield Figure(f"Miss in {check.key}, in standard errors", miss, detail=detail)
 
     taken, _ = command("compare", folder / "whole", *QUESTION, "--out", folder / "answer")
     answer = au.load_result(folder / "answer")._report().findings[0]

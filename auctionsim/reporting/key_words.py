@@ -17,7 +17,6 @@ _KEYS = {
     "mechanism.under": "size limit",
     "changes": "changes of policy",
 }
-_LONGEST = 40
 
 
 def key_words(keys: list[str]) -> dict[str, str]:
@@ -59,12 +58,12 @@ def _of(part: str, noun: str) -> str:
     return f"each {noun}" if part == "*" else f"{noun} {int(part) + 1}"
 
 
-def value_words(labels: Iterable[Any]) -> dict[Any, str]:
+def value_words(labels: Iterable[Any], longest: int = 40) -> dict[Any, str]:
     """For the values of one key. Of a long table, only what tells it from its namesakes stays."""
     parts = {label: _parts(plain(label)) for label in labels}
     words = {}
     for label, (name, details) in parts.items():
-        if len(_joined(name, details)) > _LONGEST:
+        if len(_joined(name, details)) > longest:
             namesakes = [set(others) for same, others in parts.values() if same == name]
             telling = [d for d in details if not all(d in each for each in namesakes)]
             shown = telling or details[:1]
@@ -74,8 +73,8 @@ def value_words(labels: Iterable[Any]) -> dict[Any, str]:
     texts = list(words.values())
     return {
         label: text
-        if len(text) <= _LONGEST and texts.count(text) == 1
-        else f"{at}: {text[: _LONGEST - 5]}{'…' * (len(text) > _LONGEST - 5)}"
+        if len(text) <= longest and texts.count(text) == 1
+        else f"{at}: {text[: longest - 5]}{'…' * (len(text) > longest - 5)}"
         for at, (label, text) in enumerate(words.items(), 1)
     }
 

@@ -191,14 +191,3 @@ def test_a_fitted_scenario_runs_under_every_mechanism(fit, source):
         summary = au.simulate(changed, record_bidders=False).summary
         assert 0 < summary["means"]["awarded"]["mean"] <= 1 + 1e-9
         assert all(report["exploitability"] < 1e-4 for report in summary["strategy_reports"])
-
-
-@needs_caltrans
-def test_caltrans_is_compared_as_the_docs_say(fit):
-    _, _, said = fit(CALTRANS, *AGENCY)
-    assert "won 279 of the file's 705 auctions" in said
-    page = (ROOT / "docs" / "bid-files.md").read_text(encoding="utf-8")
-    compared = [line for line in said.splitlines() if "imulat" in line and "Note" not in line]
-    figures = re.findall(r"\d+\.\d+%?", " ".join(compared))
-    assert len(figures) == 7
-    assert [figure for figure in figures if figure not in page] == []

@@ -142,6 +142,28 @@ def test_a_fit_of_the_first_release_is_resampled():
     assert (result.summary["intervals_from"], result.summary["resamples"]) == ("resamples", 5)
 
 
+def test_the_answer_does_not_crown_a_rule_that_only_looks_best():
+    rules = ["second_price", "first_price", "stochastic", "regret"]
+    sale = au.compare(scenario(rounds=500), rules, replications=2)._report()
+    assert "stochastic comes out with the most revenue" in sale.findings[1]
+    assert sale.notes[0].startswith("Warning: With first price")
+    purchase = scenario(rounds=500, procurement={"ceiling": 1})
+    report = au.compare(purchase, ["second_price", "regret"], replications=2)._report()
+    assert "not for the same work" in report.findings[0]
+    assert report.notes[0].startswith("Warning: the prices are not all for the same work")
+
+
+def test_the_cost_of_a_goal_is_less_sure_than_that_of_a_setting():
+    found = au.compare(scenario(rounds=300), TRUTHFUL_PREFERENCE, target="equity_share=0.7", **BY)
+    report = found._report()
+    [table] = report.tables.values()
+    of_setting, of_goal = (
+        np.diff(np.array(re.search(r"\(([-+]\S+)% to ([-+]\S+)%", text).groups(), float))
+        for text in (table["Revenue"].iloc[-1], report.findings[0])
+    )
+    assert of_goal > of_setting
+
+
 def test_rules_as_people_write_them():
     table = {"name": "bid_preference", "preference": {"a": 0.1, "b": 0.2}, "pricing": "second"}
     assert parse_rule("bid_preference(preference={a=0.1, b=0.2}, pricing=second)") == table

@@ -7,23 +7,28 @@ from ..content import NOISE, number, percent
 from ..wording import capital
 from .reading import Reading, amounts, ends_of, points, ranged, signed_percent
 
-#: Rules that award parts as near as this are taken to buy the same work.
-_SAME_WORK = 0.005
-_MOST_TOLD = 4
+_MOST_TOLD = 2
 
 
 def answers(reading: Reading) -> list[str]:
-    """A sentence a rule, those that were solved for first."""
-    rules = sorted(range(1, len(reading.rules)), key=lambda at: not reading.rules[at]["setting"])
-    told = [
-        _on_goal(reading, at) if reading.rules[at]["setting"] else _on_rule(reading, at)
-        for at in rules[:_MOST_TOLD]
+    """On each rule that was solved for; or else on each rule, or of many on the extremes."""
+    rules = range(1, len(reading.rules))
+    if solved := [at for at in rules if reading.rules[at]["setting"]]:
+        return [_on_goal(reading, at) for at in solved]
+    if len(rules) <= _MOST_TOLD:
+        return [f"Under {reading.name(at)}, {_outcome(reading, at)}" for at in rules]
+    most = max(rules, key=lambda at: np.nan_to_num(reading.row(at)["equity_share"]))
+    titles = {most: ["the largest share"]}
+    like = [at for at in rules if not (reading.other_work(at) or np.isnan(reading.change(at)[0]))]
+    if like := [at for at in like if not reading.warning(at)] or like:
+        best = (min if reading.purchase else max)(like, key=lambda at: reading.change(at)[0])
+        title = "the lowest price for the same work" if reading.purchase else "the most revenue"
+        titles.setdefault(best, []).append(title)
+    return [
+        f"Of the {len(rules)} alternatives, {reading.name(at)} comes out with "
+        f"{' and '.join(own)}: {_outcome(reading, at)}"
+        for at, own in titles.items()
     ]
-    return told + ["The table has the other rules."] * (len(rules) > _MOST_TOLD)
-
-
-def _on_rule(reading: Reading, rule: int) -> str:
-    return f"Under {reading.name(rule)}, {_outcome(reading, rule)}"
 
 
 def _on_goal(reading: Reading, rule: int) -> str:
@@ -44,19 +49,22 @@ def _on_goal(reading: Reading, rule: int) -> str:
     ends[True, False] = f"{high} or less, perhaps none"
     span = ends.get((low == "–", high == "–")) if low != high else None
     doubt = f" (95% interval {span}{'' if reading.fitted else f', {NOISE}'})" if span else ""
-    # The cost of reaching the goal is as unsure as the setting, and far less sure than its own.
-    across = None
-    if span:
-        money = np.interp(settings, tried["setting"], tried[reading.money])
-        changes = money / (reading.row(0)[reading.money] or np.nan) - 1
-        across = f"more or less as the {reading.key} proves to be"
-        if np.isfinite(changes).all():
-            least, most = map(signed_percent, (changes.min(), changes.max()))
-            across = f"{least} to {most} across that interval"
+    across = _cost_of_goal(reading, rule, settings, tried) if span else None
     return (
         f"Reaching {wanted} under {name} takes the {reading.key} to {solved}{doubt}"
         f"{_cost(reading, rule, across)}. Then {_shares(reading, rule)}."
     )
+
+
+def _cost_of_goal(reading: Reading, rule: int, settings: list[float], tried: pd.DataFrame) -> str:
+    """The doubt about the setting and that about its cost, added as if they were independent."""
+    money = np.interp(settings, tried["setting"], tried[reading.money])
+    moves = (money - money[0]) / (reading.row(0)[reading.money] or np.nan)
+    change, low, _ = reading.change(rule)
+    ends = change + np.array([-1, 1]) * np.hypot([moves.min(), moves.max()], change - low)
+    if not np.isfinite(ends).all():
+        return f"more or less as the {reading.key} proves to be"
+    return f"{' to '.join(map(signed_percent, ends))}, allowing for that interval"
 
 
 def _goal(reading: Reading, value: float) -> str:
@@ -94,11 +102,13 @@ def _cost(reading: Reading, rule: int, doubt: str | None = None) -> str:
     if "file_money" in row:
         money = ends_of(row, "file_money_difference")
         text += f", or {amounts(money[:1] * 3 if doubt else money)} on the file's auctions"
-    if reading.purchase and abs(row["awarded"] - base["awarded"]) > _SAME_WORK:
+    if reading.other_work(rule):
         text += (
             f"; but {percent(row['awarded'])} of the work is awarded against "
             f"{percent(base['awarded'])}, so the prices are not for the same work"
         )
+    if warning := reading.warning(rule):
+        text += f"; but see the warning ({warning})"
     return text
 
 

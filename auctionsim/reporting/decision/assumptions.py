@@ -6,26 +6,26 @@ from typing import Any
 import numpy as np
 
 from ...comparing.rules import AS_GIVEN
-from ..caveats import Case, across, caveats_of
-from ..content import NOISE_MEANS, Gravity, number, percent
+from ..caveats import across
+from ..content import NOISE_MEANS, number, percent
 from ..fit_checks import NOTABLE, checks_of
 from ..wording import listed
 from .reading import Reading, amounts, points, signed_percent
 
-#: The report says these in its own way.
-_SAID = ("work left unawarded", "fitted scenario")
 _MOST_MISFITS = 2
 
 
 def assumptions(reading: Reading) -> list[str]:
     fit = reading.summary["fit"]
-    return [
+    notes = [
         *_intervals(reading),
         *(f"Warning: {text}" for text in (fit and fit["warnings"]) or []),
+        *_other_work(reading),
         *_caveats(reading),
         *(_of_fit(reading, fit) if fit else ()),
         *_responses(reading),
     ]
+    return sorted(notes, key=lambda note: (note[:7] != "Warning", note[:7] != "Caution"))
 
 
 def _intervals(reading: Reading) -> Iterator[str]:
@@ -51,18 +51,32 @@ def _intervals(reading: Reading) -> Iterator[str]:
         yield "One seed gives no interval; leave out --replications 1 to have them."
 
 
+def _other_work(reading: Reading) -> Iterator[str]:
+    others = [
+        f"{percent(reading.row(at)['awarded'])} under {reading.name(at)}"
+        for at in range(1, len(reading.rules))
+        if reading.other_work(at)
+    ]
+    if others:
+        base = reading.row(0)
+        money = ", and the file's money applies its price to them all" * ("file_money" in base)
+        yield (
+            f"Warning: the prices are not all for the same work. {percent(base['awarded'])} is "
+            f"awarded {reading.reference}, but {listed(others)}. A rule can look cheap by "
+            f"declining the dear jobs{money}."
+        )
+
+
 def _caveats(reading: Reading) -> Iterator[str]:
-    found = {}
-    for at, rule in enumerate(reading.rules):
-        scenario = reading.result.scenario.with_overrides({"mechanism": rule["mechanism"]})
-        summary = rule["summary"] | {"intervals_from": "rounds"}  # they come from the seeds
-        found[reading.name(at)] = [
-            caveat
-            for caveat in caveats_of(Case(scenario, summary))
-            if caveat.about == "money" and caveat.gravity < Gravity.NOTE
-            if caveat.brief not in _SAID
-        ]
-    return (f"{caveat.label}: {caveat.text}" for caveat in across(found))
+    found = {reading.name(at): own for at, own in enumerate(reading.caveats)}
+    yield from (f"{caveat.label}: {caveat.text}" for caveat in across(found))
+    scenario = reading.result.scenario
+    ends = [c.round for c in scenario.changes or () if c.mechanism and c.round <= scenario.rounds]
+    if ends:
+        yield (
+            f"Caution: each rule holds only until round {ends[0]:,}, when the scenario's "
+            "[[changes]] replace it. The figures are for the whole run."
+        )
 
 
 def _of_fit(reading: Reading, fit: dict[str, Any]) -> Iterator[str]:
@@ -115,11 +129,22 @@ def _levels(reading: Reading, real: dict[str, Any]) -> Iterator[str]:
 
 
 def _other_assumptions(reading: Reading) -> Iterator[str]:
-    """For the rule of the first sentence."""
-    rules, fit = reading.rules, reading.summary["fit"]
-    rule = next((at for at in range(1, len(rules)) if rules[at]["setting"]), 1)
-    told = []
-    for other in reading.summary["other_assumptions"]:
+    """For the rule whose price they move the most, among any that were solved for."""
+    fit, others = reading.summary["fit"], reading.summary["other_assumptions"]
+
+    def changes(other: dict[str, Any], rule: int) -> tuple[float, float]:
+        share, money = (
+            np.array([other["figures"][at][name] for at in (0, rule)], float)
+            for name in ("equity_share", reading.money)
+        )
+        return share[1] - share[0], money[1] / (money[0] or np.nan) - 1
+
+    def swing(rule: int) -> tuple[bool, float]:
+        moves = [changes(o, rule)[1] - reading.change(rule)[0] for o in others if "figures" in o]
+        return bool(reading.rules[rule]["setting"]), np.abs(np.nan_to_num([0, *moves])).max()
+
+    rule, told = max(range(1, len(reading.rules)), key=swing), []
+    for other in others:
         [(key, value)] = other["wishes"].items()
         if key == "ceiling":
             change = (
@@ -138,12 +163,8 @@ def _other_assumptions(reading: Reading) -> Iterator[str]:
         if "problem" in other:
             told.append(f"unknown if {change}, as that could not be run")
             continue
-        share, money = (
-            np.array([other["figures"][at][name] for at in (0, rule)], float)
-            for name in ("equity_share", reading.money)
-        )
-        moved = signed_percent(money[1] / money[0] - 1 if money[0] else None)
-        told.append(f"{points(share[1] - share[0])} and {moved} if {change}")
+        share, money = changes(other, rule)
+        told.append(f"{points(share)} and {signed_percent(money)} if {change}")
     if told:
         row = reading.row(rule)
         yield (

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..content import Chart
+from ..content import Chart, percent, warnings_in
 from ..point_labels import Point, label_points
 from ..style import PALETTE, REFERENCE, legend_below, mechanism_colour
 from ..wording import capital
@@ -19,7 +19,8 @@ def cost_against_share(reading: Reading) -> Chart:
     caption = reading.with_intervals(f"The change in {reading.noun} against the share") + "."
     if reading.result.curve is not None:
         caption += f" A line follows the {reading.key} through the values tried."
-    return Chart(caption, partial(_draw, reading))
+    warning = warnings_in([caveat for own in reading.caveats for caveat in own])
+    return Chart(caption, partial(_draw, reading), warning=warning)
 
 
 def _draw(reading: Reading, ax: Any) -> None:
@@ -36,6 +37,7 @@ def _draw(reading: Reading, ax: Any) -> None:
             [[row[share] - row[f"{share}_low"]], [row[f"{share}_high"] - row[share]]]
         )
         up, name = np.nan_to_num((high - low) / 2), capital(reading.name(at))
+        name += f", {percent(row['awarded'])} awarded" * reading.other_work(at)
         ax.errorbar(row[share], change, up, across.clip(0), "o", color=colour, lw=1, label=name)
         for way in range(len(reading.ways) - 1) if at else ():
             point = reading.row(at, way)[share], reading.change(at, way)[0]
@@ -58,4 +60,4 @@ def _draw(reading: Reading, ax: Any) -> None:
     what = "money" if share == "money_share" else reading.things
     ax.set_xlabel(f"Share of the {what} that goes to {reading.words.favoured}")
     ax.set_ylabel(f"Change in {reading.noun}")
-    legend_below(ax, 2)
+    legend_below(ax, 1 if max(map(len, ax.get_legend_handles_labels()[1])) > 50 else 2)

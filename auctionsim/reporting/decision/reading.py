@@ -1,15 +1,22 @@
 """A comparison in the terms that its report uses."""
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from ...comparing.result import Comparison
-from ..content import NOISE, number, percent, with_interval
+from ..caveats import Case, caveats_of
+from ..content import NOISE, Caveat, Gravity, number, percent, warnings_in, with_interval
 from ..key_words import key_words, value_words
 from ..wording import words_for
 
 _PERCENT_KEYS = ("preference", "share", "fraction", "participation")
+_LONGEST_NAME = 90
+#: The report says these caveats in its own way.
+_SAID = ("work left unawarded", "fitted scenario")
+#: Rules that award parts as near as this are taken to buy the same work.
+_SAME_WORK = 0.005
 
 
 class Reading:
@@ -35,7 +42,7 @@ class Reading:
 
     def name(self, rule: int, with_setting: bool = True) -> str:
         own = self.rules[rule]
-        name = value_words([each["label"] for each in self.rules])[own["label"]]
+        name = value_words([each["label"] for each in self.rules], _LONGEST_NAME)[own["label"]]
         if not own["given"]:
             return f"{name} as it stands"
         for value in own["setting"].values() if with_setting else ():
@@ -59,6 +66,30 @@ class Reading:
         """In the `money`, as a part of the reference's; and the ends of its interval."""
         row, base = self.row(rule, way), self.row(0, way)[self.money] or np.nan
         return [row[f"{self.money}_difference{end}"] / base for end in ("", "_low", "_high")]
+
+    @cached_property
+    def caveats(self) -> list[list[Caveat]]:
+        """By rule, those that bear on its money."""
+        return [self._caveats_on(rule) for rule in self.rules]
+
+    def _caveats_on(self, rule: dict[str, Any]) -> list[Caveat]:
+        scenario = self.result.scenario.with_overrides({"mechanism": rule["mechanism"]})
+        summary = rule["summary"] | {"intervals_from": "rounds"}  # they come from the seeds
+        return [
+            caveat
+            for caveat in caveats_of(Case(scenario, summary))
+            if caveat.about == "money" and caveat.gravity < Gravity.NOTE
+            if caveat.brief not in _SAID
+        ]
+
+    def warning(self, rule: int) -> str:
+        """In brief, why its difference from the reference would mislead; or nothing."""
+        return warnings_in(self.caveats[0] + self.caveats[rule])
+
+    def other_work(self, rule: int) -> bool:
+        """Whether its price is for other work than the reference's."""
+        gap = self.row(rule)["awarded"] - self.row(0)["awarded"]
+        return bool(self.purchase and abs(gap) > _SAME_WORK)
 
     def with_intervals(self, text: str) -> str:
         covers = "which include the uncertainty of the fit" if self.fitted else NOISE
