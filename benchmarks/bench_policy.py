@@ -51,7 +51,7 @@ def recovery(pool: ProcessPoolExecutor) -> Iterator[Figure]:
 def coverage(pool: ProcessPoolExecutor) -> Iterator[Figure]:
     truths = {entry: true_effect(0.2, entry) for entry in (False, True)}
     rows = list(pool.map(small_market, range(101, 101 + SMALL_MARKETS)))
-    for name, least in ((SHARE, 34), ("equity_share", 34), (PRICE, 34)):
+    for name in (SHARE, "equity_share", PRICE):
         covered = [
             entry
             for entry, row in rows
@@ -60,7 +60,7 @@ def coverage(pool: ProcessPoolExecutor) -> Iterator[Figure]:
         width = np.median([row[f"{name}_high"] - row[f"{name}_low"] for _, row in rows])
         detail = f"{sum(covered)} of those with entry; median width {width:.4f}"
         yield Figure(
-            f"Of {SMALL_MARKETS} intervals, covering {name}", len(covered), least, None, detail
+            f"Of {SMALL_MARKETS} intervals, covering {name}", len(covered), 34, None, detail
         )
 
 

@@ -107,6 +107,8 @@ def test_every_column_and_public_name_is_in_the_reference():
     study = au.misreport(scenario(**shading))
     tables = sale.rounds, sale.bidders, sale.summary, sale.learning, sale.bid_functions
     tables += purchase.rounds, purchase.bidders, study.bidders, study.schemes, study.across_rounds
+    entry = au.simulate(scenario(both={"entry": {"cost": 0.01}}, auctions={"size": 2}, rounds=5))
+    tables += entry.rounds, entry.bidders, entry.summary
     names = {name.removesuffix("_se") for table in tables for name in table}
     assert names - quoted("reference/columns.md") == set()
     assert set(au.__all__) - quoted("reference/python.md") == set()
