@@ -158,3 +158,28 @@ def test_a_risk_averse_bidder_gains_by_no_other_bid_for_lots():
 def test_bad_input(changes, message):
     with pytest.raises(au.AuctionError, match=message):
         au.simulate(five("first_price", rounds=5, entry={"cost": 0.1}).with_overrides(changes))
+
+
+@pytest.mark.parametrize("mechanism", ["first_price", "second_price"])
+def test_a_lone_firm_enters_where_its_rivals_never_can(mechanism):
+    """Alone, it earns its mean value of 1/2. No rival could earn its own cost of 2."""
+    blocks = [
+        {"group": group, "count": count, "strategy": "equilibrium", "entry": {"cost": cost}}
+        for group, count, cost in (("minority", 8, 2), ("majority", 1, 0.3))
+    ]
+    market = {"mechanism": mechanism, "equity": {"share": 0.3}, "bidders": blocks, "rounds": 500}
+    summary = au.simulate(market).summary
+    assert [summary["means"][f"{g}_entry"]["mean"] for g in ("minority", "majority")] == [0, 1]
+    assert summary["entry"]["in_equilibrium"]
+
+
+def test_a_lone_firm_that_would_bid_nothing_draws_rivals_in():
+    """Against a bid of 0, an entrant would gain its mean value of 1/2 for a cost of 0.3."""
+    blocks = [
+        {"group": "minority", "count": 3, "strategy": "equilibrium", "entry": {"cost": 0.3}},
+        {"group": "majority", "strategy": "equilibrium"},
+    ]
+    market = {"mechanism": "first_price", "equity": {"share": 0.3}, "bidders": blocks}
+    summary = au.simulate(market | {"rounds": 2000}).summary
+    assert summary["means"]["minority_entry"]["low"] > 0
+    assert summary["entry"]["in_equilibrium"]

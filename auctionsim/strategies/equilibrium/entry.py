@@ -13,14 +13,14 @@ import numpy as np
 
 from ...arrays import Floats
 from ...mechanisms import Mechanism
-from .game import Kind, Terms
+from .game import NOTABLE_GAIN, Kind, Terms
 from .profits import Chances, PayAsBid, Truthful
 from .selection import cells_of, chances_at, forgone
 
 Profits = Callable[[Chances], list[Floats]]
 #: Profits that differ by less than this part are taken to be equal.
 _ALIKE = 2e-3
-_MOST_STEPS = 60
+_MOST_STEPS, _MOST_DEAR_STEPS = 60, 25
 _MOST_CORRECTIONS = 12
 
 
@@ -47,13 +47,28 @@ def solve_entry(mechanism: Mechanism, kinds: Sequence[Kind], fine: bool) -> list
     else:
         bidding = PayAsBid(terms, kinds, fine)
         search = _Search(kinds, bidding.roughly)
-        profits = _settle_by_proxy(search, bidding, tolerance)
+        found = _decisions(kinds, search, _settle_by_proxy(search, bidding, tolerance))
+        if _excess(found) <= 1e-6 * mechanism.market.max_value:
+            return found
+        # With hardly any rivalry, the rough profits are too far off to be corrected.
+        search.settle(bidding, 10 * tolerance, _MOST_DEAR_STEPS)
+        return min(found, _decisions(kinds, search, bidding(search.chances)), key=_excess)
+    return _decisions(kinds, search, profits)
+
+
+def _decisions(
+    kinds: Sequence[Kind], search: "_Search", profits: list[Floats]
+) -> list[Decision | None]:
     return [
         Decision(own, *forgone(kind.entry, cells_of(kind).expected(profit), own))
         if own is not None and kind.entry
         else None
         for kind, own, profit in zip(kinds, search.chances, profits, strict=True)
     ]
+
+
+def _excess(decisions: list[Decision | None]) -> float:
+    return max(each.gain - NOTABLE_GAIN * each.spent for each in decisions if each)
 
 
 def _settle_by_proxy(search: "_Search", bidding: PayAsBid, tolerance: float) -> list[Floats]:
@@ -98,12 +113,12 @@ class _Search:
         self._rate_of = {at: sorted({*firsts.values()}).index(firsts[at]) for at in firsts}
         self.rates: Floats = np.full(len({*firsts.values()}), start)
 
-    def settle(self, profits: Profits, tolerance: float) -> None:
+    def settle(self, profits: Profits, tolerance: float, steps: int = _MOST_STEPS) -> None:
         rates: Floats = self.rates
         last: Floats = np.zeros(len(rates))
         reach: Floats = np.full(len(rates), 0.25)
         slopes = None
-        for _ in range(_MOST_STEPS):
+        for _ in range(steps):
             chances = self._chances(rates)
             self._expected = self._given_signals(profits(chances))
             drift = self._drift(rates, self._expected)
@@ -116,6 +131,10 @@ class _Search:
                 self.rates = np.clip(rates + step, 0, 1)
                 self.chances = self._chances(self.rates)
                 return
+            # A lone firm's profit does not move with its own rate, so its step can be endless.
+            step = np.clip(rates + step, 0, 1) - rates
+            if np.abs(step).max() < np.abs(drift).max() / 100:
+                step = drift
             reach = np.where(step * last < 0, reach / 2, np.minimum(reach * 1.2, 0.25))
             step /= max((np.abs(step) / reach).max(), 1)
             rates, last = np.clip(rates + step, 0, 1), step

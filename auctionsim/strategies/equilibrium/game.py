@@ -16,6 +16,8 @@ from ...values.laws import Law
 from ...values.source import World
 
 MAX_KINDS = 12
+#: A firm that could gain this part of what it spends on entry is not in equilibrium.
+NOTABLE_GAIN = 0.02
 _SIGNATURE_RANKS = np.linspace(0, 1, 1001)
 
 

@@ -11,12 +11,11 @@ from ...market import Market
 from ...mechanisms import Mechanism
 from ...mechanisms.notices import Notices, noticed
 from ...values.source import World
+from .game import NOTABLE_GAIN
 from .outlook import Outlook, Situation, outlook_of
 
 #: For a market, the rules that entry and bids are planned for; None is the one in force.
 Planned = Callable[[Market], list[Mechanism | None]]
-#: A firm that could gain this part of what it spends on entry is not in equilibrium.
-_NOTABLE_GAIN = 0.02
 
 
 class Plans:
@@ -104,7 +103,7 @@ class Plans:
         if not firms:
             return {}
         slack = 1e-6 * world.market.max_value * firms
-        close = gain <= _NOTABLE_GAIN * spent + slack
+        close = gain <= NOTABLE_GAIN * spent + slack
         return {"gain": gain / firms, "cost": spent / firms, "in_equilibrium": bool(close)}
 
 
