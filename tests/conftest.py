@@ -34,8 +34,10 @@ def isolated(tmp_path, tmp_path_factory, monkeypatch):
     for registry in (MECHANISMS, STRATEGIES):
         registry._scan()
         monkeypatch.setattr(registry, "_classes", dict(registry._classes))
+    before = set(sys.modules)
     yield
-    for name, module in list(sys.modules.items()):
+    for name in sys.modules.keys() - before:
+        module = sys.modules[name]
         if str(vars(module).get("__file__") if module else "").startswith(str(tmp_path)):
             del sys.modules[name]
 

@@ -8,6 +8,7 @@ import shutil
 import uuid
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, nullcontext, suppress
+from functools import cache
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -194,9 +195,13 @@ def _exchange(
 
 def stamped(kind: str, figures: dict[str, Any]) -> dict[str, Any]:
     """A summary as it is stored: with its format and the library versions, and NaN as None."""
+    return _json_ready({"format": FORMAT, "kind": kind, **figures, "versions": _versions()})
+
+
+@cache  # reading them takes longer than a short run
+def _versions() -> dict[str, str]:
     versions = {name: version(name) for name in ("mesa", "numpy", "scipy", "pandas")}
-    versions = {"auctionsim": __version__, "python": platform.python_version(), **versions}
-    return _json_ready({"format": FORMAT, "kind": kind, **figures, "versions": versions})
+    return {"auctionsim": __version__, "python": platform.python_version(), **versions}
 
 
 def _json_ready(item: Any) -> Any:

@@ -59,7 +59,7 @@ def truthful_auctions(auctions=300):
 
 
 @pytest.mark.parametrize("preference", [0, 0.2])
-@pytest.mark.parametrize("purchase", [False, True])
+@pytest.mark.parametrize("purchase", [pytest.param(False, marks=pytest.mark.slow), True])
 def test_quartiles_are_recovered_from_5000_first_price_auctions(fit, purchase, preference):
     """A preference that just offsets a handicap leaves the game as it was, in other units."""
     table = power_law_auctions([(1, 1), (1, 2), (2, 1), (2, 2), (0, 2)])

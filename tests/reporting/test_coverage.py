@@ -39,6 +39,7 @@ def test_intervals_from_independent_rounds():
     assert_covered([ends(run["mean_regret"]["with_minority"]) for run in runs], 5 / 12)
 
 
+@pytest.mark.slow
 def test_intervals_from_replications_of_learners():
     keys = {"both": {"strategy": {"name": "q_learning", "value_bins": 1}}, "rounds": 30}
     whole = scenario("first_price", replications=10_000, seed=1000, **keys)

@@ -21,7 +21,10 @@ MARKUP = "<b>$\\nope{$ & co"
     [
         "run bidding_ring --rounds=100",
         "misreport baseline --rounds=20 --set=bidders.*.count=1",
-        "sweep baseline --rounds=50 --vary=equity.gamma=0.5,1 --workers=1",
+        pytest.param(
+            "sweep baseline --rounds=50 --vary=equity.gamma=0.5,1 --workers=1",
+            marks=pytest.mark.slow,
+        ),
         "clear bids.csv --gamma=1",
     ],
 )
@@ -37,6 +40,7 @@ def test_a_rebuilt_report_is_the_one_that_the_command_wrote(cli, command):
     assert Path("out/report.html").read_text() == written
 
 
+@pytest.mark.slow
 def test_figures_for_papers_belong_to_the_results_that_they_show(cli):
     au.simulate(scenario(rounds=20)).save("out")
     cli("report", "out", "--figures=pdf", "--figures=svg")

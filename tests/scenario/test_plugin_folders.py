@@ -99,6 +99,7 @@ def test_a_program_shares_the_module_with_its_scenario(monkeypatch, imported_fir
     assert revenue(source) == 0.75
 
 
+@pytest.mark.slow
 def test_pickles_and_spawned_workers_keep_the_folders_apart():
     sources = study("a", 0.25, "late"), study("b", 0.5, "late")
     rules = [au.AuctionModel(source).seller.mechanism for source in sources]

@@ -144,6 +144,7 @@ def test_no_guarantee_or_interval_is_given_for_one_run_with_a_seller_of_ones_own
     assert summary["regret_guarantee"] is summary["means"]["revenue"]["low"] is None
 
 
+@pytest.mark.slow
 def test_they_run_from_a_file_and_in_workers(cli):
     Path("study").mkdir()
     Path("study/firms.py").write_text(FIRMS)

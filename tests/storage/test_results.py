@@ -56,7 +56,7 @@ def test_a_failure_while_swapping_restores_the_earlier_results(monkeypatch, fail
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="sends POSIX signals")
-@pytest.mark.parametrize("how", ["SIGINT", "SIGKILL"])
+@pytest.mark.parametrize("how", ["SIGINT", pytest.param("SIGKILL", marks=pytest.mark.slow)])
 def test_an_interrupted_run_leaves_earlier_results_whole(how):
     au.simulate(scenario(rounds=5)).save("a")
     before = contents("a")

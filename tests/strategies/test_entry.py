@@ -44,7 +44,10 @@ def test_the_reference_under_a_preference(row):
     assert [name for name in row if not within_sampling_error(means[name], row[name])] == []
 
 
-@pytest.mark.parametrize("mechanism", [{"name": "bid_preference", "preference": 0.2}, "regret"])
+@pytest.mark.parametrize(
+    "mechanism",
+    [{"name": "bid_preference", "preference": 0.2}, pytest.param("regret", marks=pytest.mark.slow)],
+)
 def test_on_a_partial_signal_no_firm_gains_by_entering_otherwise(mechanism):
     """Firm 1 is put into the recorded rounds, with signals and values drawn here."""
     market = five(mechanism, entry={"cost": 0.06, "signal": 0.6})

@@ -14,7 +14,15 @@ def constant(value):
     return {"values": {"distribution": "constant", "value": value}}
 
 
-@pytest.mark.parametrize("mechanism", ["regret", "stochastic", "myerson", "second_price"])
+@pytest.mark.parametrize(
+    "mechanism",
+    [
+        "regret",
+        pytest.param("stochastic", marks=pytest.mark.slow),
+        pytest.param("myerson", marks=pytest.mark.slow),
+        "second_price",
+    ],
+)
 def test_nobody_gains_alone_under_a_truthful_mechanism(mechanism):
     humps = {"distribution": "mixture", "weights": [4, 1], "components": [{"high": 500}, {}]}
     beta = {"distribution": "beta", "a": 2, "b": 2}

@@ -60,6 +60,7 @@ def test_misreport_and_audit_take_each_period_under_its_own_rule(cli):
     assert "From round 201: Incentive compatibility fails" in cli("audit", "s.toml").out
 
 
+@pytest.mark.slow
 def test_misreport_follows_firms_that_arrive_leave_and_graduate(cli):
     lives = {"cash": {"start": 0.1, "overhead": 0.03}, "arrivals": {"rate": 0.2, "most": 3}}
     market = scenario("regret", lives | {"graduation": {"after_rounds": 15}}, rounds=40)
@@ -133,6 +134,7 @@ def test_a_warning_stands_beside_the_period_that_it_is_about():
     assert 200.5 in marks
 
 
+@pytest.mark.slow
 def test_a_sweep_keeps_periods_apart_on_any_number_of_workers(cli):
     keys = {"rounds": 60, "changes.0.round": 31, "replications": 2, "sweep": None}
     market = au.load_scenario("programme_sunset", keys)

@@ -53,6 +53,7 @@ else:
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="sends POSIX signals")
+@pytest.mark.slow
 def test_killing_stress_leaves_no_worker_behind():
     Path("script.py").write_text(SCRIPT)
     with ExitStack() as stack:

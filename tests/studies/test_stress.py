@@ -26,6 +26,7 @@ class Learner(Posted):
 """
 
 
+@pytest.mark.slow
 def test_reference_rows_on_the_papers_grid():
     """The stress benchmark checks all the rows."""
     rules = ["regret", "stochastic", "expected_equity", "expected_equity_grid"]
@@ -61,6 +62,7 @@ def test_the_whole_experiment_on_a_coarse_grid(cli):
     assert [chart.panels for chart in present(Path("out")).charts.values()] == [(3, 3)] * 2
 
 
+@pytest.mark.slow
 def test_a_users_mechanism_and_any_number_of_workers(cli):
     Path("own.py").write_text(OWN)
     options = "--mechanism=own:Posted,minimax", "--step=0.1", "--rho", -0.5, "--epsilon=0,1"

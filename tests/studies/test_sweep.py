@@ -196,7 +196,7 @@ def test_a_failed_run_and_a_dead_worker_cost_only_themselves(cli, tricky):
 
 
 @posix
-@pytest.mark.parametrize("how", ["SIGINT", "SIGKILL"])
+@pytest.mark.parametrize("how", [pytest.param("SIGINT", marks=pytest.mark.slow), "SIGKILL"])
 def test_resuming_after_a_signal_ends_as_an_unbroken_sweep(tricky, how):
     with ExitStack() as stack:
         vary = "--vary=mechanism.trick=1,2,3,4"
