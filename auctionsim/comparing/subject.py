@@ -22,7 +22,7 @@ from ..storage.folder import read_summary
 from ..values.streams import Purpose, stream
 
 _TOLD = ("file", "auctions", "scale", "procurement", "auction_format", "range", "in_file")
-_TOLD_TOO = ("simulated", "common", "entry", "matched", "warnings")
+_TOLD_TOO = ("simulated", "common", "entry", "matched", "warnings", "within_auction_correlation")
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,6 +58,7 @@ class Fit:
         wishes = wishes if "wishes" in summary else wishes | (summary["range"] or {})
         total = len(auctions) if summary["scale"] is None else None
         about = {key: summary.get(key) for key in (*_TOLD, *_TOLD_TOO)}
+        about["sought_common"] = wishes["common_factor"]
         about["total_size"] = total if sample.size is None else float(sample.size.sum())
         return cls(sample, PastRule(*(summary[key] for key in keys)), Wishes(**wishes), about)
 

@@ -9,6 +9,8 @@ from .content import alike, number, percent
 
 #: These many standard errors of the file's figure are more than chance would give.
 NOTABLE = 2.0
+#: Of bids in one auction. More speaks against a fit without a common factor.
+NOTABLE_CORRELATION = 0.15
 #: Where the fit is `matched`, it was made to agree in these.
 _MATCHED = ("price", "second_bid_gap", "minority_share")
 _MEASURES: dict[str, tuple[str, Callable[[Any], str]]] = {

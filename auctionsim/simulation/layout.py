@@ -5,7 +5,6 @@ from functools import lru_cache
 import numpy as np
 
 from ..goals import Goals
-from ..market import Market
 from ..scenario.schema import Scenario
 
 #: Over many rounds a ratio is one of sums: the columns above the line, and those below it.
@@ -118,10 +117,6 @@ def _ratios(*columns: tuple[str, ...]) -> dict[str, Ratio]:
 
 
 _layout = lru_cache(maxsize=64)(Layout)
-
-
-def layout_of(market: Market, with_firms: bool = False) -> Layout:
-    return _layout(market.goals, market.ceiling is not None, with_firms)
 
 
 def layout_for(scenario: Scenario) -> Layout:

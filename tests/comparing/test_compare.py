@@ -142,6 +142,15 @@ def test_a_fit_of_the_first_release_is_resampled():
     assert (result.summary["intervals_from"], result.summary["resamples"]) == ("resamples", 5)
 
 
+def test_a_fit_that_left_out_a_common_factor_is_warned_of():
+    table = truthful_file()
+    table["bid"] *= np.random.default_rng(1).lognormal(0, 0.3, 150).repeat(2)
+    old = au.fit(table, "truthful", scale_column="size", common_factor=False)
+    notes = au.compare(old, "regret", resamples=0, overrides={"rounds": 100})._report().notes
+    assert any(note.startswith("Warning: bids in one auction move together") for note in notes)
+    assert any("of one size" in note for note in notes)
+
+
 def test_the_answer_does_not_crown_a_rule_that_only_looks_best():
     rules = ["second_price", "first_price", "stochastic", "regret"]
     sale = au.compare(scenario(rounds=500), rules, replications=2)._report()

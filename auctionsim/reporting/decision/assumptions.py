@@ -8,7 +8,7 @@ import numpy as np
 from ...comparing.rules import AS_GIVEN
 from ..caveats import across
 from ..content import NOISE_MEANS, number, percent
-from ..fit_checks import NOTABLE, checks_of
+from ..fit_checks import NOTABLE, NOTABLE_CORRELATION, checks_of
 from ..wording import listed
 from .reading import Reading, amounts, points, signed_percent
 
@@ -102,11 +102,16 @@ def _of_fit(reading: Reading, fit: dict[str, Any]) -> Iterator[str]:
             "the verdict, fit with --potential-column."
         )
     )
-    if not fit["common"]:
+    if not fit["sought_common"]:
+        together = (fit["within_auction_correlation"] or 0) > NOTABLE_CORRELATION
         yield (
-            "The fit has no common factor. If bidders on a project share part of their "
-            f"{noun}, it understates what a preference does."
+            "Warning: bids in one auction move together, but the fit has no common factor, so it "
+            "understates what a preference does. Fit again, without --no-common-factor."
+            if together
+            else f"The fit takes it that bidders on a project share no part of their {noun}."
         )
+    if fit["scale"] and reading.result.scenario.auctions is None:
+        yield "Caution: the fit takes all auctions to be of one size, even in the share of money."
     if reading.fitted:
         yield (
             f"The intervals come from {reading.summary['resamples']:,} new fits to resampled "

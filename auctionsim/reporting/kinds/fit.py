@@ -1,22 +1,19 @@
 """The report on a scenario fitted to a bid file."""
 
 from collections.abc import Iterator
-from functools import partial
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from ...storage.folder import read_summary
 from ...storage.tables import read_table
 from ..bid_file import extent, leading_findings
-from ..content import Chart, Report, number, percent
-from ..fit_checks import NOTABLE, check_table, checks_of
-from ..style import GROUP_COLOURS, REFERENCE, legend_below
+from ..content import Report, number, percent
+from ..fit_charts import classes_in, fit_charts
+from ..fit_checks import NOTABLE, NOTABLE_CORRELATION, check_table, checks_of
 from ..wording import capital, listed
 
-_NOTABLE_CORRELATION = 0.15
 _LINES_SHOWN = 5
 
 
@@ -27,11 +24,8 @@ def present(folder: Path) -> Report:
 
 def report_on(summary: dict[str, Any], table: pd.DataFrame) -> Report:
     noun = "cost" if summary["procurement"] else "value"
-    panels, checks = (1, len(summary["groups"])), checks_of(summary)
+    checks = checks_of(summary)
     laws = f"Fitted {noun}s{_unit(summary)}{_net(summary)}; quartiles are of the bids used"
-    own = table
-    if "common" in table:  # the laws are of what is left without it
-        own = table.assign(**{key: table[key] / table["common"] for key in ("bid", noun)})
     return Report(
         title=f"A scenario fitted to {summary['file']}: {extent(summary)}",
         findings=[
@@ -49,19 +43,7 @@ def report_on(summary: dict[str, Any], table: pd.DataFrame) -> Report:
             ),
             laws: _groups(summary, noun),
         },
-        charts={
-            "fit": Chart(
-                f"The bids used{_net(summary)}, the {noun}s behind them, and the law in the "
-                "scenario. The axis leaves out the outermost 0.2% at each end.",
-                partial(_each_group, partial(_draw_law, summary, own, noun), summary),
-                panels,
-            ),
-            "participation": Chart(
-                "The number of bidders, in auctions with at least one bid.",
-                partial(_each_group, partial(_draw_participation, summary), summary),
-                panels,
-            ),
-        },
+        charts=fit_charts(summary, table, noun, _net(summary)),
         command=summary["command"],
     )
 
@@ -92,16 +74,8 @@ def _groups(summary: dict[str, Any], noun: str) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=headings)
 
 
-def _classes(summary: dict[str, Any]) -> tuple[Any, Any, Any]:
-    """Each class's part of the auctions; by class and group, the bidders and their chances."""
-    own = [[group["bidders"], group["participation"]] for group in summary["groups"].values()]
-    classes = summary.get("classes") or [{"auctions": summary["auctions"], "bidders": own}]
-    counts, chances = np.moveaxis(np.array([each["bidders"] for each in classes]), 2, 0)
-    return np.array([each["auctions"] for each in classes]) / summary["auctions"], counts, chances
-
-
 def _turnout(summary: dict[str, Any], group: int) -> tuple[float, float]:
-    weights, counts, chances = _classes(summary)
+    weights, counts, chances = classes_in(summary)
     bidders = weights @ counts[:, group]
     return bidders, weights @ (counts * chances)[:, group] / bidders
 
@@ -278,7 +252,7 @@ def _assumptions(summary: dict[str, Any], noun: str) -> list[str]:
             "scenario's two groups differ only in size. To tell them apart, give --group-column, "
             "or in a wide file --minority-label."
         )
-    together = (summary["within_auction_correlation"] or 0) > _NOTABLE_CORRELATION
+    together = (summary["within_auction_correlation"] or 0) > NOTABLE_CORRELATION
     if (common := summary.get("common")) and common["sd"]:
         if together and not summary["scale"]:
             notes.append(
@@ -295,49 +269,3 @@ def _assumptions(summary: dict[str, Any], noun: str) -> list[str]:
             f"tends to overstate bidders' margins.{remedy}"
         )
     return notes
-
-
-def _each_group(draw: Any, summary: dict[str, Any], axes: Any) -> None:
-    for ax, name in zip(np.ravel(axes), summary["groups"], strict=True):
-        draw(name, GROUP_COLOURS.get(name, GROUP_COLOURS["majority"]), ax)
-        ax.set_title("All bidders" if name == "all" else name.capitalize())
-        legend_below(ax, 2)
-
-
-def _draw_law(
-    summary: dict[str, Any], table: pd.DataFrame, noun: str, name: str, colour: str, ax: Any
-) -> None:
-    known = table[table[noun].notna()]
-    rows, levels = known[known["group"] == name], np.linspace(0, 1, 501)
-    if summary["auction_format"] == "first_price":
-        ax.plot(rows["bid"].quantile(levels), levels, ":", color=REFERENCE, label="Bids")
-    found = rows[noun].quantile(levels)
-    ax.plot(found, levels, color=colour, lw=4, alpha=0.35, label=f"{noun.capitalize()}s")
-    low, high, weights = np.array(summary["groups"][name]["bands"]).T
-    below = np.append(0, weights.cumsum()) / weights.sum()
-    ax.plot(np.append(low, high[-1]), below, color=colour, lw=1.2, label="Fitted law")
-    start, end = np.quantile(known[["bid", noun]], [0.002, 0.998])
-    if end > start:
-        ax.set_xlim(start - (end - start) / 20, end + (end - start) / 20)
-    ax.locator_params(axis="x", nbins=5)
-    ax.xaxis.set_major_formatter(lambda amount, _: f"{amount + 0.0:,.10g}")
-    amount = f"Multiple of {summary['scale'][:24]}" if summary["scale"] else "Amount"
-    ax.set(xlabel=amount, ylabel="Share at or below")
-
-
-def _draw_participation(summary: dict[str, Any], name: str, colour: str, ax: Any) -> None:
-    from scipy.stats import binom
-
-    group = summary["groups"][name]
-    seen = np.array(group["auctions_by_bidders"]) / summary["auctions"]
-    numbers, at = np.arange(group["bidders"] + 1), list(summary["groups"]).index(name)
-    weights, counts, chances = _classes(summary)
-    by_class = binom.pmf(numbers[:, None], counts[:, at], chances[:, at])
-    by_class[0] -= (nobody := np.prod((1 - chances) ** counts, axis=1))
-    shown = np.flatnonzero(seen)
-    ax.bar(shown, seen[shown], color=colour, alpha=0.6, label="File")
-    ax.plot(
-        numbers, by_class / (1 - nobody) @ weights, "o", color=REFERENCE, ms=4, label="Scenario"
-    )
-    ax.locator_params(axis="x", integer=True)
-    ax.set(xlabel="Bidders in an auction", ylabel="Share of auctions")

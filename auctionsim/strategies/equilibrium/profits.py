@@ -29,7 +29,6 @@ class PayAsBid:
         self._terms, self._kinds, self._fine = terms, kinds, fine
         self._cells = [cells_of(kind) for kind in kinds]
         self._values = [kind.law.quantile(cells_of(kind).ranks) for kind in kinds]
-        self._keen = [float(kind.law.at_least(np.array([terms.reserve]))[0]) for kind in kinds]
 
     def __call__(self, chances: Chances) -> list[Floats]:
         """With everybody's bids in equilibrium."""
