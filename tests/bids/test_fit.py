@@ -131,6 +131,7 @@ def test_costs_above_a_ceiling_stay_away(fit):
 
 
 @pytest.mark.parametrize("options", [[FIRST_PRICE], [FIRST_PRICE, "--procurement"], [TRUTHFUL]])
+@pytest.mark.slow
 def test_bids_that_are_all_the_same(fit, options):
     scenario, _, _ = fit(truthful_auctions(20).assign(bid=1234.5), *options)
     assert (quartiles(scenario) == 1234.5).all()

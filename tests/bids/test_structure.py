@@ -41,7 +41,8 @@ def test_without_it_the_fit_is_that_of_the_first_release():
     assert again.scenario.auctions is None
 
 
-@pytest.mark.parametrize("entry", [False, pytest.param(True, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("entry", [False, True])
+@pytest.mark.slow
 def test_the_effect_of_a_preference_is_recovered(entry):
     market = synthetic.market(0.2, entry)
     truth = synthetic.effect(market, replications=1, **QUICK)

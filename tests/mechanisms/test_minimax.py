@@ -20,6 +20,7 @@ def coarse(minority=(1,), majority=(1,), gamma=0.5, step=0.1):
 
 
 @pytest.mark.parametrize("each", [1, 5])
+@pytest.mark.slow
 def test_a_reference_setting_at_the_default_step(each):
     """The quickest of the six to solve. The stress benchmark checks them all."""
     gamma, minority, majority, closed_form, optimum, interpolated = SETTINGS[4]

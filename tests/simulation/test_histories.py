@@ -238,6 +238,7 @@ def test_separate_markets_of_agents_are_the_same_markets(strategy):
 
 
 @pytest.mark.parametrize("format", ["csv", "parquet"])
+@pytest.mark.slow
 def test_run_streams_what_simulate_holds(cli, monkeypatch, tmp_path, format):
     monkeypatch.setattr(run, "_ROWS_PER_WRITE", 10)
     held = au.simulate(lively(150, rounds=30, changes=[{"round": 9, "equity": {"share": 0.4}}]))

@@ -27,6 +27,7 @@ def test_the_summary_matches_the_tables():
         )
 
 
+@pytest.mark.slow
 def test_a_ratios_interval_covers_the_truth_95_times_in_100():
     """Under second price the minority wins half the time, at a mean price of 1/3."""
     runs = [au.simulate(scenario("second_price", rounds=300, seed=seed)) for seed in range(200)]

@@ -174,6 +174,7 @@ def test_only_a_claimed_property_fails_the_command(cli):
     ],
     ids=str,
 )
+@pytest.mark.slow
 def test_the_rules_pass_with_nested_goals(mechanism):
     overrides = {"mechanism": mechanism, "bidders.*.count": 1}
     table = au.audit(au.load_scenario("nested_goals", overrides), profiles=50)

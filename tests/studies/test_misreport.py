@@ -145,6 +145,7 @@ class Curved(au.Mechanism):
         lambda: scenario(f"{__name__}:Curved"),
     ],
 )
+@pytest.mark.slow
 def test_another_name_adds_nothing_where_only_the_best_bid_counts(market):
     study = au.misreport(market(), profiles=60)
     names = study.schemes.query("scheme != 'coalition'")
@@ -190,6 +191,7 @@ def test_gains_saved_as_totals_are_not_reported_as_what_a_scheme_adds(cli):
     assert "can do alone" not in findings
 
 
+@pytest.mark.slow
 def test_a_seller_who_learns_is_gamed_across_rounds_and_one_who_does_not_is_not():
     def totals(mechanism):
         gamed = au.load_scenario("gaming_the_seller", {"mechanism": mechanism, "rounds": 300})

@@ -48,6 +48,7 @@ def test_a_history_without_effect_shows_no_gain_on_fresh_draws():
     assert (across["gain"] <= 0).all()
 
 
+@pytest.mark.slow
 def test_misreport_and_audit_take_each_period_under_its_own_rule(cli):
     market = scenario("second_price", rounds=400, changes=TO_FIRST_PRICE)
     gains = au.misreport(market).bidders.groupby("period")["ex_post_gain"].mean()
@@ -163,6 +164,7 @@ def test_periods_of_other_rounds_are_not_paired():
 
 
 @pytest.mark.parametrize("name", ["programme_sunset", "budget_pacing", "nested_goals"])
+@pytest.mark.slow
 def test_the_dashboard_shows_a_run_that_its_scenario_gives_again(name):
     session = Session(au.load_scenario(name, {"rounds": 1010}), 1005)
     Path("s.toml").write_text(session.scenario_toml())

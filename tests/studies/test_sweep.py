@@ -184,6 +184,7 @@ def test_too_many_runs_are_refused_before_any_is_looked_at(monkeypatch, vary):
 
 
 @posix
+@pytest.mark.slow
 def test_a_failed_run_and_a_dead_worker_cost_only_themselves(cli, tricky):
     command = *tricky, "--vary=mechanism.trick=raise,die,fine", "--workers=1", "--out=out"
     said = cli(*command, expect=1).out
@@ -251,6 +252,7 @@ def test_a_plugin_that_workers_cannot_import_is_refused_clearly():
 
 @posix
 @needs(importlib.util.find_spec("distributed"), "the dask extra")
+@pytest.mark.slow
 def test_a_dask_cluster_with_no_shared_files_losing_a_worker_and_then_its_scheduler(
     tricky,
 ):
