@@ -12,13 +12,12 @@ from ..bids.results import Fitted
 from ..errors import AuctionError, no_exit, shown
 from ..paths import user_path
 from ..scenario.loading import ScenarioLike
-from ..storage.folder import results_folder
 from ..storage.inputs import guarding_inputs
 from ..studies.sweeps.identity import Identity
 from ..studies.sweeps.ledger import Ledger, open_ledger
 from ..studies.sweeps.plan import Plan
 from ..studies.workers import Death, checked_workers, in_processes
-from .contenders import contenders_in, own_rule, required
+from .contenders import contenders_in, own_rule, required, to_solve
 from .result import Comparison
 from .rules import Rule, parse_rule, responses
 from .subject import subject_of
@@ -84,12 +83,13 @@ class Comparing:
             replications = 1 if self._resamples else REPLICATIONS
         self._plan = plan = Plan(subject.scenario, {"mechanism": _checked(rules)}, replications)
         self._goal = goal = Goal.of(target, by, subject.scenario)
-        given, own = contenders_in(plan, subject, goal), own_rule(subject)
+        given = contenders_in(plan, subject)
+        self._solved = to_solve(given, goal) if goal else []
+        own = own_rule(subject)
         ways = responses(own.scenario)
         # Bids cannot be held as they were if the search changes the market itself.
         if goal and not goal.key.startswith("mechanism") and goal.concerns(own.scenario):
             ways = dict([ways.popitem()])
-        self._solved = [each for each in given if goal and goal.concerns(each.scenario)]
         alone = len(given) == 1 or given[0] in self._solved
         self._lineup = Lineup(given, own if alone else given[0], ways)
         self._others = subject.fit.other_assumptions() if subject.fit and self._resamples else []
@@ -139,7 +139,7 @@ class Comparing:
         """Put the tables in place, with whatever `publish` adds, and return what that returns."""
         ledger = self._ledger
         assert ledger is not None
-        with results_folder(ledger.target, True, "compare", ledger=ledger.path) as folder:
+        with ledger.results() as folder:
             replace(result, summary=result.summary | {"command": command})._write(folder)
             published = publish(folder)
         ledger.mark_complete()
@@ -148,7 +148,8 @@ class Comparing:
     def _trials(self) -> list[Trial]:
         """The runs of the scenario itself, then the resamples, then the other assumptions."""
         fit, seeds, travelling = self._subject.fit, self._plan.seeds, bool(self._workers)
-        cells, in_full = (self._lineup.cells(travelling, only) for only in (False, True))
+        cells = self._lineup.cells(travelling)
+        in_full = cells[: len(self._lineup.rules)]
         later = ((seeds[-1] + 1 + at) % 2**63 for at in range(self._resamples))
         parts: list[Any] = [(seed, cells) for seed in seeds]
         parts += [(seed, cells, fit) for seed in later]

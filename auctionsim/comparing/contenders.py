@@ -12,7 +12,7 @@ from ..scenario.schema import Scenario
 from ..scenario.setup import Setup
 from ..scenario.tables import plain
 from ..studies.sweeps.plan import Plan, label
-from ..studies.sweeps.plugin_code import address, plugins_in
+from ..studies.sweeps.plugin_code import name_by_address
 from .subject import Subject, of_fitted_keys
 from .target import Goal, Search
 from .trials import Cell, Figures, Trial, as_array, figure_names, run_trial
@@ -36,8 +36,8 @@ class Contender:
         tables = self.scenario.with_overrides(self.setting).to_dict()
         if planned and any(rule != tables["mechanism"] for rule in planned.values()):
             tables["planned_for"] = {key: dict(rule) for key, rule in planned.items()}
-        for choice, cls in plugins_in(tables) if travelling else ():
-            choice["name"] = address(cls)
+        if travelling:
+            name_by_address(tables)
         return Cell(self.label, tables, self.overrides | of_fitted_keys(self.setting))
 
     def solve(self, goal: Goal, seeds: Sequence[int], tell: Callable[[str], None]) -> None:
@@ -63,22 +63,26 @@ class Contender:
         self.setting = {goal.key: value}
 
 
-def contenders_in(plan: Plan, subject: Subject, goal: Goal | None) -> list[Contender]:
-    found = [
+def contenders_in(plan: Plan, subject: Subject) -> list[Contender]:
+    return [
         Contender(str(c.labels["mechanism"]), c.scenario, subject.overrides) for c in plan.cells
     ]
-    if goal and not any(goal.concerns(each.scenario) for each in found):
-        classes = [Setup(each.scenario).mechanism_class for each in found]
+
+
+def to_solve(contenders: list[Contender], goal: Goal) -> list[Contender]:
+    """Those that the goal's key concerns. There must be one, and the key must suit each."""
+    found = [each for each in contenders if goal.concerns(each.scenario)]
+    if not found:
+        classes = [Setup(each.scenario).mechanism_class for each in contenders]
         keys = {f"mechanism.{name}" for cls in classes for name in parameters_of(cls)}
         raise AuctionError(
             f"--by is {shown(goal.key)}, on which none of the rules depends; "
             f"{suggest(goal.key, keys)}"
         )
     for each in found:
-        if goal and goal.concerns(each.scenario):
-            start = goal.first_try(each.scenario)
-            with located("--by"):
-                Setup(each.scenario.with_overrides({goal.key: start}))
+        start = goal.first_try(each.scenario)
+        with located("--by"):
+            Setup(each.scenario.with_overrides({goal.key: start}))
     return found
 
 

@@ -3,9 +3,13 @@
 import warnings
 
 import numpy as np
-from scipy.special import stdtrit
 
 from ..arrays import Floats
+from ..simulation.summary import half_width
+
+
+def is_fraction(figure: str) -> bool:
+    return figure.endswith(("share", "entry", "awarded"))
 
 
 class Estimates:
@@ -23,14 +27,16 @@ class Estimates:
 
         runs = terms(self._runs)
         spread = runs if self._resamples is None else terms(self._resamples)
-        count = np.isfinite(spread).sum(axis=0)
+        counts = np.isfinite(spread).sum(axis=0)
         with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # all undefined
-            mean, sd = np.nanmean(runs, axis=0), np.nanstd(spread, axis=0, ddof=1)
-            half = stdtrit(count - 1, 0.975) * sd / (np.sqrt(count) if spread is runs else 1)
+            mean, variances = np.nanmean(runs, axis=0), np.nanvar(spread, axis=0, ddof=1)
+        if self._resamples is not None:  # theirs is the estimate's own variance, and not a draw's
+            variances *= counts
+        half = map(half_width, variances, counts)
         row: dict[str, float] = {}
-        for name, middle, width in zip(self.names, mean.tolist(), half.tolist(), strict=True):
+        for name, middle, width in zip(self.names, mean.tolist(), half, strict=True):
             low, high = middle - width, middle + width
-            if less is None and name.endswith(("share", "entry", "awarded")):
+            if less is None and is_fraction(name):
                 low, high = np.clip([low, high], 0, 1).tolist()
             name += "" if less is None else "_difference"
             row |= {name: middle, f"{name}_low": low, f"{name}_high": high}

@@ -30,10 +30,10 @@ class Lineup:
         self.full = list(ways)[-1]
         self.places: dict[tuple[Contender, str], int] = {}
 
-    def cells(self, travelling: bool, in_full_only: bool) -> list[Cell]:
+    def cells(self, travelling: bool) -> list[Cell]:
         """The full responses come first, in the order of `rules`."""
         cells = [rule.cell(None, travelling) for rule in self.rules]
-        for way, planned in () if in_full_only else self.ways.items():
+        for way, planned in self.ways.items():
             for at, rule in enumerate(self.rules):
                 if (cell := rule.cell(planned, travelling)) != cells[at]:
                     at, cells = len(cells), [*cells, cell]

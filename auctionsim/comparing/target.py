@@ -16,6 +16,7 @@ from ..scenario.overrides import parse_value, stated
 from ..scenario.schema import Scenario
 from ..scenario.setup import Setup
 from ..values.circumstances import mean_size
+from .estimates import is_fraction
 from .trials import figure_names
 
 _MOST_STEPS, _MOST_IDLE, _MOST_REFINEMENTS = 14, 3, 16
@@ -47,7 +48,7 @@ class Goal(NamedTuple):
         [(figure, wanted)], names = target.items(), figure_names(scenario)
         if figure not in names:
             raise AuctionError(f"--target names {shown(figure)}; {suggest(figure, names)}")
-        share = figure.endswith(("share", "entry", "awarded"))
+        share = is_fraction(figure)
         if not (is_number(wanted) and 0 <= wanted <= (1 if share else math.inf)):
             remedy = "a fraction from 0 to 1, such as 0.45" if share else "a number, at least 0"
             raise AuctionError(f"--target {figure} is {shown(wanted)}; give {remedy}")

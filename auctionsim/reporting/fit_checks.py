@@ -8,9 +8,9 @@ import pandas as pd
 from .content import alike, number, percent
 
 #: These many standard errors of the file's figure are more than chance would give.
-NOTABLE = 2.0
+_NOTABLE = 2.0
 #: Of bids in one auction. More speaks against a fit without a common factor.
-NOTABLE_CORRELATION = 0.15
+_NOTABLE_CORRELATION = 0.15
 #: Where the fit is `matched`, it was made to agree in these.
 _MATCHED = ("price", "second_bid_gap", "minority_share")
 _MEASURES: dict[str, tuple[str, Callable[[Any], str]]] = {
@@ -35,8 +35,17 @@ class Check(NamedTuple):
     gap: float | None
     matched: bool
 
+    @property
+    def notable(self) -> bool:
+        return abs(self.gap or 0) > _NOTABLE
+
     def __str__(self) -> str:
         return f"{self.measure} is {self.in_file} in the file and {self.simulated} in the scenario"
+
+
+def move_together(summary: dict[str, Any]) -> bool:
+    """Whether the bids in one auction do."""
+    return (summary["within_auction_correlation"] or 0) > _NOTABLE_CORRELATION
 
 
 def checks_of(summary: dict[str, Any]) -> list[Check]:

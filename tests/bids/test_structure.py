@@ -109,4 +109,4 @@ def test_caltrans_agrees_as_the_docs_say(cli):
     compared = [line for line in said.splitlines() if "imulat" in line and "Note" not in line]
     figures = re.findall(r"\d+\.\d+%?", " ".join(compared))
     assert len(figures) == 7
-    assert [figure for figure in figures[:-1] if figure not in page] == []
+    assert [figure for figure in figures if figure not in page] == []

@@ -1,4 +1,4 @@
-"""What the dashboard shows: the main figures, the series of a run, and the last round."""
+"""What the dashboard draws: the series of a run, and the last round."""
 
 import io
 from collections.abc import Iterator

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from ...comparing.estimates import is_fraction
 from ..content import NOISE, number, percent
 from ..wording import capital
 from .reading import Reading, amounts, ends_of, points, ranged, signed_percent
@@ -71,7 +72,7 @@ def _goal(reading: Reading, value: float) -> str:
     figure = reading.goal["figure"]
     if figure in ("equity_share", "money_share"):
         return f"{percent(value)} of the {'money' if figure == 'money_share' else reading.things}"
-    style = percent if figure.endswith(("share", "entry", "awarded")) else number
+    style = percent if is_fraction(figure) else number
     return f"{figure.replace('_', ' ')} {style(value)}"
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from ...comparing.rules import AS_GIVEN
 from ..caveats import across
 from ..content import NOISE_MEANS, number, percent
-from ..fit_checks import NOTABLE, NOTABLE_CORRELATION, checks_of
+from ..fit_checks import checks_of, move_together
 from ..wording import listed
 from .reading import Reading, amounts, points, signed_percent
 
@@ -80,7 +80,7 @@ def _caveats(reading: Reading) -> Iterator[str]:
 
 
 def _of_fit(reading: Reading, fit: dict[str, Any]) -> Iterator[str]:
-    if misfits := [check for check in checks_of(fit) if abs(check.gap or 0) > NOTABLE]:
+    if misfits := [check for check in checks_of(fit) if check.notable]:
         yield (
             "The fit misses the file by more than chance: "
             f"{listed([str(check) for check in misfits[:_MOST_MISFITS]])}. Trust changes in such a "
@@ -103,11 +103,10 @@ def _of_fit(reading: Reading, fit: dict[str, Any]) -> Iterator[str]:
         )
     )
     if not fit["sought_common"]:
-        together = (fit["within_auction_correlation"] or 0) > NOTABLE_CORRELATION
         yield (
             "Warning: bids in one auction move together, but the fit has no common factor, so it "
             "understates what a preference does. Fit again, without --no-common-factor."
-            if together
+            if move_together(fit)
             else f"The fit takes it that bidders on a project share no part of their {noun}."
         )
     if fit["scale"] and reading.result.scenario.auctions is None:

@@ -7,7 +7,8 @@ import numpy as np
 
 from ...comparing.result import Comparison
 from ..caveats import Case, caveats_of
-from ..content import NOISE, Caveat, Gravity, number, percent, warnings_in, with_interval
+from ..content import NOISE, Caveat, Gravity, number, percent, warnings_in
+from ..findings import told
 from ..key_words import key_words, value_words
 from ..wording import words_for
 
@@ -27,6 +28,7 @@ class Reading:
         self.rules, self.ways = self.summary["rules"], self.summary["responses"]
         self.purchase, self.goal = self.summary["procurement"], self.summary["target"]
         self.words = words_for(self.rules[0]["summary"])
+        self._names = value_words([each["label"] for each in self.rules], _LONGEST_NAME)
         by_size = "price_by_size" if "price_by_size" in result.effects else "unit_price"
         #: The figure by which rules are dearer or cheaper, and its name.
         self.money, self.noun = (by_size, "price") if self.purchase else ("revenue", "revenue")
@@ -42,7 +44,7 @@ class Reading:
 
     def name(self, rule: int, with_setting: bool = True) -> str:
         own = self.rules[rule]
-        name = value_words([each["label"] for each in self.rules], _LONGEST_NAME)[own["label"]]
+        name = self._names[own["label"]]
         if not own["given"]:
             return f"{name} as it stands"
         for value in own["setting"].values() if with_setting else ():
@@ -102,8 +104,7 @@ def ends_of(row: Any, name: str) -> list[float]:
 
 def ranged(figures: list[float], style: Any) -> str:
     """A figure, with its interval in brackets if it has one."""
-    mean, ends = with_interval(dict(zip(("mean", "low", "high"), figures, strict=True)), style)
-    return mean if ends == "–" else f"{mean} ({ends})"
+    return told(dict(zip(("mean", "low", "high"), figures, strict=True)), style, "{}")
 
 
 def signed_percent(fraction: float | None) -> str:

@@ -11,7 +11,7 @@ from ...storage.tables import read_table
 from ..bid_file import extent, leading_findings
 from ..content import Report, number, percent
 from ..fit_charts import classes_in, fit_charts
-from ..fit_checks import NOTABLE, NOTABLE_CORRELATION, check_table, checks_of
+from ..fit_checks import check_table, checks_of, move_together
 from ..wording import capital, listed
 
 _LINES_SHOWN = 5
@@ -100,7 +100,7 @@ def _comparison(summary: dict[str, Any]) -> list[str]:
         ]
     findings = []
     for check in checks_of(summary):
-        notable = abs(check.gap or 0) > NOTABLE
+        notable = check.notable
         own = told.pop(check.key, [f"{capital(str(check))}."] * notable)
         findings += own[:-1] + [text + " That is more than chance." * notable for text in own[-1:]]
     loose = [f"About the simulated figures: {text}" for text in simulated.get("warnings", [])]
@@ -252,7 +252,7 @@ def _assumptions(summary: dict[str, Any], noun: str) -> list[str]:
             "scenario's two groups differ only in size. To tell them apart, give --group-column, "
             "or in a wide file --minority-label."
         )
-    together = (summary["within_auction_correlation"] or 0) > NOTABLE_CORRELATION
+    together = move_together(summary)
     if (common := summary.get("common")) and common["sd"]:
         if together and not summary["scale"]:
             notes.append(

@@ -13,7 +13,7 @@ import numpy as np
 
 from ...arrays import Floats
 from ...mechanisms import Mechanism
-from .game import NOTABLE_GAIN, Kind, Terms
+from .game import Kind, Terms, excess_gain
 from .profits import Chances, PayAsBid, Truthful
 from .selection import cells_of, chances_at, forgone
 
@@ -48,11 +48,12 @@ def solve_entry(mechanism: Mechanism, kinds: Sequence[Kind], fine: bool) -> list
         bidding = PayAsBid(terms, kinds, fine)
         search = _Search(kinds, bidding.roughly)
         found = _decisions(kinds, search, _settle_by_proxy(search, bidding, tolerance))
-        if _excess(found) <= 1e-6 * mechanism.market.max_value:
+        excess = partial(_excess, mechanism.market.max_value)
+        if excess(found) <= 0:
             return found
         # With hardly any rivalry, the rough profits are too far off to be corrected.
         search.settle(bidding, 10 * tolerance, _MOST_DEAR_STEPS)
-        return min(found, _decisions(kinds, search, bidding(search.chances)), key=_excess)
+        return min(found, _decisions(kinds, search, bidding(search.chances)), key=excess)
     return _decisions(kinds, search, profits)
 
 
@@ -67,8 +68,8 @@ def _decisions(
     ]
 
 
-def _excess(decisions: list[Decision | None]) -> float:
-    return max(each.gain - NOTABLE_GAIN * each.spent for each in decisions if each)
+def _excess(max_value: float, decisions: list[Decision | None]) -> float:
+    return max(excess_gain(each.gain, each.spent, max_value) for each in decisions if each)
 
 
 def _settle_by_proxy(search: "_Search", bidding: PayAsBid, tolerance: float) -> list[Floats]:

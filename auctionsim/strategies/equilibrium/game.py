@@ -17,8 +17,13 @@ from ...values.source import World
 
 MAX_KINDS = 12
 #: A firm that could gain this part of what it spends on entry is not in equilibrium.
-NOTABLE_GAIN = 0.02
+_NOTABLE_GAIN = 0.02
 _SIGNATURE_RANKS = np.linspace(0, 1, 1001)
+
+
+def excess_gain(gain: float, spent: float, max_value: float) -> float:
+    """Entry is in equilibrium unless this is above 0. Amounts are for one firm."""
+    return gain - _NOTABLE_GAIN * spent - 1e-6 * max_value
 
 
 @dataclass(frozen=True)

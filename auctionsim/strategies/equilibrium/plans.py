@@ -11,7 +11,7 @@ from ...market import Market
 from ...mechanisms import Mechanism
 from ...mechanisms.notices import Notices, noticed
 from ...values.source import World
-from .game import NOTABLE_GAIN
+from .game import excess_gain
 from .outlook import Outlook, Situation, outlook_of
 
 #: For a market, the rules that entry and bids are planned for; None is the one in force.
@@ -102,9 +102,9 @@ class Plans:
         gain, spent, firms = sums[np.argmax(sums[:, 0] / np.maximum(sums[:, 2], 1))]
         if not firms:
             return {}
-        slack = 1e-6 * world.market.max_value * firms
-        close = gain <= NOTABLE_GAIN * spent + slack
-        return {"gain": gain / firms, "cost": spent / firms, "in_equilibrium": bool(close)}
+        gain, spent = gain / firms, spent / firms
+        close = excess_gain(gain, spent, world.market.max_value) <= 0
+        return {"gain": gain, "cost": spent, "in_equilibrium": bool(close)}
 
 
 def _clauses(world: World, mechanism: Mechanism, classes: Ints, notices: Notices) -> Floats:

@@ -7,7 +7,7 @@ from ...errors import AuctionError, no_exit
 from ...scenario.loading import load_setup
 from ...simulation.run import summarise
 from .plan import Plan
-from .plugin_code import address, plugins_in
+from .plugin_code import name_by_address
 from .series import packed
 
 #: A run's number, and its scenario as nested dictionaries.
@@ -23,8 +23,7 @@ def jobs(plan: Plan, runs: Iterable[int], travelling: bool) -> Iterator[Job]:
         tables = cell.scenario.to_dict()
         tables["seed"] = seed
         if travelling:
-            for choice, cls in plugins_in(tables):
-                choice["name"] = address(cls)
+            name_by_address(tables)
         yield run, tables
 
 

@@ -4,12 +4,12 @@ import json
 import os
 import shutil
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
 from typing import Any
 
 from ...errors import AuctionError
-from ...storage.folder import locked, require_free, writing
+from ...storage.folder import locked, require_free, results_folder, writing
 from ...storage.ownership import (
     SUMMARY,
     UNFINISHED,
@@ -121,6 +121,10 @@ class Ledger:
                 f"cannot write {self.target}: {error.strerror}; the finished runs are kept, so "
                 "free some space and repeat the command with --resume"
             ) from None
+
+    def results(self) -> AbstractContextManager[Path]:
+        """A folder to write the tables in, which then take their place beside this ledger."""
+        return results_folder(self.target, True, self._kind, ledger=self.path)
 
     def mark_complete(self) -> None:
         """Call once the tables are in place, if no run failed."""

@@ -31,6 +31,12 @@ def plugins_in(tables: dict[str, Any]) -> Iterator[tuple[dict[str, Any], type]]:
             yield choice, cls
 
 
+def name_by_address(tables: dict[str, Any]) -> None:
+    """Rename a scenario's plug-ins in place, for another process."""
+    for choice, cls in plugins_in(tables):
+        choice["name"] = address(cls)
+
+
 def source_file(cls: type) -> str | None:
     return getattr(sys.modules.get(cls.__module__), "__file__", None)
 

@@ -10,7 +10,7 @@ from ...errors import AuctionError, no_exit
 from ...paths import user_path
 from ...scenario.loading import ScenarioLike, load_scenario
 from ...scenario.schema import Scenario
-from ...storage.folder import results_folder, stamped
+from ...storage.folder import stamped
 from ...storage.inputs import guarding_inputs
 from ..workers import Death, checked_workers, in_processes
 from .cluster import on_cluster
@@ -130,7 +130,7 @@ class Sweeping:
         """Put the tables in place, with whatever `publish` adds, and return what that returns."""
         ledger = self._ledger
         assert ledger is not None
-        with results_folder(ledger.target, True, "sweep", ledger=ledger.path) as folder:
+        with ledger.results() as folder:
             replace(result, _record=result._record | {"command": command})._write(folder, format)
             published = publish(folder)
         if not result._record["failed"]:
