@@ -6,7 +6,7 @@ The names in `__all__` are the public interface. Every submodule is private.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-__version__ = "0.1.0"
+from ._version import __version__ as __version__
 
 # Names load on first use, so that `auctionsim --help` does not wait for Mesa and SciPy.
 _HOMES = {
@@ -15,7 +15,7 @@ _HOMES = {
     "Bidder": "agents",
     "Feedback": "strategies",
     "History": "histories",
-    "Market": "market",
+    "Market": "market.market",
     "Mechanism": "mechanisms",
     "Outcome": "mechanisms",
     "Result": "simulation.result",
@@ -23,10 +23,10 @@ _HOMES = {
     "Seller": "agents",
     "Strategy": "strategies",
     "audit": "studies.incentives.audit",
-    "clear": "bids.clearing",
-    "compare": "comparing.compare",
-    "fit": "bids.fitting",
-    "load_result": "saved",
+    "clear": "empirical.clearing.clear",
+    "compare": "studies.compare.compare",
+    "fit": "empirical.fitting.fit",
+    "load_result": "results.loading",
     "load_scenario": "scenario",
     "make_mechanism": "mechanisms",
     "make_strategy": "strategies",
@@ -37,7 +37,7 @@ _HOMES = {
     "regret_bounds": "mechanisms.regret_bounds",
     "simulate": "simulation.run",
     "stress": "studies.stress",
-    "sweep": "studies.sweeps.sweep",
+    "sweep": "studies.sweep.sweep",
     "worst_case_regret": "studies.bounds",
 }
 __all__ = list(_HOMES)
@@ -45,19 +45,18 @@ __all__ = list(_HOMES)
 if TYPE_CHECKING:
     from .agents import Bidder as Bidder
     from .agents import Seller as Seller
-    from .bids.clearing import clear as clear
-    from .bids.fitting import fit as fit
-    from .comparing.compare import compare as compare
+    from .empirical.clearing.clear import clear as clear
+    from .empirical.fitting.fit import fit as fit
     from .errors import AuctionError as AuctionError
     from .histories import History as History
-    from .market import Market as Market
+    from .market.market import Market as Market
     from .mechanisms import Mechanism as Mechanism
     from .mechanisms import Outcome as Outcome
     from .mechanisms import make_mechanism as make_mechanism
     from .mechanisms import register_mechanism as register_mechanism
     from .mechanisms.regret_bounds import regret_bounds as regret_bounds
     from .reporting.plot import plot as plot
-    from .saved import load_result as load_result
+    from .results.loading import load_result as load_result
     from .scenario import Scenario as Scenario
     from .scenario import load_scenario as load_scenario
     from .simulation.model import AuctionModel as AuctionModel
@@ -68,10 +67,11 @@ if TYPE_CHECKING:
     from .strategies import make_strategy as make_strategy
     from .strategies import register_strategy as register_strategy
     from .studies.bounds import worst_case_regret as worst_case_regret
+    from .studies.compare.compare import compare as compare
     from .studies.incentives.audit import audit as audit
     from .studies.incentives.misreport import misreport as misreport
     from .studies.stress import stress as stress
-    from .studies.sweeps.sweep import sweep as sweep
+    from .studies.sweep.sweep import sweep as sweep
 
 
 def __getattr__(name: str) -> Any:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 import auctionsim as au
-from auctionsim.reporting.fit_checks import checks_of
+from auctionsim.reporting.fit.checks import checks_of
 from tests.helpers import CALTRANS, CALTRANS_OPTIONS
 
 from .measure import Figure, command

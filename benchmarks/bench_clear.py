@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 import auctionsim as au
-from auctionsim.sheets.rows import MAX_BYTES
+from auctionsim.io.sheets.rows import MAX_BYTES
 
 from .measure import Figure, command, in_process, seconds, side_by_side
 

@@ -11,7 +11,7 @@ import pandas as pd
 from scipy import stats
 
 import auctionsim as au
-from auctionsim.mechanisms import table_programs
+from auctionsim.mechanisms.solvers import table_programs
 from auctionsim.studies.bounds import worst_case_regret
 
 from .bench_stress import REFERENCE

@@ -14,7 +14,7 @@ import auctionsim as au
 from auctionsim.cli import make_app
 from auctionsim.histories import HISTORIES
 from auctionsim.mechanisms import MECHANISMS
-from auctionsim.plugins import parameters_of
+from auctionsim.plugins.registry import parameters_of
 from auctionsim.scenario import tables as schema
 from auctionsim.scenario.distributions import DISTRIBUTIONS
 from auctionsim.scenario.section import Section

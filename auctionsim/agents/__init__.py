@@ -1,6 +1,7 @@
 """The Mesa agents, which users subclass. Their state is the model's, in its saleroom."""
 
-from ..plugins import Registry
+from auctionsim.plugins.registry import Registry
+
 from .bidder import Bidder
 from .seller import Seller
 

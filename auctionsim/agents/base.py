@@ -4,7 +4,7 @@ from typing import Any
 
 import mesa
 
-from ..errors import AuctionError, shown
+from auctionsim.errors import AuctionError, shown
 
 
 class _NoModel:

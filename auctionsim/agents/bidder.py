@@ -3,9 +3,10 @@
 from collections.abc import Callable
 from typing import Any, NoReturn
 
-from ..display import as_made
-from ..errors import AuctionError, shown
-from ..strategies import Strategy
+from auctionsim.errors import AuctionError, shown
+from auctionsim.plugins.display import as_made
+from auctionsim.strategies import Strategy
+
 from .base import Participant, saleroom_of
 
 _HOOKS = ("form_value", "place_bid", "step")

@@ -4,8 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from ..display import as_made
-from ..mechanisms import Mechanism
+from auctionsim.mechanisms import Mechanism
+from auctionsim.plugins.display import as_made
+
 from .base import Participant, saleroom_of
 
 

@@ -11,8 +11,9 @@ from typing import Annotated, Any
 
 import typer
 
-from .. import __version__
-from ..errors import AuctionError
+from auctionsim._version import __version__
+from auctionsim.errors import AuctionError
+
 from .guards import GuardedCommand
 
 _FIRST = [

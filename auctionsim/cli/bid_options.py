@@ -8,7 +8,8 @@ from typing import Annotated, Any
 
 import typer
 
-from ..errors import AuctionError
+from auctionsim.errors import AuctionError
+
 from . import options
 
 
@@ -96,11 +97,12 @@ def carry_out(
     **keywords: Any,
 ) -> None:
     """Call `clear` or `fit`, save its result with a report, and print that, warnings first."""
-    from ..bids.doubts import DoubtfulBids
-    from ..bids.results import write
-    from ..bids.wide import LooksWide
-    from ..reporting.publish import publish
-    from ..storage.folder import results_folder
+    from auctionsim.empirical.reading.doubts import DoubtfulBids
+    from auctionsim.empirical.reading.wide import LooksWide
+    from auctionsim.empirical.results import write
+    from auctionsim.io.storage.folder import results_folder
+    from auctionsim.reporting.publish import publish
+
     from .printing import console, print_report
 
     kind = work.__name__

@@ -6,9 +6,9 @@ from typing import Any
 
 from typer.core import TyperCommand, TyperOption
 
-from ..errors import AuctionError, no_exit, shown
-from ..paths import user_path
-from ..storage.inputs import guarding_inputs
+from auctionsim._util.paths import user_path
+from auctionsim.errors import AuctionError, no_exit, shown
+from auctionsim.io.storage.inputs import guarding_inputs
 
 
 class GuardedCommand(TyperCommand):

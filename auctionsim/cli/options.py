@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from ..errors import AuctionError, shown
-from ..paths import unused
+from auctionsim._util.paths import unused
+from auctionsim.errors import AuctionError, shown
 
 if TYPE_CHECKING:
-    from ..scenario.setup import Setup
+    from auctionsim.scenario.setup import Setup
 
 # In characters of up to four bytes, with room for the date in a name of 255.
 _LONGEST_LABEL = 55
@@ -50,7 +50,7 @@ NoPlots = Annotated[bool, typer.Option("--no-plots", help="Draw no figures.")]
 def setup_from(
     scenario: str, rounds: int | None, seed: int | None, settings: list[str] | None
 ) -> "Setup":
-    from ..scenario.loading import load_setup
+    from auctionsim.scenario.loading import load_setup
 
     return load_setup(scenario, overrides_from(rounds, seed, settings))
 
@@ -58,7 +58,7 @@ def setup_from(
 def overrides_from(
     rounds: int | None, seed: int | None, settings: list[str] | None
 ) -> dict[str, Any]:
-    from ..scenario.overrides import parse_settings
+    from auctionsim.scenario.overrides import parse_settings
 
     overrides = parse_settings(settings or [])
     for key, value in {"rounds": rounds, "seed": seed}.items():

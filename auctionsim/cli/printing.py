@@ -13,7 +13,7 @@ from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, T
 from rich.table import Table
 from rich.text import Text
 
-from ..reporting.content import Gravity, Report, is_numeric, number
+from auctionsim.reporting.content import Gravity, Report, is_numeric, number
 
 _SECONDS_BEFORE_PROGRESS = 1.0
 _SECONDS_BETWEEN_LOG_LINES = 10.0

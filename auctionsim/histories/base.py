@@ -4,9 +4,10 @@ from typing import Annotated, Any, ClassVar
 
 from pydantic import Field
 
-from ..display import as_made
-from ..errors import AuctionError, shown, users_code
-from ..plugins import Registry, checked_parameters
+from auctionsim.errors import AuctionError, shown, users_code
+from auctionsim.plugins.display import as_made
+from auctionsim.plugins.registry import Registry, checked_parameters
+
 from .firms import OWN_NAMES, Firms
 
 #: The built-in parts. Each is a key of a block of bidders.

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from ..errors import AuctionError
+from auctionsim.errors import AuctionError
+
 from .base import HISTORIES, History, NotNegative
 from .firms import Firms
 

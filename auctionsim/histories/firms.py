@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Floats
-from ..errors import AuctionError, suggest
+from auctionsim._util.arrays import Floats
+from auctionsim.errors import AuctionError, suggest
 
 #: What is kept on every firm, with its value on joining.
 OF_EVERY_FIRM: dict[str, Any] = {

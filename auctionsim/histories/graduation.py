@@ -5,7 +5,8 @@ from typing import Annotated
 
 from pydantic import Field
 
-from ..errors import AuctionError
+from auctionsim.errors import AuctionError
+
 from .base import HISTORIES, History, Positive
 from .firms import Firms
 

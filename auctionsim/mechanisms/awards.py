@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats, Ints
-from ..compiled import Packed, Written, inline, kernel
+from auctionsim._util.arrays import Floats, Ints
+from auctionsim._util.compiled import Packed, Written, inline, kernel
 
 Awards = Floats
 COLUMN, SHARE, PAYMENT = range(3)

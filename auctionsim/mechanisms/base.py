@@ -7,12 +7,13 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from ..arrays import Floats, Ints
-from ..errors import AuctionError, shown, users_code
-from ..market import SHARE_TOLERANCE, Market
-from ..parts import Part
-from ..plugins import is_built_in
-from ..values.laws import Law
+from auctionsim._util.arrays import Floats, Ints
+from auctionsim.errors import AuctionError, shown, users_code
+from auctionsim.market.market import SHARE_TOLERANCE, Market
+from auctionsim.market.values.distributions import Distribution
+from auctionsim.plugins.parts import Part
+from auctionsim.plugins.registry import is_built_in
+
 from .awards import Awards, Outcome, outcome_of
 from .resuming import carry_attributes
 
@@ -42,7 +43,7 @@ class Mechanism(Part):
     #: The most regret that truthful bidders can cause in one round, if that is known.
     regret_guarantee: float | None = None
 
-    priors: Sequence[Law] = ()
+    priors: Sequence[Distribution] = ()
     # Set where the outcome does not depend on gamma, so that the user need not give one.
     _ignores_equity = False
 

@@ -6,16 +6,19 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Ints
-from ..errors import AuctionError, located, users_code
-from ..market import Market
-from ..plugins import is_built_in
-from ..values.laws import Law
+from auctionsim._util.arrays import Ints
+from auctionsim.errors import AuctionError, located, users_code
+from auctionsim.market.market import Market
+from auctionsim.market.values.distributions import Distribution
+from auctionsim.plugins.registry import is_built_in
+
 from .base import Mechanism
 from .registry import require_suitable
 
 
-def refit(mechanism: Mechanism, market: Market, priors: Sequence[Law], columns: Ints) -> None:
+def refit(
+    mechanism: Mechanism, market: Market, priors: Sequence[Distribution], columns: Ints
+) -> None:
     """Run the constructor again on `market`, and then `resume`, whose `columns` these are.
 
     A bidder who was there keeps the prior that the mechanism was made with; `priors` has the
@@ -35,7 +38,9 @@ def refit(mechanism: Mechanism, market: Market, priors: Sequence[Law], columns: 
             mechanism.clear(market.max_values / 2)
 
 
-def _remake(mechanism: Mechanism, market: Market, priors: Sequence[Law], columns: Ints) -> None:
+def _remake(
+    mechanism: Mechanism, market: Market, priors: Sequence[Distribution], columns: Ints
+) -> None:
     earlier = copy.copy(mechanism)
     arguments, keywords = earlier._made_with
     if not any(isinstance(each, Market) for each in (*arguments, *keywords.values())):

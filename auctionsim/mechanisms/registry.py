@@ -4,10 +4,11 @@ import inspect
 from collections.abc import Sequence
 from typing import Any
 
-from ..errors import AuctionError, located, shown, users_code
-from ..market import Market
-from ..plugins import Registry, checked_parameters
-from ..values.laws import Law, as_law
+from auctionsim.errors import AuctionError, located, shown, users_code
+from auctionsim.market.market import Market
+from auctionsim.market.values.distributions import Distribution, as_law
+from auctionsim.plugins.registry import Registry, checked_parameters
+
 from .base import Mechanism
 
 MECHANISMS = Registry("mechanism", Mechanism, "auctionsim.mechanisms")
@@ -54,14 +55,14 @@ def _takes_any_groups(name: str) -> bool:
         return False
 
 
-def _checked_priors(name: str, market: Market, priors: Sequence[Any] | None) -> list[Law]:
+def _checked_priors(name: str, market: Market, priors: Sequence[Any] | None) -> list[Distribution]:
     if not isinstance(priors, Sequence) or len(priors) != market.n_bidders:
         got = f"has {len(priors)} laws" if isinstance(priors, Sequence) else f"is {shown(priors)}"
         raise AuctionError(
             f"priors {got}; {name} needs one for each of the {market.n_bidders} bidders, such as "
             f"priors=[scipy.stats.uniform(0, 1)] * {market.n_bidders}"
         )
-    laws: dict[tuple[int, float], Law] = {}
+    laws: dict[tuple[int, float], Distribution] = {}
     keys = [(id(prior), bound) for prior, bound in zip(priors, market.max_values, strict=True)]
     for index, key in enumerate(keys):
         if key not in laws:

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats
-from ..market import Market
+from auctionsim._util.arrays import Floats
+from auctionsim.market.market import Market
 
 
 class Bounds(NamedTuple):

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Ints
-from ..errors import AuctionError
+from auctionsim._util.arrays import Ints
+from auctionsim.errors import AuctionError
 
 _MISSING = object()
 _DEEPEST = 20

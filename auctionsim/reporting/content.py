@@ -10,8 +10,8 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 import pandas as pd
 
-from ..errors import AuctionError
-from ..storage.folder import read_summary
+from auctionsim.errors import AuctionError
+from auctionsim.io.storage.folder import read_summary
 
 #: The label of any interval, band or standard error that leaves out error in the scenario.
 NOISE = "simulation noise only"
@@ -120,9 +120,9 @@ def warnings_in(caveats: list[Caveat]) -> str:
 def present(folder: Path) -> Report:
     """The report on a results folder, made from its files alone."""
     kind = str(read_summary(folder)["kind"])
-    if not (kind.isidentifier() and (Path(__file__).parent / "kinds" / f"{kind}.py").exists()):
+    if not (kind.isidentifier() and (Path(__file__).parent / kind / "report.py").exists()):
         raise AuctionError(f"{folder} holds results of kind {kind!r}; upgrade auctionsim")
-    module = import_module(f".kinds.{kind}", __package__)
+    module = import_module(f".{kind}.report", __package__)
     try:
         return module.present(folder)
     except KeyError as error:

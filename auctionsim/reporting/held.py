@@ -5,14 +5,20 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
-from ..bids.results import Cleared, Fitted
-from ..comparing.result import Comparison
-from ..simulation.result import Overview
-from ..studies.incentives.misreport import Misreport
-from ..studies.sweeps.sweep import Sweep
-from ..studies.table import ResultTable
+from auctionsim.empirical.results import Cleared, Fitted
+from auctionsim.results.table import ResultTable
+from auctionsim.simulation.result import Overview
+from auctionsim.studies.compare.result import Comparison
+from auctionsim.studies.incentives.misreport import Misreport
+from auctionsim.studies.sweep.sweep import Sweep
+
+from .clear import report as clear
+from .compare import report as compare
 from .content import Report, present
-from .kinds import clear, compare, fit, misreport, run, sweep
+from .fit import report as fit
+from .misreport import report as misreport
+from .run import report as run
+from .sweep import report as sweep
 
 
 def _as_saved(result: Any) -> Report:

@@ -8,14 +8,15 @@ import matplotlib
 import numpy as np
 from matplotlib.figure import Figure
 
-from ..display import Displayed
-from ..errors import AuctionError, shown, suggest
-from ..paths import user_path
-from ..studies.sweeps.sweep import Sweep
+from auctionsim._util.paths import user_path
+from auctionsim.errors import AuctionError, shown, suggest
+from auctionsim.reporting.render.figures import figure_of, styled
+from auctionsim.results.base import Displayed
+from auctionsim.studies.sweep.sweep import Sweep
+
 from .content import Chart, present
-from .figures import figure_of, styled
 from .held import REPORTS, report_of
-from .kinds import sweep
+from .sweep import report as sweep
 
 
 def plot(results: Displayed | Sweep | str | Path, name: str, ax: Any = None) -> Figure:

@@ -2,9 +2,10 @@
 
 from pathlib import Path
 
-from ..storage.folder import add_files
+from auctionsim.io.storage.folder import add_files
+from auctionsim.reporting.render.page import page
+
 from .content import Report, present
-from .page import page
 
 
 def publish(folder: Path, plots: bool = True, also_as: tuple[str, ...] = ()) -> Report:
@@ -12,7 +13,7 @@ def publish(folder: Path, plots: bool = True, also_as: tuple[str, ...] = ()) -> 
     report = present(folder)
     files: dict[str, bytes] = {}
     if plots:
-        from .figures import rendered
+        from auctionsim.reporting.render.figures import rendered
 
         for name, chart in report.charts.items():
             files |= {f"{name}.{kind}": rendered(chart, kind) for kind in {"png", *also_as}}

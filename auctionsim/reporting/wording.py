@@ -3,7 +3,7 @@
 from itertools import groupby
 from typing import Any, NamedTuple
 
-from ..goals import GROUPS
+from auctionsim.market.goals import GROUPS
 
 
 class Words(NamedTuple):

@@ -1,10 +1,11 @@
 """What a scenario's keys must have in common with each other."""
 
-from ..errors import AuctionError, located, shown, suggest
-from ..goals import GROUPS, Goals, Group, equity_gamma
-from ..histories import HISTORIES, KEYS, History, make_history
+from auctionsim.errors import AuctionError, located, shown, suggest
+from auctionsim.histories import HISTORIES, KEYS, History, make_history
+from auctionsim.market.goals import GROUPS, Goals, Group, equity_gamma
+
 from .section import Section
-from .tables import MAX_BIDDERS, MAX_SEATS, Bidders, Equity, PolicyChange, Tables, plain
+from .tables import MAX_BIDDERS, MAX_SEATS, BidderBlock, Equity, PolicyChange, Tables, plain
 
 
 def stated_goals(tables: Tables) -> Goals:
@@ -70,7 +71,7 @@ def _pair(tables: Tables, equity: Equity) -> Goals:
         return Goals.pair(equity_gamma(**equity.model_dump(), size_ratio=(few or 1) / (many or 1)))
 
 
-def check_block(tables: Tables, block: Bidders) -> None:
+def check_block(tables: Tables, block: BidderBlock) -> None:
     _require_group(tables, "group", block.group)
     if tables.procurement:
         wrong = {
@@ -107,7 +108,7 @@ def check_block(tables: Tables, block: Bidders) -> None:
             check_history(tables, block, part)
 
 
-def built_in_histories(block: Bidders) -> dict[str, History]:
+def built_in_histories(block: BidderBlock) -> dict[str, History]:
     parts = {}
     for key in KEYS:
         if (parameters := getattr(block, key)) is not None:
@@ -119,7 +120,7 @@ def built_in_histories(block: Bidders) -> dict[str, History]:
     return parts
 
 
-def check_history(tables: Tables, block: Bidders, part: History) -> None:
+def check_history(tables: Tables, block: BidderBlock, part: History) -> None:
     if part.moves_to is not None:
         _require_group(tables, "to", part.moves_to)
         if part.moves_to == block.group:

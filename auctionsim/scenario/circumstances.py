@@ -2,12 +2,13 @@
 
 import numpy as np
 
-from ..errors import AuctionError, located, shown
-from ..market import MONEY_RANGE
-from ..values.amounts import Amounts
-from ..values.circumstances import AuctionClass, Entry, Turnout
-from .distributions import Constant, Distribution
-from .tables import Bidders, ClassOfAuctions, Tables
+from auctionsim.errors import AuctionError, located, shown
+from auctionsim.market.market import MONEY_RANGE
+from auctionsim.market.values.amounts import Amounts
+from auctionsim.market.values.circumstances import AuctionClass, Entry, Turnout
+
+from .distributions import Constant, DistributionSpec
+from .tables import BidderBlock, ClassOfAuctions, Tables
 
 _ONE = Constant(value=1.0)
 _BY_BLOCK = ("count", "participation", "entry_cost")
@@ -53,14 +54,14 @@ def turnouts(tables: Tables, block: int) -> tuple[Turnout, ...]:
     )
 
 
-def entry_of(block: Bidders, max_value: float) -> Entry | None:
+def entry_of(block: BidderBlock, max_value: float) -> Entry | None:
     if block.entry is None:
         return None
     with located("entry.cost", "."):
         return Entry.of(block.entry.signal, block.entry.cost.amounts(max_value))
 
 
-def _positive(key: str, distribution: Distribution) -> Amounts:
+def _positive(key: str, distribution: DistributionSpec) -> Amounts:
     with located(key, "."):
         amounts = distribution.amounts(1.0)
     drawn = amounts(np.linspace(1e-6, 1 - 1e-6, 1001))
@@ -72,7 +73,7 @@ def _positive(key: str, distribution: Distribution) -> Amounts:
     return amounts
 
 
-def _check_class(own: ClassOfAuctions, blocks: list[Bidders]) -> None:
+def _check_class(own: ClassOfAuctions, blocks: list[BidderBlock]) -> None:
     for key in _BY_BLOCK:
         if (given := getattr(own, key)) is not None and len(given) != len(blocks):
             raise AuctionError(

@@ -6,28 +6,29 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import BeforeValidator, Field, SerializeAsAny
 
-from ..errors import AuctionError, located, shown, suggest
-from ..goals import is_number
-from ..paths import user_path
-from ..storage.inputs import note_input
-from ..values import laws
-from ..values.amounts import AboveZero, Amounts, Mixed
+from auctionsim._util.paths import user_path
+from auctionsim.errors import AuctionError, located, shown, suggest
+from auctionsim.io.storage.inputs import note_input
+from auctionsim.market.goals import is_number
+from auctionsim.market.values import distributions as laws
+from auctionsim.market.values.amounts import AboveZero, Amounts, Mixed
+
 from .section import Number, Section, key_error
 
 Positive = Annotated[Number, Field(gt=0)]
 
 
-class Distribution(Section):
+class DistributionSpec(Section):
     distribution: str
 
-    def law(self, low: float, high: float) -> laws.Law:
+    def law(self, low: float, high: float) -> laws.Distribution:
         """The law on the range `[low, high]`. An error's message starts with the key at fault."""
         import scipy.stats
 
         with located(f"distribution {self.distribution!r}", " "):
             return laws.as_law(self._frozen(scipy.stats, low, high), low, high)
 
-    def law_of_values(self, low: float, high: float, purchase: bool) -> laws.Law:
+    def law_of_values(self, low: float, high: float, purchase: bool) -> laws.Distribution:
         """In a purchase it is a law of costs, and a value is the ceiling, `high`, less the cost."""
         law = self.law(low, high)
         return law.mirrored(high) if purchase else law
@@ -36,7 +37,7 @@ class Distribution(Section):
         """The law with no upper bound. `top` only stands for a range that is not given."""
         import scipy.stats
 
-        if type(self)._frozen is Distribution._frozen:
+        if type(self)._frozen is DistributionSpec._frozen:
             return self.law(0.0, np.inf).quantile
         with located(f"distribution {self.distribution!r}", " "):
             return AboveZero(self._frozen(scipy.stats, 0.0, top))
@@ -61,7 +62,7 @@ def _parse(source: Any) -> Any:
     return DISTRIBUTIONS[name].model_validate(source)
 
 
-AnyDistribution = Annotated[SerializeAsAny[Distribution], BeforeValidator(_parse)]
+AnyDistribution = Annotated[SerializeAsAny[DistributionSpec], BeforeValidator(_parse)]
 
 
 def _parse_amount(source: Any) -> Any:
@@ -69,7 +70,7 @@ def _parse_amount(source: Any) -> Any:
 
 
 #: A distribution, or a number for a constant.
-AnyAmount = Annotated[SerializeAsAny[Distribution], BeforeValidator(_parse_amount)]
+AnyAmount = Annotated[SerializeAsAny[DistributionSpec], BeforeValidator(_parse_amount)]
 
 
 def _require_within(key: str, value: float, low: float, high: float) -> None:
@@ -81,14 +82,14 @@ def _require_within(key: str, value: float, low: float, high: float) -> None:
         )
 
 
-class Uniform(Distribution):
+class UniformSpec(DistributionSpec):
     """Flat over the whole range, or from low to high."""
 
     distribution: Literal["uniform"] = "uniform"
     low: Number | None = None
     high: Number | None = None
 
-    def law(self, low: float, high: float) -> laws.Law:
+    def law(self, low: float, high: float) -> laws.Distribution:
         start = low if self.low is None else self.low
         end = high if self.high is None else self.high
         _require_within("low", start, low, high)
@@ -101,7 +102,7 @@ class Uniform(Distribution):
         return self.law(0.0, top if self.high is None else np.inf).quantile
 
 
-class Beta(Distribution):
+class Beta(DistributionSpec):
     """Beta(a, b), stretched over the range."""
 
     distribution: Literal["beta"] = "beta"
@@ -112,7 +113,7 @@ class Beta(Distribution):
         return stats.beta(self.a, self.b, loc=low, scale=high - low)
 
 
-class Normal(Distribution):
+class Normal(DistributionSpec):
     """Normal, truncated to the range; mean and sd are those before truncation."""
 
     distribution: Literal["normal"] = "normal"
@@ -123,7 +124,7 @@ class Normal(Distribution):
         return stats.norm(self.mean, self.sd)
 
 
-class Logistic(Distribution):
+class Logistic(DistributionSpec):
     """Logistic, truncated to the range."""
 
     distribution: Literal["logistic"] = "logistic"
@@ -134,7 +135,7 @@ class Logistic(Distribution):
         return stats.logistic(self.mean, self.scale)
 
 
-class Exponential(Distribution):
+class Exponential(DistributionSpec):
     """Exponential with mean scale, truncated to the range."""
 
     distribution: Literal["exponential"] = "exponential"
@@ -144,7 +145,7 @@ class Exponential(Distribution):
         return stats.expon(scale=self.scale)
 
 
-class Lognormal(Distribution):
+class Lognormal(DistributionSpec):
     """Lognormal, truncated to the range; sigma is the sd of the logarithm."""
 
     distribution: Literal["lognormal"] = "lognormal"
@@ -155,18 +156,18 @@ class Lognormal(Distribution):
         return stats.lognorm(self.sigma, scale=self.median)
 
 
-class Constant(Distribution):
+class Constant(DistributionSpec):
     """The same value in every round."""
 
     distribution: Literal["constant"] = "constant"
     value: Number
 
-    def law(self, low: float, high: float) -> laws.Law:
+    def law(self, low: float, high: float) -> laws.Distribution:
         _require_within("value", self.value, low, high)
         return laws.Discrete([self.value])
 
 
-class Empirical(Distribution):
+class Empirical(DistributionSpec):
     """Draws with replacement from samples, or from a column of a file."""
 
     distribution: Literal["empirical"] = "empirical"
@@ -175,7 +176,7 @@ class Empirical(Distribution):
     @classmethod
     def with_file_read(cls, table: dict[str, Any]) -> dict[str, Any]:
         """The samples take the file's place, so that a saved scenario stands alone."""
-        from ..sheets import Reading, read_numbers
+        from auctionsim.io.sheets import Reading, read_numbers
 
         if "samples" in table:
             raise key_error("file", "and samples are both given; keep only one")
@@ -191,26 +192,26 @@ class Empirical(Distribution):
             raise key_error("file", f"cannot be used: {error}") from None
         return table | {"samples": samples.tolist()}
 
-    def law(self, low: float, high: float) -> laws.Law:
+    def law(self, low: float, high: float) -> laws.Distribution:
         for index in (np.argmin(self.samples), np.argmax(self.samples)):
             _require_within(f"samples[{index}]", self.samples[index], low, high)
         return laws.Discrete(self.samples)
 
 
-class Mixture(Distribution):
+class MixtureSpec(DistributionSpec):
     """Draws from one of the components, chosen by weights (default equal)."""
 
     distribution: Literal["mixture"] = "mixture"
     components: Annotated[list[AnyDistribution], Field(min_length=1)]
     weights: list[Positive] | None = None
 
-    def law(self, low: float, high: float) -> laws.Law:
+    def law(self, low: float, high: float) -> laws.Distribution:
         return laws.Mixture(*self._parts(lambda component: component.law(low, high)))
 
     def amounts(self, top: float) -> Amounts:
         return Mixed(*self._parts(lambda component: component.amounts(top)))
 
-    def _parts(self, make: Callable[[Distribution], Any]) -> tuple[list[Any], list[float]]:
+    def _parts(self, make: Callable[[DistributionSpec], Any]) -> tuple[list[Any], list[float]]:
         weights = [1.0] * len(self.components) if self.weights is None else self.weights
         if len(weights) != len(self.components):
             raise AuctionError(
@@ -224,7 +225,7 @@ class Mixture(Distribution):
         return parts, weights
 
 
-class Scipy(Distribution):
+class Scipy(DistributionSpec):
     """scipy.stats.<name>(*args, **keywords), truncated to the range."""
 
     distribution: Literal["scipy"] = "scipy"
@@ -247,7 +248,7 @@ class Scipy(Distribution):
             ) from None
 
 
-class Python(Distribution):
+class Python(DistributionSpec):
     """A law that exists only as a Python object, so that a file can name but not hold it."""
 
     distribution: Literal["python"] = "python"
@@ -263,7 +264,7 @@ class Python(Distribution):
         return self.frozen
 
 
-def _from_scipy(frozen: Any) -> Distribution:
+def _from_scipy(frozen: Any) -> DistributionSpec:
     import scipy.stats
 
     family = getattr(frozen, "dist", frozen)
@@ -275,6 +276,6 @@ def _from_scipy(frozen: Any) -> Distribution:
     return Python(description=type(family).__name__, frozen=frozen)
 
 
-DISTRIBUTIONS: dict[str, type[Distribution]] = {
-    cls.model_fields["distribution"].default: cls for cls in Distribution.__subclasses__()
+DISTRIBUTIONS: dict[str, type[DistributionSpec]] = {
+    cls.model_fields["distribution"].default: cls for cls in DistributionSpec.__subclasses__()
 }

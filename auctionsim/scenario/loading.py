@@ -7,10 +7,11 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from ..errors import AuctionError, located, shown, suggest
-from ..paths import user_path
-from ..storage.inputs import note_input
-from ..text import read_text
+from auctionsim._util.paths import user_path
+from auctionsim._util.text import read_text
+from auctionsim.errors import AuctionError, located, shown, suggest
+from auctionsim.io.storage.inputs import note_input
+
 from .catalogue import shipped_scenarios
 from .schema import Scenario
 from .setup import Setup

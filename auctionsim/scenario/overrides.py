@@ -5,9 +5,10 @@ import tomllib
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from ..errors import AuctionError, located, shown
-from ..mechanisms import MECHANISMS
-from ..plugins import ClassName, parameters_of
+from auctionsim.errors import AuctionError, located, shown
+from auctionsim.mechanisms import MECHANISMS
+from auctionsim.plugins.registry import ClassName, parameters_of
+
 from .toml import parse_toml, require_manageable
 
 _NAMED = (["strategy"], ["agent"], ["seller"])

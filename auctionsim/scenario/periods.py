@@ -4,12 +4,13 @@ from collections.abc import Sequence
 from contextlib import AbstractContextManager, nullcontext
 from typing import NamedTuple
 
-from ..errors import AuctionError, located
-from ..goals import Goals
-from ..market import Market
-from ..mechanisms import MECHANISMS, Mechanism, make_mechanism
-from ..plugins import checked_parameters
-from ..values.laws import Law
+from auctionsim.errors import AuctionError, located
+from auctionsim.market.goals import Goals
+from auctionsim.market.market import Market
+from auctionsim.market.values.distributions import Distribution
+from auctionsim.mechanisms import MECHANISMS, Mechanism, make_mechanism
+from auctionsim.plugins.registry import checked_parameters
+
 from .checks import goals_by_period
 from .tables import Choice, PolicyChange, Tables
 
@@ -24,7 +25,7 @@ class Period(NamedTuple):
     #: What begins it; None for the first.
     change: PolicyChange | None
 
-    def mechanism(self, market: Market, priors: Sequence[Law]) -> Mechanism:
+    def mechanism(self, market: Market, priors: Sequence[Distribution]) -> Mechanism:
         """A new instance."""
         with _at_change(self.number, ": "):
             return make_mechanism(self.mechanism_class, market, priors, **self.choice.parameters)

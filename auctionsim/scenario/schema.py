@@ -7,9 +7,10 @@ from typing import Any
 
 import tomli_w
 
-from ..display import counted
-from ..errors import located
-from ..market import Market
+from auctionsim._util.text import counted
+from auctionsim.errors import located
+from auctionsim.market.market import Market
+
 from . import checks
 from .overrides import overridden
 from .section import plain_errors
@@ -18,7 +19,7 @@ from .tables import MAX_BIDDERS as MAX_BIDDERS
 from .tables import MAX_REPLICATIONS as MAX_REPLICATIONS
 from .tables import MAX_ROUNDS as MAX_ROUNDS
 from .tables import MAX_SEATS as MAX_SEATS
-from .tables import Bidders as Bidders
+from .tables import BidderBlock as BidderBlock
 from .tables import Choice as Choice
 from .tables import Equity as Equity
 from .tables import Procurement as Procurement
@@ -85,17 +86,17 @@ class Scenario(Tables):
         """The text of a scenario file."""
         return tomli_w.dumps(_storable(self.to_dict()))
 
-    def _bound(self, block: Bidders) -> float:
+    def _bound(self, block: BidderBlock) -> float:
         purchase = self.procurement
         return block.max_value or (purchase.ceiling - purchase.floor if purchase else 1.0)
 
-    def _block_like(self, block: Bidders, keys: Mapping[str, Any]) -> Bidders:
+    def _block_like(self, block: BidderBlock, keys: Mapping[str, Any]) -> BidderBlock:
         """A checked block with some keys replaced."""
-        kept: dict[str, Any] = {key: getattr(block, key) for key in Bidders.model_fields} | {
+        kept: dict[str, Any] = {key: getattr(block, key) for key in BidderBlock.model_fields} | {
             "count": 1
         }
         with plain_errors():
-            changed = Bidders(**(kept | dict(keys)))
+            changed = BidderBlock(**(kept | dict(keys)))
         checks.check_block(self, changed)
         return changed
 

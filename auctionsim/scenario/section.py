@@ -7,7 +7,7 @@ from typing import Annotated, Any
 from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError, model_validator
 from pydantic_core import PydanticCustomError
 
-from ..errors import AuctionError, complaint, shown, suggest
+from auctionsim.errors import AuctionError, complaint, shown, suggest
 
 
 def _no_flag(value: Any) -> Any:

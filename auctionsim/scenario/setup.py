@@ -6,31 +6,32 @@ from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
 from typing import Any
 
-from ..errors import AuctionError, located, shown
-from ..histories import HISTORIES, KEYS, History, make_history
-from ..market import Market
-from ..mechanisms import MECHANISMS, Mechanism, make_mechanism
-from ..plugins import Registry, checked_parameters, is_built_in, parameters_of
-from ..strategies import STRATEGIES, Strategy, make_strategy
-from ..values.circumstances import Turnout
-from ..values.dependence import Copula
-from ..values.laws import Law
-from ..values.source import Truth, World
+from auctionsim.errors import AuctionError, located, shown
+from auctionsim.histories import HISTORIES, KEYS, History, make_history
+from auctionsim.market.market import Market
+from auctionsim.market.values.circumstances import Turnout
+from auctionsim.market.values.dependence import Copula
+from auctionsim.market.values.distributions import Distribution
+from auctionsim.market.values.source import Truth, World
+from auctionsim.mechanisms import MECHANISMS, Mechanism, make_mechanism
+from auctionsim.plugins.registry import Registry, checked_parameters, is_built_in, parameters_of
+from auctionsim.strategies import STRATEGIES, Strategy, make_strategy
+
 from . import checks
 from .circumstances import auction_classes, entry_of, turnouts
-from .distributions import Distribution, Uniform
+from .distributions import DistributionSpec, UniformSpec
 from .periods import periods_of
-from .schema import Bidders, Choice, Procurement, Scenario
+from .schema import BidderBlock, Choice, Procurement, Scenario
 
 
 @dataclass(frozen=True, eq=False)
 class Traits:
     """What the keys of a block say about each of its bidders."""
 
-    keys: Bidders
+    keys: BidderBlock
     max_value: float
     truth: Truth
-    prior: Law
+    prior: Distribution
     strategy_class: type[Strategy]
     #: None for the built-in `Bidder`.
     agent_class: type | None
@@ -67,7 +68,7 @@ class Setup:
     def __init__(self, scenario: Scenario) -> None:
         self.scenario = scenario
         self.market = market = scenario.market
-        self._laws: dict[tuple[str, float, Procurement | None], Law] = {}
+        self._laws: dict[tuple[str, float, Procurement | None], Distribution] = {}
         self._parts: dict[tuple[type, str], History] = {}
         self.traits: list[Traits] = []
         classes = auction_classes(scenario)
@@ -102,7 +103,9 @@ class Setup:
         """A new instance of the scenario's first mechanism."""
         return self.periods[0].mechanism(self.market, self.priors)
 
-    def planned_rules(self, market: Market, priors: Sequence[Law]) -> list[Mechanism | None]:
+    def planned_rules(
+        self, market: Market, priors: Sequence[DistributionSpec]
+    ) -> list[Mechanism | None]:
         """New instances of those that entry and bids are `planned_for`."""
         rules: list[Mechanism | None] = [None, None]
         for at, key in enumerate(("entry", "bids")):
@@ -186,10 +189,10 @@ class Setup:
             tables.pop("plugin_folder", None)
         return Scenario(**tables)
 
-    def _traits(self, block: Bidders, turnouts: tuple[Turnout, ...]) -> Traits:
+    def _traits(self, block: BidderBlock, turnouts: tuple[Turnout, ...]) -> Traits:
         scenario, bound = self.scenario, self.scenario._bound(block)
         key = "costs" if scenario.procurement else "values"
-        first = self._law(key, getattr(block, key) or Uniform(), bound)
+        first = self._law(key, getattr(block, key) or UniformSpec(), bound)
         later = [
             (change.round, self._law(f"changes[{at}].{key}", getattr(change, key), bound))
             for at, change in enumerate(block.changes or [])
@@ -204,7 +207,7 @@ class Setup:
         traits.strategy()
         return traits
 
-    def _histories(self, block: Bidders) -> tuple[History, ...]:
+    def _histories(self, block: BidderBlock) -> tuple[History, ...]:
         """Equal parts are one object, which then acts on all their firms at once."""
         given = [
             (part, getattr(block, key)) for key, part in checks.built_in_histories(block).items()
@@ -236,7 +239,7 @@ class Setup:
             checked_parameters(cls, choice.parameters)
         return cls
 
-    def _law(self, key: str, distribution: Distribution, max_value: float) -> Law:
+    def _law(self, key: str, distribution: DistributionSpec, max_value: float) -> Distribution:
         """Equal distributions share one law, and with it one table of virtual values."""
         identity = (repr(distribution), max_value, self.scenario.procurement)
         if identity not in self._laws:
@@ -250,10 +253,10 @@ class Setup:
 @dataclass(frozen=True)
 class _Request:
     identity: tuple[str, float, Procurement | None]
-    distribution: Distribution = field(compare=False)
+    distribution: DistributionSpec = field(compare=False)
 
 
-def _made(request: _Request) -> Law:
+def _made(request: _Request) -> Distribution:
     _, max_value, purchase = request.identity
     low, high = (purchase.floor, purchase.ceiling) if purchase else (0.0, max_value)
     return request.distribution.law_of_values(low, high, purchase is not None)
@@ -278,7 +281,10 @@ def choices(tables: dict[str, Any]) -> Iterator[tuple[dict[str, Any], Registry[A
 def _registry(key: str) -> Registry[Any]:
     if key in ("mechanism", "strategy"):
         return MECHANISMS if key == "mechanism" else STRATEGIES
-    from ..agents import BIDDERS, SELLERS  # imports Mesa, which many commands can do without
+    from auctionsim.agents import (
+        BIDDERS,
+        SELLERS,  # imports Mesa, which many commands can do without
+    )
 
     return BIDDERS if key == "agent" else SELLERS
 

@@ -13,11 +13,12 @@ from pydantic import (
     model_validator,
 )
 
-from ..errors import shown
-from ..histories import KEYS
-from ..market import MONEY_RANGE
-from ..parts import Part
-from ..plugins import ClassName
+from auctionsim.errors import shown
+from auctionsim.histories import KEYS
+from auctionsim.market.market import MONEY_RANGE
+from auctionsim.plugins.parts import Part
+from auctionsim.plugins.registry import ClassName
+
 from .distributions import AnyAmount, AnyDistribution
 from .section import Number, Section, Whole, key_error
 
@@ -90,7 +91,7 @@ class CostlyEntry(Section):
     signal: Probability = 0.0
 
 
-class Bidders(Section):
+class BidderBlock(Section):
     """A number of bidders who are alike."""
 
     group: str
@@ -188,7 +189,7 @@ class Tables(Section):
     seller: Choice | None = None
     procurement: Procurement | None = None
     planned_for: PlannedFor | None = None
-    bidders: list[Bidders]
+    bidders: list[BidderBlock]
     auctions: Auctions | None = None
     changes: Annotated[list[PolicyChange], Field(max_length=MAX_CHANGES)] | None = None
     contamination: Contamination | None = None

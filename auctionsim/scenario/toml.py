@@ -4,7 +4,7 @@ import re
 import tomllib
 from typing import Any
 
-from ..errors import AuctionError
+from auctionsim.errors import AuctionError
 
 _MOST_LEVELS = 100
 #: No float is larger, and Python refuses to print a number of some thousands of digits.

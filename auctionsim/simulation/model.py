@@ -7,19 +7,19 @@ from typing import Any
 
 import mesa
 
-from ..errors import AuctionError, shown
-from ..scenario.loading import ScenarioLike, load_setup
-from ..scenario.schema import MAX_ROUNDS
-from ..scenario.setup import Setup
-from ..values.source import ValueSource
-from ..values.streams import Purpose
-from .attributes import ModelAttributes
-from .batch import Batch
-from .clock import HAS_EVENTS, Clock
-from .collector import Collector, ReporterMap
-from .layout import layout_for
-from .ledger import Ledger
-from .saleroom import Saleroom
+from auctionsim.errors import AuctionError, shown
+from auctionsim.market.values.source import ValueSource
+from auctionsim.market.values.streams import Purpose
+from auctionsim.scenario.loading import ScenarioLike, load_setup
+from auctionsim.scenario.schema import MAX_ROUNDS
+from auctionsim.scenario.setup import Setup
+from auctionsim.simulation.engine.engine import Engine
+from auctionsim.simulation.mesa_compat.attributes import ModelAttributes
+from auctionsim.simulation.mesa_compat.batch_run import Batch
+from auctionsim.simulation.mesa_compat.clock import HAS_EVENTS, Clock
+from auctionsim.simulation.mesa_compat.collector import Collector, ReporterMap
+from auctionsim.simulation.recording.layout import layout_for
+from auctionsim.simulation.recording.recorder import Recorder
 
 # Values are drawn this many at a time: enough to hide Python's overhead, few enough for the cache.
 _PAGE_CELLS = 160_000
@@ -67,9 +67,9 @@ class AuctionModel(ModelAttributes, mesa.Model):
         rows = min(max(_PAGE_CELLS // width, _LEAST_PAGE_ROWS), _MOST_PAGE_CELLS // width)
         kept = config.record_every, config.rounds, record_bidders
         layout = layout_for(config)
-        ledger = Ledger(setup.market, layout, setup.states, size, *kept)
+        ledger = Recorder(setup.market, layout, setup.states, size, *kept)
         #: For the agents' use.
-        self.saleroom = room = Saleroom(setup, source, ledger, max(rows // config.replications, 1))
+        self.saleroom = room = Engine(setup, source, ledger, max(rows // config.replications, 1))
         self._collector = Collector(room, model_reporters, agent_reporters, agenttype_reporters)
         self.datacollector: Any = self._collector
         room.admissions.found(self)

@@ -6,17 +6,17 @@ from typing import Any
 
 import pandas as pd
 
-from ..display import Displayed
-from ..errors import AuctionError
-from ..histories import KEYS
-from ..paths import user_path
-from ..scenario.loading import read_scenario
-from ..scenario.schema import Scenario
-from ..storage.folder import read_summary, results_folder, write_summary
-from ..storage.inputs import guarding_inputs
-from ..storage.tables import read_table, table_path, write_table
-from .firm_table import with_firm_types
-from .layout import layout_for
+from auctionsim._util.paths import user_path
+from auctionsim.errors import AuctionError
+from auctionsim.histories import KEYS
+from auctionsim.io.storage.folder import read_summary, results_folder, write_summary
+from auctionsim.io.storage.inputs import guarding_inputs
+from auctionsim.io.storage.tables import read_table, table_path, write_table
+from auctionsim.results.base import Displayed
+from auctionsim.scenario.loading import read_scenario
+from auctionsim.scenario.schema import Scenario
+from auctionsim.simulation.recording.firm_table import with_firm_types
+from auctionsim.simulation.recording.layout import layout_for
 
 _OF_LEARNERS = ("bid_gap", "absolute_bid_gap", "truthful_regret", "truthful_regret_total")
 

@@ -9,21 +9,22 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..errors import AuctionError, no_exit
-from ..scenario.loading import ScenarioLike, load_setup
-from ..scenario.schema import Scenario
-from ..scenario.setup import Setup
-from ..storage.folder import stamped
-from ..storage.inputs import guarding_inputs
-from ..storage.tables import TableWriter
-from .account import Account
-from .behaviour import Behaviour, worth_following
-from .block import Block
-from .census import Census
-from .firm_table import in_order
-from .metrics import Columns
+from auctionsim.errors import AuctionError, no_exit
+from auctionsim.io.storage.folder import stamped
+from auctionsim.io.storage.inputs import guarding_inputs
+from auctionsim.io.storage.tables import TableWriter
+from auctionsim.scenario.loading import ScenarioLike, load_setup
+from auctionsim.scenario.schema import Scenario
+from auctionsim.scenario.setup import Setup
+from auctionsim.simulation.analysis.behaviour import Behaviour, worth_following
+from auctionsim.simulation.analysis.myopia import Myopia
+from auctionsim.simulation.analysis.run_summary import RunSummary
+from auctionsim.simulation.analysis.survival import SurvivalEstimator
+from auctionsim.simulation.engine.batch import RoundBatch
+from auctionsim.simulation.recording.firm_table import in_order
+from auctionsim.simulation.recording.metrics import Columns
+
 from .model import AuctionModel
-from .myopia import Myopia
 from .result import Overview, Result, recorded_rows, write_overview
 
 #: Told the number of rounds done so far.
@@ -46,9 +47,11 @@ class Run:
             for each in setup.markets(bool(reporters.get("agent_reporters")))
         }
         self._rooms = [model.saleroom for model in self._models.values()]
-        self._account = Account(setup, self._rooms, scenario.rounds)
+        self._account = RunSummary(setup, self._rooms, scenario.rounds)
         size = scenario.rounds, scenario.replications
-        self._census = Census(setup.market.goals.names, *size) if setup.has_histories else None
+        self._census = (
+            SurvivalEstimator(setup.market.goals.names, *size) if setup.has_histories else None
+        )
         self._myopia = Myopia(setup) if Myopia.concerns(setup) else None
         for only, room in zip(self._models, self._rooms, strict=True):
             room.ledger.listeners.append(partial(self._summarise, only))
@@ -69,7 +72,7 @@ class Run:
             self._behaviour = behaviour
         return self
 
-    def watch(self, onlooker: Callable[[Block], None]) -> None:
+    def watch(self, onlooker: Callable[[RoundBatch], None]) -> None:
         for room in self._rooms:
             room.onlookers.append(onlooker)
 
@@ -136,7 +139,7 @@ class Run:
             bid_functions=behaviour.bid_functions() if behaviour else None,
         )
 
-    def _summarise(self, only: int | None, block: Block, metrics: Columns) -> None:
+    def _summarise(self, only: int | None, block: RoundBatch, metrics: Columns) -> None:
         self._account.add(block.first_round, metrics, only)
 
 
@@ -153,17 +156,21 @@ def _interleaved(tables: Sequence[pd.DataFrame | None]) -> pd.DataFrame | None:
 def overview_so_far(model: AuctionModel) -> Overview:
     """The rounds of a model that has kept each with its tallies, summed up as a run's would be."""
     room, scenario = model.saleroom, model.config
-    account = Account(room.setup, [room], room.round)
+    account = RunSummary(room.setup, [room], room.round)
     account.add(1, room.ledger.columns())
     census = None
     if room.setup.has_histories:
-        census = Census(scenario.market.goals.names, room.round, room.replications)
+        census = SurvivalEstimator(scenario.market.goals.names, room.round, room.replications)
         census.add(model.datacollector.get_table_dataframe("firms"))
     return _overview(scenario, account, census, {})
 
 
 def _overview(
-    scenario: Scenario, account: Account, census: Census | None, counts: dict[str, Any], **more: Any
+    scenario: Scenario,
+    account: RunSummary,
+    census: SurvivalEstimator | None,
+    counts: dict[str, Any],
+    **more: Any,
 ) -> Overview:
     if census:
         counts = counts | {"firm_rows": census.firms}
@@ -198,7 +205,7 @@ def simulate(
     return Result(**vars(run.overview()), **tables, _inputs=frozenset(inputs))
 
 
-def summarise(setup: Setup, onlooker: Callable[[Block], None] | None = None) -> Overview:
+def summarise(setup: Setup, onlooker: Callable[[RoundBatch], None] | None = None) -> Overview:
     """Run a scenario and keep no table."""
     run = Run(setup, record_bidders=False)
     if onlooker:

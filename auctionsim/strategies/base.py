@@ -6,19 +6,19 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..arrays import Bools, Floats
-from ..compiled import inline
-from ..display import call
-from ..errors import AuctionError, located, users_code
-from ..histories import Firms, History
-from ..market import Market
-from ..mechanisms import Mechanism, Outcome
-from ..parts import Part
-from ..plugins import Registry, checked_parameters
-from ..values.source import World
+from auctionsim._util.arrays import Bools, Floats
+from auctionsim._util.compiled import inline
+from auctionsim.errors import AuctionError, located, users_code
+from auctionsim.histories import Firms, History
+from auctionsim.market.market import Market
+from auctionsim.market.values.source import World
+from auctionsim.mechanisms import Mechanism, Outcome
+from auctionsim.plugins.display import call
+from auctionsim.plugins.parts import Part
+from auctionsim.plugins.registry import Registry, checked_parameters
 
 if TYPE_CHECKING:
-    from .equilibrium.plans import Plans
+    from auctionsim.strategies.equilibrium.beliefs import Beliefs
 
 
 @dataclass
@@ -42,7 +42,7 @@ class Seat:
     #: bids. It is None for an empty seat, and for a `Bidder` subclass.
     lineup: Callable[[], list["Strategy | None"]] = field(repr=False)
     #: What all bidders know of the auctions under way.
-    plans: "Plans" = field(repr=False)
+    plans: "Beliefs" = field(repr=False)
     #: The parts of its history, and if it has any, its own state with an entry a replication.
     histories: tuple[History, ...] = ()
     firm: Firms | None = field(repr=False, default=None)

@@ -5,7 +5,8 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from ..arrays import Floats
+from auctionsim._util.arrays import Floats
+
 from .base import Strategy, register_strategy
 
 

@@ -5,9 +5,10 @@ from typing import Annotated, ClassVar
 import numpy as np
 from pydantic import Field
 
-from ..arrays import Bools, Floats, Ints
-from ..errors import AuctionError
-from ..market import in_money
+from auctionsim._util.arrays import Bools, Floats, Ints
+from auctionsim.errors import AuctionError
+from auctionsim.market.market import in_money
+
 from .base import Strategy
 
 ValueBins = Annotated[int, Field(ge=1, le=1000)]

@@ -5,7 +5,8 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from ..arrays import Bools, Floats
+from auctionsim._util.arrays import Bools, Floats
+
 from .base import Feedback, register_strategy
 from .learner import BidGrid, Learner, ValueBins, softmax
 

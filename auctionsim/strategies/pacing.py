@@ -8,9 +8,10 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from ..arrays import Bools, Floats
-from ..errors import AuctionError
-from ..histories.budget import Budget
+from auctionsim._util.arrays import Bools, Floats
+from auctionsim.errors import AuctionError
+from auctionsim.histories.budget import Budget
+
 from .base import Feedback, Strategy, register_strategy
 
 

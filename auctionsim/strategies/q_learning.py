@@ -6,8 +6,9 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from ..arrays import Bools, Floats
-from ..compiled import Packed, Written, inline, kernel
+from auctionsim._util.arrays import Bools, Floats
+from auctionsim._util.compiled import Packed, Written, inline, kernel
+
 from .base import Feedback, register_strategy
 from .learner import BidGrid, Learner, ValueBins
 

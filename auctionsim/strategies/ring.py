@@ -5,7 +5,8 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from ..arrays import Floats, leaders
+from auctionsim._util.arrays import Floats, leaders
+
 from .base import Strategy, register_strategy
 
 

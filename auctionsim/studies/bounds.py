@@ -4,15 +4,20 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import AuctionError
-from ..market import GROUPS, Market
-from ..mechanisms import Mechanism
-from ..mechanisms.minimax import Minimax
-from ..mechanisms.regret_bounds import regret_bounds
-from ..mechanisms.table_rule import TableRule
-from ..plugins import is_built_in
-from ..scenario.loading import load_setup
-from .incentives.worst_regret import MOST_BIDDERS, RegretSearch, WorstCase, declared_guarantee
+from auctionsim.errors import AuctionError
+from auctionsim.market.market import GROUPS, Market
+from auctionsim.mechanisms import Mechanism
+from auctionsim.mechanisms.regret_bounds import regret_bounds
+from auctionsim.mechanisms.rules.minimax import Minimax
+from auctionsim.mechanisms.rules.table_rule import TableRule
+from auctionsim.plugins.registry import is_built_in
+from auctionsim.scenario.loading import load_setup
+from auctionsim.studies.incentives.worst_regret import (
+    MOST_BIDDERS,
+    RegretSearch,
+    WorstCase,
+    declared_guarantee,
+)
 
 #: The pairs (minority_max, majority_max) in the paper's figure of the factor.
 SUPPORT_PAIRS = ((0.6, 1.0), (0.8, 1.0), (1.0, 1.0), (1.0, 0.8), (1.0, 0.6))

@@ -7,15 +7,16 @@ import numpy as np
 import pandas as pd
 from scipy.stats import qmc
 
-from ..arrays import Floats
-from ..errors import AuctionError
-from ..market import Market
-from ..mechanisms import Mechanism, make_mechanism
-from ..mechanisms.regret_bounds import regret_bounds
-from ..mechanisms.table_rule import TableRule
-from ..values.laws import Law
+from auctionsim._util.arrays import Floats
+from auctionsim.errors import AuctionError
+from auctionsim.market.market import Market
+from auctionsim.market.values.distributions import Distribution
+from auctionsim.mechanisms import Mechanism, make_mechanism
+from auctionsim.mechanisms.regret_bounds import regret_bounds
+from auctionsim.mechanisms.rules.table_rule import TableRule
+from auctionsim.studies.incentives.worst_regret import MOST_BIDDERS
+
 from .bounds import worst_case_regret
-from .incentives.worst_regret import MOST_BIDDERS
 
 #: minimax, robust at its default cap, stochastic and regret.
 NAMED_POINTS = 4
@@ -24,7 +25,7 @@ _SCRAMBLES, _MOST_ROWS, _MOST_CELLS = 8, 2**15, 2**20
 
 def frontier(
     market: Market,
-    priors: Sequence[Law],
+    priors: Sequence[Distribution],
     points: int,
     step: float,
     min_allocation: float,
@@ -68,7 +69,7 @@ def _caps(least: float, most: float, points: int) -> list[float]:
     return [cap for cap in sorted({float(f"{cap:.3g}") for cap in spread}) if least < cap < most]
 
 
-def _even_sample(market: Market, priors: Sequence[Law]) -> Floats:
+def _even_sample(market: Market, priors: Sequence[Distribution]) -> Floats:
     """Values by scramble, row and bidder. Independent scrambles give a standard error."""
     doublings = int(np.log2(min(_MOST_ROWS, _MOST_CELLS // market.n_bidders)))
     rng = np.random.default_rng(0)

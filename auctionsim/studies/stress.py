@@ -13,19 +13,27 @@ from typing import NamedTuple, cast
 import numpy as np
 import pandas as pd
 
-from ..errors import AuctionError, located, no_exit, shown, suggest
-from ..market import Market
-from ..mechanisms import MECHANISMS, Mechanism, make_mechanism
-from ..mechanisms.minimax import Minimax
-from ..mechanisms.robust import Robust
-from ..mechanisms.table_rule import DEFAULT_STEP
-from ..programs.best_revenue import FINEST_STEP, equitable_on_average, oracle
-from ..programs.grid import Grid, checked_step, step_revenue, value_grid
-from ..storage.folder import stamped
+from auctionsim.errors import AuctionError, located, no_exit, shown, suggest
+from auctionsim.io.storage.folder import stamped
+from auctionsim.market.market import Market
+from auctionsim.mechanisms import MECHANISMS, Mechanism, make_mechanism
+from auctionsim.mechanisms.rules.minimax import Minimax
+from auctionsim.mechanisms.rules.robust import Robust
+from auctionsim.mechanisms.rules.table_rule import DEFAULT_STEP
+from auctionsim.mechanisms.solvers.best_revenue import FINEST_STEP, equitable_on_average, oracle
+from auctionsim.mechanisms.solvers.grid import ValueGrid, checked_step, step_revenue, value_grid
+from auctionsim.results.table import ResultTable
+from auctionsim.studies.runner.workers import Death, in_processes
+
 from .bounds import require_fixed_rule
-from .stress_laws import Performance, Sales, believed_mass, believed_priors, performance, true_mass
-from .table import ResultTable
-from .workers import Death, in_processes
+from .stress_distributions import (
+    Performance,
+    Sales,
+    believed_mass,
+    believed_priors,
+    performance,
+    true_mass,
+)
 
 SUPPORTS = ((0.8, 1.0), (1.0, 1.0), (1.0, 0.8))
 RHOS = (-0.5, 0.0, 0.5)
@@ -154,7 +162,7 @@ def _judge(job: _Job) -> list[Performance]:
     return [performance(market, grid, sales, true_mass(grid, *truth)) for truth in job.truths]
 
 
-def _sales(job: _Job, grid: Grid) -> Sales:
+def _sales(job: _Job, grid: ValueGrid) -> Sales:
     market = job.market
     if isinstance(job.rule, str):
         if job.rule == ORACLE:

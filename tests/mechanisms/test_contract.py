@@ -9,9 +9,9 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import auctionsim as au
+from auctionsim.market.values.distributions import Discrete, Mixture, Truncated, Uniform
 from auctionsim.mechanisms import MECHANISMS
 from auctionsim.studies.incentives.audit import awkward_bids
-from auctionsim.values.laws import Discrete, Mixture, Truncated, Uniform
 
 VARIANTS = [
     *((name, {}) for name in MECHANISMS.names()),

@@ -5,9 +5,9 @@ import pytest
 from scipy import stats
 
 import auctionsim as au
-from auctionsim.programs.best_revenue import equitable_on_average
-from auctionsim.programs.grid import step_revenue, value_grid
-from auctionsim.values.laws import Discrete, Mixture, Uniform
+from auctionsim.market.values.distributions import Discrete, Mixture, Uniform
+from auctionsim.mechanisms.solvers.best_revenue import equitable_on_average
+from auctionsim.mechanisms.solvers.grid import step_revenue, value_grid
 from tests.helpers import scenario, within_sampling_error
 
 

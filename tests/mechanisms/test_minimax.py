@@ -5,9 +5,8 @@ import pandas as pd
 import pytest
 
 import auctionsim as au
-from auctionsim.mechanisms import table_programs
-from auctionsim.programs import least_regret
-from auctionsim.programs.grid import value_grid
+from auctionsim.mechanisms.solvers import least_regret, table_programs
+from auctionsim.mechanisms.solvers.grid import value_grid
 from auctionsim.studies.bounds import worst_case_regret
 from tests.helpers import REFERENCE
 

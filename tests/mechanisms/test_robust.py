@@ -6,14 +6,13 @@ import pytest
 from scipy import stats
 
 import auctionsim as au
-from auctionsim.mechanisms import table_programs
-from auctionsim.mechanisms.share_table import ShareTable
-from auctionsim.programs import least_regret
-from auctionsim.programs.earnings import earnings
-from auctionsim.programs.grid import Shares, repaired, value_grid
+from auctionsim.market.values.distributions import Discrete, Truncated, Uniform
+from auctionsim.mechanisms.rules.share_table import ShareTable
+from auctionsim.mechanisms.solvers import least_regret, table_programs
+from auctionsim.mechanisms.solvers.earnings import earnings
+from auctionsim.mechanisms.solvers.grid import Shares, repaired, value_grid
 from auctionsim.studies.bounds import worst_case_regret
 from auctionsim.studies.incentives.audit import awkward_bids
-from auctionsim.values.laws import Discrete, Truncated, Uniform
 from tests.helpers import REFERENCE, scenario
 
 ROWS = list(pd.read_csv(REFERENCE / "robust.csv").itertuples(index=False))

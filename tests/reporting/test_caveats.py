@@ -16,7 +16,7 @@ from auctionsim.reporting.content import percent, present
 from auctionsim.reporting.dashboard.session import Session
 from auctionsim.reporting.dashboard.tiles import tiles
 from auctionsim.reporting.dashboard.views import picture
-from auctionsim.reporting.figures import figure_of
+from auctionsim.reporting.render.figures import figure_of
 from tests.helpers import ROOT, scenario
 
 SAVED = ROOT / "tests" / "formats" / "1"

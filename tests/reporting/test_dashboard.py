@@ -12,18 +12,18 @@ from pydantic import Field
 from scipy import stats
 
 import auctionsim as au
-from auctionsim import extras
+from auctionsim._util import extras
 from auctionsim.mechanisms import MECHANISMS
-from auctionsim.plugins import checked_parameters
+from auctionsim.plugins.registry import checked_parameters
 from auctionsim.reporting.caveats import Case
 from auctionsim.reporting.dashboard.controls import parameter_controls
 from auctionsim.reporting.dashboard.differences import _errors, paired_half_widths
 from auctionsim.reporting.dashboard.session import Session
 from auctionsim.reporting.dashboard.tiles import differences
 from auctionsim.reporting.dashboard.views import picture
-from auctionsim.reporting.findings import means_of
+from auctionsim.reporting.run.findings import means_of
+from auctionsim.simulation.analysis.summary import half_width
 from auctionsim.simulation.run import overview_so_far
-from auctionsim.simulation.summary import half_width
 from auctionsim.strategies import STRATEGIES
 
 

@@ -1,5 +1,5 @@
-from auctionsim.reporting.key_words import key_words, value_words
-from auctionsim.studies.sweeps.plan import label
+from auctionsim.reporting.sweep.key_words import key_words, value_words
+from auctionsim.studies.sweep.plan import label
 
 
 def test_keys_become_words_that_stay_distinct():

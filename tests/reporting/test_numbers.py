@@ -1,7 +1,7 @@
 import pytest
 
 from auctionsim.reporting.content import alike, denoised, interval, number, percent
-from auctionsim.reporting.findings import simulated, told
+from auctionsim.reporting.run.findings import simulated, told
 
 
 @pytest.mark.parametrize(

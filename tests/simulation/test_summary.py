@@ -4,7 +4,7 @@ from pandas.testing import assert_frame_equal
 from scipy import stats
 
 import auctionsim as au
-from auctionsim.simulation import quantiles
+from auctionsim.simulation.analysis import quantiles
 from tests.helpers import scenario
 
 

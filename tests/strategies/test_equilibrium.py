@@ -3,7 +3,8 @@ import pytest
 
 import auctionsim as au
 from auctionsim.scenario.setup import Setup
-from auctionsim.strategies.equilibrium import exploitability, game, outlook, solver
+from auctionsim.strategies.equilibrium import cache as outlook
+from auctionsim.strategies.equilibrium import exploitability, game, solver
 from tests.helpers import scenario
 from tests.known_equilibria import kaplan_zamir_top, power_law_bids, unequal_lows
 

@@ -6,7 +6,7 @@ import pytest
 
 import auctionsim as au
 from auctionsim.mechanisms import MECHANISMS
-from auctionsim.reporting.audit import audit_report
+from auctionsim.reporting.audit.findings import audit_report
 from tests.helpers import scenario
 
 MARKET = au.Market([0.8, 0.8], [1.0, 1.0], gamma=0.25)

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import auctionsim as au
-from auctionsim.mechanisms.standard import SecondPrice
+from auctionsim.mechanisms.rules.standard import SecondPrice
 from auctionsim.reporting.content import present
 from tests.helpers import scenario
 

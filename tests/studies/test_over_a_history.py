@@ -12,7 +12,7 @@ from auctionsim.reporting.content import present
 from auctionsim.reporting.dashboard.session import Session
 from auctionsim.reporting.dashboard.tiles import tiles
 from auctionsim.reporting.dashboard.views import picture
-from auctionsim.reporting.kinds.run import report_on
+from auctionsim.reporting.run.report import report_on
 from tests.helpers import scenario
 
 EQUILIBRIUM = {"strategy": "equilibrium"}

@@ -8,7 +8,7 @@ import pytest
 from scipy import stats
 
 import auctionsim as au
-from auctionsim.studies.sweeps import sweep
+from auctionsim.studies.sweep import sweep
 from tests.helpers import scenario
 from tests.scenario.test_plugin_folders import study
 

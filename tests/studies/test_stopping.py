@@ -11,7 +11,7 @@ from pathlib import Path
 import pytest
 
 import auctionsim as au
-from auctionsim.programs import solver
+from auctionsim.mechanisms.solvers import solver
 from tests.helpers import ROOT, launch, wait_for
 
 

@@ -2,7 +2,7 @@ from typing import Annotated
 
 import typer
 
-from .. import options
+from auctionsim.cli import options
 
 
 def command(
@@ -22,9 +22,9 @@ def command(
     """
     setup = options.setup_from(scenario, rounds, seed, settings)
 
-    from ...reporting.audit import audit_report
-    from ...studies.incentives.audit import audit
-    from ..printing import print_report
+    from auctionsim.cli.printing import print_report
+    from auctionsim.reporting.audit.findings import audit_report
+    from auctionsim.studies.incentives.audit import audit
 
     table = audit(setup.scenario, profiles=rounds)
     print_report(audit_report(setup.scenario.mechanism.name, table))

@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from .. import options
+from auctionsim.cli import options
 
 
 def command(
@@ -44,10 +44,10 @@ def command(
     no_plots: options.NoPlots = False,
 ) -> None:
     """Show bounds on worst-case regret, or a mechanism's worst case."""
-    from ...errors import AuctionError, located
-    from ...market import MONEY_RANGE, Market, equity_gamma
-    from ...storage.folder import require_free, results_folder, stamped
-    from ...studies.bounds import bounds_summary, factor_table
+    from auctionsim.errors import AuctionError, located
+    from auctionsim.io.storage.folder import require_free, results_folder, stamped
+    from auctionsim.market.market import MONEY_RANGE, Market, equity_gamma
+    from auctionsim.studies.bounds import bounds_summary, factor_table
 
     with located("--", ""):
         gamma = equity_gamma(0.25 if gamma is None and share is None else gamma, share)
@@ -62,8 +62,8 @@ def command(
         require_free(out, force, "bounds")
 
     if mechanism is not None:
-        from ...scenario.loading import load_setup
-        from ...scenario.overrides import parse_settings
+        from auctionsim.scenario.loading import load_setup
+        from auctionsim.scenario.overrides import parse_settings
 
         counts = minority_bidders, majority_bidders
         bidders = [
@@ -81,8 +81,8 @@ def command(
     if out is not None:
         import pandas as pd
 
-        from ...reporting.publish import publish
-        from ...studies.table import ResultTable
+        from auctionsim.reporting.publish import publish
+        from auctionsim.results.table import ResultTable
 
         with results_folder(out, force, "bounds") as folder:
             table = ResultTable.of(pd.DataFrame(factor_table()), stamped("bounds", summary))
@@ -92,7 +92,7 @@ def command(
         print(json.dumps(summary, indent=2))
         return
 
-    from ...reporting.kinds.bounds import report_on
-    from ..printing import print_report
+    from auctionsim.cli.printing import print_report
+    from auctionsim.reporting.bounds.report import report_on
 
     print_report(report_on(summary), out)

@@ -2,7 +2,7 @@ from typing import Annotated
 
 import typer
 
-from .. import bid_options, options
+from auctionsim.cli import bid_options, options
 
 
 def command(
@@ -69,7 +69,7 @@ def command(
 ) -> None:
     """Apply a mechanism to a file of real bids."""
     given = dict(locals())
-    from ...bids.clearing import clear
-    from ...scenario.overrides import parse_settings
+    from auctionsim.empirical.clearing.clear import clear
+    from auctionsim.scenario.overrides import parse_settings
 
     bid_options.carry_out(clear, overrides=parse_settings(given.pop("settings") or []), **given)

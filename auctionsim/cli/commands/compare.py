@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from .. import options
+from auctionsim.cli import options
 
 
 def command(
@@ -52,10 +52,10 @@ def command(
     """Compare rules on the same draws, or find the setting that reaches a goal."""
     overrides = options.overrides_from(rounds, seed, settings)
 
-    from ...comparing.compare import Comparing
-    from ...reporting.publish import publish
-    from ...studies.cores import available_cores
-    from ..printing import print_report, resumable
+    from auctionsim.cli.printing import print_report, resumable
+    from auctionsim.reporting.publish import publish
+    from auctionsim.studies.compare.compare import Comparing
+    from auctionsim.studies.runner.cores import available_cores
 
     count = available_cores() if workers is None else workers
     work = Comparing(scenario, rule, overrides, target, by, resamples, replications, count)

@@ -2,7 +2,7 @@ from typing import Annotated
 
 import typer
 
-from .. import options
+from auctionsim.cli import options
 
 
 def command(
@@ -16,7 +16,7 @@ def command(
     no_open: Annotated[bool, typer.Option("--no-open", help="Do not open a browser.")] = False,
 ) -> None:
     """Watch a scenario in the browser, and change it as it runs."""
-    from ...reporting.dashboard.server import require_extra, serve
+    from auctionsim.reporting.dashboard.server import require_extra, serve
 
     require_extra()
     setup = options.setup_from(scenario, rounds, seed, settings)

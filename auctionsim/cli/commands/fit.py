@@ -3,7 +3,7 @@ from typing import Annotated
 
 import typer
 
-from .. import bid_options, options
+from auctionsim.cli import bid_options, options
 
 
 class AuctionFormat(StrEnum):
@@ -11,7 +11,7 @@ class AuctionFormat(StrEnum):
     truthful = "truthful"
 
 
-class Rivals(StrEnum):
+class RivalsOption(StrEnum):
     known = "known"
     unknown = "unknown"
 
@@ -29,7 +29,7 @@ def command(
         float, typer.Option(help="The minority's bid preference in these auctions, such as 0.05.")
     ] = 0.0,
     rivals: Annotated[
-        Rivals | None,
+        RivalsOption | None,
         typer.Option(
             help="Whether bidders knew how many rivals they faced. Default: known, but unknown "
             "with --potential-column."
@@ -102,6 +102,6 @@ def command(
 ) -> None:
     """Make a scenario from a file of real bids."""
     given = dict(locals())
-    from ...bids.fitting import fit
+    from auctionsim.empirical.fitting.fit import fit
 
     bid_options.carry_out(fit, common_factor=not given.pop("no_common_factor"), **given)

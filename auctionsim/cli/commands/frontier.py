@@ -3,8 +3,8 @@ from typing import Annotated
 
 import typer
 
-from ...errors import AuctionError, located, shown
-from .. import options
+from auctionsim.cli import options
+from auctionsim.errors import AuctionError, located, shown
 
 # The keys that describe the market or the seller's beliefs.
 _USED = re.compile(
@@ -40,14 +40,14 @@ def command(
                 "and the priors from a scenario; remove it, or use --step or --min-allocation"
             )
 
-    from ...mechanisms.table_rule import DEFAULT_STEP, FINEST_STEP
-    from ...plugins import is_built_in
-    from ...programs.grid import checked_step
-    from ...reporting.publish import publish
-    from ...storage.folder import results_folder, stamped
-    from ...studies.frontier import NAMED_POINTS, frontier
-    from ...studies.table import ResultTable
-    from ..printing import print_report, progress_bar
+    from auctionsim.cli.printing import print_report, progress_bar
+    from auctionsim.io.storage.folder import results_folder, stamped
+    from auctionsim.mechanisms.rules.table_rule import DEFAULT_STEP, FINEST_STEP
+    from auctionsim.mechanisms.solvers.grid import checked_step
+    from auctionsim.plugins.registry import is_built_in
+    from auctionsim.reporting.publish import publish
+    from auctionsim.results.table import ResultTable
+    from auctionsim.studies.frontier import NAMED_POINTS, frontier
 
     stated = setup.scenario.mechanism.parameters if is_built_in(setup.mechanism_class) else {}
     if min_allocation is None:

@@ -5,8 +5,8 @@ from typing import Annotated
 
 import typer
 
-from ...errors import AuctionError, shown, suggest
-from ...paths import unused
+from auctionsim._util.paths import unused
+from auctionsim.errors import AuctionError, shown, suggest
 
 
 def command(
@@ -21,8 +21,8 @@ def command(
     ] = False,
 ) -> None:
     """Write a commented scenario file to edit."""
-    from ...scenario.catalogue import shipped_scenarios
-    from ...storage.folder import writing
+    from auctionsim.io.storage.folder import writing
+    from auctionsim.scenario.catalogue import shipped_scenarios
 
     shipped = shipped_scenarios()
     if template not in shipped:

@@ -6,14 +6,14 @@ def command() -> None:
     """Show the scenarios, mechanisms, strategies and distributions."""
     import pandas as pd
 
-    from ...errors import AuctionError
-    from ...mechanisms import MECHANISMS
-    from ...plugins import parameters_of
-    from ...scenario.catalogue import shipped_scenarios
-    from ...scenario.distributions import DISTRIBUTIONS
-    from ...scenario.loading import read_scenario
-    from ...strategies import STRATEGIES
-    from ..printing import print_table
+    from auctionsim.cli.printing import print_table
+    from auctionsim.errors import AuctionError
+    from auctionsim.mechanisms import MECHANISMS
+    from auctionsim.plugins.registry import parameters_of
+    from auctionsim.scenario.catalogue import shipped_scenarios
+    from auctionsim.scenario.distributions import DISTRIBUTIONS
+    from auctionsim.scenario.loading import read_scenario
+    from auctionsim.strategies import STRATEGIES
 
     scenarios = [(n, read_scenario(path).description) for n, path in shipped_scenarios().items()]
     print_table("Scenarios", pd.DataFrame(scenarios, columns=["Name", "What it shows"]))

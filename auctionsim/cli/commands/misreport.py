@@ -2,8 +2,8 @@ from typing import Annotated
 
 import typer
 
-from ...errors import AuctionError, shown
-from .. import options
+from auctionsim.cli import options
+from auctionsim.errors import AuctionError, shown
 
 
 def command(
@@ -36,11 +36,11 @@ def command(
     """Measure who gains by lying: alone, together or over time."""
     setup = options.setup_from(scenario, rounds, seed, settings)
 
-    from ...reporting.publish import publish
-    from ...scenario.overrides import parse_value
-    from ...storage.folder import results_folder
-    from ...studies.incentives.misreport import Study
-    from ..printing import print_report, progress_bar
+    from auctionsim.cli.printing import print_report, progress_bar
+    from auctionsim.io.storage.folder import results_folder
+    from auctionsim.reporting.publish import publish
+    from auctionsim.scenario.overrides import parse_value
+    from auctionsim.studies.incentives.misreport import Study
 
     members = [_numbers(text) for text in coalitions or []]
     study = Study(setup, rounds, members, [parse_value(text) for text in strategies or []])

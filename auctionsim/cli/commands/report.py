@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from .. import options
+from auctionsim.cli import options
 
 
 class Vector(StrEnum):
@@ -21,8 +21,8 @@ def command(
     no_plots: options.NoPlots = False,
 ) -> None:
     """Rebuild a folder's report.html and figures from its tables."""
-    from ...reporting.publish import publish
-    from ..printing import print_report
+    from auctionsim.cli.printing import print_report
+    from auctionsim.reporting.publish import publish
 
     formats = tuple(kind.value for kind in figures or [])
     print_report(publish(folder, not no_plots, formats), folder)

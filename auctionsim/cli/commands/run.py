@@ -3,7 +3,7 @@ from typing import Annotated
 
 import typer
 
-from .. import options
+from auctionsim.cli import options
 
 
 class Format(StrEnum):
@@ -30,10 +30,10 @@ def command(
     """Simulate a scenario; write time series, a summary and figures."""
     setup = options.setup_from(scenario, rounds, seed, settings)
 
-    from ...reporting.publish import publish
-    from ...simulation.run import run_into
-    from ...storage.folder import results_folder
-    from ..printing import print_report, progress_bar
+    from auctionsim.cli.printing import print_report, progress_bar
+    from auctionsim.io.storage.folder import results_folder
+    from auctionsim.reporting.publish import publish
+    from auctionsim.simulation.run import run_into
 
     target = options.output_folder(out, "run", scenario)
     with results_folder(target, force, "run") as folder:

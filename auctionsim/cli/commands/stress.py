@@ -4,8 +4,8 @@ from typing import Annotated
 
 import typer
 
-from ...errors import AuctionError, shown
-from .. import options
+from auctionsim.cli import options
+from auctionsim.errors import AuctionError, shown
 
 _MOST_WORKERS = 8
 
@@ -37,11 +37,11 @@ def command(
     no_plots: options.NoPlots = False,
 ) -> None:
     """Run the paper's stress test, in which the prior is wrong."""
-    from ...reporting.publish import publish
-    from ...storage.folder import results_folder
-    from ...studies.cores import available_cores
-    from ...studies.stress import COMPARED, EPSILONS, RHOS, stress
-    from ..printing import print_report, progress_bar
+    from auctionsim.cli.printing import print_report, progress_bar
+    from auctionsim.io.storage.folder import results_folder
+    from auctionsim.reporting.publish import publish
+    from auctionsim.studies.runner.cores import available_cores
+    from auctionsim.studies.stress import COMPARED, EPSILONS, RHOS, stress
 
     names = _items(mechanism) or COMPARED
     target = options.output_folder(out, "stress")

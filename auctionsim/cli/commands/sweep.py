@@ -3,7 +3,8 @@ from typing import Annotated
 
 import typer
 
-from .. import options
+from auctionsim.cli import options
+
 from .run import Format
 
 
@@ -38,11 +39,11 @@ def command(
     """
     setup = options.setup_from(scenario, rounds, seed, settings)
 
-    from ...reporting.publish import publish
-    from ...studies.cores import available_cores
-    from ...studies.sweeps.plan import parse_axes
-    from ...studies.sweeps.sweep import Sweeping
-    from ..printing import print_report, resumable
+    from auctionsim.cli.printing import print_report, resumable
+    from auctionsim.reporting.publish import publish
+    from auctionsim.studies.runner.cores import available_cores
+    from auctionsim.studies.sweep.plan import parse_axes
+    from auctionsim.studies.sweep.sweep import Sweeping
 
     count = available_cores() if workers is None else workers
     work = Sweeping(setup.scenario, parse_axes(vary or []), replications, count, scheduler)

@@ -7,7 +7,8 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 
-from ..content import Caveat
+from auctionsim.reporting.content import Caveat
+
 from . import bidding, entry, histories, measures, rules
 from .case import Case
 

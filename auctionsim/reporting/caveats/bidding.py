@@ -3,7 +3,8 @@
 from collections.abc import Iterable, Iterator
 from typing import Any
 
-from ..content import Caveat, Gravity, number
+from auctionsim.reporting.content import Caveat, Gravity, number
+
 from .case import Case
 
 _BID_THE_TRUTH = {"truthful", "ring"}

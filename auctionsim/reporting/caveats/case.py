@@ -5,11 +5,11 @@ from functools import cached_property
 from numbers import Real
 from typing import Any
 
-from ...histories import KEYS
-from ...mechanisms import MECHANISMS
-from ...plugins import parameters_of
-from ...scenario.schema import Scenario
-from ..wording import Words, words_for
+from auctionsim.histories import KEYS
+from auctionsim.mechanisms import MECHANISMS
+from auctionsim.plugins.registry import parameters_of
+from auctionsim.reporting.wording import Words, words_for
+from auctionsim.scenario.schema import Scenario
 
 
 @dataclass(frozen=True)

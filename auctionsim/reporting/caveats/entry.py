@@ -2,7 +2,8 @@
 
 from collections.abc import Iterator
 
-from ..content import Caveat, Gravity
+from auctionsim.reporting.content import Caveat, Gravity
+
 from .case import Case
 
 

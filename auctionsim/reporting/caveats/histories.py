@@ -2,7 +2,8 @@
 
 from collections.abc import Iterator
 
-from ..content import NOISE, Caveat, Gravity, alike, percent
+from auctionsim.reporting.content import NOISE, Caveat, Gravity, alike, percent
+
 from .case import Case
 
 #: A gain of this part of a bidder's utility makes its bids a poor guide.

@@ -2,7 +2,8 @@
 
 from collections.abc import Iterator
 
-from ..content import NOISE_MEANS, Caveat, Gravity, number, percent
+from auctionsim.reporting.content import NOISE_MEANS, Caveat, Gravity, number, percent
+
 from .case import Case
 
 FROM_REPLICATIONS = "intervals from replications"

@@ -2,8 +2,9 @@
 
 from collections.abc import Iterator
 
-from ...market import SHARE_TOLERANCE
-from ..content import Caveat, Gravity, number, percent
+from auctionsim.market.market import SHARE_TOLERANCE
+from auctionsim.reporting.content import Caveat, Gravity, number, percent
+
 from .case import Case
 
 _OPEN_IT = "To allocate as if there were no such goal, set mechanism.absent_minority to open."

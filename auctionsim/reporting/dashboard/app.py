@@ -8,10 +8,11 @@ import solara
 from mesa.visualization import SolaraViz
 from mesa.visualization.utils import force_update, update_counter
 
-from ...simulation.run import overview_so_far
-from ..caveats import Case, caveats_of
-from ..content import NOISE, Caveat, Gravity
-from ..wording import listed
+from auctionsim.reporting.caveats import Case, caveats_of
+from auctionsim.reporting.content import NOISE, Caveat, Gravity
+from auctionsim.reporting.wording import listed
+from auctionsim.simulation.run import overview_so_far
+
 from . import server
 from .differences import paired_half_widths
 from .inputs import SettingsCard

@@ -9,10 +9,10 @@ from typing import Any
 
 from pydantic import PydanticUserError
 
-from ...errors import AuctionError
-from ...plugins import parameters_of, validator_of
-from ...scenario.overrides import parse_value
-from ..wording import capital
+from auctionsim.errors import AuctionError
+from auctionsim.plugins.registry import parameters_of, validator_of
+from auctionsim.reporting.wording import capital
+from auctionsim.scenario.overrides import parse_value
 
 #: A range wider than this gets a slider whose steps grow.
 _EVEN_UP_TO = 100

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from ...arrays import Floats
-from ...simulation.model import AuctionModel
-from ...simulation.summary import half_width
+from auctionsim._util.arrays import Floats
+from auctionsim.simulation.analysis.summary import half_width
+from auctionsim.simulation.model import AuctionModel
 
 
 def paired_half_widths(one: AuctionModel, other: AuctionModel, first_round: int) -> dict[str, Any]:

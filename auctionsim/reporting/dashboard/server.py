@@ -6,11 +6,11 @@ import warnings
 from importlib.util import find_spec
 from typing import TYPE_CHECKING
 
-from ...errors import AuctionError
-from ...extras import missing_extra
+from auctionsim._util.extras import missing_extra
+from auctionsim.errors import AuctionError
 
 if TYPE_CHECKING:
-    from ...scenario import Scenario
+    from auctionsim.scenario import Scenario
 
 _HOST = "127.0.0.1"
 #: What each new page starts from: the scenario, and the rounds already played.

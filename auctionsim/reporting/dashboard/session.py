@@ -5,13 +5,14 @@ import threading
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ...errors import AuctionError
-from ...scenario import Scenario
-from ...scenario.setup import Setup
-from ...simulation.model import AuctionModel
-from ...simulation.result import Overview
-from ...simulation.run import overview_so_far
-from ...storage.tables import write_table
+from auctionsim.errors import AuctionError
+from auctionsim.io.storage.tables import write_table
+from auctionsim.scenario import Scenario
+from auctionsim.scenario.setup import Setup
+from auctionsim.simulation.model import AuctionModel
+from auctionsim.simulation.result import Overview
+from auctionsim.simulation.run import overview_so_far
+
 from .settings import Settings
 
 MAX_ROUNDS = 200_000

@@ -3,13 +3,14 @@
 from collections.abc import Iterator
 from typing import Any
 
-from ...errors import AuctionError
-from ...mechanisms import MECHANISMS
-from ...plugins import Registry
-from ...scenario import Scenario
-from ...scenario.overrides import overridden
-from ...strategies import STRATEGIES
-from ..wording import capital
+from auctionsim.errors import AuctionError
+from auctionsim.mechanisms import MECHANISMS
+from auctionsim.plugins.registry import Registry
+from auctionsim.reporting.wording import capital
+from auctionsim.scenario import Scenario
+from auctionsim.scenario.overrides import overridden
+from auctionsim.strategies import STRATEGIES
+
 from .controls import Control, control, parameter_controls
 
 _FRACTION = {"minimum": 0, "maximum": 1}

@@ -4,9 +4,9 @@ from collections.abc import Callable
 from math import nan
 from typing import Any, NamedTuple
 
-from ..caveats import Case
-from ..content import denoised, interval, number, percent, with_interval
-from ..findings import means_of
+from auctionsim.reporting.caveats import Case
+from auctionsim.reporting.content import denoised, interval, number, percent, with_interval
+from auctionsim.reporting.run.findings import means_of
 
 
 class _Measure(NamedTuple):

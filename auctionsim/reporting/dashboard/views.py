@@ -8,15 +8,15 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter, ScalarFormatter
 
-from ...simulation.metrics import bidder_metrics
-from ...simulation.model import AuctionModel
-from ...simulation.result import Overview
-from ..figures import styled
-from ..firm_charts import firm_charts
-from ..groups import group_colours
-from ..style import legend_below
-from ..time_series import time_series_charts
-from ..wording import capital, groups_in
+from auctionsim.reporting.render.figures import styled
+from auctionsim.reporting.render.groups import group_colours
+from auctionsim.reporting.render.style import legend_below
+from auctionsim.reporting.run.firm_charts import firm_charts
+from auctionsim.reporting.run.time_series import time_series_charts
+from auctionsim.reporting.wording import capital, groups_in
+from auctionsim.simulation.model import AuctionModel
+from auctionsim.simulation.recording.metrics import bidder_metrics
+from auctionsim.simulation.result import Overview
 
 #: A panel's size, and the room left of, right of, above and below its axes, in inches.
 _WIDTH, _HEIGHT = 3.7, 2.8

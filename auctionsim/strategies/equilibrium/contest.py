@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Bools, Floats
-from ...errors import AuctionError
+from auctionsim._util.arrays import Bools, Floats
+from auctionsim.errors import AuctionError
+
 from .game import Kind, Terms
 
 _TINY = 1e-100

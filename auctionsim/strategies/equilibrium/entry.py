@@ -11,10 +11,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Floats
-from ...mechanisms import Mechanism
+from auctionsim._util.arrays import Floats
+from auctionsim.mechanisms import Mechanism
+
 from .game import Kind, Terms, excess_gain
-from .profits import Chances, PayAsBid, Truthful
+from .profits import Chances, PayAsBid, TruthfulProfits
 from .selection import cells_of, chances_at, forgone
 
 Profits = Callable[[Chances], list[Floats]]
@@ -39,14 +40,14 @@ def solve_entry(mechanism: Mechanism, kinds: Sequence[Kind], fine: bool) -> list
         return [None] * len(kinds)
     tolerance = 5e-5 if fine else 1e-3
     if (terms := Terms.of(mechanism)) is None:
-        sampled = Truthful(mechanism, kinds, fine)
-        search = _Search(kinds, sampled)
+        sampled = TruthfulProfits(mechanism, kinds, fine)
+        search = _EntrySearch(kinds, sampled)
         search.settle(sampled, tolerance)
         # Another sample, so that the first one's error counts against the solution.
-        profits = Truthful(mechanism, kinds, fine, sample=1)(search.chances)
+        profits = TruthfulProfits(mechanism, kinds, fine, sample=1)(search.chances)
     else:
         bidding = PayAsBid(terms, kinds, fine)
-        search = _Search(kinds, bidding.roughly)
+        search = _EntrySearch(kinds, bidding.roughly)
         found = _decisions(kinds, search, _settle_by_proxy(search, bidding, tolerance))
         excess = partial(_excess, mechanism.market.max_value)
         if excess(found) <= 0:
@@ -58,7 +59,7 @@ def solve_entry(mechanism: Mechanism, kinds: Sequence[Kind], fine: bool) -> list
 
 
 def _decisions(
-    kinds: Sequence[Kind], search: "_Search", profits: list[Floats]
+    kinds: Sequence[Kind], search: "_EntrySearch", profits: list[Floats]
 ) -> list[Decision | None]:
     return [
         Decision(own, *forgone(kind.entry, cells_of(kind).expected(profit), own))
@@ -72,7 +73,7 @@ def _excess(max_value: float, decisions: list[Decision | None]) -> float:
     return max(excess_gain(each.gain, each.spent, max_value) for each in decisions if each)
 
 
-def _settle_by_proxy(search: "_Search", bidding: PayAsBid, tolerance: float) -> list[Floats]:
+def _settle_by_proxy(search: "_EntrySearch", bidding: PayAsBid, tolerance: float) -> list[Floats]:
     """Solving for bids is dear, so it only serves to correct the rough profits, a few times."""
     search.settle(bidding.roughly, tolerance / 3)
     ratios: list[Floats] = []
@@ -97,7 +98,7 @@ def _corrected(
     return [(rough + floor) * ratio - floor for rough, ratio, floor in parts]
 
 
-class _Search:
+class _EntrySearch:
     def __init__(self, kinds: Sequence[Kind], profits: Profits) -> None:
         self._kinds = kinds
         self._choosing = [at for at, k in enumerate(kinds) if k.entry and k.participation]

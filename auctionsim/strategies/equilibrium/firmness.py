@@ -5,8 +5,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import expit
 
-from ...arrays import Floats
-from .path import LOG_ODDS, Grid, Point
+from auctionsim._util.arrays import Floats
+
+from .path import LOG_ODDS, Point, ScoreGrid
 
 #: As a part of the mean best bid. What is left of the error is about as large as the drift.
 _MOST_DRIFT = 1e-3
@@ -37,7 +38,7 @@ class Firmness(NamedTuple):
         return None
 
 
-def firmness(grid: Grid, edges: Floats, path: list[Point], whole_item: bool) -> Firmness:
+def firmness(grid: ScoreGrid, edges: Floats, path: list[Point], whole_item: bool) -> Firmness:
     """`edges` are the scores, in money, on the borders of the cells."""
     *earlier, last = path
     rough = min(earlier or path, key=lambda point: abs(np.log(point.noise / last.noise / 100)))
@@ -47,12 +48,12 @@ def firmness(grid: Grid, edges: Floats, path: list[Point], whole_item: bool) -> 
     return Firmness(after, drift, whole_item and _unopposed(grid))
 
 
-def _mean_best(grid: Grid, edges: Floats, point: Point) -> float:
+def _mean_best(grid: ScoreGrid, edges: Floats, point: Point) -> float:
     below = np.cumsum(np.pad(point.mass, ((0, 0), (1, 0))), axis=1)
     return float(np.diff(grid.contest.all_below(below)) @ (edges[:-1] + edges[1:]) / 2)
 
 
-def _unopposed(grid: Grid) -> bool:
+def _unopposed(grid: ScoreGrid) -> bool:
     """Whether the strongest bidder, even at its lowest value, would outbid all rivals' values."""
     strongest = grid.values[:, 0].argmax()
     rivals = np.arange(len(grid.values)) != strongest

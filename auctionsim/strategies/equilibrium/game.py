@@ -5,15 +5,15 @@ from functools import lru_cache
 
 import numpy as np
 
-from ...arrays import Bools, Floats
-from ...errors import AuctionError
-from ...goals import Goals
-from ...mechanisms import Mechanism
-from ...mechanisms.policies import BidPreference, SetAside
-from ...mechanisms.standard import FirstPrice
-from ...values.circumstances import Entry, Turnout
-from ...values.laws import Law
-from ...values.source import World
+from auctionsim._util.arrays import Bools, Floats
+from auctionsim.errors import AuctionError
+from auctionsim.market.goals import Goals
+from auctionsim.market.values.circumstances import Entry, Turnout
+from auctionsim.market.values.distributions import Distribution
+from auctionsim.market.values.source import World
+from auctionsim.mechanisms import Mechanism
+from auctionsim.mechanisms.rules.policies import BidPreference, SetAside
+from auctionsim.mechanisms.rules.standard import FirstPrice
 
 MAX_KINDS = 12
 #: A firm that could gain this part of what it spends on entry is not in equilibrium.
@@ -35,7 +35,7 @@ class Kind:
     count: int
     participation: float
     signature: bytes = field(repr=False)
-    law: Law = field(compare=False)
+    law: Distribution = field(compare=False)
     risk_aversion: float = 0.0
     entry: Entry | None = None
     turnouts: tuple[Turnout, ...] = field(default=(), repr=False)

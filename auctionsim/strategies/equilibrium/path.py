@@ -22,7 +22,8 @@ from scipy.linalg import LinAlgError, solve_banded
 from scipy.ndimage import gaussian_filter1d
 from scipy.special import expit, logit
 
-from ...arrays import Bools, Floats
+from auctionsim._util.arrays import Bools, Floats
+
 from .contest import Contest
 
 #: Values are tabulated at the ranks with these log-odds, which resolves both tails.
@@ -46,7 +47,7 @@ class Point(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Grid:
+class ScoreGrid:
     """Scores are on a scale from 0 to 1, which values may exceed."""
 
     contest: Contest
@@ -64,7 +65,7 @@ class Grid:
     prices: Floats
 
 
-def follow_path(grid: Grid, last_noise: float, hasty: bool = False) -> list[Point]:
+def follow_path(grid: ScoreGrid, last_noise: float, hasty: bool = False) -> list[Point]:
     """The points reached, in order. A stage that does not settle is tried with a shorter stride.
 
     A `hasty` path keeps less close to the centre until its end.
@@ -92,7 +93,7 @@ def follow_path(grid: Grid, last_noise: float, hasty: bool = False) -> list[Poin
 
 @np.errstate(all="ignore")
 def _settle(
-    grid: Grid, start: Point, noise: float, most_steps: int, near: float
+    grid: ScoreGrid, start: Point, noise: float, most_steps: int, near: float
 ) -> tuple[Point, int, bool]:
     # Blurring the values along with the bids turns a gap in their law into a slope.
     blur = np.clip(noise**0.4, _SPACING, 1) / _SPACING
@@ -124,7 +125,7 @@ def _blurred(values: bytes, blur: float) -> Floats:
     return gaussian_filter1d(np.frombuffer(values), blur, mode="nearest")
 
 
-def _newton_step(grid: Grid, values: Floats, point: Point) -> tuple[Floats, Floats]:
+def _newton_step(grid: ScoreGrid, values: Floats, point: Point) -> tuple[Floats, Floats]:
     """The unknowns are the ranks on the borders between cells; the slacks are eliminated."""
     kinds, cells = point.mass.shape
     rank = np.cumsum(point.mass, axis=1)
@@ -159,7 +160,7 @@ def _newton_step(grid: Grid, values: Floats, point: Point) -> tuple[Floats, Floa
     return mass_step, (wanted_slack - point.slack - stiffness * mass_step) * grid.allowed
 
 
-def _softened_shares(grid: Grid, below: Floats, noise: float) -> tuple[Floats, Floats]:
+def _softened_shares(grid: ScoreGrid, below: Floats, noise: float) -> tuple[Floats, Floats]:
     """`Contest.log_shares`, with four aids that vanish with the noise."""
     contest = grid.contest
     # A lowest bid that never wins would make the equations singular, so rivals may be overlooked.

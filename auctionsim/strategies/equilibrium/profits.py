@@ -10,10 +10,11 @@ from functools import lru_cache
 import numpy as np
 from scipy.interpolate import CubicHermiteSpline
 
-from ...arrays import Floats
-from ...mechanisms import Mechanism
-from ...mechanisms.base import AwardingRule, trusted_clear
-from ...plugins import is_built_in
+from auctionsim._util.arrays import Floats
+from auctionsim.mechanisms import Mechanism
+from auctionsim.mechanisms.base import AwardingRule, trusted_clear
+from auctionsim.plugins.registry import is_built_in
+
 from .contest import Contest
 from .game import Kind, Terms
 from .selection import cells_of, entrants
@@ -79,7 +80,7 @@ class PayAsBid:
         return [won[at] * (len(own) != len(v) or v >= terms.reserve) for at, (won, v, own) in pairs]
 
 
-class Truthful:
+class TruthfulProfits:
     """By the mechanism's own `clear`, on an evenly spread sample of the rivals' best values."""
 
     def __init__(

@@ -8,10 +8,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtri
 
-from ...arrays import Floats
-from ...mechanisms import Mechanism
-from ..base import Strategy
-from ..fixed import Noisy, Overbid, Shade, Truthful
+from auctionsim._util.arrays import Floats
+from auctionsim.mechanisms import Mechanism
+from auctionsim.strategies.base import Strategy
+from auctionsim.strategies.fixed import Noisy, Overbid, Shade, Truthful
+
 from .exploitability import RIVAL_RANKS, Incentive, incentive, placed_by
 from .game import Kind, Terms
 from .solver import Schedule

@@ -11,9 +11,10 @@ import numpy as np
 from scipy.optimize import brentq
 from scipy.special import ndtr, ndtri
 
-from ...arrays import Floats, Ints
-from ...values.circumstances import COST_STEPS, Entry
-from ...values.laws import Law
+from auctionsim._util.arrays import Floats, Ints
+from auctionsim.market.values.circumstances import COST_STEPS, Entry
+from auctionsim.market.values.distributions import Distribution
+
 from .game import Kind
 
 _COST_RANKS = np.linspace(0, 1, COST_STEPS + 1)
@@ -111,10 +112,10 @@ def entrants(kind: Kind, chances: Floats | None) -> Kind:
     return replace(kind, law=law, signature=kind.signature + below.tobytes())
 
 
-class Selected(Law):
+class Selected(Distribution):
     """A law whose ranks at `edges` are moved to `below`."""
 
-    def __init__(self, law: Law, edges: Floats, below: Floats) -> None:
+    def __init__(self, law: Distribution, edges: Floats, below: Floats) -> None:
         self._law, self._edges, self._below = law, edges, below
         self.atoms = law.atoms
         self.landmarks = self.quantile(np.array([0.0, 1.0]))

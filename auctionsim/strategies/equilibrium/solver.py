@@ -7,11 +7,12 @@ import numpy as np
 from scipy.interpolate import PchipInterpolator
 from scipy.special import expit
 
-from ...arrays import Bools, Floats
+from auctionsim._util.arrays import Bools, Floats
+
 from .contest import Contest
 from .firmness import Firmness, firmness
 from .game import Kind, Terms
-from .path import LOG_ODDS, Grid, follow_path
+from .path import LOG_ODDS, ScoreGrid, follow_path
 
 #: Cells and final noise of each pass. The first only finds out where the second needs its cells.
 _PASSES = ((150, 1e-5), (1000, 1e-8))
@@ -96,7 +97,7 @@ def _solve_among(
         if terms.cap < np.inf:
             prices = np.array([terms.bid(kind, origin + span * scores) for kind in kinds])
             in_money = (worths - origin) / span, (prices - origin) / span
-        grid = Grid(contest, scores, scores > starts[:, None], values, outmatched, *in_money)
+        grid = ScoreGrid(contest, scores, scores > starts[:, None], values, outmatched, *in_money)
         path = follow_path(grid, noise, hasty=not (fine or outmatched.any()))
         if outmatched.any():
             path = [point for point in path if point.settled]
@@ -119,7 +120,7 @@ def _solve_among(
 
 
 def _outmatched(contest: Contest, kinds: list[Kind], least: Floats, lowest: Floats) -> Bools:
-    """`Grid.outmatched`, from the scores of each kind's lowest value and lowest possible bid."""
+    """Which scores are outmatched, from each kind's lowest value and lowest possible bid."""
     clearly = least * (1 - 1e-12)  # a preference may make two equal but for rounding
     # Two such rivals would bid each other up to that value, which needs no special care.
     as_strong = contest.must_beat * [kind.count for kind in kinds] @ (least[:, None] >= clearly)

@@ -4,10 +4,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ...arrays import Floats
-from ...values.laws import Law
-from ..base import Strategy, register_strategy
-from .outlook import Bids, Outlook
+from auctionsim._util.arrays import Floats
+from auctionsim.market.values.distributions import Distribution
+from auctionsim.strategies.base import Strategy, register_strategy
+
+from .cache import EquilibriumBids, EquilibriumCache
 
 if TYPE_CHECKING:
     from .exploitability import Incentive
@@ -83,14 +84,16 @@ class Equilibrium(Strategy):
         }
         return figures | warnings
 
-    def _outlook(self) -> Outlook | None:
+    def _outlook(self) -> EquilibriumCache | None:
         """None where bidding one's value is best."""
         seat = self.seat
         if seat.plans.rules(seat.mechanism)[1].truthful:
             return None
         return seat.plans.outlook(seat.world, seat.mechanism)
 
-    def _against_actual_rivals(self, outlook: Outlook, stage: Bids) -> "Incentive | None":
+    def _against_actual_rivals(
+        self, outlook: EquilibriumCache, stage: EquilibriumBids
+    ) -> "Incentive | None":
         """None if somebody's bids cannot be told from its value alone."""
         from .rivals import against, habit_of
 
@@ -115,7 +118,7 @@ class Equilibrium(Strategy):
         return stage.against[key][kinds[seat.column]]
 
 
-def ranks_of(law: Law, values: Floats, tickets: Floats | None) -> Floats:
+def ranks_of(law: Distribution, values: Floats, tickets: Floats | None) -> Floats:
     """The part of the law below each value. Uniform `tickets` spread out a value that recurs."""
     ranks, there = np.full(len(values), np.nan), ~np.isnan(values)
     values = values[there]

@@ -5,15 +5,16 @@ from typing import Any
 
 import numpy as np
 
-from ...arrays import Floats
-from ...mechanisms.awards import part_of
-from ...scenario.schema import MAX_SEATS, Choice
-from ...scenario.setup import Setup
-from ...simulation.block import Block
-from ...simulation.metrics import Columns
-from ...simulation.model import AuctionModel
-from ...strategies import STRATEGIES, make_strategy
-from ...strategies.base import utility
+from auctionsim._util.arrays import Floats
+from auctionsim.mechanisms.awards import part_of
+from auctionsim.scenario.schema import MAX_SEATS, Choice
+from auctionsim.scenario.setup import Setup
+from auctionsim.simulation.engine.batch import RoundBatch
+from auctionsim.simulation.model import AuctionModel
+from auctionsim.simulation.recording.metrics import Columns
+from auctionsim.strategies import STRATEGIES, make_strategy
+from auctionsim.strategies.base import utility
+
 from .individual import mean_and_error
 
 LEAST_REPLICATIONS = 5
@@ -105,7 +106,7 @@ def _played(model: AuctionModel, number: int) -> Floats:
     room = model.saleroom
     total = np.zeros(room.replications)
 
-    def add(block: Block, _: Columns) -> None:
+    def add(block: RoundBatch, _: Columns) -> None:
         found = np.broadcast_to(block.numbers == number, block.values.shape)
         seats = found.argmax(axis=1)
         own = utility(block.values[np.arange(len(seats)), seats], *part_of(block.awards, seats))

@@ -7,18 +7,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...errors import AuctionError, no_exit, shown
-from ...histories import KEYS
-from ...mechanisms import Mechanism
-from ...scenario.catalogue import shipped_scenarios
-from ...scenario.loading import ScenarioLike, load_setup, read_scenario
-from ...scenario.periods import Period
-from ...scenario.setup import Setup
-from ...scenario.tables import plain
-from ...storage.folder import stamped
-from ...storage.inputs import guarding_inputs
-from ...values.source import Purpose, ValueSource, stream
-from ..table import ResultTable
+from auctionsim.errors import AuctionError, no_exit, shown
+from auctionsim.histories import KEYS
+from auctionsim.io.storage.folder import stamped
+from auctionsim.io.storage.inputs import guarding_inputs
+from auctionsim.market.values.source import Purpose, ValueSource, stream
+from auctionsim.mechanisms import Mechanism
+from auctionsim.results.table import ResultTable
+from auctionsim.scenario.catalogue import shipped_scenarios
+from auctionsim.scenario.loading import ScenarioLike, load_setup, read_scenario
+from auctionsim.scenario.periods import Period
+from auctionsim.scenario.setup import Setup
+from auctionsim.scenario.tables import plain
+
 from .auditor import (
     DEFAULT_PROFILES,
     SEARCHED,

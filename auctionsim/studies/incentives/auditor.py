@@ -6,11 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Floats, Ints, ratio, row_sums
-from ...market import Market, in_money
-from ...mechanisms import Mechanism
-from ...mechanisms.base import unjudged_clear
-from ...strategies.base import utility
+from auctionsim._util.arrays import Floats, Ints, ratio, row_sums
+from auctionsim.market.market import Market, in_money
+from auctionsim.mechanisms import Mechanism
+from auctionsim.mechanisms.base import unjudged_clear
+from auctionsim.strategies.base import utility
+
 from .search import Stakes, best_bid
 from .worst_regret import MOST_BIDDERS, RegretSearch, declared_guarantee
 

@@ -5,9 +5,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ...arrays import Floats, Ints
-from ...market import Market
-from ...strategies.base import utility
+from auctionsim._util.arrays import Floats, Ints
+from auctionsim.market.market import Market
+from auctionsim.strategies.base import utility
+
 from .search import ROUNDING, Clear, alone, best_bid
 
 _GRID = 101

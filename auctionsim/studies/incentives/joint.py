@@ -6,9 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Floats, Ints
-from ...market import Market
-from ...mechanisms.base import trusted_clear
+from auctionsim._util.arrays import Floats, Ints
+from auctionsim.market.market import Market
+from auctionsim.mechanisms.base import trusted_clear
+
 from .profiles import Profiles
 from .search import ROUNDING, Clear, Stakes, alone, best_bid
 

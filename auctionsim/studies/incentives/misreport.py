@@ -9,19 +9,20 @@ from typing import Any
 
 import pandas as pd
 
-from ...display import Displayed
-from ...errors import AuctionError, located, no_exit, shown
-from ...market import in_money
-from ...mechanisms.notices import NoticedRule, noticed
-from ...scenario.loading import ScenarioLike, load_setup
-from ...scenario.schema import Choice, Scenario
-from ...scenario.section import plain_errors
-from ...scenario.setup import Setup
-from ...storage.folder import stamped, write_summary
-from ...storage.inputs import guarding_inputs
-from ...storage.saving import Saved
-from ...storage.tables import write_table
-from ...strategies import STRATEGIES, Strategy, make_strategy
+from auctionsim.errors import AuctionError, located, no_exit, shown
+from auctionsim.io.storage.folder import stamped, write_summary
+from auctionsim.io.storage.inputs import guarding_inputs
+from auctionsim.io.storage.saving import Saved
+from auctionsim.io.storage.tables import write_table
+from auctionsim.market.market import in_money
+from auctionsim.mechanisms.auction_info import PerAuctionRule, per_auction_rule
+from auctionsim.results.base import Displayed
+from auctionsim.scenario.loading import ScenarioLike, load_setup
+from auctionsim.scenario.schema import Choice, Scenario
+from auctionsim.scenario.section import plain_errors
+from auctionsim.scenario.setup import Setup
+from auctionsim.strategies import STRATEGIES, Strategy, make_strategy
+
 from .across_rounds import Replays, best_factor, scaling, trials
 from .profiles import Profiles, play_profiles
 from .rounds import asked_for
@@ -244,8 +245,8 @@ class Study:
 
 def _refuse_notices(setup: Setup) -> None:
     for period in setup.periods:
-        if issubclass(period.mechanism_class, NoticedRule):
-            rule = noticed(period.mechanism(setup.market, setup.priors))
+        if issubclass(period.mechanism_class, PerAuctionRule):
+            rule = per_auction_rule(period.mechanism(setup.market, setup.priors))
             if rule and rule._differs(setup.world.classes != ()):
                 raise AuctionError(
                     f"{rule.name} here applies differently from one auction to the next, and "

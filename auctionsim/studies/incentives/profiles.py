@@ -5,15 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Floats
-from ...market import Market
-from ...mechanisms import Mechanism
-from ...scenario.periods import Period
-from ...scenario.setup import Setup
-from ...simulation.block import Block
-from ...simulation.model import AuctionModel
-from ...simulation.seating import Seating
-from ...values.laws import Law
+from auctionsim._util.arrays import Floats
+from auctionsim.market.market import Market
+from auctionsim.market.values.distributions import Distribution
+from auctionsim.mechanisms import Mechanism
+from auctionsim.scenario.periods import Period
+from auctionsim.scenario.setup import Setup
+from auctionsim.simulation.engine.batch import RoundBatch
+from auctionsim.simulation.model import AuctionModel
+from auctionsim.simulation.population.column_map import ColumnMap
 
 
 class Profiles(NamedTuple):
@@ -25,7 +25,7 @@ class Profiles(NamedTuple):
     bids: Floats
     #: As it stands after those rounds, if it learns.
     mechanism: Mechanism
-    priors: Sequence[Law]
+    priors: Sequence[Distribution]
     #: For each of the scenario's bidders, its first seat and the rows in which it sat there itself.
     founders: list[tuple[int, np.ndarray]]
 
@@ -42,9 +42,9 @@ def play_profiles(setup: Setup, rounds: int, most: int | None = None) -> Iterato
     scenario = setup.scenario.with_overrides({"rounds": rounds, "replications": 1})
     model = AuctionModel(scenario, record_bidders=False)
     room, kept = model.saleroom, np.linspace(1, rounds, min(most or rounds, rounds)).round()
-    played: list[tuple[Block, Seating]] = []
+    played: list[tuple[RoundBatch, ColumnMap]] = []
 
-    def keep(block: Block) -> None:
+    def keep(block: RoundBatch) -> None:
         first, last = np.searchsorted(kept, [block.first_round, block.last_round + 1])
         if first < last:
             rows = kept[first:last].astype(int) - block.first_round
@@ -70,7 +70,7 @@ def play_profiles(setup: Setup, rounds: int, most: int | None = None) -> Iterato
         )
 
 
-def _in_seats_of(last: Seating, played: list[tuple[Block, Seating]]) -> list[Floats]:
+def _in_seats_of(last: ColumnMap, played: list[tuple[RoundBatch, ColumnMap]]) -> list[Floats]:
     """Values, bids and bidders' numbers. Seats for graduates are added as a run goes on."""
     shape = sum(len(block.values) for block, _ in played), len(last.seated)
     wide, start = [np.full(shape, np.nan, order="F") for _ in range(3)], 0

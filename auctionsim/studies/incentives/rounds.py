@@ -1,6 +1,6 @@
 """The number of rounds that `misreport` and `audit` search."""
 
-from ...errors import AuctionError, shown
+from auctionsim.errors import AuctionError, shown
 
 
 def asked_for(rounds: int | None, profiles: int | None) -> tuple[int | None, dict[str, int]]:

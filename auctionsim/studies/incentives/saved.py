@@ -4,11 +4,12 @@ from pathlib import Path
 
 import pandas as pd
 
-from ...goals import GROUPS
-from ...scenario.loading import read_scenario
-from ...storage.folder import read_summary
-from ...storage.restoring import floats_but
-from ...storage.tables import read_table, table_path
+from auctionsim.io.storage.folder import read_summary
+from auctionsim.io.storage.restoring import floats_but
+from auctionsim.io.storage.tables import read_table, table_path
+from auctionsim.market.goals import GROUPS
+from auctionsim.scenario.loading import read_scenario
+
 from .misreport import OPTIONAL_TABLES, Misreport
 
 _TEXT = dict.fromkeys(["bidders", "max_gain_values", "max_gain_costs", "max_gain_bids"], str)

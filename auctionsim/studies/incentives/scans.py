@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ...arrays import Floats
-from ...programs.grid import Grid
+from auctionsim._util.arrays import Floats
+from auctionsim.mechanisms.solvers.grid import ValueGrid
 
 _SCAN_POINTS, _ZOOM_POINTS, _ZOOMS = 401, 21, 6
 _SAMPLE_POINTS, _SAMPLE_ZOOMS = 40_000, 60
@@ -29,11 +29,11 @@ class Grids:
         self.reaches = [tops / (self._points - 1) / closer**zoom for zoom in range(zooms)]
 
     def first(self) -> Floats:
-        return Grid(*np.linspace(0, self._tops, self._points).T).profiles()
+        return ValueGrid(*np.linspace(0, self._tops, self._points).T).profiles()
 
     def around(self, best: Floats, reach: Floats) -> Floats:
         window = np.maximum(best - reach, 0), np.minimum(best + reach, self._tops)
-        return Grid(*np.linspace(*window, self._zoom_points).T).profiles()
+        return ValueGrid(*np.linspace(*window, self._zoom_points).T).profiles()
 
 
 class Samples:

@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Floats, Ints, row_sums
-from ...market import Market
-from ...mechanisms import Outcome
+from auctionsim._util.arrays import Floats, Ints, row_sums
+from auctionsim.market.market import Market
+from auctionsim.mechanisms import Outcome
 
 Clear = Callable[[Floats], Outcome]
 
@@ -62,11 +62,11 @@ def best_bid(stakes: Stakes, bids: Floats, columns: Ints) -> Best:
     """In each row, the best bid for the identity in that row's column."""
     size = max(_CELLS_AT_ONCE // bids.shape[1], 500)
     chunks = [slice(start, start + size) for start in range(0, len(bids), size)]
-    found = [_Search(stakes.only(rows), bids[rows], columns[rows]).run() for rows in chunks]
+    found = [_BidSearch(stakes.only(rows), bids[rows], columns[rows]).run() for rows in chunks]
     return Best(*map(np.concatenate, zip(*found, strict=True)))
 
 
-class _Search:
+class _BidSearch:
     def __init__(self, stakes: Stakes, bids: Floats, columns: Ints) -> None:
         self._stakes = stakes
         self._trial = bids.copy(order="F")

@@ -5,12 +5,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...arrays import Floats
-from ...errors import AuctionError
-from ...market import in_money
-from ...mechanisms.base import trusted_clear
-from ...scenario.periods import Period
-from ...scenario.setup import Setup
+from auctionsim._util.arrays import Floats
+from auctionsim.errors import AuctionError
+from auctionsim.market.market import in_money
+from auctionsim.mechanisms.base import trusted_clear
+from auctionsim.scenario.periods import Period
+from auctionsim.scenario.setup import Setup
+
 from . import joint
 from .individual import Liar, mean_and_error, study_liar
 from .profiles import Profiles
@@ -19,7 +20,7 @@ JOINT_PROFILES = 2000
 LEAST_PROFILES = 4
 
 
-class Plan(NamedTuple):
+class SearchPlan(NamedTuple):
     kind: str
     #: Their places among the scenario's bidders.
     members: list[int]
@@ -32,21 +33,21 @@ def leaders(setup: Setup) -> list[int]:
     return [setup.blocks.index(block) for block in dict.fromkeys(setup.blocks)]
 
 
-def plan_schemes(setup: Setup, period: Period, asked: list[list[int]]) -> list[Plan]:
+def plan_schemes(setup: Setup, period: Period, asked: list[list[int]]) -> list[SearchPlan]:
     market, goals = setup.market, period.goals
     groups = [own.tolist() for own in market.by_group(np.arange(market.n_bidders)) if len(own)]
     sets = dict.fromkeys(map(tuple, [*groups, [own[0] for own in groups], *asked]))
-    plans = [Plan("coalition", list(members)) for members in sets if len(members) > 1]
+    plans = [SearchPlan("coalition", list(members)) for members in sets if len(members) > 1]
     if period.mechanism_class.learns:  # what it has learned fits no wider market
         return plans
     firsts, group_of = leaders(setup), market.group_codes.tolist()
-    plans += [Plan("shill", [c], group_of[c]) for c in firsts]
+    plans += [SearchPlan("shill", [c], group_of[c]) for c in firsts]
     # Of two groups only the minority is worth joining, unless a table prefers the other.
     by_table = isinstance(period.choice.parameters.get("preference"), Mapping)
     others = [0] if goals.is_pair and not by_table else range(len(goals.names))
     shill = "minority shill" if goals.is_usual else "outside shill"
     for kind, targets in (("front", others), (shill, np.flatnonzero(goals.favoured).tolist())):
-        plans += [Plan(kind, [c], g) for c in firsts for g in targets if g != group_of[c]]
+        plans += [SearchPlan(kind, [c], g) for c in firsts for g in targets if g != group_of[c]]
     return plans
 
 
@@ -69,7 +70,7 @@ class Searches:
         values, bids = played.values[rows], played.bids[rows]
         return study_liar(self._clear, self._market, values, bids, seat, dependent)
 
-    def scheme(self, plan: Plan) -> dict[str, Any] | None:
+    def scheme(self, plan: SearchPlan) -> dict[str, Any] | None:
         seats, rows = self._seats_and_rows(plan.members)
         # Evenly spaced, so that a market that changes is seen throughout.
         rows = rows[np.linspace(0, len(rows) - 1, min(len(rows), JOINT_PROFILES)).astype(int)]

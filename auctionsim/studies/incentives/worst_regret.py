@@ -6,10 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Floats
-from ...errors import AuctionError, shown, users_code
-from ...market import Market
-from ...mechanisms import Mechanism
+from auctionsim._util.arrays import Floats
+from auctionsim.errors import AuctionError, shown, users_code
+from auctionsim.market.market import Market
+from auctionsim.mechanisms import Mechanism
+
 from .scans import MOST_BIDDERS as MOST_BIDDERS
 from .scans import Grids, Samples
 from .search import Clear

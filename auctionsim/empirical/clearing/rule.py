@@ -1,0 +1,144 @@
+"""The rule under which a bid file is cleared, from the options of `clear`."""
+
+import inspect
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from auctionsim._util.arrays import Ints
+from auctionsim.errors import AuctionError, located
+from auctionsim.market.goals import Goals, Group
+from auctionsim.market.market import GROUPS, Market, equity_gamma
+from auctionsim.market.values.distributions import Distribution
+from auctionsim.mechanisms import MECHANISMS, Mechanism, make_mechanism
+from auctionsim.plugins.registry import ClassName, checked_parameters
+from auctionsim.scenario.distributions import AnyDistribution, UniformSpec
+from auctionsim.scenario.overrides import overridden
+from auctionsim.scenario.schema import Choice, Equity
+from auctionsim.scenario.section import Section, plain_errors
+
+from .goal_options import with_rest
+
+DEFAULT = "regret"
+#: The rules under which a bidder's group decides nothing but a tie.
+_GROUP_BLIND = ("first_price", "second_price", "myerson")
+
+
+class _Settings(Section):
+    mechanism: Choice
+    equity: Equity = Equity()
+    prior: AnyDistribution | None = None
+    minority_prior: AnyDistribution | None = None
+    majority_prior: AnyDistribution | None = None
+
+
+class ClearingRule:
+    """A mechanism and an equity level, for auctions of any size."""
+
+    def __init__(
+        self,
+        mechanism: str | type[Mechanism] | Mapping[str, Any],
+        gamma: float | None,
+        share: float | None,
+        overrides: Mapping[str, Any],
+        groups: tuple[Group, ...] = (),
+    ) -> None:
+        table = dict(mechanism) if isinstance(mechanism, Mapping) else {"name": mechanism}
+        asked = table.get("name")
+        self._asked = ClassName.of(asked) if isinstance(asked, type) else asked
+        with located("--set"), plain_errors():
+            self._settings = _Settings(**overridden({"mechanism": table}, overrides))
+        self.name = self._settings.mechanism.name
+        self.parameters = self._settings.mechanism.parameters
+        with located("mechanism", "."):
+            self.kind = MECHANISMS.find(self.name)
+            checked_parameters(self.kind, self.parameters)
+
+        equity = self._settings.equity
+        if equity.per_capita is not None:
+            raise AuctionError("equity.per_capita needs fixed group sizes; give --gamma or --share")
+        for key, given in {"gamma": gamma, "share": share}.items():
+            if given is not None and getattr(equity, key) not in (None, given):
+                raise AuctionError(f"--{key} and --set equity.{key} differ; keep only one")
+        gamma = equity.gamma if gamma is None else gamma
+        share = equity.share if share is None else share
+        self.gamma, self.groups = None, groups
+        if gamma is not None or share is not None:
+            if groups:
+                raise AuctionError("--goal takes the place of --gamma and --share; keep only one")
+            with located("--", ""):
+                self.gamma = equity_gamma(gamma, share)
+        elif not (groups or self.kind._ignores_equity):
+            raise AuctionError(
+                f"{self.name} needs an equity level; give --gamma or --share, such as --share "
+                "0.15, or a --goal for each of several groups"
+            )
+        self._laws: dict[tuple[float, float | None], dict[str, Distribution]] = {}
+
+    @property
+    def has_goal(self) -> bool:
+        return self.gamma is not None or bool(self.groups)
+
+    def goals(self, names: tuple[str, ...]) -> Goals:
+        """Of the groups with these names. Without a goal, any will do."""
+        return with_rest(self.groups, names[-1]) if self.groups else Goals.pair(self.gamma or 1.0)
+
+    @property
+    def needs_groups(self) -> bool:
+        settings = self._settings
+        by_group = self.kind.needs_priors and (settings.minority_prior or settings.majority_prior)
+        return bool(self.name not in _GROUP_BLIND or self.has_goal or by_group)
+
+    @property
+    def absent_minority(self) -> str | None:
+        """What the rule does in an auction without a minority bid, if it has that setting."""
+        setting = inspect.signature(self.kind).parameters.get("absent_minority")
+        return self.parameters.get(setting.name, setting.default) if setting else None
+
+    def notes(self, procurement: bool) -> Iterator[str]:
+        settings = self._settings
+        by_group = settings.minority_prior, settings.majority_prior
+        if self._asked not in (self.name, DEFAULT):
+            yield f"--set chose {self.name}, in place of the mechanism {self._asked}."
+        if procurement and (reserve := self.parameters.get("reserve")):
+            yield (
+                f"In a purchase, reserve = {reserve} is the least saving below the ceiling, in "
+                "multiples of the auction's reference amount. To limit the price, set the ceiling."
+            )
+        if self.name == "contract_set_aside":
+            yield (
+                "at_least counts the eligible firms that did bid, as the file does not say who "
+                "might have. A fraction below 1 gives each bid its chance of the whole contract."
+            )
+        if not self.kind.needs_priors:
+            if settings.prior or any(by_group):
+                yield f"{self.name} uses no prior, so the one that was set makes no difference."
+        elif not (settings.prior or all(by_group)):
+            whose = " for the group without one" * any(by_group)
+            span = "the floor to the ceiling" if procurement else "0 to the largest allowed bid"
+            yield (
+                f"{self.name} needs a prior, and a uniform one from {span} was assumed{whose}. It "
+                "was not fitted to the bids, and the awards depend on it. Set another with --set "
+                "prior.distribution=beta --set prior.a=2 --set prior.b=2."
+            )
+
+    def mechanism(
+        self, goals: Goals, sizes: Ints, max_value: float, ceiling: float | None
+    ) -> Mechanism:
+        """For that many bidders in each group."""
+        market = Market.of_groups(goals, [[max_value] * size for size in sizes], ceiling)
+        priors = None
+        if self.kind.needs_priors:
+            if (max_value, ceiling) not in self._laws:
+                self._laws[max_value, ceiling] = self._priors(max_value, ceiling)
+            laws = self._laws[max_value, ceiling]
+            priors = [laws[GROUPS[not own]] for own in goals.favoured[market.group_codes]]
+        return make_mechanism(self.kind, market, priors, **self.parameters)
+
+    def _priors(self, max_value: float, ceiling: float | None) -> dict[str, Distribution]:
+        laws, high = {}, max_value if ceiling is None else ceiling
+        for group in GROUPS:
+            key = f"{group}_prior" if getattr(self._settings, f"{group}_prior") else "prior"
+            prior = getattr(self._settings, key) or UniformSpec()
+            with located(f"--set {key}", "."):
+                laws[group] = prior.law_of_values(high - max_value, high, ceiling is not None)
+        return laws

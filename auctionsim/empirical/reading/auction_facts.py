@@ -1,0 +1,124 @@
+"""The columns of a bid file that tell of whole auctions: potential bidders, and covariates."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from auctionsim._util.arrays import Floats, Ints
+from auctionsim.empirical.fitting.sample import covariate_column, potential_column
+from auctionsim.errors import AuctionError, shown, suggest
+from auctionsim.io.sheets import Column, Sheet
+from auctionsim.io.sheets.amounts import is_amount
+from auctionsim.io.sheets.words import folded
+from auctionsim.market.goals import GROUPS
+from auctionsim.scenario.schema import MAX_BIDDERS
+
+from .groups import label_key
+from .options import Names, texts_of
+from .repeats import differs_within
+
+_POTENTIAL, _COVARIATE = "--potential-column", "--covariate-column"
+#: Numbers with no more values than this are taken for labels, as districts and years are.
+_FEW_VALUES = 12
+MOST_LABELS = 100
+
+
+def fact_columns(potential: Mapping[str, str] | Names, covariates: Names) -> dict[str, Column]:
+    """By role, from the options."""
+    columns = {}
+    for group, name in _pairs(potential):
+        if (role := f"potential {group}") in columns:
+            raise AuctionError(f"{_POTENTIAL} names the group {group!r} twice; keep only one")
+        columns[role] = Column(name, _POTENTIAL, "amounts")
+    return columns | {f"covariate {n}": Column(n, _COVARIATE) for n in texts_of(covariates)}
+
+
+def _pairs(given: Mapping[str, str] | Names) -> Iterable[tuple[str, str]]:
+    if isinstance(given, Mapping):
+        return [(str(group), str(name)) for group, name in given.items()]
+    pairs = [text.partition("=") if "=" in text else ("all", "", text) for text in texts_of(given)]
+    for group, equals, name in pairs:
+        if not (group.strip() and name.strip()):
+            raise AuctionError(
+                f"{_POTENTIAL} is {group + equals + name!r}; give GROUP=COLUMN, such as "
+                "minority=small_plan_holders"
+            )
+    return [(group.strip(), name.strip()) for group, _, name in pairs]
+
+
+def numeric_facts(sheet: Sheet, roles: Iterable[str]) -> list[str]:
+    """The roles that hold numbers. A few other cells among those are faults, and not labels."""
+
+    def holds_numbers(role: str) -> bool:
+        texts = sheet.labels(role)[1]
+        first = texts[:500]
+        return len(texts) > _FEW_VALUES and sum(map(is_amount, first)) > 0.8 * len(first)
+
+    return [role for role in roles if role.startswith("potential") or holds_numbers(role)]
+
+
+def read_facts(
+    sheet: Sheet,
+    roles: Iterable[str],
+    numbers: dict[str, Floats],
+    auction: Ints,
+    group: Ints | None,
+) -> dict[str, Any]:
+    """By name, an entry for each row of the sheet. Rows that contradict each other are bad."""
+    facts: dict[str, Any] = {}
+    for role in roles:
+        kind, _, subject = role.partition(" ")
+        if role in numbers:
+            codes = facts_of_rows = numbers[role]
+        else:
+            spellings, texts = sheet.labels(role)
+            merged, labels = pd.factorize(np.array([*map(folded, texts)], dtype=object))
+            codes, facts_of_rows = merged[spellings], labels[merged[spellings]]
+            _require_few(sheet, role, len(labels))
+        if kind == "potential":
+            whole = (codes >= 0) & (codes <= MAX_BIDDERS) & (codes == np.round(codes))
+            sheet.blame(role, ~whole, f"give a whole number of firms, 0 to {MAX_BIDDERS:,}")
+            name = potential_column(_group_named(sheet, subject, group))
+        else:
+            name = covariate_column(sheet.heading(role))
+        if name in facts:
+            raise AuctionError(f"{_POTENTIAL} names the group {subject!r} twice; keep only one")
+        differs = differs_within(np.where(sheet.good_rows(), codes, np.nan), auction)
+        remedy = (
+            "it differs between this auction's rows, so make them agree or leave out the option"
+        )
+        sheet.blame(role, differs, remedy)
+        facts[name] = facts_of_rows
+    given = [name for name in GROUPS if potential_column(name) in facts]
+    if len(given) == 1:
+        other = GROUPS[1 - GROUPS.index(given[0])]
+        raise AuctionError(f"{_POTENTIAL} is given for the {given[0]} alone; add {other}=COLUMN")
+    return facts
+
+
+def _require_few(sheet: Sheet, role: str, labels: int) -> None:
+    if labels > MOST_LABELS:
+        raise AuctionError(
+            f"{sheet.source}: {_COVARIATE} {sheet.heading(role)} has {labels:,} different labels; "
+            f"give numbers, or at most {MOST_LABELS} labels"
+        )
+
+
+def _group_named(sheet: Sheet, name: str, group: Ints | None) -> str:
+    """By our name for it, or by its label in the file."""
+    known = ["all"] if group is None else [*GROUPS]
+    if folded(name) in known:
+        return folded(name)
+    if group is not None:
+        codes, texts = sheet.labels("group")
+        rows = np.array([label_key(text) == label_key(name) for text in texts])[codes]
+        if (rows := rows & (group >= 0)).any():
+            return GROUPS[group[rows][0]]
+    remedy = suggest(name, known)
+    if name == "all":
+        remedy = "give GROUP=COLUMN, once for minority and once for majority"
+    elif group is None:
+        remedy = "no groups were read, so name the column alone, or give --group-column"
+    raise AuctionError(f"{sheet.source}: {_POTENTIAL} is for the group {shown(name)}; {remedy}")

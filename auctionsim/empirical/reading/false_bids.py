@@ -1,0 +1,130 @@
+"""Rows and columns that were counted as bids, but say of themselves that they are none."""
+
+import re
+import shlex
+from collections.abc import Iterator
+from functools import lru_cache
+
+import numpy as np
+
+from auctionsim._util.arrays import Bools
+from auctionsim.io.sheets.words import folded, listing, tidy, words
+
+from .bid_file import Bids
+from .groups import FLAGS
+from .options import BidFile
+from .wide import NO_BIDDER
+
+_SHOWN = 3
+_REFUSED = (
+    "rejected|withdr[ae]wn?|disqualified|(non ?|not |un|ir)responsi(ve|ble)|invalid|ineligible"
+)
+_NO_BID = re.compile(rf"(?<!not )(?<!non )\b({_REFUSED}|estimate|eng(ineer ?s?)? est)\b")
+#: Quick to search for, and part of everything that `_NO_BID` and `_TOTAL` find.
+_HINT = re.compile("reject|withdr|disqual|respons|invalid|inelig|estimate|eng.{0,8}est|total")
+_TOTAL = re.compile(r"(grand |sub ?|bid )?total( bid| price)?")
+#: Headings of flags, each with the value that marks a row as no bid.
+_FLAGGED = {
+    re.compile(rf"((is|bid) )?({_REFUSED}|(?<=is )estimate)( bid| flag)?"): True,
+    re.compile(r"((is|bid) )?(responsive|valid|eligible)( bid| flag)?"): False,
+}
+
+#: A heading, and what a cell under it says.
+Mark = tuple[str, str]
+
+
+def false_bids(file: BidFile, bids: Bids, won: Bools) -> Iterator[str]:
+    """Warnings about winners. Losers get a note, as some agencies call every loser rejected."""
+    marked = _marked_rows(file, bids)
+    if winners := _described(bids, marked, won):
+        yield (
+            f"Winners whose row suggests that it is no valid bid: {winners[0]}. They count in "
+            f"every figure here. {winners[1]}"
+        )
+    if losers := _described(bids, marked, bids.counted & ~won):
+        bids.notes.append(
+            f"Losing bids whose row suggests that it is no valid bid: {losers[0]}. They count as "
+            f"rivals, and so can set a price or shape a fit. {losers[1]}"
+        )
+    yield from _zeros(bids, won)
+    if bids.is_wide:
+        headings = (bids.sheet.table.headings[at] for at in np.unique(bids.sheet.columns["bid"]))
+        if odd := [text for text in headings if NO_BIDDER.search(words(text))]:
+            yield (
+                f"Columns that were read as a bidder's, but whose heading suggests otherwise: "
+                f"{listing(odd)}. If they are no bids, narrow --bid-column."
+            )
+
+
+def _described(bids: Bids, marked: dict[Mark, list[int]], chosen: Bools) -> tuple[str, str] | None:
+    """How many of the chosen bids are marked and where, and how to leave them out."""
+    is_chosen = chosen[bids.bid_of_row] & (bids.bid_of_row >= 0)
+    rows = {mark: kept for mark in marked if (kept := [r for r in marked[mark] if is_chosen[r]])}
+    if not rows:
+        return None
+    found = {mark: set(bids.bid_of_row[rows[mark]].tolist()) for mark in rows}
+    marks = sorted(found, key=lambda mark: -len(found[mark]))[:_SHOWN]
+    told = "; ".join(
+        f"{heading} is {cell[:60]!r} for {len(found[heading, cell]):,}, first on "
+        f"{bids.sheet.place(rows[heading, cell][0])}"
+        for heading, cell in marks
+    )
+    count, more = len(set().union(*found.values())), "; and others" * (len(found) > _SHOWN)
+    return (
+        f"{count:,} of {chosen.sum():,} ({told}{more})",
+        f"Leave such rows out with {_excepting(marks)}, or see --only.",
+    )
+
+
+def _marked_rows(file: BidFile, bids: Bids) -> dict[Mark, list[int]]:
+    """The sheet's rows, by each cell that marks them as no bid."""
+    sheet, table = bids.sheet, bids.sheet.table
+    # The user has judged a column that --only names, and a wide row holds the rivals' cells too.
+    passed = {table.named(each.column) for each in file.conditions if each.option == "--only"}
+    passed |= {at for each in sheet.columns.values() if not isinstance(each, int) for at in each}
+    flags = {
+        at: value
+        for at, heading in enumerate(table.headings)
+        for pattern, value in _FLAGGED.items()
+        if pattern.fullmatch(words(heading))
+    }
+    has_totals = bids.is_wide or file.repeats == "sum"
+
+    @lru_cache(10_000)
+    def tells(cell: str, flag: bool | None = None) -> bool:
+        if flag is not None and FLAGS.get(folded(cell)) is flag:
+            return True
+        text = words(cell) if _HINT.search(cell.lower()) else ""
+        return bool(_NO_BID.search(text) or (has_totals and _TOTAL.fullmatch(text)))
+
+    marks_on: dict[int, list[Mark]] = {}
+    for line, cells in table.rows():
+        for at in range(len(cells)) if _HINT.search("".join(cells).lower()) else flags:
+            cell = cells[at] if at < min(len(cells), len(table.headings)) else ""
+            if at not in passed and tells(cell, flags.get(at)):
+                marks_on.setdefault(line, []).append((table.headings[at], str(tidy(cell))))
+    marked: dict[Mark, list[int]] = {}
+    for row in np.flatnonzero(np.isin(sheet.lines, list(marks_on))).tolist():
+        for mark in marks_on[sheet.lines[row]]:
+            marked.setdefault(mark, []).append(row)
+    if bids.is_wide:
+        names = sheet.cells["bidder"]
+        for name in filter(tells, dict.fromkeys(names)):
+            marked["bidder", name] = np.flatnonzero(names == name).tolist()
+    return marked
+
+
+def _zeros(bids: Bids, won: Bools) -> Iterator[str]:
+    zeros = won & (bids.amount == 0)
+    if zeros.any():
+        sheet, rows = bids.sheet, bids.rows_of(zeros)
+        marks = dict.fromkeys((sheet.heading("bid", r), tidy(sheet.cells["bid"][r])) for r in rows)
+        yield (
+            f"Winners with a price of 0: {zeros.sum():,} of {won.sum():,}, the first on "
+            f"{sheet.place(rows[0])}. If 0 stands for no bid, leave such rows out with "
+            f"{_excepting(list(marks)[:_SHOWN])}."
+        )
+
+
+def _excepting(marks: list[Mark]) -> str:
+    return shlex.join(part for mark in marks for part in ("--except", "=".join(mark)))

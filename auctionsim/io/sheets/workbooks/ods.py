@@ -1,0 +1,117 @@
+"""OpenDocument spreadsheets, which write a run of equal cells or rows only once."""
+
+from collections.abc import Iterator
+from itertools import chain
+from typing import Any
+
+from auctionsim.io.sheets.rows import Layout, Row, cell_text, reading_as, require_shape
+
+from .package import Event, Package, RowBuilder
+
+#: What a repeated cell would take up if it were written out.
+_CELL_BYTES = 50
+_CELLS = ("table-cell", "covered-table-cell")
+
+
+def ods_layouts(package: Package) -> list[Layout]:
+    """All sheets are in one part, so all are read at once."""
+    events, row = package.events("content.xml"), RowBuilder(package)
+    with reading_as(package.source, "workbook"):
+        shared = package.events("styles.xml") if "styles.xml" in package else iter(())
+        padding = _padding(chain(shared, events))
+        sheets = {
+            attributes.get("table:name", "Sheet"): list(_rows(package, events, row, padding))
+            for name, attributes in events
+            if name == "table" and attributes is not None
+        }
+    return [Layout(rows.__iter__, sheet=title) for title, rows in sheets.items()]
+
+
+def _padding(events: Iterator[Event]) -> dict[str, int]:
+    """The cell styles that show 7 as 007, each with its number of digits."""
+    digits: dict[str | None, int] = {}
+    styles: dict[str, Any] = {}
+    current = None
+    for name, attributes in events:
+        if name == "body":
+            break
+        if not name or attributes is None:
+            continue
+        if name == "style":
+            styles[attributes.get("style:name")] = attributes.get("style:data-style-name")
+        elif name.endswith("-style"):
+            current = attributes.get("style:name") if name == "number-style" else None
+        elif name == "number" and current and attributes.get("number:decimal-places") == "0":
+            digits[current] = min(int(attributes.get("number:min-integer-digits", 0)), 255)
+    return {style: digits[data] for style, data in styles.items() if data in digits}
+
+
+def _rows(
+    package: Package, events: Iterator[Event], row: RowBuilder, padding: dict[str, int]
+) -> Iterator[Row]:
+    line, column, height = 1, 0, 1
+    defaults: list[str] = []
+    for name, attributes in events:
+        if name == "table":
+            return
+        if name == "table-column" and attributes is not None and len(defaults) < 1024:
+            default = attributes.get("table:default-cell-style-name", "")
+            defaults += [default] * min(_repeats(attributes, "columns"), 1024)
+        elif name == "table-row" and attributes is not None:
+            column, height = 0, _repeats(attributes, "rows")
+        elif name == "table-row":
+            if cells := row.finish():
+                require_shape(package.source, line + height - 2)
+                row.spend((height - 1) * sum(_CELL_BYTES + len(cell) for cell in cells))
+                yield from ((number, cells) for number in range(line, line + height))
+            line += height
+        elif name in _CELLS and attributes is not None:
+            default = defaults[column] if column < len(defaults) else ""
+            digits = padding.get(attributes.get("table:style-name", default), 0)
+            text = _value(_text(events, row), attributes, digits)
+            width = _repeats(attributes, "columns")
+            if text:
+                row.spend((width - 1) * _CELL_BYTES)
+                for at in range(column, column + width):
+                    row.put(at, text)
+            column += width
+
+
+def _repeats(attributes: dict[str, str], what: str) -> int:
+    return max(int(attributes.get(f"table:number-{what}-repeated", 1)), 1)
+
+
+def _text(events: Iterator[Event], row: RowBuilder) -> str:
+    """The paragraphs of the cell just opened, without those of comments and drawings."""
+    pieces: list[str] = []
+    depth, in_paragraph = 0, False
+    for name, content in events:
+        if not name:
+            pieces += [content] * in_paragraph
+        elif content is None:
+            if (depth := depth - 1) < 0:
+                break
+            in_paragraph &= depth > 0
+        elif (depth := depth + 1) == 1:
+            in_paragraph = name == "p"
+            pieces += ["\n"] * (in_paragraph and bool(pieces))
+        elif in_paragraph and name == "s":
+            row.spend(spaces := max(int(content.get("text:c", 1)), 1))
+            pieces.append(" " * spaces)
+        elif in_paragraph:
+            pieces.append({"tab": "\t", "line-break": "\n"}.get(name, ""))
+    return "".join(pieces)
+
+
+def _value(shown: str, attributes: dict[str, str], digits: int) -> str:
+    kind = attributes.get("office:value-type")
+    if attributes.get("calcext:value-type") == "error":
+        return shown
+    if kind in ("float", "currency", "percentage"):
+        style = attributes.get("office:currency") or "0" * digits
+        return cell_text(float(attributes["office:value"]), style)
+    if kind == "boolean":
+        return attributes["office:boolean-value"].capitalize()
+    if kind == "date":
+        return attributes["office:date-value"].removesuffix("T00:00:00").replace("T", " ")
+    return shown

@@ -1,0 +1,1 @@
+"""Who bids, the equity goals, and the distributions of values."""

@@ -1,0 +1,1 @@
+"""The built-in mechanisms. Each file registers its own."""

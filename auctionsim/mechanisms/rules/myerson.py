@@ -1,0 +1,31 @@
+"""The revenue-optimal auction without equity. Source: Myerson, "Optimal Auction Design" (1981)."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from auctionsim._util.arrays import Floats
+from auctionsim.market.market import Market
+from auctionsim.market.values.distributions import Distribution
+from auctionsim.mechanisms.awards import Awards
+from auctionsim.mechanisms.registry import register_mechanism
+
+from .scoring import ScoringRule
+
+
+@register_mechanism("myerson")
+class Myerson(ScoringRule):
+    """The most expected revenue without equity: the best non-negative virtual value wins."""
+
+    truthful = _ignores_equity = True
+
+    def __init__(self, market: Market, priors: Sequence[Distribution]) -> None:
+        super().__init__(market)
+        self._believe(priors)
+
+    def _awards(self, bids: Floats) -> Awards:
+        everybody = self.market.goals.eligible[-1:]
+        top, to_lead = self._scoring.contest(bids, everybody)
+        winner, threshold = top[:, 0], np.maximum(to_lead, 0.0)
+        share = 1.0 * (top[:, 1] >= threshold)
+        return np.stack([winner, share, share * self._scoring.price(bids, winner, threshold)], 1)

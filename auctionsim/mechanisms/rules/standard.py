@@ -1,0 +1,94 @@
+"""Textbook auctions: the best bid takes the whole item, whatever its group."""
+
+from typing import Annotated, Literal, Self
+
+import numpy as np
+from pydantic import Field
+
+from auctionsim._util.arrays import Floats, by_column, leaders_at, rank_into
+from auctionsim._util.compiled import Packed, Written, kernel
+from auctionsim.market.market import Market
+from auctionsim.mechanisms.awards import COLUMN, PAYMENT, SHARE, Awards, no_awards, put
+from auctionsim.mechanisms.base import AwardingRule
+from auctionsim.mechanisms.registry import register_mechanism
+
+_NO_TICKETS = np.empty((0, 0))
+
+
+class BestBidWins(AwardingRule):
+    """Under `ties = "random"`, tied bidders get equal chances and a simulation draws the winner."""
+
+    _ignores_equity = True
+
+    def __init__(
+        self,
+        market: Market,
+        reserve: Annotated[float, Field(ge=0)] = 0.0,
+        ties: Literal["first", "random"] = "first",
+    ) -> None:
+        super().__init__(market)
+        self.reserve = reserve
+        self.ties = ties
+
+    def _awards(self, bids: Floats, tickets: Floats = _NO_TICKETS) -> Awards:
+        """Of the best bids, the one with the highest of any `tickets` takes the item."""
+        awards = best_bid_wins(bids, self.reserve, self.truthful, tickets)
+        if self.ties == "first" or tickets is not _NO_TICKETS:
+            return awards
+        chances = no_awards(bids.shape[1], len(bids))
+        _share_out(bids, awards, chances)
+        return chances
+
+    def _among(self, market: Market) -> Self | None:
+        return super()._among(market) if self.ties == "first" else None
+
+
+def best_bid_wins(
+    bids: Floats, reserve: float, second_price: bool, tickets: Floats = _NO_TICKETS
+) -> Awards:
+    """Without `tickets`, the first of equals wins."""
+    awards = no_awards(1, len(bids))
+    _clear(by_column(bids), reserve, bool(second_price), tickets, awards)
+    return awards
+
+
+@kernel
+def _clear(
+    bids: Packed, reserve: float, second_price: bool, tickets: Packed, awards: Written
+) -> None:
+    top = awards  # each row's leaders give way to its award
+    rank_into(bids, (0, len(bids)), -np.inf, top)
+    for row in range(len(tickets)):
+        best, luckiest, winner = leaders_at(top, 0, row)[1], -1.0, 0
+        for column in range(len(bids)):
+            ticket = tickets[row, column] - 2.0 * (bids[column, row] != best)
+            winner, luckiest = column if ticket > luckiest else winner, max(ticket, luckiest)
+        top[0, COLUMN, row] = winner
+    for row in range(bids.shape[1]):
+        leader, best, second = leaders_at(top, 0, row)
+        share = 1.0 * (best >= reserve)
+        put(awards, row, 0, leader, share, share * max(second if second_price else best, reserve))
+
+
+@kernel
+def _share_out(bids: Floats, awards: Packed, chances: Written) -> None:
+    for row in range(len(bids)):
+        best, tied = bids[row, np.uint32(awards[0, COLUMN, row])], 0
+        for column in range(bids.shape[1]):
+            tied += bids[row, column] == best
+        each = awards[0, SHARE, row] / max(tied, 1)
+        for column in range(bids.shape[1]):
+            chance = each * (bids[row, column] == best)
+            put(chances, row, column, column, chance, chance * awards[0, PAYMENT, row])
+
+
+@register_mechanism("second_price")
+class SecondPrice(BestBidWins):
+    """The best bid wins and pays the second-best, or the reserve. No equity."""
+
+    truthful = True
+
+
+@register_mechanism("first_price")
+class FirstPrice(BestBidWins):
+    """The best bid wins and pays itself. No equity, and bidders gain by shading."""

@@ -1,0 +1,1 @@
+"""Finding and checking users' mechanisms, strategies, histories and agents."""

@@ -1,0 +1,55 @@
+"""What mechanisms and strategies share: a name, and parameters that may be edited in play."""
+
+import difflib
+from typing import Any, ClassVar
+
+from auctionsim.errors import AuctionError, located, suggest
+
+from .display import as_made
+from .registry import checked_parameters, is_built_in, parameters_of
+
+_EQUITY_LEVELS = ("gamma", "share", "per_capita")
+
+
+class Part:
+    """An edit to a built-in part is checked as the scenario's key would be, or else refused."""
+
+    name: str
+    #: Attributes that are used up in preparing to play, so that a later edit would do nothing.
+    _fixed: ClassVar[tuple[str, ...]] = ()
+    _built_in: ClassVar[bool] = False
+    _keys: ClassVar[frozenset[str]] = frozenset()
+    _keys_of_all: ClassVar[set[str]] = set()
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        if "name" not in vars(cls):
+            cls.name = cls.__name__
+        cls._built_in = is_built_in(cls)
+        if cls._built_in:
+            cls._keys = frozenset(parameters_of(cls))
+            cls._keys_of_all.update(cls._keys)
+
+    def __repr__(self) -> str:
+        kind = next(cls for cls in type(self).__mro__ if Part in cls.__bases__)
+        return f"<{kind.__name__} {as_made(self)}>"
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if self._built_in and not name.startswith("_"):
+            with located(self.name, "."):
+                value = self._checked(name, value)
+        super().__setattr__(name, value)
+
+    def _checked(self, name: str, value: Any) -> Any:
+        refusal = f"{name} cannot be set"
+        if name in self._fixed and vars(self).get(name, value) is not value:
+            raise AuctionError(f"{refusal} once it is made; make a new {self.name}, and assign it")
+        if name in self._keys:
+            return checked_parameters(type(self), {name: value})[name]
+        if name in _EQUITY_LEVELS:
+            raise AuctionError(f"{refusal}; for another equity level, set model.gamma")
+        if not (hasattr(self, name) or name in self._fixed) and (
+            name in self._keys_of_all or difflib.get_close_matches(name, self._keys, cutoff=0.8)
+        ):
+            raise AuctionError(f"{refusal}, as it is no parameter; {suggest(name, self._keys)}")
+        return value

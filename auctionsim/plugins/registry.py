@@ -1,0 +1,192 @@
+"""Finding a mechanism, strategy or agent by name, and checking the parameters given to it."""
+
+import importlib
+import inspect
+import os
+import pkgutil
+import typing
+from collections.abc import Callable, Mapping
+from functools import cache
+from importlib.metadata import entry_points
+from pathlib import Path
+from typing import Any, Generic, TypeVar
+
+from pydantic import ConfigDict, TypeAdapter, ValidationError
+
+from auctionsim.errors import AuctionError, complaint, shown, suggest, users_code
+
+from .imports import import_module, split_name
+
+Plugin = TypeVar("Plugin")
+Subclass = TypeVar("Subclass", bound=type)
+
+# The simulator supplies these constructor arguments; the rest are the user's parameters.
+_SUPPLIED = ("self", "market", "priors")
+
+
+def is_built_in(cls: type) -> bool:
+    """Built-in classes keep their promises by test, so the hot path need not check them."""
+    return cls.__module__.startswith("auctionsim.") and split_name(cls.__module__)[0] is None
+
+
+class ClassName(str):
+    """The name of a class that was given as itself, and so need not be importable."""
+
+    cls: type
+
+    @classmethod
+    def of(cls, named: type) -> "ClassName":
+        address = f"{split_name(named.__module__)[1]}:{named.__qualname__}"
+        name = cls(getattr(named, "name", address) if is_built_in(named) else address)
+        name.cls = named
+        return name
+
+
+class Registry(Generic[Plugin]):
+    """The classes of one kind: built-in, decorated, installed, or named as `module:Class`."""
+
+    def __init__(self, kind: str, base: type[Plugin], package: str) -> None:
+        """`package` holds the built-in classes and is also the name of the entry point group."""
+        self.kind = kind
+        self._base = base
+        self._package = package
+        self._classes: dict[str, type[Plugin]] = {}
+        # Two folders' modules may register the same name.
+        self._by_folder: dict[tuple[str | None, str], type[Plugin]] = {}
+        self._scanned = False
+
+    def register(self, name: str) -> Callable[[Subclass], Subclass]:
+        """A class decorator that makes the class available under `name`."""
+        if not isinstance(name, str) or not name or ":" in name:
+            raise AuctionError(
+                f"the {self.kind}'s name is {shown(name)}; give text without a colon, "
+                f'as in @register_{self.kind}("my_{self.kind}")'
+            )
+
+        def add(cls: Subclass) -> Subclass:
+            self._require_subclass(cls, name)
+            if not is_built_in(cls):
+                self._scan()
+            if name in self._classes and is_built_in(self._classes[name]):
+                raise AuctionError(f"{name!r} is a built-in {self.kind}; choose another name")
+            cls.name = name  # type: ignore[attr-defined]
+            self._classes[name] = self._by_folder[split_name(cls.__module__)[0], name] = cls
+            return cls
+
+        return add
+
+    def names(self) -> list[str]:
+        self._scan()
+        return sorted({*self._classes, *entry_points(group=self._package).names})
+
+    def built_in(self, name: str) -> type[Plugin] | None:
+        """The built-in class of that name, if there is one. Nobody else's code is imported."""
+        self._scan()
+        cls = self._classes.get(name)
+        return cls if cls and is_built_in(cls) else None
+
+    def find(self, name: str | type[Plugin], folder: str | Path | None = None) -> type[Plugin]:
+        """The class for a name. `module:Class` imports code, also from `folder` and from here."""
+        self._scan()
+        name = getattr(name, "cls", name) if isinstance(name, ClassName) else name
+        if isinstance(name, type):
+            return self._require_subclass(name, name.__name__)
+        if name in self._classes:
+            latest = self._classes[name]
+            if folder is None or split_name(latest.__module__)[0] is None:
+                return latest
+            return self._by_folder.get((os.path.realpath(folder), name), latest)
+        if isinstance(name, str) and ":" in name:
+            return self._require_subclass(self._import(name, folder), name)
+        for entry in entry_points(group=self._package, name=str(name)):
+            with users_code(f"{self.kind} {name!r}"):
+                return self._require_subclass(entry.load(), name)
+        raise AuctionError(
+            f"name is {shown(name)}, which is no known {self.kind}; {suggest(name, self.names())}"
+            ', or name your own as "my_module:MyClass"'
+        )
+
+    def _scan(self) -> None:
+        if not self._scanned:
+            package = importlib.import_module(self._package)
+            for module in pkgutil.walk_packages(package.__path__, f"{self._package}."):
+                importlib.import_module(module.name)
+            self._scanned = True
+
+    def _import(self, name: str, folder: str | Path | None) -> Any:
+        module_name, _, class_name = name.partition(":")
+        with users_code(f"name is {name!r}, and importing it"):
+            try:
+                module = import_module(module_name, folder)
+            except ModuleNotFoundError as error:
+                missing = split_name(error.name or "")[1]
+                if not f"{split_name(module_name)[1]}.".startswith(f"{missing}."):
+                    raise
+                raise AuctionError(
+                    f"name is {name!r}, but there is no module {module_name!r}; install it, or put "
+                    "its .py file beside the scenario or in the current folder"
+                ) from None
+        if not hasattr(module, class_name):
+            classes = [key for key, value in vars(module).items() if isinstance(value, type)]
+            raise AuctionError(
+                f"name is {name!r}, but {module_name} has no {class_name!r}; "
+                f"{suggest(class_name, classes)}"
+            )
+        return getattr(module, class_name)
+
+    def _require_subclass(self, cls: Any, name: str) -> type[Plugin]:
+        if not (isinstance(cls, type) and issubclass(cls, self._base)):
+            raise AuctionError(
+                f"name is {name!r}, which is no {self.kind}; "
+                f"make it a subclass of auctionsim.{self._base.__name__}"
+            )
+        return cls
+
+
+def parameters_of(cls: type) -> dict[str, inspect.Parameter]:
+    """The parameters that a user may give to a plug-in class."""
+    return {
+        name: parameter
+        for name, parameter in _signature(cls).parameters.items()
+        if name not in getattr(cls, "_supplied", _SUPPLIED)
+        and parameter.kind not in (parameter.VAR_KEYWORD, parameter.VAR_POSITIONAL)
+    }
+
+
+def checked_parameters(cls: type, given: Mapping[str, Any]) -> dict[str, Any]:
+    """`given`, checked against the names and annotations in the class's constructor."""
+    known = parameters_of(cls)
+    open_ended = cls.__init__ is not object.__init__ and any(  # type: ignore[misc]
+        parameter.kind is parameter.VAR_KEYWORD for parameter in _signature(cls).parameters.values()
+    )
+    label = getattr(cls, "name", cls.__name__)
+    checked = dict(given)
+    for key, value in given.items():
+        if key in known:
+            try:
+                checked[key] = validator_of(cls, key).validate_python(value)
+            except ValidationError as error:
+                raise AuctionError(f"{key} {complaint(error.errors()[0])}") from None
+        elif not open_ended:
+            raise AuctionError(
+                f"{key} = {shown(value)} is not a parameter of {label}; {suggest(key, known)}"
+            )
+    for key, parameter in known.items():
+        if parameter.default is parameter.empty and key not in given:
+            raise AuctionError(f"{key} is missing; {label} needs it")
+    return checked
+
+
+@cache
+def _signature(cls: type) -> inspect.Signature:
+    return inspect.signature(cls.__init__)  # type: ignore[misc]
+
+
+@cache
+def validator_of(cls: type, parameter: str) -> TypeAdapter[Any]:
+    try:
+        hints = typing.get_type_hints(cls.__init__, include_extras=True)  # type: ignore[misc]
+    except NameError:  # annotations that exist only for a type checker
+        hints = {}
+    config = ConfigDict(allow_inf_nan=False, arbitrary_types_allowed=True)
+    return TypeAdapter(hints.get(parameter, Any), config=config)

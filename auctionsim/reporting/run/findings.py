@@ -1,0 +1,184 @@
+"""The figures and sentences on one run."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from auctionsim.reporting.caveats import Case
+from auctionsim.reporting.content import NOISE, Finding, denoised, number, percent, with_interval
+from auctionsim.reporting.wording import capital, groups_in, listed
+
+#: Why regret is reported in two parts.
+YARDSTICK = "where equity allows no allocation"
+_MOST_PERIODS = 3
+
+
+def means_of(case: Case) -> dict[str, dict[str, Any]]:
+    """The estimates that may be shown, in the order of a table."""
+    summary = case.summary
+    means = with_unit_price(summary["means"])
+    split = summary.get("mean_regret") if summary["rounds_without_minority"] else None
+    shown = {name: means[name] for name in ("unit_price", "awarded") if case.purchase}
+    for name, estimate in means.items():
+        if name == "regret" and split:
+            shown |= {f"regret_{part}": each for part, each in split.items()}
+        shown[name] = estimate
+    for name, estimate in shown.items():
+        if "regret" in name or "utility" in name:
+            shown[name] = {key: denoised(x, case.scale) for key, x in estimate.items()}
+    if case.has_intervals:
+        return shown
+    return {name: each | {"low": None, "high": None} for name, each in shown.items()}
+
+
+def with_unit_price(means: dict[str, Any]) -> dict[str, Any]:
+    """Version 0.1.0 did not save it. Its interval cannot be recovered."""
+    if "unit_price" in means or "awarded" not in means:
+        return means
+    spending, awarded = means["spending"]["mean"], means["awarded"]["mean"]
+    price = spending / awarded if awarded else None
+    return means | {"unit_price": {"mean": price, "low": None, "high": None}}
+
+
+def told(estimate: dict[str, Any], style: Any = number, frame: str = "95% interval {}") -> str:
+    """A mean, with its interval in `frame` if it has one."""
+    mean, ends = with_interval(estimate, style)
+    return mean if ends == "–" else f"{mean} ({frame.format(ends)})"
+
+
+def simulated(estimate: dict[str, Any], style: Any = number) -> str:
+    """As `told`, for an interval that leaves out any error in the scenario."""
+    return told(estimate, style, f"95% interval {{}}, {NOISE}")
+
+
+def findings_of(case: Case) -> Iterator[Finding]:
+    """Means over several policies describe none, so those are told of one by one."""
+    if len(periods := case.periods) == 1:
+        yield from _of_one_policy(case)
+        return
+    for at in range(len(periods)) if len(periods) <= _MOST_PERIODS else (0, len(periods) - 1):
+        lead = f"Rounds {periods[at].span}, under {periods[at].rule}:"
+        for text, topic, *_ in _of_one_policy(periods[at]):
+            if topic:
+                yield Finding(f"{lead} {text}", topic, period=at)
+
+
+def _of_one_policy(case: Case) -> Iterator[Finding]:
+    means = means_of(case)
+    yield Finding(_purchase(case, means) if case.purchase else _sale(case, means), "money")
+    yield Finding(_regret(case, means), "regret")
+    yield Finding(_equity(case, means["equity_share"]["mean"]), "equity")
+    if case.scenario.has_entry:
+        yield Finding(_entry(case, means), "entry")
+    if case.has_turnover:
+        yield Finding(_firms(case, means), "firms")
+    article = "" if "groups" in case.summary else "the "
+    prices = [
+        f"{number(price)} for {article}{group}"
+        for group in groups_in(case.summary)
+        if (price := means[f"{group}_unit_price"]["mean"]) is not None
+    ]
+    if len(prices) > 1:
+        yield Finding(
+            f"The price of a unit{case.in_size} averaged {listed(prices)}, each over what it won."
+        )
+
+
+def _entry(case: Case, means: dict[str, Any]) -> str:
+    rates = [
+        f"{percent(rate)} of {group} firms"
+        for group in groups_in(case.summary)
+        if (rate := means[f"{group}_entry"]["mean"]) is not None
+    ]
+    text = (
+        f"Of those who might have bid, {listed(rates) or 'none'} entered. Entry cost them "
+        f"{number(means['entry_costs']['mean'])} a round, which welfare is net of."
+    )
+    if (found := case.summary.get("entry")) and not case.scenario.planned_for:
+        text += (
+            f" By choosing otherwise when to enter, a firm could gain at most {found['gain']:.1g} "
+            f"an auction{case.in_scale}, where it spends {found['cost']:.2g} on entry."
+        )
+    return text
+
+
+def _firms(case: Case, means: dict[str, Any]) -> str:
+    late = case.summary["last_tenth"]
+    counts = (f"{number(late[f'{g}_bidders']['mean'])} {g}" for g in groups_in(case.summary))
+    moves = [
+        f"{number(mean * case.summary['rounds'])} {verb}"
+        for name, verb in (("entries", "joined"), ("exits", "left"), ("graduations", "graduated"))
+        if (mean := means[name]["mean"])
+    ]
+    if not moves:
+        return "No firm joined, left or graduated."
+    each = " in the mean replication" * (case.summary["replications"] > 1)
+    return (
+        f"Of the firms, {listed(moves)}{each}. Over the last tenth of these rounds, the market "
+        f"held on average {listed(list(counts))} firms."
+    )
+
+
+def _purchase(case: Case, means: dict[str, Any]) -> str:
+    if means["unit_price"]["mean"] is None:
+        return "None of the work was awarded, so there is no price."
+    return (
+        f"The price of a unit awarded{case.in_size} averaged {simulated(means['unit_price'])}, and "
+        f"{simulated(means['awarded'], percent)} of the work was awarded. Spending averaged "
+        f"{number(means['spending']['mean'])} a round."
+    )
+
+
+def _sale(case: Case, means: dict[str, Any]) -> str:
+    text = f"Revenue averaged {simulated(means['revenue'])} a round"
+    # Where the minority may be absent, hindsight is no yardstick for the mean of all rounds.
+    if not case.summary["rounds_without_minority"]:
+        hindsight = number(means["hindsight_revenue"]["mean"])
+        text += f", against {hindsight} for an equitable seller with hindsight"
+    return f"{text}; {percent(case.summary['unsold_share'])} of the item went unsold."
+
+
+def _regret(case: Case, means: dict[str, Any]) -> str:
+    if "regret_with_minority" not in means:
+        text = f"Regret averaged {number(means['regret']['mean'])}."
+    else:
+        present, absent = (means[f"regret_{w}_minority"]["mean"] for w in ("with", "without"))
+        text = (
+            f"No round had {case.words.a_bid}. Regret averaged {number(absent)}"
+            if present is None
+            else f"Regret averaged {number(present)} in rounds with {case.words.a_bid}, and "
+            f"{number(absent)} in the others"
+        )
+        text += f", {YARDSTICK}."
+    text += f" The worst round had {number(denoised(case.summary['worst_regret'], case.scale))}"
+    if case.guarantee is not None:
+        text += f"; the rule's guarantee for truthful bidders is {number(case.guarantee)}"
+    return f"{text}."
+
+
+def _equity(case: Case, share: float | None) -> str:
+    done, broken = "awarded" if case.purchase else "sold", case.summary["rounds_breaking_equity"]
+    if share is None:
+        return f"Nothing was {done}, so there is no equity share."
+    start = " at the start" if case.summary.get("rule_may_have_changed") else ""
+    got = (
+        f"{capital(case.words.favoured)} got {percent(share)} of what was {done}, against a "
+        f"target of {percent(case.summary['target_share'])}"
+    )
+    if "groups" in case.summary:
+        parts = [
+            f"{group['name']} got {percent(group['allocated_share']['mean'])} against a goal of "
+            f"{percent(group['share'])}"
+            for group in case.summary["groups"]
+            if group["share"]
+        ]
+        got = f"Of what was {done}, {listed(parts)}"
+    if (money := case.summary["means"].get("money_share")) and money["mean"] is not None:
+        start += (
+            f". That counts every auction alike; of the money, {case.words.favoured} had "
+            f"{percent(money['mean'])}"
+        )
+    return (
+        f"{got}{start}. "
+        + (f"{broken:,} of {case.played:,} rounds" if broken else "No round")
+        + f" broke equity by {case.words.shortfall}."
+    )

@@ -1,0 +1,197 @@
+"""The report on a stress test."""
+
+from functools import partial
+from itertools import cycle
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from auctionsim.io.storage.folder import read_summary
+from auctionsim.io.storage.tables import read_table
+from auctionsim.reporting.content import Chart, Report, number, percent
+from auctionsim.reporting.render.style import mechanism_colour
+
+_RANGES = ["minority_max", "majority_max"]
+_SETTING = [*_RANGES, "rho", "epsilon"]
+_MEASURES = {
+    "normalized_revenue": "Revenue over the oracle's",
+    "regret_q75": "75th percentile of regret",
+}
+_PAIRS = [
+    ("regret", "stochastic"),
+    ("minimax", "regret"),
+    *(("robust", other) for other in ("stochastic", "regret", "minimax")),
+]
+_EQUAL_REVENUE = 1e-9
+_MOST_PANEL_ROWS = 9
+
+
+def present(folder: Path) -> Report:
+    summary = read_summary(folder)
+    numbers = dict.fromkeys([*_SETTING, *_MEASURES, "equity_violation_probability"], float)
+    table = read_table(folder, "stress", {**numbers, "mechanism": str})
+    rhos = table["rho"].unique()
+    drawn = table[table["rho"].isin(rhos[:: -(-len(rhos) // _MOST_PANEL_ROWS)])]
+    panels = drawn["rho"].nunique(), len(table.groupby(_RANGES))
+    cut = " Only some values of ρ are drawn." * (len(drawn) < len(table))
+    return Report(
+        title=f"Stress test at γ = {number(summary['gamma'])}: {len(table.groupby(_SETTING)):,} "
+        f"settings on a grid of step {summary['step']:g}",
+        findings=_findings(table, summary["not_truthful"]),
+        notes=_notes(table),
+        tables={
+            "Over the value ranges and ρ tried; revenue as a part of the oracle's": _overview(table)
+        },
+        charts={
+            measure: Chart(
+                f"{label} as the truth moves from the seller's belief (ε = 0) to the corners "
+                f"of the value ranges (ε = 1). Dashed rules break equity in some auctions.{cut}",
+                partial(_draw, drawn, measure),
+                panels,
+            )
+            for measure, label in _MEASURES.items()
+        },
+        command=summary["command"],
+    )
+
+
+def _ends(table: pd.DataFrame) -> list[float]:
+    return sorted({table["epsilon"].min(), table["epsilon"].max()})
+
+
+def _violations(table: pd.DataFrame) -> pd.Series:
+    return table.groupby("mechanism", sort=False)["equity_violation_probability"].max()
+
+
+def _overview(table: pd.DataFrame) -> pd.DataFrame:
+    by_rule = table.groupby("mechanism", sort=False)
+    columns = {
+        f"Mean revenue at ε = {epsilon:g}": table[table["epsilon"] == epsilon]
+        .groupby("mechanism", sort=False)["normalized_revenue"]
+        .mean()
+        .map(percent)
+        for epsilon in _ends(table)
+    }
+    columns["Least revenue"] = by_rule["normalized_revenue"].min().map(percent)
+    columns["Highest 75th percentile of regret"] = by_rule["regret_q75"].max()
+    columns["Equity broken, at most"] = _violations(table).map(_chance)
+    return pd.DataFrame(columns).rename_axis("Mechanism").reset_index()
+
+
+def _findings(table: pd.DataFrame, not_truthful: list[str]) -> list[str]:
+    findings = [
+        "Revenue is a percentage of the oracle's: the most that a truthful, individually rational "
+        "and equitable rule can earn if it knows the true law of values."
+    ]
+    violations = _violations(table)
+    # With bids equal to values, a rule that invites shading would win any ranking.
+    fair = [n for n in violations.index[violations == 0] if n not in ("oracle", *not_truthful)]
+    revenue = table.pivot(index=_SETTING, columns="mechanism", values="normalized_revenue")
+    for epsilon in _ends(table) if fair else []:
+        means = revenue.xs(epsilon, level="epsilon")[fair].mean()
+        among = (
+            " Apart from the oracle, no truthful rule tried that kept equity throughout earns more."
+        )
+        findings.append(
+            f"At ε = {epsilon:g}, {means.idxmax()} earns {percent(means.max())}, averaged over the "
+            f"settings.{among * (len(fair) > 1)}"
+        )
+    for first, second in _PAIRS:
+        if first in revenue and second in revenue:
+            findings.append(_comparison(revenue[first] - revenue[second], first, second))
+    findings += [_breaches(table, name) for name in violations.index[violations > 0]]
+    if not_truthful:
+        findings.append(
+            f"Bids equal values, even for rules not declared truthful: {', '.join(not_truthful)}. "
+            "Real bidders may bid otherwise there, so those figures cannot be ranked with the rest."
+        )
+    return findings
+
+
+def _breaches(table: pd.DataFrame, name: str) -> str:
+    rows, least = table[table["mechanism"] == name], table["epsilon"].min()
+    chances = rows["equity_violation_probability"]
+    first = chances[rows["epsilon"] == least]
+    span = " to ".join(dict.fromkeys(map(_chance, (first.min(), first.max()))))
+    worst = f", and in up to {_chance(chances.max())} at a higher ε" * bool(
+        chances.max() > first.max()
+    )
+    return f"{name} breaks equity in {span} of auctions at ε = {least:g}{worst}."
+
+
+def _chance(probability: float) -> str:
+    return "under 0.1%" if 0 < probability < 0.001 else percent(probability)
+
+
+def _comparison(lead: pd.Series, first: str, second: str) -> str:
+    ahead = lead > _EQUAL_REVENUE
+    sentence = f"{first} earns more than {second} in {ahead.sum():,} of {len(ahead):,} settings"
+    epsilons = ahead.index.get_level_values("epsilon")
+    if ahead.any() and not ahead.all():
+        sentence += f", in none below ε = {epsilons[ahead].min():g}" * bool(
+            epsilons[ahead].min() > epsilons.min()
+        )
+        beyond = epsilons[epsilons > epsilons[~ahead].max()]
+        sentence += f", and in all from ε = {beyond.min():g} on" if len(beyond) else ""
+    return f"{sentence}."
+
+
+def _notes(table: pd.DataFrame) -> list[str]:
+    notes = [
+        "There is one bidder a group, and the seller believes values to be independent and "
+        "Beta(2,2). In truth, with chance ε, each is 0 or its largest; ρ is their correlation in "
+        "those auctions only. Other errors of belief may rank the rules otherwise.",
+    ]
+    if _violations(table).any():
+        notes.append(
+            "The oracle keeps equity in every auction, so a rule that does not can beat it."
+        )
+    if table["mechanism"].isin(["expected_equity", "expected_equity_grid"]).any():
+        notes.append("Expected equity is promised only on average, and under the seller's belief.")
+    if "robust" in set(table["mechanism"]):
+        notes.append(
+            "robust has its default cap, the guarantee of regret. That bounds its regret in every "
+            "auction, and says nothing of which rule earns more under a wrong belief."
+        )
+    if "expected_equity_grid" in set(table["mechanism"]):
+        notes.append(
+            "expected_equity_grid sells nothing when a value is 0, which its belief rules out. "
+            "expected_equity is the exact rule, and does sell there."
+        )
+    return [
+        *notes,
+        "Values lie on the grid, and the oracle prices on it, so even a rule that is best for "
+        "continuous values earns less. Several oracles can earn the same, so the oracle's regret "
+        "percentile can depend on the solver.",
+        "The figures are sums over the grid, with no simulation noise and so no interval.",
+    ]
+
+
+def _draw(table: pd.DataFrame, measure: str, axes: Any) -> None:
+    violations = _violations(table)
+    markers = dict(zip(violations.index, cycle("osD^vPX"), strict=False))
+    panels = (
+        (rho, *ranges, panel)
+        for rho, row in table.groupby("rho")
+        for ranges, panel in row.groupby(_RANGES, sort=False)
+    )
+    for ax, (rho, minority, majority, panel) in zip(axes.flat, panels, strict=True):
+        for name, line in panel.groupby("mechanism", sort=False):
+            ax.plot(
+                line["epsilon"],
+                line[measure],
+                color=mechanism_colour(name),
+                linestyle="--" if violations[name] else "-",
+                linewidth=1.0 if name == "oracle" else 1.6,
+                marker=markers[name],
+                markersize=3.5,
+                label=name.replace("_", " "),
+            )
+        ax.set_title(f"Minority to {minority:g}, majority to {majority:g}, ρ = {rho:g}", size=10)
+        ax.set(xlabel="Contamination ε", ylabel=_MEASURES[measure])
+    limits = [ax.get_ylim() for ax in axes.flat]
+    for ax in axes.flat:
+        ax.set_ylim(min(low for low, _ in limits), max(high for _, high in limits))
+    first = axes.flat[0]
+    first.figure.legend(*first.get_legend_handles_labels(), loc="outside lower center", ncols=6)

@@ -1,0 +1,86 @@
+"""What a sweep's report says where the policy changes in play: each period apart."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import pandas as pd
+
+from auctionsim.reporting.caveats import Case
+from auctionsim.reporting.content import Chart, Finding, number, percent
+from auctionsim.reporting.run.findings import told
+from auctionsim.scenario.overrides import mechanism_key
+
+from .charts import splits_regret, sweep_charts
+from .differences import Pair, amount, difference_findings
+from .findings import estimate_in, findings_of, setting
+
+_MOST_TOLD = 6
+_LATE_SHARE = "last_tenth_equity_share"
+
+
+def period_table(periods: pd.DataFrame, keys: list[str], purchase: bool) -> pd.DataFrame:
+    def column(name: str, style: Any) -> list[str]:
+        return [told(estimate_in(row, name), style, "{}") for _, row in periods.iterrows()]
+
+    spans = zip(periods["first_round"], periods["last_round"], strict=True)
+    shown: dict[str, Any] = {key: periods[key] for key in keys}
+    shown |= {"Rounds": [f"{a:,} to {b:,}" for a, b in spans], "Rule": periods["rule"]}
+    shown["Price of a unit" if purchase else "Revenue"] = column(_money(purchase), number)
+    shown["Unawarded" if purchase else "Unsold"] = periods["unsold_share"].map(percent)
+    shown["Equity share"] = column("equity_share", percent)
+    if _LATE_SHARE in periods:
+        shown["In its last tenth"] = column(_LATE_SHARE, percent)
+    return pd.DataFrame(shown)
+
+
+def period_findings(
+    periods: pd.DataFrame, pairs: list[Pair], keys: list[str], case: Case
+) -> Iterator[Finding]:
+    for lead, rows in _first_and_last(periods):
+        own = [pair for pair in pairs if pair.row["period"] == rows["period"][0]]
+        differences = difference_findings(own, keys, case)
+        for finding in findings_of(rows, keys, case, splits_regret(rows), differences):
+            yield finding._replace(text=f"{lead}: {finding.text}", recalled=())
+    if (key := mechanism_key(keys)) and _LATE_SHARE in periods:
+        yield from _what_lasts([pair for pair in own if pair.row["key"] == key], keys, case)
+
+
+def period_charts(
+    periods: pd.DataFrame, keys: list[str], summary: dict[str, Any]
+) -> dict[str, Chart]:
+    """Those of the first period have the usual names."""
+    charts = {}
+    for at, (lead, rows) in enumerate(_first_and_last(periods)):
+        cells = rows.drop(columns=["period", "first_round", "last_round", "rule"])
+        for name, chart in sweep_charts(cells, summary).items():
+            described = replace(chart, caption=f"{lead}. {chart.caption}", heading=lead)
+            charts[f"{name}_last_period" if at else name] = described
+    return charts
+
+
+def _first_and_last(periods: pd.DataFrame) -> Iterator[tuple[str, pd.DataFrame]]:
+    for number_ in (1, periods["period"].max()):
+        rows = periods[periods["period"] == number_].reset_index(drop=True)
+        spans = rows[["first_round", "last_round"]].drop_duplicates().to_numpy()
+        lead = f"Rounds {spans[0, 0]:,} to {spans[0, 1]:,}" if len(spans) == 1 else ""
+        renamed = number_ > 1 and mechanism_key(list(periods.columns))
+        yield (lead or f"Period {number_}") + ", by the rule at the start" * bool(renamed), rows
+
+
+def _what_lasts(pairs: list[Pair], keys: list[str], case: Case) -> Iterator[Finding]:
+    """What the first rule leaves behind, at the end of the last period."""
+    for pair in pairs[:_MOST_TOLD]:
+        row, key = pair.row, pair.row["key"]
+        others = [other for other in keys if other != key]
+        yield Finding(
+            f"In the last tenth of the last period{f', with {setting(row, others)}' * bool(others)}"
+            f", the equity share after a start under {row[key]} differs from that after "
+            f"{row['compared_with']} {amount(pair.estimate(_LATE_SHARE, case), ' points')}."
+        )
+    if len(pairs) > _MOST_TOLD:
+        yield Finding("The saved table `differences` has that for the other settings.")
+
+
+def _money(purchase: bool) -> str:
+    return "unit_price" if purchase else "revenue"

@@ -1,0 +1,1 @@
+"""What every result has in common, and opening a saved one."""

@@ -1,0 +1,1 @@
+"""Summarising a run while it is played."""

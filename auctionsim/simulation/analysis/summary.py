@@ -1,0 +1,206 @@
+"""Summing up a run as it goes, in memory that does not grow with its length."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import stdtrit
+
+from auctionsim._util.arrays import Floats, ratio
+from auctionsim._util.compiled import Packed, Written, kernel
+from auctionsim.simulation.recording.layout import ColumnLayout, Ratio
+from auctionsim.simulation.recording.metrics import Columns
+
+from .quantiles import Quantiles
+
+_BINS = 100
+_BATCHES = 20
+_REGRET_LEVELS = (0.05, 0.25, 0.5, 0.75, 0.95, 0.99)
+# Without a minority bid a rule that sells beats an equitable seller, whose hindsight is 0.
+_SPLIT_SUMS = ("minority_bid", "no_minority_bid", "regret_if_minority", "regret_if_none")
+_SPLIT: dict[str, Ratio] = {
+    "with_minority": (("regret_if_minority",), ("minority_bid",)),
+    "without_minority": (("regret_if_none",), ("no_minority_bid",)),
+}
+
+
+def bin_edges(rounds: int, breaks: Sequence[int] = ()) -> np.ndarray:
+    """Bin `i` holds the rounds after `edges[i]`, up to and including `edges[i + 1]`.
+
+    The nearest edge moves to each of the `breaks`, so that no bin blends two policies.
+    """
+    bins = min(rounds, _BINS)
+    edges = np.arange(bins + 1) * rounds // bins
+    moved = [np.abs(edges - each).argmin() for each in breaks]
+    return np.unique([*np.delete(edges, moved), 0, *breaks, rounds])
+
+
+@kernel
+def _add_to_bins(
+    by_round: Packed, ends: Packed, first: int, first_lane: int, sums: Written
+) -> None:
+    """Add consecutive rounds to the bins from `first` on, each of which has those up to its end."""
+    start, lanes = 0, by_round.shape[1]
+    for at in range(len(ends)):
+        totals, part = sums[first + at, first_lane : first_lane + lanes], by_round[start : ends[at]]
+        if lanes == 1:
+            totals[0] += part.sum()
+        else:
+            for round in range(len(part)):
+                for lane in range(lanes):
+                    totals[lane] += part[round, lane]
+        start = ends[at]
+
+
+def band(name: str, by_replication: Floats) -> Columns:
+    """The 5th and 95th centiles along each row, leaving out what is undefined."""
+    low, high = pd.DataFrame(by_replication).quantile([0.05, 0.95], axis=1).to_numpy()
+    return {f"{name}_p05": low, f"{name}_p95": high}
+
+
+def half_width(variance: float, count: int) -> float:
+    """Half of Student's 95% interval for the mean of `count` independent draws."""
+    if count < 2:
+        return np.nan
+    return float(stdtrit(count - 1, 0.975) * np.sqrt(max(variance, 0) / count))
+
+
+class Summariser:
+    """Listens to every round of a run, and gives its summary and its binned series."""
+
+    def __init__(
+        self,
+        top_value: float,
+        layout: ColumnLayout,
+        rounds: int,
+        replications: int,
+        independent: bool,
+        breaks: Sequence[int] = (),
+    ) -> None:
+        """Unless rounds are `independent` of each other, only replications give an interval."""
+        self._rounds, self._replications, self._independent = rounds, replications, independent
+        self._layout = layout
+        self._summed = [*dict.fromkeys([*layout.averaged, *layout.untabled]), *_SPLIT_SUMS]
+        self._shown = [*layout.averaged, *layout.ratios]
+        self._shares = {f"share of {won}": won for won, _, _ in layout.of_groups}
+        self._ratios: dict[str, Ratio] = {
+            **layout.ratios,
+            **_SPLIT,
+            "unit_price": layout.unit_price,
+            **{name: ((won,), layout.allocated) for name, won in self._shares.items()},
+        }
+        self._edges = bin_edges(rounds, breaks)
+        width = len(self._summed)
+        self._sums = np.zeros((width, len(self._edges) - 1, replications))
+        # Products are taken about the first block's means, so that variances keep their digits.
+        self._origin: Floats | None = None
+        self._products = np.zeros((width, width))
+        self._regrets = Quantiles(step=1e-5 * top_value)
+        self._worst_regret = -np.inf
+        self._broke_equity = self._without_minority = 0
+
+    def add(self, first_round: int, metrics: Columns, only: int | None = None) -> None:
+        """Consecutive rounds of every replication, or of `only` one."""
+        with_minority = metrics["minority_bid"].astype(float)
+        regret_with = metrics["regret"] * with_minority
+        split = with_minority, 1 - with_minority, regret_with, metrics["regret"] - regret_with
+        columns = [*(np.asarray(metrics[n], float) for n in self._summed[: -len(split)]), *split]
+        self._without_minority += int(np.count_nonzero(~metrics["minority_bid"]))
+        first_lane, lanes = (0, self._replications) if only is None else (only, 1)
+        rounds = np.arange(first_round, first_round + len(regret_with) // lanes)
+        bins = np.searchsorted(self._edges, rounds[[0, -1]]) - 1
+        ends = np.append(self._edges[bins[0] + 1 : bins[1] + 1] + 1 - first_round, len(rounds))
+        for sums, column in zip(self._sums, columns, strict=True):
+            _add_to_bins(column.reshape(-1, lanes), ends, bins[0], first_lane, sums)
+        if self._independent:
+            table = np.stack(columns)
+            if self._origin is None:
+                self._origin = table.mean(axis=1)
+            table -= self._origin[:, None]
+            self._products += table @ table.T
+        self._regrets.add(metrics["regret"].copy())
+        self._worst_regret = max(self._worst_regret, float(metrics["regret"].max()))
+        self._broke_equity += int(np.count_nonzero(~metrics["equity_met"]))
+
+    def summary(self) -> dict[str, Any]:
+        count = self._rounds * self._replications
+        mean = self._sums.sum(axis=(1, 2)) / count
+        sizes = np.diff(self._edges)
+        if self._independent:
+            assert self._origin is not None
+            offset = mean - self._origin
+            covariance = (self._products - count * np.outer(offset, offset)) / max(count - 1, 1)
+            method, means = "rounds", self._estimates(mean, covariance, count)
+        else:
+            method = "replications" if self._replications > 1 else "none"
+            means = self._across_units(self._sums, sizes)
+        tenth = -max(len(sizes) // 10, 1)
+        last_tenth = self._across_units(self._sums[:, tenth:], sizes[tenth:])
+        allocated = sum(means[name]["mean"] for name in self._layout.allocated)
+        shown = [*self._shown, "unit_price"]
+        return {
+            "means": {name: means[name] for name in shown},
+            "group_shares": [means[name] for name in self._shares],
+            "mean_regret": {name: means[name] for name in _SPLIT},
+            "intervals_from": method,
+            "last_tenth": {name: last_tenth[name] for name in shown},
+            "regret_quantiles": {str(level): self._regrets.at(level) for level in _REGRET_LEVELS},
+            "regret_quantile_error": self._regrets.error,
+            "worst_regret": self._worst_regret,
+            "unsold_share": max(1 - allocated, 0.0),
+            "rounds_breaking_equity": self._broke_equity,
+            "rounds_without_minority": self._without_minority,
+        }
+
+    def series(self) -> pd.DataFrame:
+        """Each metric by bin and from the start; with replications, their 5th and 95th centiles."""
+        sizes = np.diff(self._edges)
+        pooled = self._sums.mean(axis=2)
+        binned = self._figures(pooled / sizes)
+        running = self._figures(pooled.cumsum(axis=1) / self._edges[1:])
+        apart = self._figures(self._sums / sizes[:, None])
+        columns: Columns = {"first_round": self._edges[:-1] + 1, "last_round": self._edges[1:]}
+        for name in self._shown:
+            columns[name], columns[f"{name}_running"] = binned[name], running[name]
+            if self._replications > 1:
+                columns |= band(name, apart[name])
+        return pd.DataFrame(columns)
+
+    def _figures(self, means: Floats) -> dict[str, Floats]:
+        figures = dict(zip(self._summed, means, strict=True))
+        for name, parts in self._ratios.items():
+            figures[name] = ratio(*_above_and_below(parts, figures))
+        return figures
+
+    def _across_units(self, sums: Floats, sizes: np.ndarray) -> dict[str, dict[str, float]]:
+        """Intervals from the spread of replications, or else of batches of independent rounds."""
+        mean = sums.sum(axis=(1, 2)) / (sizes.sum() * self._replications)
+        if self._replications > 1 or not self._independent:
+            units = sums.sum(axis=1) / sizes.sum()
+        else:
+            batches = np.array_split(np.arange(len(sizes)), min(_BATCHES, len(sizes)))
+            units = np.column_stack([sums[:, at, 0].sum(1) / sizes[at].sum() for at in batches])
+        count = units.shape[1]
+        return self._estimates(mean, np.cov(units, ddof=min(count - 1, 1)), count)
+
+    def _estimates(
+        self, mean: Floats, covariance: Floats, count: int
+    ) -> dict[str, dict[str, float]]:
+        """Means with 95% intervals; a ratio's comes from the delta method."""
+        axis = dict(zip(self._summed, np.eye(len(mean)), strict=True))
+        estimates = {}
+        for name, figure in self._figures(mean[:, None]).items():
+            value = float(figure[0])
+            if name not in self._ratios:
+                gradient = axis[name]
+            else:
+                above, below = _above_and_below(self._ratios[name], axis)
+                gradient = (above - value * below) / ((below @ mean) or np.nan)
+            half = half_width(float(gradient @ covariance @ gradient), count)
+            estimates[name] = {"mean": value, "low": value - half, "high": value + half}
+        return estimates
+
+
+def _above_and_below(parts: Ratio, figures: Columns) -> list[Floats]:
+    return [np.sum([figures[name] for name in names], axis=0) for names in parts]

@@ -1,0 +1,1 @@
+"""Playing a round: open, collect bids, close."""

@@ -1,0 +1,1 @@
+"""What the model needs in order to behave as Mesa's users expect."""

@@ -1,0 +1,192 @@
+"""The ledger and users' reporters, in the shape of a Mesa DataCollector."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import mesa
+import numpy as np
+import pandas as pd
+
+from auctionsim.agents import Bidder
+from auctionsim.errors import AuctionError, shown
+from auctionsim.simulation.engine.engine import Engine
+from auctionsim.simulation.recording.firm_table import in_order
+from auctionsim.simulation.recording.latest import Latest
+from auctionsim.simulation.recording.recorder import Recorder
+
+from .clock import HAS_EVENTS
+from .reporters import Reporters
+
+ReporterMap = Mapping[str, Any]
+
+
+class Collector(mesa.DataCollector):
+    """Holds the `rounds` and `bidders` tables, with any reporters of the user's as extra columns.
+
+    The model feeds it. Calling `collect` again in a round replaces what the reporters gave.
+    """
+
+    def __init__(
+        self,
+        room: Engine,
+        model_reporters: ReporterMap | None,
+        agent_reporters: ReporterMap | None,
+        agenttype_reporters: Mapping[type, ReporterMap] | None,
+    ) -> None:
+        super().__init__()
+        self._ledger: Recorder = room.ledger
+        self._latest: Latest = room.latest
+        self._replications, self._admissions = room.replications, room.admissions
+        self._cached: dict[str, Any] = {}
+        built_in = ("group", *room.ledger.bidder_names())
+        self._of_model = Reporters("model_reporters", model_reporters, self._ledger.names)
+        taken = ["round", "replication", "bidder", *built_in]
+        self._of_bidders = Reporters("agent_reporters", agent_reporters, taken)
+        if agent_reporters and not self._ledger.record_bidders:
+            raise AuctionError("agent_reporters add to the bidders table; set record_bidders=True")
+        self._of_types = {}
+        for kind, reporters in (agenttype_reporters or {}).items():
+            if not (isinstance(kind, type) and issubclass(kind, mesa.Agent)):
+                raise AuctionError(
+                    f"agenttype_reporters has the key {shown(kind)}; give a class of agents"
+                )
+            self._of_types[kind] = Reporters("agenttype_reporters", reporters, ())
+        self.has_reporters = bool(model_reporters or agent_reporters or agenttype_reporters)
+
+        self.model_reporters = {name: name for name in self._ledger.names} | self._of_model.given
+        if self._ledger.record_bidders:
+            self.agent_reporters = {name: name for name in built_in} | self._of_bidders.given
+        self.agenttype_reporters = {kind: each.given for kind, each in self._of_types.items()}
+        self._agent_records = _AgentRecords(self.records_of)
+
+    def __repr__(self) -> str:
+        kinds = len(self.model_reporters), len(self.agent_reporters)
+        return "<DataCollector of {} model and {} agent variables>".format(*kinds)
+
+    def collect(self, model: Any) -> None:
+        """Run the user's reporters on the round just played."""
+        block = self._latest.block
+        if not (self.has_reporters and block and self._ledger.is_kept(block.last_round)):
+            return
+        round, seating = block.last_round, self._latest.seating
+        self._cached = {}
+        self._of_model.run(round, {0: model})
+        # Those who left after the sale still have their row in this round.
+        self._of_bidders.run(round, seating.agents)
+        if self._of_types:
+            self._collect_types(round, [*seating.agents.values(), *model.agents])
+
+    def get_model_vars_dataframe(self) -> pd.DataFrame:
+        """The `rounds` table."""
+        return self._reported(self._ledger.rounds_table(), self._of_model)
+
+    def get_agent_vars_dataframe(self) -> pd.DataFrame:
+        """The `bidders` table, indexed by Step and AgentID as Mesa's are."""
+        table = self._bidder_table()
+        keys = [table["round"], table["bidder"]]
+        return table.set_axis(pd.MultiIndex.from_arrays(keys, names=["Step", "AgentID"]))
+
+    def get_agenttype_vars_dataframe(self, agent_type: type) -> pd.DataFrame:
+        if agent_type not in self._of_types and issubclass(Bidder, agent_type):
+            return self.get_agent_vars_dataframe()
+        return super().get_agenttype_vars_dataframe(agent_type)
+
+    def get_table_dataframe(self, table_name: str) -> pd.DataFrame:
+        """In a scenario with histories, "firms" has a row for each firm so far."""
+        careers = self._admissions.careers
+        if table_name == "firms" and careers and self._ledger.layout.tallies:
+            return in_order([careers.table.gone(), careers.table.present()], self._replications)
+        return super().get_table_dataframe(table_name)
+
+    def drain(self) -> tuple[pd.DataFrame, pd.DataFrame | None]:
+        """Both tables so far, which the collector then forgets."""
+        bidders = self._bidder_table() if self._ledger.record_bidders else None
+        rounds = self._reported(self._ledger.rounds_table(take=True), self._of_model)
+        self._of_model.forget()
+        self._of_bidders.forget()
+        self._cached = {}
+        return rounds, bidders
+
+    # `batch_run` and SolaraViz read what follows. Mesa's constructor sets the two properties.
+
+    @property
+    def model_vars(self) -> dict[str, Any]:
+        """Each column with one entry a recorded round; an array where there are replications."""
+        cached = self._cache()
+        if "model_vars" not in cached:
+            size, columns = self._replications, self._ledger.columns()
+            lists = {
+                name: view.tolist() if size == 1 else list(view.reshape(-1, size).copy())
+                for name, view in columns.items()
+                if name in self._ledger.names
+            }
+            rounds = self._collection_steps
+            for name, figures in self._of_model.figures.items():
+                lists[name] = [figures.get(round, {}).get(0) for round in rounds]
+            cached["model_vars"] = lists
+        return cached["model_vars"]
+
+    @model_vars.setter
+    def model_vars(self, _: Any) -> None:
+        pass
+
+    @property
+    def _collection_steps(self) -> list[int]:
+        cached = self._cache()
+        if "rounds" not in cached:
+            cached["rounds"] = self._ledger.columns()["round"][:: self._replications].tolist()
+        return cached["rounds"]
+
+    @_collection_steps.setter
+    def _collection_steps(self, _: Any) -> None:
+        pass
+
+    def records_of(self, step: int) -> list[tuple[Any, ...]]:
+        """The bidders' rows of a round; Mesa 3.3 asks for it by its position among those kept."""
+        if not self._ledger.record_bidders:
+            return []
+        cached = self._cache()
+        if "bidders" not in cached:
+            cached["bidders"] = self._bidder_table()
+        table, wanted = cached["bidders"], step if HAS_EVENTS else self._collection_steps[step]
+        start, end = table["round"].searchsorted([wanted, wanted + 1])
+        rows = table.iloc[start:end][["round", "bidder", *self.agent_reporters]]
+        return list(rows.itertuples(index=False, name=None))
+
+    def _cache(self) -> dict[str, Any]:
+        self._ledger.flush()
+        if self._cached.get("rows") != len(self._ledger):
+            self._cached = {"rows": len(self._ledger)}
+        return self._cached
+
+    def _collect_types(self, round: int, agents: list[mesa.Agent]) -> None:
+        records = self._agenttype_records[round] = {}
+        for kind, reporters in self._of_types.items():
+            chosen = {agent.unique_id: agent for agent in agents if issubclass(type(agent), kind)}
+            reporters.run(round, chosen)
+            columns = [figures.pop(round) for figures in reporters.figures.values()]
+            records[kind] = [
+                (round, key, *(each[key] for each in columns)) for key in sorted(chosen)
+            ]
+
+    def _bidder_table(self) -> pd.DataFrame:
+        return self._reported(self._ledger.bidder_table(), self._of_bidders)
+
+    def _reported(self, table: pd.DataFrame, reporters: Reporters) -> pd.DataFrame:
+        if reporters.given:
+            keys = table.get("bidder", np.zeros(len(table), int))
+            of = table.get("replication", keys)
+            cells = table["round"].tolist(), keys.tolist(), of.tolist()
+            for name in reporters.given:
+                table[name] = reporters.column(name, *cells, self._replications)
+        return table
+
+
+class _AgentRecords:
+    """Mesa's `{step: [(step, agent id, *reports)]}`, made on demand."""
+
+    def __init__(self, records_of: Any) -> None:
+        self._records_of = records_of
+
+    def get(self, step: int, default: Any = None) -> Any:
+        return self._records_of(step) or default

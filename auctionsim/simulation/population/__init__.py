@@ -1,0 +1,1 @@
+"""The bidders in a model, their columns in the mechanism, and their state."""

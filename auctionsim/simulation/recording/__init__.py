@@ -1,0 +1,1 @@
+"""Turning played rounds into tables."""

@@ -1,0 +1,201 @@
+"""The equilibrium in each situation that a market's auctions can be in."""
+
+import copy
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from functools import lru_cache
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from auctionsim._util.arrays import Floats
+from auctionsim.errors import AuctionError
+from auctionsim.market.values.source import World
+from auctionsim.mechanisms import Mechanism
+from auctionsim.mechanisms.auction_info import Stage, per_auction_rule
+from auctionsim.plugins.registry import is_built_in
+
+from .game import Kind, Terms, kinds_in
+
+if TYPE_CHECKING:  # SciPy's solvers are slow to import, and most runs need none
+    from .entry import Decision
+    from .exploitability import Incentive
+    from .solver import Schedule
+
+#: A solution is refused if all bidders together could gain this part of the top value a round.
+_MOST_GAIN = 2e-3
+
+
+class Situation(NamedTuple):
+    """All that bidders know of an auction that bears on their entry and their bids."""
+
+    auction_class: int = 0
+    #: Of the rules that they plan their entry and their bids for.
+    entry_clause: float = 0.0
+    bid_clause: float = 0.0
+
+
+@dataclass(frozen=True)
+class PlannedRule:
+    """A mechanism as it stands. Two are equal if they must have the same equilibria."""
+
+    state: tuple[Any, ...]
+    mechanism: Mechanism = field(compare=False)
+
+    @classmethod
+    def of(cls, mechanism: Mechanism) -> "PlannedRule":
+        kind, plain = type(mechanism), (str, int, float, dict, list, type(None))
+        settings = [(k, v) for k, v in vars(mechanism).items() if k[0] != "_" and type(v) in plain]
+        identity = kind if is_built_in(kind) else mechanism
+        return cls((identity, mechanism.market, *mechanism.priors, repr(settings)), mechanism)
+
+    def stages(self, rule_term: float, kinds: Sequence[Kind]) -> Iterator[tuple[Stage, list[Kind]]]:
+        """Each with the kinds, of which those that are no part of it never come."""
+        whole = [Stage(np.ones(len(self.mechanism.market.bounds), bool), copy.copy(self.mechanism))]
+        rule = per_auction_rule(self.mechanism)
+        for stage in rule._stages(rule_term) if rule else whole:
+            yield (
+                stage,
+                [k if stage.groups[k.group] else replace(k, participation=0) for k in kinds],
+            )
+
+
+@dataclass(eq=False)
+class EquilibriumBids:
+    """The equilibrium of one pay-as-bid stage. The lists have an entry a kind."""
+
+    mechanism: Mechanism
+    terms: Terms
+    kinds: list[Kind]
+    schedules: Sequence["Schedule"]
+    incentives: list["Incentive"]
+    #: The incentives by kind against the last lineup of other strategies that was asked about.
+    against: dict[tuple[Any, ...], dict[Kind, "Incentive"]] = field(default_factory=dict)
+    _responses: dict[int, Callable[[Floats], Floats]] = field(default_factory=dict)
+
+    def response(self, kind: int) -> Callable[[Floats], Floats]:
+        """The best bid at values of which the solution says nothing."""
+        from .exploitability import best_response
+
+        if kind not in self._responses:
+            parts = self.mechanism, self.kinds[kind], self.kinds, self.schedules
+            self._responses[kind] = best_response(*parts)
+        return self._responses[kind]
+
+
+class EquilibriumCache:
+    """What the bidders of one world make of the rules that they plan for."""
+
+    def __init__(self, world: World, for_entry: PlannedRule, for_bids: PlannedRule) -> None:
+        self.world, self.for_entry, self.for_bids = world, for_entry, for_bids
+        #: The kinds of bidder, and each column's place among them.
+        self.kinds, self.places = kinds, places = kinds_in(world)
+        traits = [(k.group, k.signature, k.entry, k.risk_aversion) for k in kinds]
+        stated = {traits[at]: at for at, kind in enumerate(kinds) if kind.participation}
+        #: The kind as which each column acts. It differs for a firm beyond those stated.
+        self.roles = [
+            at if kinds[at].participation else stated.get(traits[at], at) for at in places
+        ]
+        # With many games, errors of a coarser grid average out, and time counts for more.
+        reads = per_auction_rule(for_entry.mechanism) or per_auction_rule(for_bids.mechanism)
+        self._fine = len(world.classes) <= (0 if reads else 1)
+        self._entry: dict[Situation, list[Decision | None]] = {}
+        self._bids: dict[Situation, list[EquilibriumBids]] = {}
+        self._joined: dict[int, tuple[Sequence[Situation], Schedule]] = {}
+
+    def entry(self, situation: Situation) -> list["Decision | None"]:
+        """By kind."""
+        if situation not in self._entry:
+            kinds = self._kinds_in(situation)
+            self._entry[situation] = _entry(
+                self.for_entry, situation.entry_clause, kinds, self._fine
+            )
+        return self._entry[situation]
+
+    def bids(self, situation: Situation) -> list[EquilibriumBids]:
+        """By kind, the stage in which it bids."""
+        if situation not in self._bids:
+            kinds = self._kinds_in(situation)
+            if any(kind.entry for kind in kinds):
+                from .selection import entrants
+
+                chances = (each.chances if each else None for each in self.entry(situation))
+                kinds = tuple(map(entrants, kinds, chances))
+            self._bids[situation] = _bids(self.for_bids, situation.bid_clause, kinds, self._fine)
+        return self._bids[situation]
+
+    def schedule(self, kind: int, situations: Sequence[Situation]) -> "Schedule":
+        """A kind's bid by the rank of its value among all its firms, plus 2 for each situation."""
+        if self._joined.get(kind, (None,))[0] != situations:
+            from .selection import Selected
+
+            ranks, bids = [], []
+            for at, stage in enumerate(self.bids(each)[kind] for each in situations):
+                schedule, law = stage.schedules[kind], stage.kinds[kind].law
+                own = schedule.ranks
+                own = law.original_ranks(own) if isinstance(law, Selected) else own
+                ranks.append(2 * at + np.r_[-0.25, own, 1.25])
+                bids.append(np.pad(schedule.bids, 1, "edge"))
+            joined = replace(schedule, ranks=np.concatenate(ranks), bids=np.concatenate(bids))
+            self._joined[kind] = situations, joined
+        return self._joined[kind][1]
+
+    def _kinds_in(self, situation: Situation) -> tuple[Kind, ...]:
+        return tuple(kind.in_class(situation.auction_class) for kind in self.kinds)
+
+
+# Every bidder asks the same question in turn, so the last few answers are kept.
+_recent: list[EquilibriumCache] = []
+
+
+def outlook_of(world: World, for_entry: Mechanism, for_bids: Mechanism) -> EquilibriumCache:
+    bids = PlannedRule.of(for_bids)
+    entry = bids if for_entry is for_bids else PlannedRule.of(for_entry)
+    for known in _recent:
+        if known.world is world and known.for_bids == bids and known.for_entry == entry:
+            # The mechanism that it was made with may have been edited since.
+            known.for_entry, known.for_bids = entry, bids
+            return known
+    _recent[:] = EquilibriumCache(world, entry, bids), *_recent[:7]
+    return _recent[0]
+
+
+@lru_cache(maxsize=512)
+def _entry(rule: PlannedRule, rule_term: float, kinds: tuple[Kind, ...], fine: bool) -> list[Any]:
+    from .entry import solve_entry
+
+    if rule.mechanism.learns:
+        raise AuctionError(
+            f"mechanism {rule.mechanism.name!r} learns as it goes, so entry has no one equilibrium "
+            "under it; remove the bidders' entry, or choose another mechanism"
+        )
+    stages = [solve_entry(s.mechanism, own, fine) for s, own in rule.stages(rule_term, kinds)]
+    return [next(filter(None, found), None) for found in zip(*stages, strict=True)]
+
+
+@lru_cache(maxsize=512)
+def _bids(
+    rule: PlannedRule, rule_term: float, kinds: tuple[Kind, ...], fine: bool
+) -> list[EquilibriumBids]:
+    from .exploitability import incentives
+    from .solver import solve
+
+    by_kind: dict[int, EquilibriumBids] = {}
+    for (groups, mechanism), own in rule.stages(rule_term, kinds):
+        terms = Terms.of(mechanism)
+        assert terms is not None
+        schedules = solve(terms, tuple(own), fine)
+        checked = incentives(mechanism, own, schedules, fine)
+        gain = sum(c.gain * k.participation * k.count for c, k in zip(checked, own, strict=True))
+        top_value = max(kind.law.quantile(np.array([0.999]))[0] for kind in own)
+        if not gain <= _MOST_GAIN * top_value:
+            if not fine:
+                return _bids(rule, rule_term, kinds, True)
+            raise AuctionError(
+                f"strategy 'equilibrium' found no equilibrium of {rule.mechanism.name} for these "
+                f"bidders: they could still gain {gain:.3g} a round; try smoother laws, a "
+                "participation just below 1, or another strategy"
+            )
+        stage = EquilibriumBids(mechanism, terms, own, schedules, checked)
+        by_kind |= {at: stage for at, kind in enumerate(kinds) if groups[kind.group]}
+    return [by_kind[at] for at in range(len(kinds))]

@@ -1,0 +1,1 @@
+"""Running many simulations in parallel, and resuming after an interruption."""
