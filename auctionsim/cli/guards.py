@@ -7,6 +7,7 @@ from typing import Any
 from typer.core import TyperCommand, TyperOption
 
 from auctionsim._util.paths import user_path
+from auctionsim._util.progress import showing
 from auctionsim.errors import AuctionError, no_exit, shown
 from auctionsim.io.storage.inputs import guarding_inputs
 
@@ -35,11 +36,13 @@ class GuardedCommand(TyperCommand):
 
     def invoke(self, ctx: Any) -> Any:
         """Check every path, and keep the files that they name from being replaced by results."""
+        from .progress import display_on_stderr  # imports Rich, which --help can do without
+
         paths = []
         for parameter in self.params:
             value = ctx.params.get(parameter.name)
             if isinstance(value, Path):
                 paths.append(user_path(value))
                 ctx.params[parameter.name] = paths[-1]
-        with guarding_inputs(paths), no_exit():
+        with guarding_inputs(paths), no_exit(), showing(display_on_stderr()):
             return super().invoke(ctx)

@@ -1,7 +1,6 @@
 """Reports and progress on the terminal. Text is never read as markup."""
 
 import sys
-import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -9,14 +8,12 @@ from pathlib import Path
 import pandas as pd
 from rich import box
 from rich.console import Console
-from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
 from rich.table import Table
 from rich.text import Text
 
+from auctionsim._util.progress import task as progress_bar
 from auctionsim.reporting.content import Gravity, Report, is_numeric, number
 
-_SECONDS_BEFORE_PROGRESS = 1.0
-_SECONDS_BETWEEN_LOG_LINES = 10.0
 _MOST_ROWS = 40
 
 
@@ -75,29 +72,3 @@ def resumable(
             f"Stopped. To go on, repeat the command with --out {folder} --resume", file=sys.stderr
         )
         raise
-
-
-@contextmanager
-def progress_bar(label: str, total: int) -> Iterator[Callable[[int], None]]:
-    """Yield a function to call with the amount done. Short jobs show nothing; logs get lines."""
-    errors = console(stderr=True)
-    columns = TextColumn(label, markup=False), BarColumn(), TaskProgressColumn()
-    bar = Progress(*columns, TimeRemainingColumn(), console=errors, transient=True)
-    task = bar.add_task(label, total=total)
-    due = time.monotonic() + _SECONDS_BEFORE_PROGRESS
-
-    def update(done: int) -> None:
-        nonlocal due
-        bar.update(task, completed=done)
-        if time.monotonic() >= due:
-            due = time.monotonic() + _SECONDS_BETWEEN_LOG_LINES
-            if errors.is_terminal:
-                bar.start()
-            else:
-                errors.print(f"{label}: {done:,} of {total:,} ({done / total:.0%})")
-
-    try:
-        yield update
-    finally:
-        if errors.is_terminal:
-            bar.stop()
