@@ -1,4 +1,4 @@
-"""The one exception, and the wording that its messages share."""
+"""The package's exception and warning, and helpers that word their messages."""
 
 import difflib
 import os
@@ -11,7 +11,29 @@ from typing import Any
 
 
 class AuctionError(ValueError):
-    """Something the user can mend. The message names the place, the value and the remedy."""
+    """A fault in the input: a scenario, a file, an argument or a plug-in.
+
+    It is the one exception that auctionsim raises on purpose, and a kind of `ValueError`. The
+    command line prints its message and exits with status 2.
+
+    Parameters
+    ----------
+    message : str
+        Names the place, the value that was received and the remedy.
+
+    Examples
+    --------
+    >>> import auctionsim as au
+    >>> try:
+    ...     au.load_scenario("baseline", {"rounds": 0})
+    ... except au.AuctionError as error:
+    ...     print(error)
+    baseline with rounds changed: rounds is 0; give a number greater than or equal to 1
+    """
+
+
+class DoubtfulValue(UserWarning):
+    """A value that is valid and was used, but is probably not what was meant."""
 
 
 def suggest(word: object, choices: Iterable[str]) -> str:
@@ -49,7 +71,7 @@ def users_code(owner: str) -> Iterator[None]:
 
 @contextmanager
 def no_exit() -> Iterator[None]:
-    """Report a plug-in's `sys.exit` where no `users_code` stands, as in one of its properties."""
+    """Report a plug-in's `sys.exit` outside any `users_code` block, such as in a property."""
     try:
         yield
     except SystemExit as error:
@@ -60,8 +82,10 @@ def no_exit() -> Iterator[None]:
 
 
 def _from_signal(error: SystemExit) -> bool:
-    """A signal's handler runs in the midst of any code, and its exit is meant."""
-    handlers = {getattr(signal.getsignal(number), "__code__", None) for number in signal.Signals}
+    """Whether a signal handler raised it. One can interrupt a plug-in, which is not to blame."""
+    handlers = {
+        getattr(signal.getsignal(number), "__code__", None) for number in signal.valid_signals()
+    }
     return any(frame.f_code in handlers for frame, _ in traceback.walk_tb(error.__traceback__))
 
 
@@ -73,6 +97,7 @@ def _blamed(owner: str, error: BaseException) -> AuctionError:
 
 
 def _users_line(error: BaseException) -> str:
+    """Words that name the last line of the user's own code in the traceback, if there is one."""
     ours = (os.path.join(Path(__file__).parent, ""), str(Path(difflib.__file__).parent), "<")
     theirs = [
         frame
@@ -98,8 +123,17 @@ def complaint(problem: Mapping[str, Any]) -> str:
     remedy = problem["msg"].removeprefix("Value error, ")
     if problem["type"] in ("model_type", "dict_type"):
         remedy = "give a table of keys and values"
+    if problem["type"] == "int_from_float":
+        remedy = "give a whole number"
+    limits = problem.get("ctx", {})
+    if limits.get("le", limits.get("lt")) == 1 and _may_be_percentage(problem["input"]):
+        remedy += f", such as {problem['input'] / 100:g} for {problem['input']:g}%"
     for opening in ("Input should be ", "List should have "):
         if remedy.startswith(opening):
             rest = remedy.removeprefix(opening).replace("a valid ", "a ").replace("a int", "an int")
             remedy = f"give {'a number ' if rest.startswith(('greater', 'less')) else ''}{rest}"
     return f"is {shown(problem['input'])}; {remedy.replace(' after validation', '')}"
+
+
+def _may_be_percentage(value: object) -> bool:
+    return isinstance(value, int | float) and 1 < value <= 100

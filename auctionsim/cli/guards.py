@@ -1,5 +1,9 @@
 """What holds for every command, whatever its options."""
 
+import sys
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from copy import copy
 from pathlib import Path
 from typing import Any
@@ -8,7 +12,7 @@ from typer.core import TyperCommand, TyperOption
 
 from auctionsim._util.paths import user_path
 from auctionsim._util.progress import showing
-from auctionsim.errors import AuctionError, no_exit, shown
+from auctionsim.errors import AuctionError, DoubtfulValue, no_exit, shown
 from auctionsim.io.storage.inputs import guarding_inputs
 
 
@@ -44,5 +48,23 @@ class GuardedCommand(TyperCommand):
             if isinstance(value, Path):
                 paths.append(user_path(value))
                 ctx.params[parameter.name] = paths[-1]
-        with guarding_inputs(paths), no_exit(), showing(display_on_stderr()):
+        with guarding_inputs(paths), no_exit(), _printing_doubts(), showing(display_on_stderr()):
             return super().invoke(ctx)
+
+
+@contextmanager
+def _printing_doubts() -> Iterator[None]:
+    """Print each warning of a doubtful value once, without Python's file name and source line."""
+    printed: set[str] = set()
+    show_other = warnings.showwarning
+
+    def show(message: Any, category: type[Warning], *place: Any) -> None:
+        if category is not DoubtfulValue:
+            show_other(message, category, *place)
+        elif str(message) not in printed:
+            printed.add(str(message))
+            print(f"Warning: {message}", file=sys.stderr)
+
+    with warnings.catch_warnings(action="always", category=DoubtfulValue):
+        warnings.showwarning = show  # type: ignore[assignment]
+        yield

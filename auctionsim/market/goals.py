@@ -33,11 +33,18 @@ class Goals:
     What no goal claims is the open lot, which is for everybody.
     """
 
-    def __init__(self, groups: Sequence[Group], gamma: float | None = None) -> None:
-        """`gamma` keeps the digits of the first group's odds that its share would round away."""
+    def __init__(
+        self, groups: Sequence[Group], gamma: float | None = None, may_be_none: bool = False
+    ) -> None:
+        """`gamma` keeps the digits of the first group's odds that its share would round away.
+
+        A market must start with a goal, but `may_be_none` once a change of policy has ended them.
+        """
         self.groups = tuple(groups)
         self.names = tuple(group.name for group in self.groups)
         _check(self.groups)
+        if not (may_be_none or any(group.share for group in self.groups)):
+            raise AuctionError("groups has no goal; give one of them a share, such as 0.15")
         #: `members[g, h]` says that the bidders of group `h` count toward group `g`.
         self.members: Bools = np.array([self._containing(group) for group in self.groups]).T.copy()
         self.shares: Floats = np.array([group.share or 0.0 for group in self.groups])
@@ -63,7 +70,8 @@ class Goals:
             [
                 at + 1 + self.eligible[at + 1 :, owner].argmax()
                 for at, owner in enumerate(self.owners[:-1])
-            ]
+            ],
+            np.intp,
         )
         for array in vars(self).values():
             if isinstance(array, np.ndarray):
@@ -76,7 +84,8 @@ class Goals:
 
     def with_shares(self, shares: Mapping[str, float | None]) -> "Goals":
         return Goals(
-            [each._replace(share=shares.get(each.name, each.share)) for each in self.groups]
+            [each._replace(share=shares.get(each.name, each.share)) for each in self.groups],
+            may_be_none=True,
         )
 
     def index(self, name: Any, key: str = "group") -> int:
@@ -135,7 +144,7 @@ class Goals:
                 f"groups has goals that add up to {claimed:g} of the item; lower them to at most "
                 "1, or say which lie within others"
             )
-        one_goal = claimed == max(lots.values())
+        one_goal = claimed == max(lots.values(), default=0.0)
         lots[None] = 1 - claimed if claimed < 1 - SHARE_TOLERANCE or one_goal else 0.0
         return lots
 
@@ -175,8 +184,6 @@ def _check(groups: Sequence[Group]) -> None:
             if within is not None and within not in names:
                 others = [other for other in names if other != name and isinstance(other, str)]
                 raise AuctionError(f"within is {shown(within)}; {suggest(within, others)}")
-    if all(group.share is None for group in groups):
-        raise AuctionError("groups has no goal; give one of them a share, such as 0.15")
 
 
 def equity_gamma(

@@ -6,6 +6,7 @@ import os
 import pkgutil
 import typing
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from functools import cache
 from importlib.metadata import entry_points
 from pathlib import Path
@@ -13,6 +14,7 @@ from typing import Any, Generic, TypeVar
 
 from pydantic import ConfigDict, TypeAdapter, ValidationError
 
+from auctionsim._util.typed import read_as, spelled_as_in
 from auctionsim.errors import AuctionError, complaint, shown, suggest, users_code
 
 from .imports import import_module, split_name
@@ -85,12 +87,20 @@ class Registry(Generic[Plugin]):
         cls = self._classes.get(name)
         return cls if cls and is_built_in(cls) else None
 
+    def spelling(self, name: str) -> str:
+        """The registered name that differs from `name` only in capitals, spaces or hyphens."""
+        self._scan()
+        if name in self._classes or (registered := spelled_as_in(self._classes, name)) is name:
+            return name
+        return name if entry_points(group=self._package, name=name) else registered
+
     def find(self, name: str | type[Plugin], folder: str | Path | None = None) -> type[Plugin]:
         """The class for a name. `module:Class` imports code, also from `folder` and from here."""
         self._scan()
         name = getattr(name, "cls", name) if isinstance(name, ClassName) else name
         if isinstance(name, type):
             return self._require_subclass(name, name.__name__)
+        name = self.spelling(name) if isinstance(name, str) else name
         if name in self._classes:
             latest = self._classes[name]
             if folder is None or split_name(latest.__module__)[0] is None:
@@ -164,9 +174,13 @@ def checked_parameters(cls: type, given: Mapping[str, Any]) -> dict[str, Any]:
     for key, value in given.items():
         if key in known:
             try:
-                checked[key] = validator_of(cls, key).validate_python(value)
+                checked[key] = validator_of(cls, key).validate_python(
+                    read_parameter(cls, key, value)
+                )
             except ValidationError as error:
                 raise AuctionError(f"{key} {complaint(error.errors()[0])}") from None
+            except ValueError as remedy:
+                raise AuctionError(f"{key} is {shown(value)}; {remedy}") from None
         elif not open_ended:
             raise AuctionError(
                 f"{key} = {shown(value)} is not a parameter of {label}; {suggest(key, known)}"
@@ -177,6 +191,28 @@ def checked_parameters(cls: type, given: Mapping[str, Any]) -> dict[str, Any]:
     return checked
 
 
+def read_parameter(cls: type, key: str, value: Any) -> Any:
+    """A parameter's value as it was meant, such as 0.5 for "0.5". A ValueError gives the remedy."""
+    if (annotation := _annotations(cls).get(key)) is not None:
+        return read_as(annotation, value)
+    # Without an annotation the default suggests a type, but other values may be meant too.
+    default = _signature(cls).parameters[key].default
+    if type(default) is float and isinstance(value, bool):
+        raise ValueError("give a number")
+    with suppress(ValueError):
+        if type(default) in (bool, int, float):
+            return read_as(bool if type(default) is bool else float, value)
+    return value
+
+
+@cache
+def _annotations(cls: type) -> dict[str, Any]:
+    try:
+        return typing.get_type_hints(cls.__init__, include_extras=True)  # type: ignore[misc]
+    except NameError:  # annotations that exist only for a type checker
+        return {}
+
+
 @cache
 def _signature(cls: type) -> inspect.Signature:
     return inspect.signature(cls.__init__)  # type: ignore[misc]
@@ -184,9 +220,5 @@ def _signature(cls: type) -> inspect.Signature:
 
 @cache
 def validator_of(cls: type, parameter: str) -> TypeAdapter[Any]:
-    try:
-        hints = typing.get_type_hints(cls.__init__, include_extras=True)  # type: ignore[misc]
-    except NameError:  # annotations that exist only for a type checker
-        hints = {}
     config = ConfigDict(allow_inf_nan=False, arbitrary_types_allowed=True)
-    return TypeAdapter(hints.get(parameter, Any), config=config)
+    return TypeAdapter(_annotations(cls).get(parameter, Any), config=config)

@@ -1,4 +1,4 @@
-"""What a scenario's keys must have in common with each other."""
+"""Checks that span several keys of a scenario, and the goals that its keys state."""
 
 from auctionsim.errors import AuctionError, located, shown, suggest
 from auctionsim.histories import HISTORIES, KEYS, History, make_history
@@ -9,6 +9,7 @@ from .tables import MAX_BIDDERS, MAX_SEATS, BidderBlock, Equity, PolicyChange, T
 
 
 def stated_goals(tables: Tables) -> Goals:
+    """The goals in the first round, from `[equity]` or `[[groups]]`."""
     if tables.groups is not None:
         if tables.equity is not None:
             raise _has_groups(tables.equity)
@@ -19,7 +20,7 @@ def stated_goals(tables: Tables) -> Goals:
 
 
 def goals_by_period(tables: Tables) -> list[Goals]:
-    """Those of the first round, and then those from each of the `[[changes]]` on."""
+    """The goals in the first round, and then those from each of the `[[changes]]` on."""
     goals, previous = [stated_goals(tables)], 1
     for at, change in enumerate(tables.changes or []):
         with located(f"changes[{at}]", "."):
@@ -38,6 +39,8 @@ def _changed_goals(tables: Tables, change: PolicyChange, goals: Goals) -> Goals:
     if change.equity is not None:
         if tables.groups is not None:
             raise _has_groups(change.equity)
+        if list(plain(change.equity).values()) == [0]:
+            return goals.with_shares({GROUPS[0]: None})
         return _pair(tables, change.equity)
     if not (change.groups or change.mechanism):
         levels = "groups" if tables.groups else "equity"
@@ -113,9 +116,6 @@ def built_in_histories(block: BidderBlock) -> dict[str, History]:
     for key in KEYS:
         if (parameters := getattr(block, key)) is not None:
             with located(key, "."):
-                for name, value in parameters.items():
-                    if isinstance(value, bool):
-                        raise AuctionError(f"{name} is {value}; give a number")
                 parts[key] = make_history(HISTORIES.find(key), parameters)
     return parts
 
@@ -132,16 +132,16 @@ def check_history(tables: Tables, block: BidderBlock, part: History) -> None:
 
 
 def check_groups_have_bidders(tables: Tables, goals: Goals) -> None:
-    manned = [goals.index(block.group) for block in tables.bidders]
+    with_bidders = [goals.index(block.group) for block in tables.bidders]
     for group, members in zip(goals.names, goals.members, strict=True):
-        if not members[manned].any():
+        if not members[with_bidders].any():
             raise AuctionError(
                 f'bidders has no {group} bidder; add a [[bidders]] block with group = "{group}"'
             )
 
 
 def seats_needed(tables: Tables, histories: list[list[History]]) -> int:
-    """The most seats that the blocks can need, if that is within the limits."""
+    """The most columns of bids that the blocks can need. Too many are refused."""
     total = sum(
         max([block.count, *(part.room for part in parts)])
         * (1 + any(part.moves_to for part in parts))

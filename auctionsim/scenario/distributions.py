@@ -1,15 +1,17 @@
 """The distributions that a scenario can name. Parameters are in the scenario's money unit."""
 
+import re
 from collections.abc import Callable
+from numbers import Real
 from typing import Annotated, Any, Literal
 
 import numpy as np
 from pydantic import BeforeValidator, Field, SerializeAsAny
 
 from auctionsim._util.paths import user_path
+from auctionsim._util.typed import number_remedy, read_number, spelled_as_in
 from auctionsim.errors import AuctionError, located, shown, suggest
 from auctionsim.io.storage.inputs import note_input
-from auctionsim.market.goals import is_number
 from auctionsim.market.values import distributions as laws
 from auctionsim.market.values.amounts import AboveZero, Amounts, Mixed
 
@@ -49,24 +51,38 @@ class DistributionSpec(Section):
 def _parse(source: Any) -> Any:
     if laws.is_scipy_law(source):
         return _from_scipy(source)
+    if _is_a_number(source):
+        raise ValueError(
+            f'for the same in every round write {{ distribution = "constant", value = '
+            f"{read_number(source)} }}, or name another distribution"
+        )
     if isinstance(source, str):
         source = {"distribution": source}
     if not isinstance(source, dict):
         return source
-    name = source.get("distribution", "uniform")
+    name = spelled_as_in(DISTRIBUTIONS, source.get("distribution", "uniform"))
     if not isinstance(name, str) or name not in DISTRIBUTIONS:
         remedy = suggest(name, set(DISTRIBUTIONS) - {"python"})
         raise key_error("distribution", f"is {shown(name)}; {remedy}")
     if name == "empirical" and "file" in source:
         source = Empirical.with_file_read(source)
-    return DISTRIBUTIONS[name].model_validate(source)
+    return DISTRIBUTIONS[name].model_validate(source | {"distribution": name})
 
 
 AnyDistribution = Annotated[SerializeAsAny[DistributionSpec], BeforeValidator(_parse)]
 
 
 def _parse_amount(source: Any) -> Any:
-    return _parse({"distribution": "constant", "value": source} if is_number(source) else source)
+    if _is_a_number(source):
+        source = {"distribution": "constant", "value": read_number(source)}
+    return _parse(source)
+
+
+def _is_a_number(source: Any) -> bool:
+    """Whether it is meant as one, in quotes or not."""
+    if isinstance(source, str):
+        return number_remedy(source) is not None or re.match(r"\s*[-+.]*\d", source) is not None
+    return isinstance(source, Real)
 
 
 #: A distribution, or a number for a constant.
@@ -236,9 +252,9 @@ class Scipy(DistributionSpec):
     def _frozen(self, stats: Any, low: float, high: float) -> Any:
         kinds = stats.rv_continuous | stats.rv_discrete
         families = {name: item for name, item in vars(stats).items() if isinstance(item, kinds)}
-        if self.name not in families:
+        if (name := spelled_as_in(families, self.name)) not in families:
             raise AuctionError(f"has name {self.name!r}; {suggest(self.name, families)}")
-        family = families[self.name]
+        family = families[name]
         try:
             return family(*self.args, **self.keywords)
         except TypeError:

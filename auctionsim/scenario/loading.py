@@ -9,9 +9,11 @@ from typing import Any
 
 from auctionsim._util.paths import user_path
 from auctionsim._util.text import read_text
+from auctionsim._util.typed import number_remedy
 from auctionsim.errors import AuctionError, located, shown, suggest
 from auctionsim.io.storage.inputs import note_input
 
+from . import doubts
 from .catalogue import shipped_scenarios
 from .schema import Scenario
 from .setup import Setup
@@ -21,10 +23,38 @@ ScenarioLike = Scenario | Mapping[str, Any] | str | Path
 
 
 def load_scenario(source: ScenarioLike, overrides: Mapping[str, Any] | None = None) -> Scenario:
-    """A checked scenario from a shipped name, a path, or a dictionary shaped like the file.
+    """Read a scenario and check it.
 
-    `overrides` replaces dotted keys, as in `{"mechanism.name": "stochastic"}`. A plug-in may be
-    given as a class. One named as `"my_module:MyClass"` is imported, which runs that module's code.
+    A plug-in that it names as `"my_module:MyClass"` is imported, which runs that module's code.
+
+    Parameters
+    ----------
+    source : str, Path, dict or Scenario
+        The name of a shipped scenario, a scenario file, a folder of results, or a dictionary
+        shaped like the file.
+    overrides : mapping, optional
+        New values by dotted key, as for `Scenario.with_overrides`. A plug-in may be a class.
+
+    Returns
+    -------
+    Scenario
+
+    Raises
+    ------
+    AuctionError
+        If the file cannot be read, or a key is unknown, missing or out of range.
+
+    Warns
+    -----
+    UserWarning
+        Of a value that is valid but probably mistyped, such as `preference = 5` for 5%.
+
+    Examples
+    --------
+    >>> import auctionsim as au
+    >>> scenario = au.load_scenario("baseline", {"mechanism": "stochastic", "rounds": 500})
+    >>> scenario.mechanism.name, scenario.rounds
+    ('stochastic', 500)
     """
     return load_setup(source, overrides).scenario
 
@@ -35,7 +65,9 @@ def load_setup(source: ScenarioLike | Setup, overrides: Mapping[str, Any] | None
         return load_setup(source.scenario, overrides) if overrides else source
     if isinstance(source, Scenario | Mapping):
         scenario = source if isinstance(source, Scenario) else Scenario(**source)
-        return Setup(scenario.with_overrides(overrides) if overrides else scenario)
+        setup = Setup(scenario.with_overrides(overrides) if overrides else scenario)
+        doubts.warn_of(doubts.percentages(setup.scenario.to_dict()))
+        return setup
     if not isinstance(source, str | os.PathLike):
         raise AuctionError(
             f"scenario is {shown(source)}; give a shipped name, a path or a dictionary. A class "
@@ -74,11 +106,13 @@ def read_scenario(path: Path) -> Scenario:
         except tomllib.TOMLDecodeError as error:
             raise AuctionError(_syntax_advice(error, text)) from None
         _anchor_files(tables, path.parent)
-        return Scenario(**tables)
+        scenario = Scenario(**tables)
+    doubts.warn_of(f"{path}: {doubt}" for doubt in doubts.thousands(tables))
+    return scenario
 
 
 def _anchor_files(item: Any, folder: Path) -> None:
-    """A file of samples is named relative to the scenario that names it."""
+    """Make the paths of sample files relative to the scenario's folder, in place."""
     if isinstance(item, dict):
         if item.get("distribution") == "empirical" and isinstance(item.get("file"), str):
             item["file"] = str(folder / os.path.expanduser(item["file"]))
@@ -92,7 +126,9 @@ def _syntax_advice(error: tomllib.TOMLDecodeError, text: str) -> str:
     number = re.search(r"at line (\d+)", str(error))
     lines = text.rstrip().split("\n")
     line = lines[min(int(number[1]), len(lines)) - 1 if number else -1].strip()
-    return (
-        f"{error}, in {line[:80]!r}; write TOML: each key once, text in straight quotes, and "
-        "numbers with a decimal point"
-    )
+    value = line.partition("=")[2].partition("#")[0].strip()
+    if value.lower() in ("true", "false") and not value.islower():
+        remedy = f"write {value.lower()} in lower case"
+    elif str(error).startswith("Cannot") or not (remedy := number_remedy(value) or ""):
+        remedy = "write TOML: each key once, text in straight quotes, and numbers like 0.5 or 1000"
+    return f"{error}, in {line[:80]!r}; {remedy}"

@@ -5,10 +5,12 @@ import tomllib
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+from auctionsim._util.typed import read_text, spelled_as_in
 from auctionsim.errors import AuctionError, located, shown
 from auctionsim.mechanisms import MECHANISMS
 from auctionsim.plugins.registry import ClassName, parameters_of
 
+from . import doubts
 from .toml import parse_toml, require_manageable
 
 _NAMED = (["strategy"], ["agent"], ["seller"])
@@ -19,7 +21,7 @@ def parse_value(text: str) -> Any:
     try:
         return parse_toml(f"value = {text}", shown(text))["value"]
     except tomllib.TOMLDecodeError:
-        return text.strip()
+        return text.strip().strip("“”‘’")  # the quotes of a word processor
 
 
 def parse_settings(settings: Iterable[str]) -> dict[str, Any]:
@@ -40,6 +42,7 @@ def parse_settings(settings: Iterable[str]) -> dict[str, Any]:
             )
         with located(f"--set {key.strip()}"):
             overrides[key.strip()] = parse_value(text)
+    doubts.warn_of(f"--set {doubt}" for doubt in doubts.thousands(overrides))
     return overrides
 
 
@@ -82,7 +85,7 @@ def overridden(tables: dict[str, Any], overrides: Mapping[str, Any]) -> dict[str
                 holder.clear()
             if last == "name" and parents[-1:] == ["mechanism"]:
                 _keep_parameters_of(value, holder, tables.get("plugin_folder"))
-            elif holder.get(last) != value and (
+            elif spelled_as_in([str(holder.get(last))], value) != holder.get(last) and (
                 last == "distribution" or (last == "name" and parents[-1:] in _NAMED)
             ):
                 holder.clear()
@@ -106,13 +109,14 @@ def _path(key: str) -> list[str]:
 
 
 def _fresh(value: Any) -> Any:
-    """A copy of nested tables, so that a later override cannot reach the caller's."""
+    """A copy of nested tables, so that a later override cannot change the caller's."""
     if isinstance(value, dict):
         return {key: _fresh(item) for key, item in value.items()}
     return [_fresh(item) for item in value] if isinstance(value, list) else value
 
 
 def _keep_parameters_of(name: Any, table: dict[str, Any], folder: str | None) -> None:
+    """Drop the keys of a mechanism's table that the mechanism `name` does not take."""
     if name != table.get("name"):
         with located("mechanism", "."):
             known = parameters_of(
@@ -123,6 +127,7 @@ def _keep_parameters_of(name: Any, table: dict[str, Any], folder: str | None) ->
 
 
 def _enter(holder: Any, part: str, key: str) -> list[Any]:
+    """The tables within `holder` that `part` of a dotted key picks. A missing one is added."""
     if isinstance(holder, list):
         children = [holder[index] for index in _positions(holder, part, key)]
     else:
@@ -139,12 +144,13 @@ def _enter(holder: Any, part: str, key: str) -> list[Any]:
 
 
 def _positions(items: list[Any], part: str, key: str) -> list[int]:
-    found = [
-        index
-        for index, item in enumerate(items)
-        if part in ("*", str(index))
-        or (isinstance(item, dict) and item.get("group", item.get("name")) == part)
+    """The items of a list that `part` of a dotted key picks: by position, by name, or all."""
+    names = [
+        read_text(item.get("group", item.get("name"))) if isinstance(item, dict) else None
+        for item in items
     ]
+    wanted = spelled_as_in([name for name in names if isinstance(name, str)], part)
+    found = [at for at, name in enumerate(names) if part in ("*", str(at)) or name == wanted]
     if not found:
         raise AuctionError(
             f"{key}: {part!r} picks nothing from the list; give a position from 0 to "

@@ -1,9 +1,10 @@
-"""Reading TOML, and the limits within which the code that follows can handle what it holds."""
+"""Parsing TOML, with limits on the depth of nesting and the size of numbers."""
 
 import re
 import tomllib
 from typing import Any
 
+from auctionsim._util.typed import float_as_typed
 from auctionsim.errors import AuctionError
 
 _MOST_LEVELS = 100
@@ -20,7 +21,7 @@ def parse_toml(text: str, place: str) -> dict[str, Any]:
     if re.search(rf"^(?:[^=\n.,#]*+\.){{{10 * _MOST_LEVELS}}}", text, re.MULTILINE):
         raise AuctionError(f"{place} {_TOO_DEEP}")
     try:
-        tables = tomllib.loads(text)
+        tables = tomllib.loads(text, parse_float=float_as_typed)
     except tomllib.TOMLDecodeError:
         raise
     except RecursionError:
@@ -32,7 +33,7 @@ def parse_toml(text: str, place: str) -> dict[str, Any]:
 
 
 def require_manageable(item: Any, place: str, depth: int = 0) -> None:
-    """Refuse endless nesting and vast whole numbers. `item` lies `depth` levels down already."""
+    """Refuse very deep nesting and huge whole numbers. `item` is itself `depth` levels deep."""
     if depth > _MOST_LEVELS:
         raise AuctionError(f"{place} {_TOO_DEEP}")
     if isinstance(item, int) and abs(item) >= _TOO_LARGE:

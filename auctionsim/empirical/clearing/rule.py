@@ -12,9 +12,10 @@ from auctionsim.market.values.distributions import Distribution
 from auctionsim.mechanisms import MECHANISMS, Mechanism, make_mechanism
 from auctionsim.plugins.registry import ClassName, checked_parameters
 from auctionsim.scenario.distributions import AnyDistribution, UniformSpec
+from auctionsim.scenario.doubts import percentages
 from auctionsim.scenario.overrides import overridden
-from auctionsim.scenario.schema import Choice, Equity
 from auctionsim.scenario.section import Section, plain_errors
+from auctionsim.scenario.tables import Equity, MechanismChoice, respell_groups
 
 from .goal_options import with_rest
 
@@ -24,7 +25,7 @@ _GROUP_BLIND = ("first_price", "second_price", "myerson")
 
 
 class _Settings(Section):
-    mechanism: Choice
+    mechanism: MechanismChoice
     equity: Equity = Equity()
     prior: AnyDistribution | None = None
     minority_prior: AnyDistribution | None = None
@@ -45,8 +46,12 @@ class ClearingRule:
         table = dict(mechanism) if isinstance(mechanism, Mapping) else {"name": mechanism}
         asked = table.get("name")
         self._asked = ClassName.of(asked) if isinstance(asked, type) else asked
+        if isinstance(self._asked, str):
+            self._asked = MECHANISMS.spelling(self._asked)
         with located("--set"), plain_errors():
-            self._settings = _Settings(**overridden({"mechanism": table}, overrides))
+            tables = overridden({"mechanism": table}, overrides)
+            names = [group.name for group in groups] or GROUPS
+            self._settings = _Settings(**respell_groups(tables, names))
         self.name = self._settings.mechanism.name
         self.parameters = self._settings.mechanism.parameters
         with located("mechanism", "."):
@@ -99,6 +104,8 @@ class ClearingRule:
         by_group = settings.minority_prior, settings.majority_prior
         if self._asked not in (self.name, DEFAULT):
             yield f"--set chose {self.name}, in place of the mechanism {self._asked}."
+        for doubt in percentages({"name": self.name, **self.parameters}, "mechanism."):
+            yield f"Warning: {doubt}."
         if procurement and (reserve := self.parameters.get("reserve")):
             yield (
                 f"In a purchase, reserve = {reserve} is the least saving below the ceiling, in "

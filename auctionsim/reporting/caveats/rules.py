@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from auctionsim.market.market import SHARE_TOLERANCE
 from auctionsim.reporting.content import Caveat, Gravity, number, percent
+from auctionsim.scenario.doubts import percentages
 
 from .case import Case
 
@@ -38,6 +39,11 @@ def guarantee_exceeded(case: Case) -> Iterator[Caveat]:
             "or within a budget, so it does not apply."
         )
         yield Caveat(Gravity.CAUTION, "regret", "the regret guarantee does not apply", text)
+
+
+def mistyped_percentages(case: Case) -> Iterator[Caveat]:
+    for doubt in percentages(case.scenario.to_dict()):
+        yield Caveat(Gravity.WARNING, "money", "a fraction is 100% or more", f"{doubt}.")
 
 
 def changed_in_play(case: Case) -> Iterator[Caveat]:
