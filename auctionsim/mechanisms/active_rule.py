@@ -2,146 +2,141 @@
 
 import copy
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
+from typing import Any
 
 import numpy as np
 
 from auctionsim._util.arrays import Floats, Ints
-from auctionsim.errors import AuctionError, shown, users_code
+from auctionsim.errors import AuctionError, shown
 from auctionsim.market.market import Market
 from auctionsim.market.values.distributions import Distribution
-from auctionsim.mechanisms.rules.standard import BestBidWins
-from auctionsim.plugins.registry import is_built_in, parameters_of
+from auctionsim.market.values.streams import Chance
 
 from .auction_info import PerAuctionRule
-from .awards import Awards, Outcome, awards_in, outcome_of
-from .base import AwardingRule, Mechanism
+from .awards import Awards
+from .base import Mechanism
+from .learning import Copies, LearningRule, States
 from .refitting import refit
-from .resuming import same
+from .rules.standard import BestBidWins
 
 
 class ActiveRule:
-    """Rows of bids run through the replications in turn.
+    """The mechanism in force in a model, as the engine calls it.
 
-    A mechanism that learns is copied for each further replication, so that markets stay apart.
-    What a user sets on the first reaches them all; what each sets on itself does not.
+    Rows of bids run through the replications in turn, so row `i` belongs to replication
+    `i % replications`. Built-in rules are called through their `_awards`. A user's rule may
+    override `clear`, so it is called through `clear`.
     """
 
-    def __init__(self, mechanism: Mechanism, replications: int) -> None:
+    def __init__(
+        self,
+        mechanism: Mechanism,
+        replications: int,
+        chance: Chance | None = None,
+        first_round: int = 1,
+    ) -> None:
+        """`chance` seeds `mechanism.rng`. A rule with a later `first_round` gets other draws."""
         self.mechanism = mechanism
         self.market = mechanism.market
+        self.may_read_auction_info = isinstance(mechanism, PerAuctionRule)
         self._replications = replications
-        #: Its kernel serves; a subclass is taken at the word of its `clear`.
-        self._direct = isinstance(mechanism, AwardingRule) and is_built_in(type(mechanism))
         self._may_draw_lots = (
             isinstance(mechanism, BestBidWins) and type(mechanism).clear is BestBidWins.clear
         )
-        self.may_read_auction_info = isinstance(mechanism, PerAuctionRule)
-        self._each = [mechanism]
-        self._containers: dict[str, object] = {}
-        vars(mechanism).pop("_copies", None)
-        self._copy_if_it_learns()
+        #: What keeps each replication's state. A built-in rule that does not learn has none.
+        self._learner: Copies | LearningRule | None = None
+        if not mechanism._built_in:
+            seed, first = (chance.seed, chance.only or 0) if chance else (0, 0)
+            numbers = range(first, first + replications)
+            self._learner = Copies(mechanism, numbers, (seed, first_round))
+        elif isinstance(mechanism, LearningRule):
+            mechanism._replicate(replications)
+            self._learner = mechanism
 
     def check(self) -> None:
-        """Before a round: take account of the edits that no assignment announced."""
-        mechanism = self.mechanism
+        """Before a round, take account of what the user has done to the mechanism."""
+        mechanism, learner = self.mechanism, self._learner
         if mechanism.market is not self.market and mechanism.market != self.market:
             raise AuctionError(
                 f"mechanism {mechanism.name!r} now has {shown(mechanism.market)}, which is not "
                 "this model's; give each model a mechanism of its own, and to change the equity "
                 "level set model.gamma"
             )
-        if self._replications > 1 and mechanism.learns:
-            self._copy_if_it_learns()
-            for name, before in self._containers.items():
-                if not same(getattr(mechanism, name), before):
-                    setattr(mechanism, name, getattr(mechanism, name))
+        if isinstance(learner, Copies):
+            learner.follow_edits()
+        elif learner is not None and learner._replications != self._replications:
+            raise AuctionError(
+                f"mechanism {mechanism.name!r} learns, and another model has taken it over; give "
+                "each model a mechanism of its own, such as a copy.deepcopy of this one"
+            )
 
     def sell(self, bids: Floats, tickets: Callable[[int, int], Floats]) -> Awards:
-        """`tickets` gives uniform draws of a shape, where ties are to be settled by lot."""
-        mechanism = self.mechanism
-        if self._may_draw_lots and mechanism.ties == "random":  # type: ignore[attr-defined]
-            return mechanism._awards(bids, tickets(*bids.shape))  # type: ignore[attr-defined]
-        if self._direct and self._replications == 1:
-            return mechanism._awards(bids)  # type: ignore[attr-defined]
+        """The awards. Where ties are settled by lot, `tickets(rows, columns)` gives the draws."""
+        mechanism: Any = self.mechanism
+        if self._may_draw_lots and mechanism.ties == "random":
+            return mechanism._awards(bids, tickets(*bids.shape))
         return self.expected(bids)
 
     def expected(self, bids: Floats, rule_terms: Floats | None = None) -> Awards:
         """The awards before any lot is drawn for a tie. `rule_terms` are a `PerAuctionRule`'s."""
+        mechanism: Any = self.mechanism
         if rule_terms is not None:
-            return self.mechanism._sell(bids, rule_terms)  # type: ignore[attr-defined]
-        count = len(self._each)
-        if count == 1:
-            return self._awards(self.mechanism, bids)
-        with self._apart():
-            parts = [self._awards(each, bids[at::count]) for at, each in enumerate(self._each)]
-        return np.stack(parts, axis=-1).reshape(-1, 3, len(bids))
+            return mechanism._sell(bids, rule_terms)
+        if self._learner is None:
+            return mechanism._awards(bids)
+        return self._learner._awards_by_replication(bids)
 
     def among(self, market: Market) -> "ActiveRule | None":
         """The same rule for each group's few best bidders, if no other bid can matter."""
-        if not self._direct or len(self._each) > 1:
+        mechanism: Any = self.mechanism
+        if not mechanism._built_in or (narrow := mechanism._among(market)) is None:
             return None
-        narrow = self.mechanism._among(market)  # type: ignore[attr-defined]
-        return narrow and ActiveRule(narrow, 1)
+        rule = copy.copy(self)
+        rule.mechanism, rule.market = narrow, market
+        rule._learner = None if self._learner is None else narrow
+        return rule
 
     def learn(self, bids: Floats, awards: Awards) -> None:
-        shares, payments = outcome_of(awards, bids.shape[1])
-        with users_code(f"mechanism {self.mechanism.name!r}"), self._apart():
-            for row, mechanism in enumerate(self._each):
-                mechanism.learn(bids[row].copy(), Outcome(shares[row].copy(), payments[row].copy()))
-        self._note_containers()
+        """Let each replication learn from its own row."""
+        if self._learner is not None:
+            self._learner._learn_by_replication(bids, awards)
+
+    def state(self) -> States:
+        """`Mechanism.state()`, with one entry per replication under each key."""
+        return {} if self._learner is None else self._learner._states()
+
+    def states_after(self, bids: Floats, awards: Awards) -> States:
+        """What `state()` would be after learning from each row, with one entry per row.
+
+        The rule does not change. A user's rule is copied for every row, which is far slower.
+        """
+        if self._learner is None:
+            return {}
+        if not self.mechanism.learns:
+            return {key: np.resize(values, len(bids)) for key, values in self.state().items()}
+        return self._learner._states_after(bids, awards)
 
     @contextmanager
     def refitting(
         self, market: Market, priors: Sequence[Distribution], columns: Ints
     ) -> Iterator[None]:
-        """Move to another market, as `refit` does; and move back if that or the block fails."""
+        """Move to another market, as `refit` does. Move back if that or the `with` block fails."""
         self.check()
-        saved = [dict(vars(each)) for each in self._each]
+        copies = self._learner if isinstance(self._learner, Copies) else None
+        members = copies.members if copies else [self.mechanism]
+        saved = [dict(vars(each)) for each in members]
         try:
-            with self._apart():
-                for each in self._each:
+            with copies.remaking() if copies else nullcontext():
+                for each in members:
                     refit(each, market, priors, columns)
             yield
         except BaseException:
-            for each, attributes in zip(self._each, saved, strict=True):
+            for each, attributes in zip(members, saved, strict=True):
                 vars(each).clear()
                 vars(each).update(attributes)
             raise
         self.market = market
-        self._note_containers()
-
-    def _awards(self, mechanism: Mechanism, bids: Floats) -> Awards:
-        if self._direct:
-            return mechanism._awards(bids)  # type: ignore[attr-defined]
-        return awards_in(mechanism.clear(bids))
-
-    def _copy_if_it_learns(self) -> None:
-        if self.mechanism.learns and len(self._each) < self._replications:
-            self._each += [copy.deepcopy(self.mechanism) for _ in range(self._replications - 1)]
-            vars(self.mechanism)["_copies"] = self._each[1:]
-            self._note_containers()
-
-    def _note_containers(self) -> None:
-        """A parameter that is a list or the like can be edited without being assigned."""
-        if len(self._each) > 1 and not self._direct:
-            self._containers = {
-                name: copy.deepcopy(value)
-                for name in parameters_of(type(self.mechanism))
-                if isinstance(value := getattr(self.mechanism, name, None), _CONTAINERS)
-            }
-
-    @contextmanager
-    def _apart(self) -> Iterator[None]:
-        vars(self.mechanism).pop("_copies", None)
-        try:
-            yield
-        finally:
-            if len(self._each) > 1:
-                vars(self.mechanism)["_copies"] = self._each[1:]
-
-
-_CONTAINERS = (list, dict, set, np.ndarray)
 
 
 def fit_to(mechanism: Mechanism, market: Market, priors: Sequence[Distribution]) -> None:
@@ -160,7 +155,7 @@ def fit_to(mechanism: Mechanism, market: Market, priors: Sequence[Distribution])
 
 
 def _require_same_goals(mechanism: Mechanism, market: Market) -> None:
-    """Two groups may go by other names."""
+    """Refuse other goals than the model's. A minority and a majority may have other names."""
     theirs = mechanism.market
     if not (theirs.goals.is_pair and market.goals.is_pair):
         raise AuctionError(

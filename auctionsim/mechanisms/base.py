@@ -1,6 +1,7 @@
-"""What every mechanism is, and the checks around its `clear`."""
+"""The contract that every mechanism keeps."""
 
 import copy
+import inspect
 from collections.abc import Callable, Sequence
 from functools import partial, wraps
 from typing import Any, ClassVar, Self
@@ -8,49 +9,118 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from auctionsim._util.arrays import Floats, Ints
-from auctionsim.errors import AuctionError, shown, users_code
-from auctionsim.market.market import SHARE_TOLERANCE, Market
+from auctionsim.errors import AuctionError, users_code
+from auctionsim.market.market import Market
 from auctionsim.market.values.distributions import Distribution
+from auctionsim.market.values.streams import Purpose, stream
 from auctionsim.plugins.parts import Part
-from auctionsim.plugins.registry import is_built_in
 
 from .awards import Awards, Outcome, outcome_of
+from .checks import checked_bids, checked_outcome, require_feasible
+from .randomness import branch_off, generators_in, warn_unless_repeatable
 from .resuming import carry_attributes
 
 
-class Mechanism(Part):
-    """A rule from bids to shares and payments.
+class _SeededGenerator:
+    """`Mechanism.rng`, made on first use. Unlike a property, it lets a subclass set its own."""
 
-    Subclass it, write `clear`, and declare what the rule promises; `audit` tests those promises.
-    Keyword arguments of the constructor, after `market`, are the rule's scenario parameters.
+    def __get__(self, mechanism: Any, owner: type) -> np.random.Generator:
+        if mechanism is None:
+            return self  # type: ignore[return-value]
+        if mechanism._rng is None:
+            seed, *key = mechanism._stream
+            vars(mechanism)["_rng"] = stream(seed, Purpose.MECHANISM, *key)
+        return mechanism._rng
+
+
+class _ConstructorSignature:
+    """Makes `help` and `inspect.signature` show the arguments of `__init__`, not of `__new__`."""
+
+    def __get__(self, mechanism: Any, owner: Any) -> inspect.Signature | None:
+        if mechanism is not None:
+            return None
+        signature = inspect.signature(owner.__init__)
+        parameters = list(signature.parameters.values())[1:]
+        return signature.replace(parameters=parameters, return_annotation=signature.empty)
+
+
+class Mechanism(Part):
+    """A rule that turns bids into shares of the item and payments.
+
+    Subclass it, write `clear`, and declare what the rule promises. `audit` tests those promises.
+    The constructor's keyword arguments, after `market`, become the rule's keys in a scenario.
+    To have truthful payments derived from the shares, subclass `AllocationRule` instead.
+
+    Parameters
+    ----------
+    market : Market
+        The bidders, their groups and the equity goals.
+
+    Attributes
+    ----------
+    truthful : bool, default False
+        No bidder gains by misreporting within a round, whatever the others bid.
+    individually_rational : bool, default True
+        A truthful bidder's utility is never negative.
+    equitable : bool, default False
+        Every auction meets every goal: the minority gets at least gamma times the majority's share.
+    equitable_over_run : bool, default False
+        After every round, the allocations summed over the rounds so far meet every goal. A single
+        auction need not.
+    price_protection : bool, default False
+        No group that counts toward a goal pays more per unit than bidders who count toward none.
+    regret_guarantee : float or None, default None
+        The most regret that truthful bidders can cause in one round, if that is known.
+    needs_priors : bool, default False
+        Set it to be given `priors`.
+    learns : bool, default False
+        Set it to have `learn` called after each round. Each replication learns on its own.
+    two_groups_only : bool, default False
+        The rule needs one minority and one majority, and is refused for any other groups.
+    priors : sequence of distributions
+        The seller's belief about each bidder's value, if the rule `needs_priors`.
+    rng : numpy.random.Generator
+        Random numbers for `learn`. A model seeds it from the scenario's seed, with a separate
+        stream for each replication.
+
+    Examples
+    --------
+    >>> import auctionsim as au
+    >>> class PostedPrice(au.Mechanism):
+    ...     truthful = True
+    ...     def clear(self, bids):
+    ...         shares = (bids >= 0.5) / self.market.n_bidders
+    ...         return au.Outcome(allocation=shares, payment=0.5 * shares)
+    >>> PostedPrice(au.Market([1], [1], gamma=0.25)).clear([0.7, 0.2]).payment.tolist()
+    [0.25, 0.0]
     """
 
     name = "mechanism"
-    #: No bidder gains by misreporting, whatever the others bid.
     truthful = False
-    #: A truthful bidder's utility is never negative.
     individually_rational = True
-    #: Every auction meets every goal: the minority gets gamma times the majority's allocation.
     equitable = False
-    #: No group that counts toward a goal pays more a unit than the bidders who count toward none.
+    equitable_over_run = False
     price_protection = False
-    #: `self.priors` is to hold the seller's belief about each bidder.
     needs_priors = False
-    #: `learn` is to be called after each round.
     learns = False
-    #: It needs a minority and a majority, and is refused for any other groups.
     two_groups_only = False
-    #: The most regret that truthful bidders can cause in one round, if that is known.
     regret_guarantee: float | None = None
-
     priors: Sequence[Distribution] = ()
-    # Set where the outcome does not depend on gamma, so that the user need not give one.
-    _ignores_equity = False
+    rng = _SeededGenerator()
 
+    __signature__ = _ConstructorSignature()
     _fixed: ClassVar[tuple[str, ...]] = ("market", "priors")
-    # The copies that play the further replications, and take on every edit made to this one.
-    _copies: Sequence["Mechanism"] = ()
+    #: The outcome does not depend on gamma, so the user need not give one.
+    _ignores_equity = False
+    #: The constructor's arguments, with which the rule is made again when the market changes.
     _made_with: tuple[tuple[Any, ...], dict[str, Any]]
+    #: The copies that play the other replications. An edit to this mechanism reaches them too.
+    _copies: Sequence["Mechanism"] = ()
+    #: The seed and key of `rng`, and the generator itself once it has been used.
+    _stream: tuple[int, ...] = (0,)
+    _rng: np.random.Generator | None = None
+    #: A user's `clear` has been tested for giving the same outcome twice.
+    _tried_twice = False
 
     def __new__(cls, *arguments: Any, **keywords: Any) -> Self:
         mechanism = super().__new__(cls)
@@ -61,150 +131,175 @@ class Mechanism(Part):
         self.market = market
 
     def clear(self, bids: Floats) -> Outcome:
-        """Shares and payments for bids of shape (auctions, bidders), in which NaN is no bid.
+        """Decide each bidder's share and payment.
 
-        Rows are separate auctions. Studies call this with hypothetical bids, so it must not
-        change the mechanism. Bids and outcome are checked around whatever a subclass writes here.
+        Studies call this with hypothetical bids, so it must not change the mechanism or draw
+        random numbers. The bids are checked before a subclass's `clear` runs, and the outcome
+        after it. A subclass always receives two dimensions.
+
+        Parameters
+        ----------
+        bids : array of shape (auctions, bidders) or (bidders,)
+            One row per auction and one column per bidder, in the order of `market.groups`.
+            NaN stands for no bid.
+
+        Returns
+        -------
+        Outcome
+            The shares and the payments, both shaped like `bids`.
+
+        Examples
+        --------
+        >>> import auctionsim as au
+        >>> rule = au.make_mechanism("second_price", au.Market([1], [1, 1], gamma=0.25))
+        >>> rule.clear([0.4, 0.9, 0.6]).payment.tolist()
+        [0.0, 0.6, 0.0]
         """
         raise AuctionError(f"mechanism {self.name!r} has no rule; give it a method clear(bids)")
 
     def learn(self, bids: Floats, outcome: Outcome) -> None:
-        """Take note of the round just played: one bid, share and payment a bidder."""
+        """Update the rule from the round just played. A model calls this if `learns` is set.
+
+        Parameters
+        ----------
+        bids : array of shape (bidders,)
+            The round's bids, with NaN for no bid.
+        outcome : Outcome
+            Each bidder's share and payment in that round.
+
+        Examples
+        --------
+        >>> import auctionsim as au
+        >>> rule = au.make_mechanism("running_quota", au.Market([1], [1], gamma=0.25))
+        >>> rule.learn([0.4, 0.9], rule.clear([0.4, 0.9]))
+        >>> rule.state()
+        {'credit': 1.0}
+        """
+
+    def state(self) -> dict[str, float]:
+        """Say what the rule has learned so far, as far as bidders can see it.
+
+        Strategies read it as `seat.rule_state`, and `lookahead` plans with it. In a model with
+        several replications, `model.mechanism.state()` describes the first.
+
+        Returns
+        -------
+        dict of str to float
+            Finite numbers, under the same keys in every round. By default there are none.
+
+        Examples
+        --------
+        >>> import auctionsim as au
+        >>> au.make_mechanism("running_quota", au.Market([1], [1], gamma=0.25)).state()
+        {'credit': 0.0}
+        """
+        return {}
 
     def resume(self, earlier: Self, columns: Ints) -> None:
-        """Take over from `earlier`, now that a bidder has joined or the equity level has changed.
+        """Take over from an earlier mechanism, after a bidder joins or the equity level changes.
 
-        This mechanism has just been made for the new market, with the same arguments. `columns`
-        gives each of its columns' place in the earlier market, or -1 for a newcomer's.
-
-        By default whatever was learned or edited is kept, and entries that stand one a bidder
+        This mechanism has just been made for the new market, with the same arguments. By default
+        it keeps whatever `earlier` learned or was told, and attributes with one entry per bidder
         follow their bidders. Write this method where that is not enough.
+
+        Parameters
+        ----------
+        earlier : Mechanism
+            The mechanism as it was in the earlier market.
+        columns : array of int
+            For each column of this market, the same bidder's earlier column, or -1 for a newcomer.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import auctionsim as au
+        >>> earlier = au.make_mechanism("second_price", au.Market([1], [1], gamma=0.25))
+        >>> earlier.reserve = 0.3
+        >>> later = au.make_mechanism("second_price", au.Market([1], [1, 1], gamma=0.25))
+        >>> later.resume(earlier, np.array([0, 1, -1]))
+        >>> later.reserve
+        0.3
         """
         arguments, keywords = earlier._made_with
         carry_attributes(type(self)(*arguments, **keywords), earlier, self, columns)
 
+    def _variant(self, **attributes: Any) -> Self:
+        """A shallow copy with some attributes replaced, unchecked. It has no copies of its own."""
+        variant = object.__new__(type(self))
+        vars(variant).update(vars(self), _copies=(), **attributes)
+        return variant
+
     def __setattr__(self, name: str, value: Any) -> None:
         super().__setattr__(name, value)
-        for other in self._copies:
-            setattr(other, name, copy.deepcopy(value))
+        for replication, other in enumerate(self._copies, start=1):
+            own = copy.deepcopy(value)
+            branch_off(generators_in([own]), replication)
+            setattr(other, name, own)
 
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
-        if not hasattr(cls.clear, "_rule"):
+        if not hasattr(cls.clear, "_unchecked"):
             cls.clear = _with_checks(cls.clear)  # type: ignore[method-assign]
 
 
-def _with_checks(rule: Callable[..., Outcome]) -> Callable[..., Outcome]:
-    @wraps(rule)
+def _with_checks(unchecked: Callable[..., Outcome]) -> Callable[..., Outcome]:
+    """Wrap a class's `clear`. The outcome of a built-in rule is covered by tests, not checked."""
+
+    @wraps(unchecked)
     def clear(self: Mechanism, bids: Any) -> Outcome:
         given = checked_bids(bids, self.market)
-        block = np.atleast_2d(given)
-        if is_built_in(type(self)):
-            outcome = rule(self, block)
+        rows = np.atleast_2d(given)
+        if self._built_in:
+            outcome = unchecked(self, rows)
         else:
-            outcome = _well_formed(self, rule, block)
-            _require_feasible(self, block, outcome)
+            outcome = _users_outcome(self, unchecked, rows)
+            require_feasible(self.name, rows, outcome)
         return Outcome(outcome[0][0], outcome[1][0]) if given.ndim == 1 else outcome
 
-    clear._rule = rule  # type: ignore[attr-defined]
+    clear._unchecked = unchecked  # type: ignore[attr-defined]
     return clear
 
 
-class AwardingRule(Mechanism):
-    """A rule with a few winners, found from each group's best bids. A subclass writes `_awards`."""
+def _users_outcome(mechanism: Mechanism, clear: Callable[..., Outcome], bids: Floats) -> Outcome:
+    check_repeatability(mechanism)
+    with users_code(f"mechanism {mechanism.name!r}"):
+        returned = clear(mechanism, bids.copy(order="K"))
+    return checked_outcome(mechanism.name, returned, bids)
 
-    def clear(self, bids: Floats) -> Outcome:
-        return outcome_of(self._awards(bids), self.market.n_bidders)
 
-    def _awards(self, bids: Floats) -> Awards:
-        raise NotImplementedError
+def _unchecked_clear(mechanism: Mechanism) -> Callable[..., Outcome]:
+    return getattr(type(mechanism).clear, "_unchecked", type(mechanism).clear)
 
-    def _among(self, market: Market) -> Self | None:
-        """This rule for fewer bidders, if a group's bids below its best two never matter."""
-        narrow = copy.copy(self)
-        vars(narrow).update(market=market, _copies=())
-        return narrow
+
+def check_repeatability(mechanism: Mechanism) -> None:
+    """Warn, once per mechanism, if a user's `clear` gives different outcomes for the same bids."""
+    if not (mechanism._tried_twice or mechanism._built_in):
+        vars(mechanism)["_tried_twice"] = True
+        warn_unless_repeatable(mechanism, _unchecked_clear(mechanism))
 
 
 def trusted_clear(mechanism: Mechanism) -> Callable[[Floats], Outcome]:
-    """`clear` for a block of bids already known to be valid. A plug-in stays fully checked."""
-    if is_built_in(type(mechanism)):
-        return partial(type(mechanism).clear._rule, mechanism)  # type: ignore[attr-defined]
+    """`clear` for rows of bids that are known to be valid. A user's rule stays fully checked."""
+    if mechanism._built_in:
+        return partial(_unchecked_clear(mechanism), mechanism)
     return mechanism.clear
 
 
 def unjudged_clear(mechanism: Mechanism, bids: Floats) -> Outcome:
     """`clear` that lets an infeasible outcome through, for an audit to report."""
-    return _well_formed(mechanism, type(mechanism).clear._rule, bids)  # type: ignore[attr-defined]
+    return _users_outcome(mechanism, _unchecked_clear(mechanism), bids)
 
 
-def checked_bids(bids: Any, market: Market) -> Floats:
-    """`bids` as floats, if they fit the market."""
-    try:
-        block = np.asarray(bids, dtype=float)
-    except (TypeError, ValueError):
-        raise AuctionError(
-            f"bids are {shown(bids)}; give rows of numbers of equal length, with NaN for no bid"
-        ) from None
-    if block.ndim not in (1, 2) or block.shape[-1] != market.n_bidders:
-        raise AuctionError(
-            f"bids have shape {block.shape}; give one row an auction and one column for each of "
-            f"the {market.n_bidders} bidders, {market.goals.names[0]} first"
-        )
-    wrong = (block < 0) | (block > market.max_values)
-    if wrong.any():
-        at = tuple(int(index) for index in np.argwhere(wrong)[0])
-        raise AuctionError(
-            f"bids{list(at)} is {block[at]}; give a bid between 0 and that bidder's max_value, "
-            f"{market.max_values[at[-1]]}, or NaN for no bid"
-        )
-    return block
+class AwardingRule(Mechanism):
+    """The base of the built-in rules, which have few winners. A subclass writes `_awards`."""
 
+    def clear(self, bids: Floats) -> Outcome:
+        return outcome_of(self._awards(bids), self.market.n_bidders)
 
-def _well_formed(mechanism: Mechanism, rule: Callable[..., Outcome], bids: Floats) -> Outcome:
-    owner = f"mechanism {mechanism.name!r}"
-    with users_code(owner):
-        returned = rule(mechanism, bids.copy(order="K"))
-    try:
-        # Copies, in case the rule fills the same arrays again for the next auction.
-        outcome = Outcome(*(np.array(part, dtype=float, order="F") for part in returned))
-    except (TypeError, ValueError):
-        raise AuctionError(
-            f"{owner} returned {shown(returned)}; return Outcome(allocation, payment), two arrays"
-        ) from None
-    for label, part in outcome._asdict().items():
-        if part.shape != bids.shape:
-            raise AuctionError(
-                f"{owner} returned {label} of shape {part.shape}; return the shape of the bids, "
-                f"{bids.shape}: one row an auction and one column a bidder"
-            )
-        if not np.isfinite(part).all():
-            row, column = np.argwhere(~np.isfinite(part))[0]
-            raise AuctionError(
-                f"{owner} returned {label} {part[row, column]} in column {column} for the bids "
-                f"{shown(bids[row].tolist())}; return finite numbers, and 0 where there is no bid"
-            )
-    return outcome
+    def _awards(self, bids: Floats) -> Awards:
+        """Each auction's winners, with their shares and payments."""
+        raise NotImplementedError
 
-
-def _require_feasible(mechanism: Mechanism, bids: Floats, outcome: Outcome) -> None:
-    shares, payments = outcome
-    faults = {
-        "allocates more than the item; make each row's shares add up to at most 1": (
-            shares.sum(axis=1) > 1 + SHARE_TOLERANCE
-        ),
-        "has a negative share; make every share at least 0": (shares < -SHARE_TOLERANCE).any(
-            axis=1
-        ),
-        "involves a bidder who did not bid; give it a share and a payment of 0": (
-            np.isnan(bids) & ((shares != 0) | (payments != 0))
-        ).any(axis=1),
-    }
-    for fault, rows in faults.items():
-        if rows.any():
-            row = rows.argmax()
-            raise AuctionError(
-                f"mechanism {mechanism.name!r} answered the bids {shown(bids[row].tolist())} with "
-                f"shares {shown(shares[row].tolist())} ({shares[row].sum():.10g} in all), "
-                f"which {fault}"
-            )
+    def _among(self, market: Market) -> Self | None:
+        """This rule for a market of fewer bidders, if only each group's two best bids matter."""
+        return self._variant(market=market)

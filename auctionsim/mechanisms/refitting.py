@@ -10,10 +10,10 @@ from auctionsim._util.arrays import Ints
 from auctionsim.errors import AuctionError, located, users_code
 from auctionsim.market.market import Market
 from auctionsim.market.values.distributions import Distribution
-from auctionsim.plugins.registry import is_built_in
 
 from .base import Mechanism
 from .registry import require_suitable
+from .resuming import KEPT_BY_THE_MODEL
 
 
 def refit(
@@ -25,7 +25,7 @@ def refit(
     others'. After a failure the mechanism is unusable, until the caller restores its attributes.
     """
     owner = f"mechanism {mechanism.name!r} cannot go on in the changed market"
-    plugged_in = not is_built_in(type(mechanism))
+    plugged_in = not mechanism._built_in
     with located(owner), users_code("it"):
         require_suitable(type(mechanism), market)
         if plugged_in and len(columns) == mechanism.market.n_bidders and _moved(columns):
@@ -58,6 +58,7 @@ def _remake(
     vars(mechanism)["_made_with"] = made_with
     type(mechanism).__init__(mechanism, *made_with[0], **made_with[1])
     mechanism.market = market
+    vars(mechanism).update({name: getattr(earlier, name) for name in KEPT_BY_THE_MODEL})
     if mechanism.needs_priors and not mechanism.priors:
         mechanism.priors = beliefs
     mechanism.resume(earlier, columns)

@@ -9,6 +9,9 @@ import numpy as np
 from auctionsim._util.arrays import Ints
 from auctionsim.errors import AuctionError
 
+#: Attributes that the model sets on a mechanism. They are not part of what it has learned.
+KEPT_BY_THE_MODEL = ("_copies", "_stream", "_rng", "_tried_twice")
+
 _MISSING = object()
 _DEEPEST = 20
 
@@ -19,7 +22,8 @@ def carry_attributes(unused: Any, earlier: Any, later: Any, columns: Ints) -> No
     for name, now in vars(earlier).items():
         first, fresh = (vars(each).get(name, _MISSING) for each in (unused, later))
         derived = isinstance(getattr(type(earlier), name, None), cached_property)
-        supplied = name in ("market", "_made_with") or (name == "priors" and first is _MISSING)
+        supplied = name in ("market", "_made_with", *KEPT_BY_THE_MODEL)
+        supplied |= name == "priors" and first is _MISSING
         if derived or supplied or same(now, first):
             continue
         if _length(now) == _length(first) == width and _length(fresh) == len(columns) != width:

@@ -54,8 +54,9 @@ class GoalRule(AwardingRule):
         if self.absent_minority != "withhold":
             awards[:, SHARE:, short] = 0.0
         if self.absent_minority == "open":
-            openly = self._sell_openly(bids[short])
-            awards[-len(openly) :, :, short] = openly
+            with np.errstate(invalid="ignore"):
+                openly = self._sell_openly(bids)
+            awards[-len(openly) :, :, short] = openly[:, :, short]
         absent = np.isnan(bids[np.arange(len(bids)), awards[:, COLUMN].astype(np.intp)])
         np.copyto(awards[:, SHARE:], 0.0, where=absent[:, None])
         return awards

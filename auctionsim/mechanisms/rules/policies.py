@@ -1,6 +1,5 @@
 """The two rules that public agencies use to favour a group."""
 
-import copy
 from collections.abc import Mapping
 from functools import lru_cache
 from typing import Annotated, Any, Literal
@@ -131,10 +130,7 @@ class BidPreference(Priced, PerAuctionRule):
         return levels[own]
 
     def _stages(self, rule_term: float) -> list[Stage]:
-        capped = copy.copy(self)
-        vars(capped).update(
-            cap=rule_term if rule_term < self._most_advantage() else None, _copies=()
-        )
+        capped = self._variant(cap=rule_term if rule_term < self._most_advantage() else None)
         return [Stage(np.ones(len(self.weights), bool), capped)]
 
     def _most_advantage(self) -> float:

@@ -1,7 +1,7 @@
 """Ranking bidders by virtual value, and turning a threshold back into a price."""
 
 from collections.abc import Sequence
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -21,6 +21,7 @@ from auctionsim.market.market import Market
 from auctionsim.market.values.distributions import Distribution
 from auctionsim.market.values.virtual import VirtualValue, virtual_value
 from auctionsim.mechanisms.base import AwardingRule
+from auctionsim.mechanisms.fitted_virtual_value import FittedVirtualValue
 
 
 class ScoreRanking(NamedTuple):
@@ -32,6 +33,13 @@ class ScoreRanking(NamedTuple):
     to_lead: Floats
 
 
+def virtual_values(market: Market, priors: Sequence[Distribution | None]) -> list[Any]:
+    """Each column's virtual value, or None for no prior. Equal priors and bounds share a table."""
+    keys = list(zip(priors, market.max_values.tolist(), strict=True))
+    tables = {key: virtual_value(*key) for key in dict.fromkeys(keys) if key[0] is not None}
+    return [tables.get(key) for key in keys]
+
+
 class Scoring:
     """Every bidder's virtual value.
 
@@ -39,12 +47,12 @@ class Scoring:
     bottom of the stretch; one who loses them must exceed the tie, and so pays the top.
     """
 
-    def __init__(self, market: Market, priors: Sequence[Distribution]) -> None:
+    def __init__(self, market: Market, tables: Sequence[VirtualValue | FittedVirtualValue]) -> None:
+        """`tables` has each column's virtual value."""
         self._market = market
-        keys = list(zip(priors, market.max_values.tolist(), strict=True))
-        number = {key: index for index, key in enumerate(dict.fromkeys(keys))}
-        self._tables: list[VirtualValue] = [virtual_value(*key) for key in number]
-        self._table_of = np.array([number[key] for key in keys])
+        number = {table: index for index, table in enumerate(dict.fromkeys(tables))}
+        self._tables = list(number)
+        self._table_of = np.array([number[table] for table in tables])
         self._in_groups = [set(own.tolist()) for own in market.by_group(self._table_of)]
         self._alike = all(len(numbers) <= 1 for numbers in self._in_groups)
         self._flats = any(table.has_flats for table in self._tables)
@@ -69,7 +77,7 @@ class Scoring:
         for number, table in enumerate(self._tables):
             columns = self._table_of == number
             part = bids[:, columns]
-            scores[:, columns] = table(part.ravel()).reshape(part.shape)
+            scores[:, columns] = table(part.ravel("F")).reshape(part.shape, order="F")
         return scores
 
     def contest(self, bids: Floats, eligible: Bools, anybody_wins: bool = False) -> ScoreRanking:
@@ -104,7 +112,11 @@ class Scoring:
             numbers = self._table_of[column.astype(np.intp).reshape(-1)]
             for number in np.flatnonzero(np.bincount(numbers)):
                 cells = np.flatnonzero(numbers == number)
-                price[cells] = self._tables[number].least_bid(wanted[cells])
+                table = self._tables[number]
+                if isinstance(table, FittedVirtualValue):  # it needs every replication's entry
+                    price[cells] = table.least_bid(wanted)[cells]
+                else:
+                    price[cells] = table.least_bid(wanted[cells])
         price = price.reshape(threshold.shape)
         _cap(bids, np.asarray(column, float), price)
         return price
@@ -164,7 +176,8 @@ class ScoringRule(AwardingRule):
     _scoring: Scoring
 
     def _believe(self, priors: Sequence[Distribution]) -> None:
-        vars(self).update(priors=priors, _scoring=Scoring(self.market, priors))
+        scoring = Scoring(self.market, virtual_values(self.market, priors))
+        vars(self).update(priors=priors, _scoring=scoring)
 
     def _among(self, market: Market) -> Self | None:
         if not self._scoring.ranks_by_bid() or (narrow := super()._among(market)) is None:

@@ -1,0 +1,115 @@
+"""Random numbers in a user's mechanism: they must differ by replication and stay out of `clear`."""
+
+import copy
+import random
+import sys
+import warnings
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from types import FunctionType, ModuleType
+from typing import Any
+
+import numpy as np
+
+from auctionsim._util.arrays import Floats
+from auctionsim.market.market import Market
+from auctionsim.plugins.registry import is_built_in
+
+RandomSource = np.random.Generator | np.random.RandomState | random.Random
+
+# The generator behind `np.random.random()`, which every frozen SciPy distribution refers to.
+_NUMPY_GLOBAL = np.random.random.__self__  # type: ignore[attr-defined]
+_TRIAL_AUCTIONS = 48
+_MOST_TRIAL_BIDS = 20_000
+
+
+def generators_in(values: Iterable[Any]) -> list[RandomSource]:
+    """The user's random generators among `values`, and inside their containers and objects."""
+    found, seen, waiting = [], {id(_NUMPY_GLOBAL)}, deque(values)
+    while waiting:
+        value = waiting.popleft()
+        if isinstance(value, float | int | str) or id(value) in seen:
+            continue
+        seen.add(id(value))
+        if isinstance(value, RandomSource):
+            if not isinstance(value, random.SystemRandom):  # which has no state
+                found.append(value)
+        elif isinstance(value, dict):
+            waiting.extend(value.values())
+        elif isinstance(value, list | tuple | deque):
+            waiting.extend(value)
+        elif not (isinstance(value, type | ModuleType | FunctionType) or is_built_in(type(value))):
+            waiting.extend(getattr(value, "__dict__", {}).values())
+    return found
+
+
+def branch_off(generators: Iterable[RandomSource], replication: int) -> None:
+    """Reseed each generator from its own next draw and the replication's number, counted from 0.
+
+    Copies of one generator would give every replication the same draws, and so make intervals too
+    narrow. The first replication keeps the user's own sequence.
+    """
+    for generator in generators if replication else ():
+        seeds = np.random.SeedSequence([int(generator.random() * 2**53), replication])
+        if isinstance(generator, np.random.Generator):
+            generator.bit_generator.state = type(generator.bit_generator)(seeds).state
+        else:
+            generator.seed(int(seeds.generate_state(1)[0]))
+
+
+def warn_unless_repeatable(mechanism: Any, clear: Callable[[Any, Floats], Any]) -> None:
+    """Clear the same trial bids twice, on a copy, and warn if the outcomes differ."""
+    bids = _trial_bids(mechanism.market)
+    try:
+        with _draws_undone(type(mechanism)), warnings.catch_warnings(action="ignore"):
+            trial = copy.deepcopy(mechanism)
+            first, second = (np.array(clear(trial, bids.copy(order="K")), float) for _ in range(2))
+            scale = np.array([1.0, mechanism.market.max_value])[:, None, None]
+            repeats = np.allclose(first / scale, second / scale, 0, 1e-9, equal_nan=True)
+    except Exception:  # a fault in `clear` is reported when real bids meet it
+        return
+    if not repeats:
+        warnings.warn(
+            f"mechanism {mechanism.name!r} gave two different outcomes for the same bids, so its "
+            "runs may not be reproducible, and audit and misreport will take its noise for gains; "
+            "make clear return expected shares and change nothing, and draw random numbers only "
+            "in learn, from self.rng",
+            stacklevel=2,
+        )
+
+
+def _trial_bids(market: Market) -> Floats:
+    """Random bids. Every other auction is a tie, as ties are where rules most often draw lots."""
+    auctions = min(max(_MOST_TRIAL_BIDS // market.n_bidders, 2), _TRIAL_AUCTIONS)
+    draws = np.random.default_rng(0).random((auctions, market.n_bidders))
+    bids = draws * market.max_values
+    bids[::2] = draws[::2, :1] * market.max_values.min()
+    return np.asfortranarray(bids)
+
+
+@contextmanager
+def _draws_undone(cls: type) -> Iterator[None]:
+    """Rewind the generators that a copy shares with its original: global, class and module ones."""
+    users = [base for base in cls.__mro__[:-1] if not is_built_in(base)]
+    spaces = [*users, *(sys.modules.get(base.__module__) for base in users)]
+    values = [value for space in spaces for value in getattr(space, "__dict__", {}).values()]
+    shared = generators_in(value for value in values if isinstance(value, RandomSource))
+    rewinds = [_rewinder(each) for each in (_NUMPY_GLOBAL, random, *shared)]
+    try:
+        yield
+    finally:
+        for rewind in rewinds:
+            rewind()
+
+
+def _rewinder(generator: Any) -> Callable[[], None]:
+    """A function that puts the generator back in its present state."""
+    if isinstance(generator, np.random.Generator):
+        state = generator.bit_generator.state
+        return lambda: setattr(generator.bit_generator, "state", state)
+    if isinstance(generator, np.random.RandomState):
+        legacy_state = generator.get_state(legacy=False)
+        return lambda: generator.set_state(legacy_state)
+    python_state = generator.getstate()
+    return lambda: generator.setstate(python_state)
