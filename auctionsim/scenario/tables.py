@@ -189,6 +189,8 @@ class ClassOfAuctions(Section):
     weight: Annotated[Number, Field(gt=0)] = 1.0
     size: AnyAmount | None = None
     common: AnyAmount | None = None
+    #: One line per auction: its size, its common factor, and each block's number of firms.
+    listed: str | None = None
     # Each of these lists has one number per block of bidders.
     count: list[Annotated[Whole, Field(ge=0)]] | None = None
     participation: list[Probability] | None = None
