@@ -1,10 +1,12 @@
-"""Loops that Numba compiles on first use, and keeps on disk where it can.
+"""Loops that Numba compiles on first use, and caches on disk where it can.
 
-A loop over rows reads like the formula, and is as quick for one row as NumPy is for thousands.
+A loop over rows reads like the formula. Unlike NumPy, it has little overhead per call, so it is
+quick for a single round as well as for thousands.
 """
 
 import hashlib
 from collections.abc import Callable
+from contextlib import suppress
 from functools import wraps
 from types import FunctionType
 from typing import Annotated, Any, TypeVar, cast
@@ -14,7 +16,7 @@ import numpy as np
 from numba.extending import register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
-# A kernel's annotations say how it uses an array. It can only read one that has none of these.
+# A kernel's annotations say how it uses each array. An array without one of these is read-only.
 #: C-contiguous, so that the processor can work on several entries of the last axis at once.
 Packed = Annotated[np.ndarray, "packed"]
 #: Packed, and written to.
@@ -26,12 +28,12 @@ _OPTIONS = {"error_model": "numpy", "_nrt": False, "no_rewrites": True, "no_cfun
 
 
 def inline(function: Function) -> Function:
-    """A part of a formula, for kernels to call. From Python it runs as written, on arrays too."""
+    """Mark a function that kernels may call. From Python it runs as written, on arrays too."""
     return cast(Function, register_jitable(forceinline=True, **_OPTIONS)(function))
 
 
 def kernel(function: Function) -> Function:
-    """A loop over arrays. It is compiled once, for the types of the first call."""
+    """Mark a loop over arrays. It is compiled once, for the types of the first call."""
     compiled: Any = None
 
     @wraps(function)
@@ -47,12 +49,19 @@ def kernel(function: Function) -> Function:
 
 def _compile(function: FunctionType, arguments: tuple[Any, ...]) -> Any:
     signature = tuple(map(_type_of, arguments, function.__annotations__.values()))
-    # Numba notices edits to the kernel's own file alone, and names its cache after the function.
+    # Numba notices edits only to the kernel's own file. It names the cache after the function, so a
+    # hash in that name makes it notice edits to the functions that the kernel calls too.
     function.__qualname__ += f"_{hashlib.sha256(_parts_of(function)).hexdigest()[:8]}"
+    cached = numba.njit([signature], cache=True, **_OPTIONS)
     try:
-        return numba.njit([signature], cache=True, **_OPTIONS)(function)
-    except (RuntimeError, OSError, EOFError):  # there is no usable folder for the cache
-        return numba.njit([signature], **_OPTIONS)(function)
+        return cached(function)
+    except numba.core.errors.NumbaError:
+        raise
+    except Exception:  # unpickling a damaged cache can raise almost anything
+        with suppress(Exception):
+            numba.njit(cache=True)(function).recompile()  # this empties the function's cache
+            return cached(function)
+    return numba.njit([signature], **_OPTIONS)(function)  # no folder for a cache can be written
 
 
 def _type_of(argument: Any, annotation: Any) -> Any:

@@ -3,8 +3,11 @@
 Commands import what they need when they run, so that `--help` appears at once.
 """
 
+import gc
 import signal
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from importlib import import_module
 from pathlib import Path
 from typing import Annotated, Any
@@ -70,6 +73,31 @@ def _terminate(number: int, _: Any) -> None:
     raise SystemExit(128 + number)
 
 
+@contextmanager
+def _quick_imports() -> Iterator[None]:
+    """Keep the garbage collector from searching the libraries' objects again and again.
+
+    They are never freed, and searching them takes a quarter of a short command's time. So while
+    modules are being imported, collections are rare, and what survives one is frozen.
+    """
+    usual, modules = gc.get_threshold(), len(sys.modules)
+
+    def after_collection(phase: str, _: Any) -> None:
+        nonlocal modules
+        if phase == "stop":
+            importing, modules = len(sys.modules) > modules, len(sys.modules)
+            gc.set_threshold(20_000 if importing else usual[0], *usual[1:])
+            if importing:
+                gc.freeze()
+
+    gc.callbacks.append(after_collection)
+    try:
+        yield
+    finally:
+        gc.callbacks.remove(after_collection)
+        gc.set_threshold(*usual)
+
+
 def main(arguments: list[str] | None = None) -> None:
     """Exit 0 when done, 1 when a check or a run fails, 2 on bad input, and 130 when interrupted."""
     for stream in (sys.stdout, sys.stderr):
@@ -78,7 +106,8 @@ def main(arguments: list[str] | None = None) -> None:
     # As an exception, a polite kill lets unfinished files be cleared away.
     previous = signal.signal(signal.SIGTERM, _terminate)
     try:
-        make_app()(arguments, prog_name="auctionsim")
+        with _quick_imports():
+            make_app()(arguments, prog_name="auctionsim")
     except AuctionError as error:
         print(f"Error: {error}", file=sys.stderr)
         sys.exit(2)

@@ -11,7 +11,9 @@ from auctionsim.plugins.registry import Registry, checked_parameters
 
 from .base import Mechanism
 
-MECHANISMS = Registry("mechanism", Mechanism, "auctionsim.mechanisms")
+MECHANISMS = Registry(
+    "mechanism", Mechanism, "auctionsim.mechanisms", "auctionsim.mechanisms.rules"
+)
 register_mechanism = MECHANISMS.register
 
 

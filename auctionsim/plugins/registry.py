@@ -47,11 +47,16 @@ class ClassName(str):
 class Registry(Generic[Plugin]):
     """The classes of one kind: built-in, decorated, installed, or named as `module:Class`."""
 
-    def __init__(self, kind: str, base: type[Plugin], package: str) -> None:
-        """`package` holds the built-in classes and is also the name of the entry point group."""
+    def __init__(self, kind: str, base: type[Plugin], package: str, home: str = "") -> None:
+        """`package` is the name of the entry point group.
+
+        The built-in classes are registered by importing the modules directly within `home`, which
+        is `package` by default.
+        """
         self.kind = kind
         self._base = base
         self._package = package
+        self._home = home or package
         self._classes: dict[str, type[Plugin]] = {}
         # Two folders' modules may register the same name.
         self._by_folder: dict[tuple[str | None, str], type[Plugin]] = {}
@@ -118,8 +123,8 @@ class Registry(Generic[Plugin]):
 
     def _scan(self) -> None:
         if not self._scanned:
-            package = importlib.import_module(self._package)
-            for module in pkgutil.walk_packages(package.__path__, f"{self._package}."):
+            package = importlib.import_module(self._home)
+            for module in pkgutil.iter_modules(package.__path__, f"{self._home}."):
                 importlib.import_module(module.name)
             self._scanned = True
 

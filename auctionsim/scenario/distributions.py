@@ -13,6 +13,7 @@ from auctionsim._util.typed import number_remedy, read_number, spelled_as_in
 from auctionsim.errors import AuctionError, located, shown, suggest
 from auctionsim.io.storage.inputs import note_input
 from auctionsim.market.values import distributions as laws
+from auctionsim.market.values import families
 from auctionsim.market.values.amounts import AboveZero, Amounts, Mixed
 
 from .section import Number, Section, key_error
@@ -25,10 +26,8 @@ class DistributionSpec(Section):
 
     def law(self, low: float, high: float) -> laws.Distribution:
         """The law on the range `[low, high]`. An error's message starts with the key at fault."""
-        import scipy.stats
-
         with located(f"distribution {self.distribution!r}", " "):
-            return laws.as_law(self._frozen(scipy.stats, low, high), low, high)
+            return laws.as_law(self._frozen(low, high), low, high)
 
     def law_of_values(self, low: float, high: float, purchase: bool) -> laws.Distribution:
         """In a purchase it is a law of costs, and a value is the ceiling, `high`, less the cost."""
@@ -37,14 +36,12 @@ class DistributionSpec(Section):
 
     def amounts(self, top: float) -> Amounts:
         """The law with no upper bound. `top` only stands for a range that is not given."""
-        import scipy.stats
-
         if type(self)._frozen is DistributionSpec._frozen:
             return self.law(0.0, np.inf).quantile
         with located(f"distribution {self.distribution!r}", " "):
-            return AboveZero(self._frozen(scipy.stats, 0.0, top))
+            return AboveZero(self._frozen(0.0, top))
 
-    def _frozen(self, stats: Any, low: float, high: float) -> Any:
+    def _frozen(self, low: float, high: float) -> Any:
         raise NotImplementedError
 
 
@@ -125,8 +122,8 @@ class Beta(DistributionSpec):
     a: Positive
     b: Positive
 
-    def _frozen(self, stats: Any, low: float, high: float) -> Any:
-        return stats.beta(self.a, self.b, loc=low, scale=high - low)
+    def _frozen(self, low: float, high: float) -> Any:
+        return families.beta(self.a, self.b, low, high)
 
 
 class Normal(DistributionSpec):
@@ -136,8 +133,8 @@ class Normal(DistributionSpec):
     mean: Number
     sd: Positive
 
-    def _frozen(self, stats: Any, low: float, high: float) -> Any:
-        return stats.norm(self.mean, self.sd)
+    def _frozen(self, low: float, high: float) -> Any:
+        return families.normal(self.mean, self.sd)
 
 
 class Logistic(DistributionSpec):
@@ -147,8 +144,8 @@ class Logistic(DistributionSpec):
     mean: Number
     scale: Positive
 
-    def _frozen(self, stats: Any, low: float, high: float) -> Any:
-        return stats.logistic(self.mean, self.scale)
+    def _frozen(self, low: float, high: float) -> Any:
+        return families.logistic(self.mean, self.scale)
 
 
 class Exponential(DistributionSpec):
@@ -157,8 +154,8 @@ class Exponential(DistributionSpec):
     distribution: Literal["exponential"] = "exponential"
     scale: Positive
 
-    def _frozen(self, stats: Any, low: float, high: float) -> Any:
-        return stats.expon(scale=self.scale)
+    def _frozen(self, low: float, high: float) -> Any:
+        return families.exponential(self.scale)
 
 
 class Lognormal(DistributionSpec):
@@ -168,8 +165,8 @@ class Lognormal(DistributionSpec):
     median: Positive
     sigma: Positive
 
-    def _frozen(self, stats: Any, low: float, high: float) -> Any:
-        return stats.lognorm(self.sigma, scale=self.median)
+    def _frozen(self, low: float, high: float) -> Any:
+        return families.lognormal(self.median, self.sigma)
 
 
 class Constant(DistributionSpec):
@@ -249,12 +246,14 @@ class Scipy(DistributionSpec):
     args: list[Number] = Field(default_factory=list)
     keywords: dict[str, Number] = Field(default_factory=dict)
 
-    def _frozen(self, stats: Any, low: float, high: float) -> Any:
+    def _frozen(self, low: float, high: float) -> Any:
+        from scipy import stats  # slow to import, and most runs do without it
+
         kinds = stats.rv_continuous | stats.rv_discrete
-        families = {name: item for name, item in vars(stats).items() if isinstance(item, kinds)}
-        if (name := spelled_as_in(families, self.name)) not in families:
-            raise AuctionError(f"has name {self.name!r}; {suggest(self.name, families)}")
-        family = families[name]
+        known = {name: item for name, item in vars(stats).items() if isinstance(item, kinds)}
+        if (name := spelled_as_in(known, self.name)) not in known:
+            raise AuctionError(f"has name {self.name!r}; {suggest(self.name, known)}")
+        family = known[name]
         try:
             return family(*self.args, **self.keywords)
         except TypeError:
@@ -271,7 +270,7 @@ class Python(DistributionSpec):
     description: str
     frozen: Any = None
 
-    def _frozen(self, stats: Any, low: float, high: float) -> Any:
+    def _frozen(self, low: float, high: float) -> Any:
         if self.frozen is None:
             raise AuctionError(
                 f"was a {self.description} object, which a file cannot hold; pass it again from "

@@ -99,7 +99,10 @@ def find_scenario(source: str | Path) -> Path:
 
 def read_scenario(path: Path) -> Scenario:
     """The scenario in a file, checked against the schema alone: no plug-in is imported."""
-    text = read_text(path).replace("\u00a0", " ")  # text pasted from a page has no-break spaces
+    # Text that was pasted from a page may have no-break spaces, and Markdown's fence around it.
+    text = read_text(path).replace("\u00a0", " ")
+    if fenced := re.fullmatch(r"(\s*)```\w*(\n.*\n)```\s*", text, re.DOTALL):
+        text = fenced[1] + fenced[2]
     with located(path):
         try:
             tables = parse_toml(text, "the file")

@@ -279,6 +279,13 @@ class Tables(Section):
         names = [str(group.get("name")) for group in plain(declared) if isinstance(group, dict)]
         return respell_groups(table, names or GROUPS)
 
+    @field_validator("sweep")
+    @classmethod
+    def _replications_as_meant(cls, sweep: dict[str, Any] | None) -> dict[str, Any] | None:
+        if sweep and isinstance(sweep.get("replications"), str):
+            return sweep | {"replications": _number_if_any(sweep["replications"])}
+        return sweep
+
     @field_validator("bidders", "groups", "changes", mode="before")
     @classmethod
     def _array_of_tables(cls, tables: Any, info: ValidationInfo) -> Any:

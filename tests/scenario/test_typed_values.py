@@ -63,6 +63,11 @@ def test_a_value_with_one_meaning_gives_the_same_scenario(old, new):
     assert load(old, new).to_toml() == load().to_toml()
 
 
+def test_so_does_a_file_in_a_markdown_fence_or_with_a_quoted_count_of_runs():
+    pasted = load(TEXT, f'```toml\n{TEXT}[sweep]\nreplications = "3"\n```\n')
+    assert pasted == load("", "", "sweep.replications=3")
+
+
 @pytest.mark.parametrize(
     "setting",
     [
