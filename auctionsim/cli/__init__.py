@@ -16,23 +16,12 @@ import typer
 
 from auctionsim._version import __version__
 from auctionsim.errors import AuctionError
+from auctionsim.results.kinds import KINDS
 
 from .guards import GuardedCommand
 
-_FIRST = [
-    "run",
-    "list",
-    "init",
-    "clear",
-    "fit",
-    "compare",
-    "misreport",
-    "audit",
-    "sweep",
-    "stress",
-    "bounds",
-    "frontier",
-]
+#: The order of the commands in the help. Any others follow by name.
+_ORDER = list(dict.fromkeys(["run", "list", "init", *KINDS]))
 
 
 def _show_version(asked: bool) -> None:
@@ -61,7 +50,7 @@ def make_app() -> typer.Typer:
         context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
     )
     names = [path.stem for path in (Path(__file__).parent / "commands").glob("[a-z]*.py")]
-    for name in sorted(names, key=lambda n: (_FIRST.index(n) if n in _FIRST else len(_FIRST), n)):
+    for name in sorted(names, key=lambda n: ([*_ORDER, n].index(n), n)):
         command = import_module(f".commands.{name}", __package__).command
         app.command(name, cls=GuardedCommand, short_help=command.__doc__.partition("\n")[0])(
             command

@@ -99,9 +99,8 @@ def carry_out(
     """Call `clear` or `fit`, save its result with a report, and print that, warnings first."""
     from auctionsim.empirical.reading.doubts import DoubtfulBids
     from auctionsim.empirical.reading.wide import LooksWide
-    from auctionsim.empirical.results import write
-    from auctionsim.io.storage.folder import results_folder
     from auctionsim.reporting.publish import publish
+    from auctionsim.results.saving import results_folder
 
     from .printing import console, print_report
 
@@ -115,7 +114,7 @@ def carry_out(
             raise AuctionError(
                 f"{error.preamble}{options.command_line()} {error.options}"
             ) from None
-        write(result, folder, options.command_line())
+        result._write(folder, command=options.command_line())
         report = publish(folder, plots=not no_plots)
     leading = len(result.summary["warnings"])
     for warning in report.findings[:leading]:

@@ -1,8 +1,5 @@
 """Reports and progress on the terminal. Text is never read as markup."""
 
-import sys
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
 from pathlib import Path
 
 import pandas as pd
@@ -11,7 +8,6 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from auctionsim._util.progress import task as progress_bar
 from auctionsim.reporting.content import Gravity, Report, is_numeric, number
 
 _MOST_ROWS = 40
@@ -55,20 +51,3 @@ def print_report(report: Report, folder: Path | None = None) -> None:
         out.print(note if labelled else f"Note: {note}", style="yellow", soft_wrap=True)
     if folder is not None:
         out.print(f"\nResults are in {folder}; open report.html there.", soft_wrap=True)
-
-
-@contextmanager
-def resumable(
-    label: str, total: int, done: int | None, folder: Path
-) -> Iterator[Callable[[int], None]]:
-    """A `progress_bar` for work that can go on later. `done` is None unless it does so now."""
-    if done is not None:
-        print(f"{done:,} of {total:,} runs are already done.", file=sys.stderr)
-    try:
-        with progress_bar(label, total) as progress:
-            yield progress
-    except KeyboardInterrupt:
-        print(
-            f"Stopped. To go on, repeat the command with --out {folder} --resume", file=sys.stderr
-        )
-        raise

@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import pandas as pd
 
@@ -15,17 +15,17 @@ from auctionsim.empirical.reading.bid_file import SKIPPED_FILE, Bids
 from auctionsim.empirical.reading.doubts import DoubtfulBids
 from auctionsim.empirical.reading.options import BidFile
 from auctionsim.errors import AuctionError
-from auctionsim.io.storage.folder import read_summary, write_summary
-from auctionsim.io.storage.restoring import as_typed, floats_but, restored
-from auctionsim.io.storage.saving import Saved
-from auctionsim.io.storage.tables import inert, read_table, write_table
-from auctionsim.results.base import Displayed
-from auctionsim.scenario.loading import read_scenario
+from auctionsim.io.storage.tables import as_typed, floats_but, inert, write_table
+from auctionsim.results.base import BaseResult
+from auctionsim.results.kinds import SCENARIO
+from auctionsim.results.loading import SavedFolder
 from auctionsim.scenario.schema import Scenario
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class FromBids(Saved, Displayed):
+class FromBids(BaseResult):
+    """What the results of `clear` and `fit` have in common."""
+
     #: The totals, with the `warnings`, the `notes`, and the rows `left_out` by reason.
     summary: dict[str, Any]
     #: The bad rows that `skip_bad_rows` set aside, each whole after its line and its fault.
@@ -35,8 +35,15 @@ class FromBids(Saved, Displayed):
     #: Every file that was read, such as a prior's samples too, which `save` will not replace.
     _inputs: frozenset[Path] = frozenset()
 
-    def _write(self, folder: Path) -> None:
-        write(self, folder, self.summary["command"])
+    def _write_tables(self, folder: Path, format: str) -> None:
+        tables = self._tables()
+        skipped = tables.pop("skipped_rows")
+        for name, table in tables.items():
+            write_table(folder, name, table, format)
+        if len(skipped):  # the user's own headings, which may repeat, for mending in a spreadsheet
+            cells = skipped.set_axis(range(skipped.shape[1]), axis=1).apply(inert)
+            header = inert(pd.Series(skipped.columns)).tolist()
+            cells.to_csv(folder / SKIPPED_FILE, header=header, index=False, lineterminator="\r\n")
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -48,6 +55,15 @@ class Cleared(FromBids):
     #: A row an auction.
     rounds: pd.DataFrame
 
+    @classmethod
+    def _load(cls, saved: SavedFolder) -> Self:
+        return cls(awards=_read(saved, "awards"), rounds=_read(saved, "rounds"), **_shared(saved))
+
+    @classmethod
+    def _load_for_report(cls, saved: SavedFolder) -> Self:
+        unread = dict.fromkeys(("awards", "rounds", "skipped_rows"), pd.DataFrame())
+        return cls(summary=saved.summary, source=None, **unread)
+
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Fitted(FromBids):
@@ -58,9 +74,29 @@ class Fitted(FromBids):
     scenario_text: str
     #: A row a bid, with the value or cost behind it.
     recovered: pd.DataFrame
-    #: A row an auction, with its size, potential bidders, covariates and class. Version 0.1.0
+    #: A row an auction, with its size, potential bidders, covariates and class. The first release
     #: saved none.
     auctions: pd.DataFrame | None = None
+
+    @classmethod
+    def _load(cls, saved: SavedFolder) -> Self:
+        return cls(
+            scenario=saved.scenario(),
+            scenario_text=read_text(saved.path / SCENARIO),
+            recovered=_read(saved, "recovered"),
+            auctions=_read(saved, "auctions") if "digest" in saved.summary else None,
+            **_shared(saved),
+        )
+
+    @classmethod
+    def _load_for_report(cls, saved: SavedFolder) -> Self:
+        """Users edit a fit's scenario.toml, and the report must not depend on the state of it."""
+        unread: dict[str, Any] = {"scenario": None, "scenario_text": "", "skipped_rows": None}
+        recovered = _read(saved, "recovered")
+        return cls(summary=saved.summary, recovered=recovered, source=None, **unread)
+
+    def _scenario_text(self) -> str:
+        return self.scenario_text
 
 
 def about_file(file: BidFile, bids: Bids, doubts: list[str]) -> dict[str, Any]:
@@ -93,60 +129,27 @@ def warn(result: FromBids) -> None:
         warnings.warn(text, DoubtfulBids, stacklevel=3)
 
 
-def write(result: FromBids, folder: Path, command: str = "") -> None:
-    """Users' names are written so that a spreadsheet will not run them."""
-    for name in ("awards", "rounds", "recovered", "auctions"):
-        if (table := getattr(result, name, None)) is not None:
-            names = {key: inert(table[key]) for key in _texts(result.summary) if key in table}
-            write_table(folder, name, table.assign(**names))
-    if isinstance(result, Fitted):
-        (folder / "scenario.toml").write_text(result.scenario_text, encoding="utf-8")
-    if len(skipped := result.skipped_rows):
-        safe = skipped.set_axis(range(skipped.shape[1]), axis=1).apply(inert)
-        header = inert(pd.Series(skipped.columns)).tolist()
-        safe.to_csv(folder / SKIPPED_FILE, header=header, index=False, lineterminator="\r\n")
-    write_summary(folder, result.summary | {"command": command})
-
-
-def load_cleared(folder: Path) -> Cleared:
-    return Cleared(
-        awards=_read(folder, "awards"), rounds=_read(folder, "rounds"), **_shared(folder)
-    )
-
-
-def load_fitted(folder: Path) -> Fitted:
-    path = folder / "scenario.toml"
-    return Fitted(
-        scenario=read_scenario(path),
-        scenario_text=read_text(path),
-        recovered=_read(folder, "recovered"),
-        auctions=_read(folder, "auctions") if "digest" in read_summary(folder) else None,
-        **_shared(folder),
-    )
-
-
-def _texts(summary: dict[str, Any]) -> list[str]:
-    """The columns that hold users' text."""
-    covariates = summary.get("covariates", {}).items()
-    return ["auction", "bidder", *(name for name, kind in covariates if kind == "label")]
-
-
-def _read(folder: Path, name: str) -> pd.DataFrame:
-    text = "group", "status", *_texts(read_summary(folder))
-    table = restored(read_table(folder, name, dict.fromkeys(text, str)), *text)
+def _read(saved: SavedFolder, name: str) -> pd.DataFrame:
+    covariates = saved.summary.get("covariates", {}).items()
+    labels = "group", "status"
+    text = *labels, "auction", "bidder", *(name for name, kind in covariates if kind == "label")
+    table = saved.table(name, dict.fromkeys(text, str))
     whole = r"line|rivals|bids|auction_class|(?!covariate ).*_(bids|potential)"
     counts = [key for key in table if re.fullmatch(whole, key)]
-    labels = {k: table[k].where(table[k] != "").astype("category") for k in text[:2] if k in table}
-    return floats_but(table, *counts).assign(**labels)
+    categories = {
+        key: table[key].where(table[key] != "").astype("category") for key in labels if key in table
+    }
+    return floats_but(table, *counts).assign(**categories)
 
 
-def _shared(folder: Path) -> dict[str, Any]:
+def _shared(saved: SavedFolder) -> dict[str, Any]:
+    """The fields of `FromBids`."""
     skipped = pd.DataFrame(columns=["line", "problem"])
-    if (path := folder / SKIPPED_FILE).is_file():
+    if (path := saved.path / SKIPPED_FILE).is_file():
         try:
             cells = pd.read_csv(path, header=None, dtype=str, na_filter=False).apply(as_typed)
             rows = cells[1:].reset_index(drop=True).astype({0: int})
         except ValueError as error:
             raise AuctionError(f"{path} is damaged ({error}); restore it, or run again") from None
         skipped = rows.set_axis(cells.iloc[0].tolist(), axis=1)
-    return {"summary": read_summary(folder), "skipped_rows": skipped, "source": None}
+    return {"summary": saved.summary, "skipped_rows": skipped, "source": None}

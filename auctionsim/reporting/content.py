@@ -3,15 +3,13 @@
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from enum import IntEnum
-from importlib import import_module
 from pathlib import Path
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
 
-from auctionsim.errors import AuctionError
-from auctionsim.io.storage.folder import read_summary
+from auctionsim.results.loading import saved_report
 
 #: The label of any interval, band or standard error that leaves out error in the scenario.
 NOISE = "simulation noise only"
@@ -119,16 +117,7 @@ def warnings_in(caveats: list[Caveat]) -> str:
 
 def present(folder: Path) -> Report:
     """The report on a results folder, made from its files alone."""
-    kind = str(read_summary(folder)["kind"])
-    if not (kind.isidentifier() and (Path(__file__).parent / kind / "report.py").exists()):
-        raise AuctionError(f"{folder} holds results of kind {kind!r}; upgrade auctionsim")
-    module = import_module(f".{kind}.report", __package__)
-    try:
-        return module.present(folder)
-    except KeyError as error:
-        raise AuctionError(
-            f"{folder} lacks {error} in its summary or tables; restore them, or run again"
-        ) from error
+    return saved_report(folder)
 
 
 def number(value: Any) -> str:

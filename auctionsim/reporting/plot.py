@@ -11,15 +11,14 @@ from matplotlib.figure import Figure
 from auctionsim._util.paths import user_path
 from auctionsim.errors import AuctionError, shown, suggest
 from auctionsim.reporting.render.figures import figure_of, styled
-from auctionsim.results.base import Displayed
+from auctionsim.results.base import BaseResult
 from auctionsim.studies.sweep.sweep import Sweep
 
 from .content import Chart, present
-from .held import REPORTS, report_of
 from .sweep import report as sweep
 
 
-def plot(results: Displayed | Sweep | str | Path, name: str, ax: Any = None) -> Figure:
+def plot(results: BaseResult | str | Path, name: str, ax: Any = None) -> Figure:
     """Draw one figure, named as its file is ("revenue", "frontier"), and return its Figure.
 
     `results` is any result, such as what `simulate` or `load_result` returned, or any command's
@@ -66,8 +65,8 @@ def _close(figure: Figure, **_: Any) -> None:
 def _charts(results: Any) -> dict[str, Chart]:
     if isinstance(results, Sweep):
         return sweep.charts_of(results)
-    if isinstance(results, tuple(REPORTS)):
-        return report_of(results).charts
+    if isinstance(results, BaseResult):
+        return results._report().charts
     if not isinstance(results, str | Path):
         raise AuctionError(
             f"results is a {type(results).__name__}; give a whole result, such as what simulate "

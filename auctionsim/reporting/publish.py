@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
-from auctionsim.io.storage.folder import add_files
 from auctionsim.reporting.render.page import page
+from auctionsim.results.saving import add_files
 
 from .content import Report, present
 

@@ -6,22 +6,35 @@ from typing import Any, ClassVar, Self
 import pandas as pd
 
 from auctionsim.errors import AuctionError
-from auctionsim.io.storage.folder import read_summary, write_summary
-from auctionsim.io.storage.restoring import floats_but, restored
-from auctionsim.io.storage.saving import Saved
-from auctionsim.io.storage.tables import inert, read_table, write_table
-from auctionsim.scenario.loading import read_scenario
+from auctionsim.io.storage.tables import floats_but
 from auctionsim.scenario.schema import Scenario
 
-from .base import Displayed
+from .base import BaseResult
+from .kinds import notebook_html
+from .loading import SavedFolder
 
 _TEXT = dict.fromkeys(["mechanism", "property", "counterexample"], str)
 
 
-class ResultTable(pd.DataFrame, Saved, Displayed):
-    """A DataFrame with a `summary`, any `scenario`, and `save`. A copy or a part is a plain one."""
+class ResultTable(pd.DataFrame, BaseResult):
+    """A DataFrame that can `save` itself as a results folder. A copy or a part is a plain one.
+
+    Attributes
+    ----------
+    summary : dict
+        The study's settings, and the versions of the libraries that it ran with.
+    scenario : Scenario or None
+        The scenario that was studied, if there was one.
+
+    Examples
+    --------
+    >>> import auctionsim as au
+    >>> au.stress("regret", rho=0, epsilon=0, step=0.25).summary["step"]
+    0.25
+    """
 
     _metadata: ClassVar[list[str]] = ["summary", "scenario", "_inputs"]
+    summary: dict[str, Any]
     scenario: Scenario | None
 
     @classmethod
@@ -32,40 +45,35 @@ class ResultTable(pd.DataFrame, Saved, Displayed):
         scenario: Scenario | None = None,
         inputs: frozenset[Path] = frozenset(),
     ) -> Self:
+        """Make a result of a plain table. The `summary` must name its kind."""
         result = cls(table)
         result.attrs = table.attrs
         result.summary, result.scenario, result._inputs = summary, scenario, inputs
         return result
 
-    def _write(self, folder: Path, command: str = "") -> None:
-        kind = self.summary["kind"]
-        text = {name: inert(self[name]) for name in _TEXT if name in self}
-        write_table(folder, _file(kind), self.assign(**text))
-        if self.scenario is not None:
-            (folder / "scenario.toml").write_text(self.scenario.to_toml(), encoding="utf-8")
-        summary = self.summary | {"command": command or self.summary.get("command", "")}
-        write_summary(folder, summary | ({"attrs": self.attrs} if self.attrs else {}))
+    @classmethod
+    def _load(cls, saved: SavedFolder) -> Self:
+        table = floats_but(saved.table(_table_name(saved.kind), _TEXT), "first_round")
+        table.attrs = saved.summary.pop("attrs", {})
+        if periods := table.attrs.get("by_period"):  # JSON's keys are text
+            table.attrs["by_period"] = {int(first): each for first, each in periods.items()}
+        return cls.of(table, saved.summary, saved.optional_scenario())
+
+    def _tables(self) -> dict[str, pd.DataFrame]:
+        return {_table_name(self._kind): self}
+
+    def _stored_summary(self) -> dict[str, Any]:
+        command = {"command": self.summary.get("command", "")}
+        return self.summary | command | ({"attrs": self.attrs} if self.attrs else {})
 
     def _repr_html_(self) -> str:
-        from auctionsim.reporting.render.notebook import fragment
-
         rows = pd.DataFrame._repr_html_(self) or ""
         try:
-            return f"{fragment(self._report())}<details><summary>Rows</summary>{rows}</details>"
+            report = notebook_html(self._report())
         except (AuctionError, LookupError, ValueError):  # edited in place, as any DataFrame may be
             return rows
+        return f"{report}<details><summary>Rows</summary>{rows}</details>"
 
 
-def _file(kind: str) -> str:
+def _table_name(kind: str) -> str:
     return "factors" if kind == "bounds" else kind
-
-
-def load_table(folder: Path) -> ResultTable:
-    summary = read_summary(folder)
-    table = floats_but(read_table(folder, _file(summary["kind"]), _TEXT), "first_round")
-    table = restored(table, *_TEXT)
-    table.attrs = summary.pop("attrs", {})
-    if periods := table.attrs.get("by_period"):  # JSON's keys are text
-        table.attrs["by_period"] = {int(first): each for first, each in periods.items()}
-    path = folder / "scenario.toml"
-    return ResultTable.of(table, summary, read_scenario(path) if path.is_file() else None)

@@ -2,82 +2,126 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import pandas as pd
 
-from auctionsim._util.paths import user_path
 from auctionsim.errors import AuctionError
 from auctionsim.histories import KEYS
-from auctionsim.io.storage.folder import read_summary, results_folder, write_summary
-from auctionsim.io.storage.inputs import guarding_inputs
-from auctionsim.io.storage.tables import read_table, table_path, write_table
-from auctionsim.results.base import Displayed
-from auctionsim.scenario.loading import read_scenario
+from auctionsim.io.storage.tables import table_path, write_table
+from auctionsim.results.base import BaseResult
+from auctionsim.results.loading import SavedFolder
 from auctionsim.scenario.schema import Scenario
 from auctionsim.simulation.recording.firm_table import with_firm_types
 from auctionsim.simulation.recording.layout import layout_for
 
+#: The tables that grow with the length of a run.
+LONG_TABLES = ("rounds", "bidders", "firms")
+_OPTIONAL_TABLES = ("learning", "bid_functions", "survival", "lifelines")
 _OF_LEARNERS = ("bid_gap", "absolute_bid_gap", "truthful_regret", "truthful_regret_total")
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Overview(Displayed):
-    """The part of a result that stays small however long the run."""
+class Overview(BaseResult):
+    """The part of a `Result` that stays small however long the run. Reports read only this."""
 
-    #: The scenario with its defaults written out; running it again gives the same tables.
     scenario: Scenario
     summary: dict[str, Any]
-    #: The round metrics in at most 100 bins, from which the figures are drawn.
     series: pd.DataFrame
-    #: By bin, how far each bidder who is not truthful strays, and its regret; None if all are.
     learning: pd.DataFrame | None = None
-    #: Those bidders' mean bids by value at the end of the run.
     bid_functions: pd.DataFrame | None = None
-    #: With histories: by group, the share of firms still there after so many rounds; and the rows
-    #: of `firms` for the first hundred of the first replication.
     survival: pd.DataFrame | None = None
     lifelines: pd.DataFrame | None = None
 
+    @classmethod
+    def _load_for_report(cls, saved: SavedFolder) -> "Overview":
+        scenario = saved.scenario()
+        types = _types(scenario, averaged=True)
+        return Overview(
+            scenario=scenario,
+            summary=saved.summary,
+            series=saved.table("series", types),
+            **{name: _optional_table(saved, name, types) for name in _OPTIONAL_TABLES},
+        )
 
-_OPTIONAL = ("learning", "bid_functions", "survival", "lifelines")
+    def _write_tables(self, folder: Path, format: str) -> None:
+        for name, table in self._tables().items():
+            stays_csv = format == "parquet" and name not in LONG_TABLES
+            write_table(folder, name, table, "csv" if stays_csv else format)
 
 
 def write_overview(run: Overview, folder: Path, format: str) -> None:
-    """Parquet is for the long tables alone."""
-    (folder / "scenario.toml").write_text(run.scenario.to_toml(), encoding="utf-8")
-    for name in ("series", *_OPTIONAL):
-        if (table := getattr(run, name)) is not None:
-            write_table(folder, name, table, "csv" if format == "parquet" else format)
-    write_summary(folder, run.summary)
+    """Complete a folder into which the long tables were written as the run went."""
+    run._write(folder, format)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Result(Overview):
-    """A finished run."""
+    """A finished run, as `simulate` and `load_result` return it.
 
-    #: A row a round.
+    Attributes
+    ----------
+    rounds : DataFrame
+        One row per recorded round of each replication.
+    bidders : DataFrame or None
+        One row per bidder and round, unless bidders were not recorded.
+    firms : DataFrame or None
+        One row per firm, if any block has a history.
+    summary : dict
+        The means with their 95% intervals, the quantiles of regret, and the library versions.
+    scenario : Scenario
+        The scenario with its defaults written out. Running it again gives the same tables.
+    series : DataFrame
+        The metrics of `rounds` in at most 100 bins of rounds. The figures are drawn from it.
+    learning : DataFrame or None
+        For each bidder who is not truthful, by bin: how far its bids lie from its values, and its
+        regret. None if everybody is truthful.
+    bid_functions : DataFrame or None
+        Those bidders' mean bids by value at the end of the run.
+    survival : DataFrame or None
+        With histories: by group, the share of firms that are still there after so many rounds.
+    lifelines : DataFrame or None
+        With histories: the rows of `firms` for the first 100 firms of the first replication.
+
+    Examples
+    --------
+    >>> import auctionsim as au
+    >>> result = au.simulate(au.load_scenario("baseline", {"rounds": 5}))
+    >>> result.rounds["round"].tolist()
+    [1, 2, 3, 4, 5]
+    """
+
     rounds: pd.DataFrame
-    #: A row a bidder a round, or None if that was not recorded.
     bidders: pd.DataFrame | None
-    #: A row a firm, or None if no block has a history.
     firms: pd.DataFrame | None = None
-    #: The files that the scenario was read from, which `save` will not replace.
     _inputs: frozenset[Path] = frozenset()
 
-    def save(self, folder: str | Path, *, format: str = "csv", force: bool = False) -> Path:
-        """Write tables, summary and scenario. Earlier results are replaced only with `force`."""
-        target = user_path(folder)
-        with guarding_inputs(self._inputs), results_folder(target, force, "run") as staging:
-            for name in ("rounds", "bidders", "firms"):
-                if (table := getattr(self, name)) is not None:
-                    write_table(staging, name, table, format)
-            write_overview(self, staging, format)
-        return target
+    @classmethod
+    def _load(cls, saved: SavedFolder) -> Self:
+        overview = cls._load_for_report(saved)
+        scenario, summary = overview.scenario, overview.summary
+        types, rounds = _types(scenario), recorded_rows(scenario)
+        tables: dict[str, Any] = {
+            "rounds": saved.table("rounds", types),
+            "bidders": _optional_table(saved, "bidders", types),
+            "firms": _optional_table(saved, "firms", types),
+        }
+        written = {
+            "rounds": rounds,
+            "bidders": summary.get("bidder_rows", rounds * scenario.market.n_bidders),
+            "firms": summary.get("firm_rows"),
+        }
+        for name, table in tables.items():
+            if table is not None and len(table) != written[name]:
+                raise AuctionError(
+                    f"{table_path(saved.path, name)} has {len(table):,} rows, but the run wrote "
+                    f"{written[name]:,}; restore it, or run scenario.toml again"
+                )
+        return cls(**vars(overview), **tables)
 
 
 def _types(scenario: Scenario, averaged: bool = False) -> dict[str, Any]:
-    """Of the columns whose type CSV leaves open. Counts are whole unless they are `averaged`."""
+    """The column types that CSV leaves open. Counts are whole unless they are `averaged`."""
     layout = layout_for(scenario)
     floats = [name for name, column in layout.blank(0).items() if column.dtype == float]
     floats += [*layout.ratios, *layout.of_bidders, *_OF_LEARNERS, *KEYS, "survival", "entry_cost"]
@@ -88,44 +132,11 @@ def _types(scenario: Scenario, averaged: bool = False) -> dict[str, Any]:
     }
 
 
-def _if_there(folder: Path, name: str, types: dict[str, Any]) -> pd.DataFrame | None:
-    if not table_path(folder, name):
+def _optional_table(saved: SavedFolder, name: str, types: dict[str, Any]) -> pd.DataFrame | None:
+    if not saved.has(name):
         return None
-    table = read_table(folder, name, types)
+    table = saved.table(name, types)
     return with_firm_types(table) if name in ("firms", "lifelines") else table
-
-
-def load_overview(folder: Path) -> Overview:
-    summary = read_summary(folder)
-    scenario = read_scenario(folder / "scenario.toml")
-    types = _types(scenario, averaged=True)
-    return Overview(
-        scenario=scenario,
-        summary=summary,
-        series=read_table(folder, "series", types),
-        **{name: _if_there(folder, name, types) for name in _OPTIONAL},
-    )
-
-
-def load_run(folder: Path) -> Result:
-    overview = load_overview(folder)
-    types = _types(overview.scenario)
-    rounds = read_table(folder, "rounds", types)
-    bidders = _if_there(folder, "bidders", types)
-    expected = recorded_rows(overview.scenario)
-    of_bidders = overview.summary.get("bidder_rows", expected * overview.scenario.market.n_bidders)
-    firms = _if_there(folder, "firms", types)
-    for name, table, rows in (
-        ("rounds", rounds, expected),
-        ("bidders", bidders, of_bidders),
-        ("firms", firms, overview.summary.get("firm_rows")),
-    ):
-        if table is not None and len(table) != rows:
-            raise AuctionError(
-                f"{table_path(folder, name)} has {len(table):,} rows, but the run wrote {rows:,}; "
-                "restore it, or run scenario.toml again"
-            )
-    return Result(**vars(overview), rounds=rounds, bidders=bidders, firms=firms)
 
 
 def recorded_rows(scenario: Scenario) -> int:

@@ -1,17 +1,22 @@
 """The paper's bounds for a market, and the worst regret that a mechanism really has."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from auctionsim.errors import AuctionError
-from auctionsim.market.market import GROUPS, Market
+from auctionsim.errors import AuctionError, located
+from auctionsim.io.storage.folder import stamped
+from auctionsim.market.market import GROUPS, MONEY_RANGE, Market, equity_gamma
 from auctionsim.mechanisms import Mechanism
 from auctionsim.mechanisms.regret_bounds import regret_bounds
 from auctionsim.mechanisms.rules.minimax import Minimax
 from auctionsim.mechanisms.rules.table_rule import TableRule
 from auctionsim.plugins.registry import is_built_in
+from auctionsim.results.table import ResultTable
 from auctionsim.scenario.loading import load_setup
+from auctionsim.scenario.overrides import parse_settings
 from auctionsim.studies.incentives.worst_regret import (
     MOST_BIDDERS,
     RegretSearch,
@@ -51,6 +56,36 @@ def require_fixed_rule(kind: type[Mechanism]) -> None:
         )
 
 
+def market_asked_for(
+    gamma: float | None,
+    share: float | None,
+    groups: Sequence[tuple[float, int]],
+    mechanism: str | None,
+    settings: list[str],
+) -> tuple[Market, Mechanism | None]:
+    """The market and any mechanism that the options of the `bounds` command describe.
+
+    `groups` holds the largest value and the number of bidders of the minority and the majority.
+    """
+    with located("--", ""):
+        gamma = equity_gamma(0.25 if gamma is None and share is None else gamma, share)
+    blocks = []
+    for group, (bound, count) in zip(GROUPS, groups, strict=True):
+        if not MONEY_RANGE[0] <= bound <= MONEY_RANGE[1]:
+            raise AuctionError(
+                f"--{group}-max is {bound}; give a number between {MONEY_RANGE[0]:g} and "
+                f"{MONEY_RANGE[1]:g}"
+            )
+        blocks.append({"group": group, "max_value": bound, "count": count})
+    if mechanism is None:
+        if settings:
+            raise AuctionError(f"--set {settings[0]} is for a mechanism; name one with --mechanism")
+        return Market([groups[0][0]], [groups[1][0]], gamma), None
+    scenario = {"equity": {"gamma": gamma}, "mechanism": mechanism, "bidders": blocks}
+    setup = load_setup(scenario, parse_settings(settings))
+    return setup.market, setup.mechanism()
+
+
 def bounds_summary(market: Market, mechanism: Mechanism | None = None) -> dict[str, Any]:
     """Everything that the `bounds` command reports."""
     bounds = regret_bounds(market.gamma, market.minority_max, market.majority_max)
@@ -84,12 +119,12 @@ def bounds_summary(market: Market, mechanism: Mechanism | None = None) -> dict[s
     return summary
 
 
-def factor_table() -> dict[str, list[float]]:
-    """The bounds for the paper's five pairs of ranges, with γ from 0.01 to 100, by column."""
+def bounds_result(summary: dict[str, Any]) -> ResultTable:
+    """A `bounds_summary`, with the bounds for the paper's five pairs and γ from 0.01 to 100."""
     rows = [
         (gamma, *pair, *regret_bounds(gamma, *pair))
         for pair in SUPPORT_PAIRS
         for gamma in np.geomspace(0.01, 100, 201).tolist()
     ]
     names = "gamma", "minority_max", "majority_max", "lower", "upper", "factor"
-    return dict(zip(names, map(list, zip(*rows, strict=True)), strict=True))
+    return ResultTable.of(pd.DataFrame(rows, columns=names), stamped("bounds", summary))

@@ -1,6 +1,7 @@
 """What expected revenue each worst-case regret buys, from `minimax` to `stochastic`."""
 
-from collections.abc import Callable, Sequence
+import re
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -8,19 +9,76 @@ import pandas as pd
 from scipy.stats import qmc
 
 from auctionsim._util.arrays import Floats
-from auctionsim.errors import AuctionError
+from auctionsim.errors import AuctionError, located, shown
+from auctionsim.io.storage.folder import stamped
 from auctionsim.market.market import Market
 from auctionsim.market.values.distributions import Distribution
 from auctionsim.mechanisms import Mechanism, make_mechanism
 from auctionsim.mechanisms.regret_bounds import regret_bounds
-from auctionsim.mechanisms.rules.table_rule import TableRule
+from auctionsim.mechanisms.rules.table_rule import DEFAULT_STEP, FINEST_STEP, TableRule
+from auctionsim.mechanisms.solvers.grid import checked_step
+from auctionsim.plugins.registry import is_built_in
+from auctionsim.results.table import ResultTable
+from auctionsim.scenario.setup import Setup
 from auctionsim.studies.incentives.worst_regret import MOST_BIDDERS
 
 from .bounds import worst_case_regret
 
 #: minimax, robust at its default cap, stochastic and regret.
-NAMED_POINTS = 4
+_NAMED_RULES = 4
 _SCRAMBLES, _MOST_ROWS, _MOST_CELLS = 8, 2**15, 2**20
+#: The scenario keys that describe the market or the seller's priors.
+_USED_KEYS = re.compile(
+    r"(equity|groups|procurement)\b.*"
+    r"|bidders([.\[][^.]+(\.(group|count|max_value|values|costs|prior)\b.*)?)?"
+)
+
+
+def require_effect(settings: Iterable[str]) -> None:
+    """Refuse a `KEY=VALUE` of `--set` that the frontier would ignore."""
+    for setting in settings:
+        if not _USED_KEYS.fullmatch(setting.partition("=")[0].strip()):
+            raise AuctionError(
+                f"--set {shown(setting)} would change nothing, as frontier takes only the market "
+                "and the priors from a scenario; remove it, or use --step or --min-allocation"
+            )
+
+
+class FrontierStudy:
+    """A checked request for the frontier of a scenario's market. `run` computes it."""
+
+    def __init__(
+        self, setup: Setup, points: int, step: float | None, min_allocation: float | None
+    ) -> None:
+        """A `step` or `min_allocation` of None is taken from the scenario's mechanism."""
+        stated = setup.scenario.mechanism.parameters if is_built_in(setup.mechanism_class) else {}
+        if min_allocation is None:
+            min_allocation = float(stated.get("min_allocation", 0))
+        elif not 0 <= min_allocation <= 1:
+            raise AuctionError(f"--min-allocation is {min_allocation}; give a fraction from 0 to 1")
+        with located("mechanism." if step is None else "--", ""):
+            step = float(stated.get("step", DEFAULT_STEP)) if step is None else step
+            checked_step(step, FINEST_STEP)
+        self._setup, self._points = setup, points
+        self._step, self._min_allocation = step, min_allocation
+        #: The most rules that `run` measures.
+        self.steps = points + _NAMED_RULES
+
+    def run(self, progress: Callable[[int], None]) -> ResultTable:
+        market, priors = self._setup.market, self._setup.priors
+        table = frontier(market, priors, self._points, self._step, self._min_allocation, progress)
+        if market.ceiling is not None:
+            table = table.rename(columns={"revenue": "savings", "revenue_se": "savings_se"})
+        summary = {
+            "gamma": market.gamma,
+            "minority_bidders": len(market.minority),
+            "majority_bidders": len(market.majority),
+            "procurement": market.ceiling is not None,
+            "alike_within_groups": len(set(zip(market.groups, priors, strict=True))) == 2,
+            "step": self._step,
+            "min_allocation": self._min_allocation,
+        }
+        return ResultTable.of(table, stamped("frontier", summary), self._setup.resolved())
 
 
 def frontier(
@@ -31,7 +89,7 @@ def frontier(
     min_allocation: float,
     progress: Callable[[int], None],
 ) -> pd.DataFrame:
-    """A row a rule: the named ones, and `robust` at up to `points` further caps.
+    """One row per rule: the named ones, and `robust` at up to `points` further caps.
 
     `robust` has no row at its default cap if `min_allocation` puts that out of reach.
     """

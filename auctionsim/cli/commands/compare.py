@@ -1,5 +1,3 @@
-import sys
-from functools import partial
 from typing import Annotated
 
 import typer
@@ -52,17 +50,10 @@ def command(
     """Compare rules on the same draws, or find the setting that reaches a goal."""
     overrides = options.overrides_from(rounds, seed, settings)
 
-    from auctionsim.cli.printing import print_report, resumable
-    from auctionsim.reporting.publish import publish
+    from auctionsim.cli.output import run_resumable
     from auctionsim.studies.compare.compare import Comparing
-    from auctionsim.studies.runner.cores import available_cores
+    from auctionsim.studies.runner.workers import available_cores
 
     count = available_cores() if workers is None else workers
-    work = Comparing(scenario, rule, overrides, target, by, resamples, replications, count)
-    folder = options.output_folder(out, "compare", scenario)
-    with work.opened(None if resume and out is None else folder, resume, force) as stored:
-        with resumable("Runs", work.size, len(stored) if resume else None, folder) as progress:
-            work.search(partial(print, file=sys.stderr))
-            result = work.run(stored, progress)
-        report = work.write(result, options.command_line(), partial(publish, plots=not no_plots))
-    print_report(report, folder)
+    study = Comparing(scenario, rule, overrides, target, by, resamples, replications, count)
+    run_resumable(study, scenario, out, resume, force, no_plots)

@@ -2,6 +2,7 @@ from typing import Annotated
 
 import typer
 
+from auctionsim._util.progress import task
 from auctionsim.cli import options
 from auctionsim.errors import AuctionError, shown
 
@@ -36,20 +37,17 @@ def command(
     """Measure who gains by lying: alone, together or over time."""
     setup = options.setup_from(scenario, rounds, seed, settings)
 
-    from auctionsim.cli.printing import print_report, progress_bar
-    from auctionsim.io.storage.folder import results_folder
-    from auctionsim.reporting.publish import publish
+    from auctionsim.cli.output import reported
     from auctionsim.scenario.overrides import parse_value
     from auctionsim.studies.incentives.misreport import Study
 
     members = [_numbers(text) for text in coalitions or []]
     study = Study(setup, rounds, members, [parse_value(text) for text in strategies or []])
-    target = options.output_folder(out, "misreport", scenario)
-    with results_folder(target, force, "misreport") as folder:
-        with progress_bar("Searches", study.steps) as progress:
-            study.run(progress)._write(folder, options.command_line())
-        report = publish(folder, plots=not no_plots)
-    print_report(report, target)
+    with (
+        reported("misreport", scenario, out, force, no_plots) as folder,
+        task("Searches", study.steps) as progress,
+    ):
+        study.run(progress)._write(folder, command=options.command_line())
 
 
 def _numbers(text: str) -> list[int]:

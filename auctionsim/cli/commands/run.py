@@ -3,6 +3,7 @@ from typing import Annotated
 
 import typer
 
+from auctionsim._util.progress import task
 from auctionsim.cli import options
 
 
@@ -30,14 +31,11 @@ def command(
     """Simulate a scenario; write time series, a summary and figures."""
     setup = options.setup_from(scenario, rounds, seed, settings)
 
-    from auctionsim.cli.printing import print_report, progress_bar
-    from auctionsim.io.storage.folder import results_folder
-    from auctionsim.reporting.publish import publish
+    from auctionsim.cli.output import reported
     from auctionsim.simulation.run import run_into
 
-    target = options.output_folder(out, "run", scenario)
-    with results_folder(target, force, "run") as folder:
-        with progress_bar("Rounds", setup.scenario.rounds) as progress:
-            run_into(folder, setup, format.value, not no_bidders, progress)
-        report = publish(folder, plots=not no_plots)
-    print_report(report, target)
+    with (
+        reported("run", scenario, out, force, no_plots) as folder,
+        task("Rounds", setup.scenario.rounds) as progress,
+    ):
+        run_into(folder, setup, format.value, not no_bidders, progress)

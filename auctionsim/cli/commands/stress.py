@@ -4,6 +4,7 @@ from typing import Annotated
 
 import typer
 
+from auctionsim._util.progress import task
 from auctionsim.cli import options
 from auctionsim.errors import AuctionError, shown
 
@@ -37,17 +38,14 @@ def command(
     no_plots: options.NoPlots = False,
 ) -> None:
     """Run the paper's stress test, in which the prior is wrong."""
-    from auctionsim.cli.printing import print_report, progress_bar
-    from auctionsim.io.storage.folder import results_folder
-    from auctionsim.reporting.publish import publish
-    from auctionsim.studies.runner.cores import available_cores
+    from auctionsim.cli.output import reported
+    from auctionsim.studies.runner.workers import available_cores
     from auctionsim.studies.stress import COMPARED, EPSILONS, RHOS, stress
 
     names = _items(mechanism) or COMPARED
-    target = options.output_folder(out, "stress")
-    with results_folder(target, force, "stress") as folder:
+    with reported("stress", None, out, force, no_plots) as folder:
         with ExitStack() as stack:
-            bar_for = cache(lambda jobs: stack.enter_context(progress_bar("Stress test", jobs)))
+            bar_for = cache(lambda jobs: stack.enter_context(task("Stress test", jobs)))
             table = stress(
                 names,
                 rho=_numbers("--rho", rho) or RHOS,
@@ -57,9 +55,7 @@ def command(
                 workers=min(available_cores(), _MOST_WORKERS) if workers is None else workers,
                 progress=lambda done, jobs: bar_for(jobs)(done),
             )
-        table._write(folder, options.command_line())
-        report = publish(folder, plots=not no_plots)
-    print_report(report, target)
+        table._write(folder, command=options.command_line())
 
 
 def _items(lists: list[str] | None) -> list[str]:

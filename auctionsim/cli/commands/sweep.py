@@ -1,4 +1,3 @@
-from functools import partial
 from typing import Annotated
 
 import typer
@@ -39,21 +38,13 @@ def command(
     """
     setup = options.setup_from(scenario, rounds, seed, settings)
 
-    from auctionsim.cli.printing import print_report, resumable
-    from auctionsim.reporting.publish import publish
-    from auctionsim.studies.runner.cores import available_cores
+    from auctionsim.cli.output import run_resumable
+    from auctionsim.studies.runner.workers import available_cores
     from auctionsim.studies.sweep.plan import parse_axes
     from auctionsim.studies.sweep.sweep import Sweeping
 
     count = available_cores() if workers is None else workers
-    work = Sweeping(setup.scenario, parse_axes(vary or []), replications, count, scheduler)
-    target = options.output_folder(out, "sweep", scenario)
-    with work.opened(None if resume and out is None else target, resume, force) as stored:
-        with resumable("Runs", work.plan.size, len(stored) if resume else None, target) as progress:
-            result = work.run(stored, progress)
-        report = work.write(
-            result, options.command_line(), partial(publish, plots=not no_plots), format.value
-        )
-    print_report(report, target)
-    if (result.runs["status"] == "failed").any():
+    study = Sweeping(setup.scenario, parse_axes(vary or []), replications, count, scheduler)
+    result = run_resumable(study, scenario, out, resume, force, no_plots, format.value)
+    if not study.is_complete(result):
         raise typer.Exit(1)

@@ -9,6 +9,7 @@ from typing import Any, Self
 
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute
 import pyarrow.csv
 import pyarrow.parquet
 
@@ -17,19 +18,22 @@ from auctionsim.errors import AuctionError
 from .stata import read_stata, write_stata
 
 FORMATS = ("csv", "parquet", "dta")
-# Headings and categories hold the names of groups. In CSV, one that a spreadsheet would take for a
-# formula gets an apostrophe, which reading takes off again.
-_FORMULA = re.compile(r"^'*[=+\-@]")
-_ESCAPED = re.compile(r"^'(?='*[=+\-@])")
-_ACTIVE = ("=", "+", "-", "@", "\t", "\r")
+# In CSV, text that a spreadsheet would run as a formula gets an apostrophe, which reading removes.
+# That covers cells, categories and headings, any of which may hold a user's names.
+_FORMULA = r"^('*[=+\-@\t\r])"
+_ESCAPED = r"^'('*[=+\-@\t\r])"
+
+
+def require_format(format: str) -> None:
+    if format not in FORMATS:
+        raise AuctionError(f"format is {format!r}; choose from {', '.join(FORMATS)}")
 
 
 class TableWriter:
     """Appends data frames to the file `name.<format>`. NaN is stored as an empty cell."""
 
     def __init__(self, folder: Path, name: str, format: str = "csv") -> None:
-        if format not in FORMATS:
-            raise AuctionError(f"format is {format!r}; choose from {', '.join(FORMATS)}")
+        require_format(format)
         self._path = folder / f"{name}.{format}"
         # A Stata file opens with the widths of its columns, so the rows wait in Parquet.
         self._draft = folder / f".{name}.part" if format == "dta" else self._path
@@ -38,7 +42,7 @@ class TableWriter:
 
     def write(self, frame: pd.DataFrame) -> None:
         if self._format == "csv":
-            frame = _relabelled(frame, partial(_FORMULA.sub, r"'\g<0>"))
+            frame = _relabelled(frame, partial(re.sub, _FORMULA, r"'\1"))
         table = _as_arrow(frame)
         if self._format != "csv":
             if self._file is None:
@@ -60,7 +64,7 @@ class TableWriter:
         )
         quoting = "none" if plain else "needed"
         options = pyarrow.csv.WriteOptions(include_header=False, quoting_style=quoting)
-        pyarrow.csv.write_csv(table, self._file, options)
+        pyarrow.csv.write_csv(_rewritten(table, _FORMULA, r"'\1"), self._file, options)
 
     def __enter__(self) -> Self:
         return self
@@ -102,17 +106,29 @@ def _as_arrow(frame: pd.DataFrame) -> pa.Table:
     return pa.table(columns).combine_chunks()
 
 
-def inert(names: pd.Series) -> pd.Series:
-    """Users' text, with an apostrophe before any that a spreadsheet would take for a formula."""
-    text = names.astype(str)
-    return text.where(~text.str.startswith(_ACTIVE), "'" + text)
+def _rewritten(table: pa.Table, pattern: str, replacement: str) -> pa.Table:
+    """The table with a regular expression replaced in every column of text."""
+    for at, field in enumerate(table.schema):
+        if pa.types.is_string(field.type) or pa.types.is_large_string(field.type):
+            text = pyarrow.compute.replace_substring_regex(table.column(at), pattern, replacement)
+            table = table.set_column(at, field, text)
+    return table
 
 
-def revived(names: pd.Series) -> pd.Series:
-    """The text that was made `inert`."""
-    return names.where(
-        ~names.str.startswith(tuple(f"'{c}" for c in _ACTIVE), na=False), names.str[1:]
-    )
+def inert(text: pd.Series) -> pd.Series:
+    """Text made safe for a spreadsheet, for a CSV file that `TableWriter` does not write."""
+    return text.astype(str).str.replace(_FORMULA, r"'\1", regex=True)
+
+
+def as_typed(text: pd.Series) -> pd.Series:
+    """Undo `inert`."""
+    return text.str.replace(_ESCAPED, r"\1", regex=True)
+
+
+def floats_but(table: pd.DataFrame, *counts: str) -> pd.DataFrame:
+    """Turn columns of whole numbers into floats, except the `counts`: CSV writes 57.0 as 57."""
+    whole = (name for name, kind in table.dtypes.items() if kind.kind == "i")
+    return table.astype({name: float for name in whole if name not in counts})
 
 
 def write_table(folder: Path, name: str, frame: pd.DataFrame, format: str = "csv") -> None:
@@ -145,14 +161,13 @@ def read_table(folder: Path, name: str, types: dict[str, Any] | None = None) -> 
                 parse_options=pyarrow.csv.ParseOptions(newlines_in_values=True),
                 convert_options=pyarrow.csv.ConvertOptions(column_types=declared, null_values=[""]),
             )
+            table = _rewritten(table, _ESCAPED, r"\1")
     except (pa.ArrowException, OSError, ValueError) as error:
         raise AuctionError(f"{path} is damaged ({error}); restore it, or run again") from None
     empty = {field.name: float for field in table.schema if pa.types.is_null(field.type)}
     frame = table.to_pandas().astype(empty)
     if path.suffix == ".csv":
-        labels = [k for k, kind in types.items() if isinstance(kind, pd.CategoricalDtype)]
-        frame = frame.astype({key: "category" for key in labels if key in frame})
-        frame = _relabelled(frame, partial(_ESCAPED.sub, ""))
+        frame.columns = [re.sub(_ESCAPED, r"\1", name) for name in frame.columns]
     for key, kind in types.items():
         if key in frame and isinstance(kind, pd.CategoricalDtype):  # astype would keep their order
             frame[key] = frame[key].astype("category").cat.set_categories(kind.categories)

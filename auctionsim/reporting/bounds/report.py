@@ -3,28 +3,28 @@
 from dataclasses import replace
 from functools import partial
 from itertools import groupby
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from auctionsim.io.storage.folder import read_summary
-from auctionsim.io.storage.tables import read_table
 from auctionsim.reporting.content import Chart, Report, number
 from auctionsim.reporting.render.style import PALETTE, legend_below
+from auctionsim.results.table import ResultTable
 
 
-def present(folder: Path) -> Report:
-    summary = read_summary(folder)
+def report_on(table: ResultTable) -> Report:
+    summary = table.summary
     chart = Chart(
         "The regret mechanism's guarantee over the paper's lower bound, for five pairs of largest "
         "values.",
-        partial(_draw, read_table(folder, "factors"), summary),
+        partial(_draw, table, summary),
     )
-    return replace(report_on(summary), charts={"factor": chart}, command=summary["command"])
+    return replace(
+        report_without_figure(summary), charts={"factor": chart}, command=summary.get("command", "")
+    )
 
 
-def report_on(summary: dict[str, Any]) -> Report:
+def report_without_figure(summary: dict[str, Any]) -> Report:
     """The words and the table, which need no folder."""
     lower, upper, factor = (number(summary[key]) for key in ("lower", "upper", "factor"))
     rows = [(f"{key.capitalize()} bound", summary[key]) for key in ("lower", "upper")]

@@ -1,13 +1,12 @@
 """The report on a cleared bid file."""
 
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from auctionsim.io.storage.folder import read_summary
+from auctionsim.empirical.results import Cleared
 from auctionsim.market.market import GROUPS
 from auctionsim.reporting.bid_file import counted, extent, leading_findings
 from auctionsim.reporting.content import Chart, Report, percent
@@ -50,11 +49,8 @@ _AS_GIVEN = (
 )
 
 
-def present(folder: Path) -> Report:
-    return report_on(read_summary(folder))
-
-
-def report_on(summary: dict[str, Any]) -> Report:
+def report_on(result: Cleared) -> Report:
+    summary = result.summary
     purchase = summary["procurement"]
     unit = "Contracts' worth" if purchase else "Items' worth"
     groups = _groups(summary)

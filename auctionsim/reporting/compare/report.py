@@ -1,18 +1,12 @@
 """The report on a comparison: one page, for whoever decides."""
 
-from pathlib import Path
-
 from auctionsim.reporting.content import Report
-from auctionsim.studies.compare.result import Comparison, load_comparison
+from auctionsim.studies.compare.result import Comparison
 
 from .answer import answers, effects_table
 from .assumptions import assumptions
 from .chart import cost_against_share
 from .reading import ComparisonView
-
-
-def present(folder: Path) -> Report:
-    return report_on(load_comparison(folder))
 
 
 def report_on(result: Comparison) -> Report:

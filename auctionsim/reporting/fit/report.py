@@ -1,13 +1,11 @@
 """The report on a scenario fitted to a bid file."""
 
 from collections.abc import Iterator
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from auctionsim.io.storage.folder import read_summary
-from auctionsim.io.storage.tables import read_table
+from auctionsim.empirical.results import Fitted
 from auctionsim.reporting.bid_file import extent, leading_findings
 from auctionsim.reporting.content import Report, number, percent
 from auctionsim.reporting.wording import capital, listed
@@ -18,12 +16,8 @@ from .checks import check_table, checks_of, move_together
 _LINES_SHOWN = 5
 
 
-def present(folder: Path) -> Report:
-    types = {"auction": str, "bidder": str, "cost": float, "value": float}
-    return report_on(read_summary(folder), read_table(folder, "recovered", types))
-
-
-def report_on(summary: dict[str, Any], table: pd.DataFrame) -> Report:
+def report_on(result: Fitted) -> Report:
+    summary, table = result.summary, result.recovered
     noun = "cost" if summary["procurement"] else "value"
     checks = checks_of(summary)
     laws = f"Fitted {noun}s{_unit(summary)}{_net(summary)}; quartiles are of the bids used"

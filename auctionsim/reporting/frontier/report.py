@@ -1,16 +1,14 @@
 """The report on the frontier of expected revenue against worst-case regret."""
 
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from auctionsim.io.storage.folder import read_summary
-from auctionsim.io.storage.tables import read_table
 from auctionsim.reporting.content import NOISE, Chart, Report, alike, number, percent
 from auctionsim.reporting.render.style import REFERENCE, legend_below, mechanism_colour
+from auctionsim.results.table import ResultTable
 
 _AS_SALE = {"savings": "revenue", "savings_se": "revenue_se"}
 _NUMBERS = [
@@ -30,10 +28,8 @@ _NAMED = {
 }
 
 
-def present(folder: Path) -> Report:
-    summary = read_summary(folder)
-    table = read_table(folder, "frontier", {**dict.fromkeys(_NUMBERS, float), "mechanism": str})
-    table = table.rename(columns=_AS_SALE)
+def report_on(result: ResultTable) -> Report:
+    summary, table = result.summary, result.rename(columns=_AS_SALE)
     gain, sold = ("savings", "awarded") if summary["procurement"] else ("revenue", "sold")
     least = summary["min_allocation"]
     figures = table[["revenue", "worst_regret", "regret_guarantee"]].to_numpy()
@@ -64,7 +60,7 @@ def present(folder: Path) -> Report:
                 partial(_draw, table, gain),
             )
         },
-        command=summary["command"],
+        command=summary.get("command", ""),
     )
 
 

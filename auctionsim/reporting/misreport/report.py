@@ -1,7 +1,6 @@
 """The report on a misreporting study."""
 
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -18,7 +17,6 @@ from auctionsim.reporting.content import (
 )
 from auctionsim.reporting.wording import rules_in
 from auctionsim.studies.incentives.misreport import Misreport
-from auctionsim.studies.incentives.saved import load_misreport
 
 from .charts import misreport_charts, scheme_name
 
@@ -30,10 +28,6 @@ _OF_BIDDERS = {
 }
 _OF_RUNS = {"If truthful": "truthful_total", "Under the strategy": "strategy_total", "Gain": "gain"}
 _ERRORS = f" (± one standard error, {NOISE})"
-
-
-def present(folder: Path) -> Report:
-    return report_on(load_misreport(folder))
 
 
 def report_on(study: Misreport) -> Report:

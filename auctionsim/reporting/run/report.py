@@ -1,7 +1,5 @@
 """The report on a run."""
 
-from pathlib import Path
-
 import pandas as pd
 
 from auctionsim.reporting.caveats import Case, caveats_of
@@ -16,7 +14,7 @@ from auctionsim.reporting.content import (
     with_interval,
 )
 from auctionsim.reporting.wording import capital, groups_in, rules_in
-from auctionsim.simulation.result import Overview, load_overview
+from auctionsim.simulation.result import Overview
 
 from .behaviour import behaviour_charts
 from .findings import findings_of, means_of, told, with_unit_price
@@ -32,10 +30,6 @@ _LABELS = {
     "common": "Common factor",
     "savings": "Savings against the ceiling",
 }
-
-
-def present(folder: Path) -> Report:
-    return report_on(load_overview(folder))
 
 
 def report_on(run: Overview) -> Report:

@@ -2,15 +2,13 @@
 
 from functools import partial
 from itertools import cycle
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from auctionsim.io.storage.folder import read_summary
-from auctionsim.io.storage.tables import read_table
 from auctionsim.reporting.content import Chart, Report, number, percent
 from auctionsim.reporting.render.style import mechanism_colour
+from auctionsim.results.table import ResultTable
 
 _RANGES = ["minority_max", "majority_max"]
 _SETTING = [*_RANGES, "rho", "epsilon"]
@@ -27,10 +25,8 @@ _EQUAL_REVENUE = 1e-9
 _MOST_PANEL_ROWS = 9
 
 
-def present(folder: Path) -> Report:
-    summary = read_summary(folder)
-    numbers = dict.fromkeys([*_SETTING, *_MEASURES, "equity_violation_probability"], float)
-    table = read_table(folder, "stress", {**numbers, "mechanism": str})
+def report_on(table: ResultTable) -> Report:
+    summary = table.summary
     rhos = table["rho"].unique()
     drawn = table[table["rho"].isin(rhos[:: -(-len(rhos) // _MOST_PANEL_ROWS)])]
     panels = drawn["rho"].nunique(), len(table.groupby(_RANGES))
@@ -52,7 +48,7 @@ def present(folder: Path) -> Report:
             )
             for measure, label in _MEASURES.items()
         },
-        command=summary["command"],
+        command=summary.get("command", ""),
     )
 
 

@@ -1,6 +1,5 @@
 """The report on a sweep."""
 
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -20,7 +19,6 @@ from auctionsim.reporting.content import (
     with_interval,
 )
 from auctionsim.studies.sweep.result import Sweep, varied_keys
-from auctionsim.studies.sweep.saved import load_sweep
 
 from .charts import splits_regret, sweep_charts
 from .differences import difference_findings, difference_table, pairs_in
@@ -32,14 +30,9 @@ _FAILURES_SHOWN = 5
 _INTERVALS = f"with any 95% intervals ({NOISE})"
 
 
-def present(folder: Path) -> Report:
-    sweep, summary = load_sweep(folder)
-    return report_on(
-        sweep, summary["notes"], summary["command"] or "auctionsim sweep scenario.toml"
-    )
-
-
-def report_on(sweep: Sweep, notes: list[str], command: str) -> Report:
+def report_on(sweep: Sweep) -> Report:
+    notes = sweep._record.get("notes", [])
+    command = sweep._record.get("command") or "auctionsim sweep scenario.toml"
     cells, runs = sweep.summary, sweep.runs
     keys = varied_keys(cells)
     title = sweep._title()

@@ -1,8 +1,7 @@
 """Running a comparison, from its rules to its tables."""
 
 import hashlib
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import closing, contextmanager
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from numbers import Integral
 from pathlib import Path
@@ -13,9 +12,9 @@ from auctionsim.empirical.results import Fitted
 from auctionsim.errors import AuctionError, no_exit, shown
 from auctionsim.io.storage.inputs import guarding_inputs
 from auctionsim.scenario.loading import ScenarioLike
-from auctionsim.studies.runner.checkpoint import Checkpoint, open_ledger
 from auctionsim.studies.runner.identity import Identity
-from auctionsim.studies.runner.workers import Death, checked_workers, in_processes
+from auctionsim.studies.runner.resumable import Answer, Observer, ResumableStudy
+from auctionsim.studies.runner.workers import checked_workers
 from auctionsim.studies.sweep.plan import SweepPlan
 
 from .contenders import contenders_in, own_rule, required, to_solve
@@ -55,16 +54,15 @@ def compare(
     with guarding_inputs() as inputs:
         options = overrides or {}, target, by, resamples, replications
         work = Comparing(scenario, rules, *options, None if workers == 1 else workers)
-        with work.opened(None if out is None else user_path(out), resume, False) as stored:
-            work.search(lambda _: None)
-            result = work.run(stored, lambda _: None)
-            if out is not None:
-                work.write(result, "", lambda _: None)
+        result = work.run(None if out is None else user_path(out), resume=resume)
     return replace(result, _inputs=frozenset(inputs))
 
 
-class Comparing:
+class Comparing(ResumableStudy[Comparison]):
     """The steps of a comparison. With `workers` None, the work stays in this process."""
+
+    kind = "compare"
+    mismatch = "comparison: its scenario, rules, target or resamples differ"
 
     def __init__(
         self,
@@ -77,7 +75,7 @@ class Comparing:
         replications: int | None,
         workers: int | None,
     ) -> None:
-        self._workers, self._subject = checked_workers(workers), subject_of(scenario, overrides)
+        workers, self._subject = checked_workers(workers), subject_of(scenario, overrides)
         subject = self._subject
         self._resamples = _checked_resamples(resamples, subject.fit is not None, subject.edited)
         if replications is None:
@@ -96,61 +94,49 @@ class Comparing:
         alone = len(given) == 1 or given[0] in self._solved
         self._lineup = Lineup(given, own if alone else given[0], ways)
         self._others = subject.fit.other_assumptions() if subject.fit and self._resamples else []
-        self.size = len(plan.seeds) + self._resamples + len(self._others)
-        self._ledger: Checkpoint | None = None
+        super().__init__(len(plan.seeds) + self._resamples + len(self._others), workers)
 
-    @contextmanager
-    def opened(self, target: Path | None, resume: bool, force: bool) -> Iterator[dict[int, Any]]:
-        """Hold the folder, to `run` and `write` in, and yield the trials that it already has."""
-        if target is None:
-            if resume:
-                raise AuctionError("--resume needs the folder of the work; name it with --out")
-            yield {}
-            return
-        identity, fit = Identity(self._plan), self._subject.fit
+    def identity(self) -> Identity:
+        fit = self._subject.fit
         own = self._subject.scenario.mechanism, self._goal, self._resamples, self._others
-        text = repr(
-            (identity.fingerprint, own, fit and hashlib.sha256(fit.sample.bid.data).digest())
-        )
-        identity.fingerprint = hashlib.sha256(text.encode()).hexdigest()[:16]
-        with open_ledger(target, identity, resume, force, "compare") as self._ledger:
-            yield self._ledger.finished()
+        bids = fit and hashlib.sha256(fit.sample.bid.data).digest()
+        return self._plan.identity().including(own, bids)
 
-    def search(self, tell: Callable[[str], None]) -> None:
+    def prepare(self, observer: Observer) -> None:
         for contender in self._solved:
             assert self._goal is not None
-            contender.solve(self._goal, self._plan.seeds, tell)
+            contender.solve(self._goal, self._plan.seeds, observer.note)
 
-    def run(self, stored: Mapping[int, Any], progress: Callable[[int], None]) -> Comparison:
-        trials, runs = self._trials(), len(self._plan.seeds)
-        # A mended plug-in may have moved the solution since.
-        settings = [each.setting for each in self._solved]
-        answers = {at: each for at, each in stored.items() if each.get("settings") == settings}
-        missing = [trial for trial in trials if trial.number not in answers]
-        with closing(self._answers(missing)) as arriving:
-            for trial, answer in arriving:
-                answers[trial.number] = required(answer) if trial.number < runs else answer
-                if self._ledger and not isinstance(answer, str):
-                    self._ledger.store(trial.number, answer | {"settings": settings})
-                progress(len(answers))
-        done, last = [answers[trial.number] for trial in trials], runs + self._resamples
+    def jobs(self, numbers: list[int]) -> list[Trial]:
+        trials = self._trials()
+        return [trials[number] for number in numbers]
+
+    def performer(self) -> Callable[[Trial], Answer]:
+        return run_trial
+
+    def accept(self, number: int, answer: Answer) -> Answer:
+        """A resample may fail, but a run of the scenario itself may not."""
+        if number < len(self._plan.seeds):
+            required(answer)
+        return answer if isinstance(answer, str) else answer | {"settings": self._settings()}
+
+    def is_current(self, number: int, stored: dict[str, Any]) -> bool:
+        """A plug-in that was corrected since may have moved the solved settings."""
+        return stored.get("settings") == self._settings()
+
+    def result(self, answers: Mapping[int, Answer]) -> Comparison:
+        done, runs = [answers[number] for number in range(self.size)], len(self._plan.seeds)
+        last = runs + self._resamples
         others = list(zip(self._others, done[last:], strict=True))
         parts = done[:runs], done[runs:last], others
         return comparison_of(self._subject, self._lineup, self._goal, *parts)
 
-    def write(self, result: Comparison, command: str, publish: Callable[[Path], Any]) -> Any:
-        """Put the tables in place, with whatever `publish` adds, and return what that returns."""
-        ledger = self._ledger
-        assert ledger is not None
-        with ledger.results() as folder:
-            replace(result, summary=result.summary | {"command": command})._write(folder)
-            published = publish(folder)
-        ledger.mark_complete()
-        return published
+    def _settings(self) -> list[Any]:
+        return [contender.setting for contender in self._solved]
 
     def _trials(self) -> list[Trial]:
         """The runs of the scenario itself, then the resamples, then the other assumptions."""
-        fit, seeds, travelling = self._subject.fit, self._plan.seeds, bool(self._workers)
+        fit, seeds, travelling = self._subject.fit, self._plan.seeds, bool(self.workers)
         cells = self._lineup.cells(travelling)
         in_full = cells[: len(self._lineup.rules)]
         later = ((seeds[-1] + 1 + at) % 2**63 for at in range(self._resamples))
@@ -158,15 +144,6 @@ class Comparing:
         parts += [(seed, cells, fit) for seed in later]
         parts += [(seeds[0], in_full, fit, wishes) for wishes in self._others]
         return [Trial(number, *each) for number, each in enumerate(parts)]
-
-    def _answers(self, trials: list[Trial]) -> Any:
-        if not self._workers:
-            yield from zip(trials, map(run_trial, trials), strict=True)
-            return
-        with closing(in_processes(run_trial, trials, self._workers)) as arriving:
-            for trial, answer in arriving:
-                died = isinstance(answer, Death)
-                yield trial, f"a worker died {answer.cause}" if died else answer  # type: ignore[union-attr]
 
 
 def _checked(rules: Sequence[Rule] | Rule) -> list[Rule]:

@@ -5,7 +5,7 @@ import warnings
 import numpy as np
 
 from auctionsim._util.arrays import Floats
-from auctionsim.simulation.analysis.summary import half_width
+from auctionsim.results.intervals import mean_estimate
 
 
 def is_fraction(figure: str) -> bool:
@@ -32,12 +32,13 @@ class TrialEstimates:
             mean, variances = np.nanmean(runs, axis=0), np.nanvar(spread, axis=0, ddof=1)
         if self._resamples is not None:  # theirs is the estimate's own variance, and not a draw's
             variances *= counts
-        half = map(half_width, variances, counts)
         row: dict[str, float] = {}
-        for name, middle, width in zip(self.names, mean.tolist(), half, strict=True):
-            low, high = middle - width, middle + width
-            if less is None and is_fraction(name):
-                low, high = np.clip([low, high], 0, 1).tolist()
-            name += "" if less is None else "_difference"
-            row |= {name: middle, f"{name}_low": low, f"{name}_high": high}
+        for at, name in enumerate(self.names):
+            estimate = mean_estimate(float(mean[at]), variances[at], counts[at])
+            if less is not None:
+                name += "_difference"
+            elif is_fraction(name):
+                low, high = np.clip([estimate.low, estimate.high], 0, 1).tolist()
+                estimate = estimate._replace(low=low, high=high)
+            row |= estimate.as_columns(name)
         return row

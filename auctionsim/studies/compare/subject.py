@@ -14,10 +14,11 @@ from auctionsim.empirical.fitting.estimation import PastRule
 from auctionsim.empirical.fitting.fitted_scenario import FITTED_KEYS, digest_of
 from auctionsim.empirical.fitting.market_fit import Wishes
 from auctionsim.empirical.fitting.sample import Sample
-from auctionsim.empirical.results import Fitted, load_fitted
+from auctionsim.empirical.results import Fitted
 from auctionsim.errors import AuctionError
 from auctionsim.io.storage.folder import read_summary
 from auctionsim.market.values.streams import Purpose, stream
+from auctionsim.results.loading import load_result
 from auctionsim.scenario.loading import ScenarioLike, find_scenario, load_scenario
 from auctionsim.scenario.schema import Scenario
 
@@ -112,7 +113,7 @@ def _fit_beside(source: ScenarioLike) -> Fitted | None:
     path = find_scenario(source)
     if path.name != "scenario.toml" or not (path.parent / "recovered.csv").is_file():
         return None
-    return load_fitted(path.parent) if read_summary(path.parent)["kind"] == "fit" else None
+    return load_result(path.parent) if read_summary(path.parent)["kind"] == "fit" else None
 
 
 def _as_fitted(fitted: Fitted) -> bool:

@@ -8,7 +8,7 @@ from auctionsim.errors import AuctionError
 from auctionsim.scenario.overrides import overridden
 from auctionsim.scenario.schema import Scenario
 from auctionsim.simulation.recording.layout import layout_for
-from auctionsim.studies.runner.job import perform
+from auctionsim.studies.sweep.job import Job, perform
 from auctionsim.studies.sweep.settings import pooled
 
 from .subject import Fit
@@ -45,7 +45,7 @@ def run_trial(trial: Trial) -> dict[str, Any] | str:
         tables = tables | {"seed": trial.seed}
         if fitted:
             tables = overridden(tables, fitted | overrides)
-        summary = perform((trial.number, tables))[1]
+        summary = perform(Job(trial.number, tables))
         if isinstance(summary, str):
             return f"with {label}: {summary}"
         figures.append(figures_of(summary, Scenario(**tables)))

@@ -5,18 +5,19 @@ from dataclasses import dataclass, field, replace
 from itertools import count
 from numbers import Integral
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import pandas as pd
 
 from auctionsim.errors import AuctionError, located, no_exit, shown
-from auctionsim.io.storage.folder import stamped, write_summary
+from auctionsim.io.storage.folder import stamped
 from auctionsim.io.storage.inputs import guarding_inputs
-from auctionsim.io.storage.saving import Saved
-from auctionsim.io.storage.tables import write_table
+from auctionsim.io.storage.tables import floats_but, write_table
+from auctionsim.market.goals import GROUPS
 from auctionsim.market.market import in_money
 from auctionsim.mechanisms.auction_info import PerAuctionRule, per_auction_rule
-from auctionsim.results.base import Displayed
+from auctionsim.results.base import BaseResult
+from auctionsim.results.loading import SavedFolder
 from auctionsim.scenario.loading import ScenarioLike, load_setup
 from auctionsim.scenario.schema import Choice, Scenario
 from auctionsim.scenario.section import plain_errors
@@ -37,13 +38,14 @@ MAX_HISTORY = 200_000
 _MONEY_COLUMNS = ("value", "bid")
 _WITHIN_A_ROUND = ("bidders", "schemes", "best_responses", "utility_curves")
 #: Those that have no file when they have no rows.
-OPTIONAL_TABLES = ("schemes", "across_rounds", "best_responses", "utility_curves")
+_OPTIONAL_TABLES = ("schemes", "across_rounds", "best_responses", "utility_curves")
+_TEXT_COLUMNS = ("bidders", "max_gain_values", "max_gain_costs", "max_gain_bids")
 
 StrategyLike = str | type[Strategy] | Mapping[str, Any]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Misreport(Saved, Displayed):
+class Misreport(BaseResult):
     """The tables of a misreporting study. Gains are in utility; `_se` is a standard error.
 
     With `[[changes]]`, each table but `across_rounds` has its rows for each `period`, from 1.
@@ -64,21 +66,28 @@ class Misreport(Saved, Displayed):
     scenario: Scenario | None = None
     _inputs: frozenset[Path] = frozenset()
 
-    def _write(self, folder: Path, command: str = "") -> None:
-        write_table(folder, "misreport", _labelled(self.bidders))
-        for name in OPTIONAL_TABLES:
+    @classmethod
+    def _load(cls, saved: SavedFolder) -> Self:
+        groups = pd.CategoricalDtype(saved.summary.get("groups", [*GROUPS, "both"]))
+        labels = dict.fromkeys(["group", "into"], groups)
+
+        def read(name: str) -> pd.DataFrame:
+            table = saved.table(name, dict.fromkeys(_TEXT_COLUMNS, str) | labels)
+            table = floats_but(table, "period", "bidder", "rounds")
+            return table.astype({key: object for key in labels if key in table}).infer_objects()
+
+        tables = {n: read(n) if saved.has(n) else pd.DataFrame() for n in _OPTIONAL_TABLES}
+        scenario = saved.optional_scenario()
+        return cls(read("misreport"), **tables, summary=saved.summary, scenario=scenario)
+
+    def _write_tables(self, folder: Path, format: str) -> None:
+        write_table(folder, "misreport", self.bidders, format)
+        for name in _OPTIONAL_TABLES:
             if len(table := getattr(self, name)):
-                write_table(folder, name, _labelled(table))
-        if self.scenario is not None:
-            (folder / "scenario.toml").write_text(self.scenario.to_toml(), encoding="utf-8")
-        write_summary(
-            folder, self.summary | {"command": command or self.summary.get("command", "")}
-        )
+                write_table(folder, name, table, format)
 
-
-def _labelled(table: pd.DataFrame) -> pd.DataFrame:
-    """As categories, the names of groups are kept from becoming formulas in a spreadsheet."""
-    return table.astype({name: "category" for name in ("group", "into") if name in table})
+    def _stored_summary(self) -> dict[str, Any]:
+        return self.summary | {"command": self.summary.get("command", "")}
 
 
 @no_exit()

@@ -2,20 +2,20 @@
 
 import logging
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError
 from contextlib import contextmanager
 from functools import partial
-from importlib.metadata import PackageNotFoundError, version
 from itertools import islice
+from pkgutil import resolve_name
 from typing import Any
 
 from auctionsim._util.extras import missing_extra
 from auctionsim._version import __version__
 from auctionsim.errors import AuctionError
 
-from .job import Answer, Job, perform
 from .plugin_code import Sources, packed, relocate
+from .resumable import Answer, Job
 
 _CONNECT_SECONDS = 10
 #: How long a cluster may be without workers before the sweep stops.
@@ -24,8 +24,12 @@ _IN_FLIGHT = 2000
 
 
 def on_cluster(
-    jobs: Iterable[Job], address: str, plugins: set[str], notes: list[str]
-) -> Iterator[Answer]:
+    perform: Callable[[Job], Answer],
+    jobs: Iterable[Job],
+    address: str,
+    plugins: set[str],
+    notes: list[str],
+) -> Iterator[tuple[int, Answer]]:
     """Answers in the order of their arrival. Dask gives a lost worker's runs to another."""
     try:
         import distributed
@@ -48,7 +52,9 @@ def on_cluster(
         try:
             roll = _Roll(client, address, notes)
             _require_same_version(client)
-            yield from _answers(client, iter(jobs), packed(plugins), roll)
+            yield from _answers(
+                client, partial(_perform_with, perform, packed(plugins)), iter(jobs), roll
+            )
         except (OSError, CancelledError):
             raise AuctionError(
                 f"the scheduler at {address} was lost; start it again, and finish the sweep with "
@@ -97,30 +103,31 @@ class _Roll:
 
 def _require_same_version(client: Any) -> None:
     # A standard function, because a worker without auctionsim could not load one of ours.
-    for worker, found in client.run(version, "auctionsim", on_error="return").items():
+    versions = client.run(resolve_name, "auctionsim:__version__", on_error="return")
+    for worker, found in versions.items():
         if found != __version__:
-            has = "no auctionsim" if isinstance(found, PackageNotFoundError) else f"version {found}"
+            has = "no auctionsim" if isinstance(found, Exception) else f"version {found}"
             raise AuctionError(
                 f"the Dask worker at {worker} has {has}; install {__version__} there"
             )
 
 
-def _perform_with(code: dict[str, Sources], job: Job) -> Answer:
+def _perform_with(perform: Callable[[Job], Answer], code: dict[str, Sources], job: Job) -> Answer:
     relocate(job[1], code)
     return perform(job)
 
 
 def _answers(
-    client: Any, jobs: Iterator[Job], code: dict[str, Sources], roll: _Roll
-) -> Iterator[Answer]:
+    client: Any, perform: Callable[[Job], Answer], jobs: Iterator[Job], roll: _Roll
+) -> Iterator[tuple[int, Answer]]:
     from distributed import KilledWorker, wait
 
     running: dict[Any, int] = {}
     while True:
-        for run, tables in islice(jobs, _IN_FLIGHT - len(running)):
+        for job in islice(jobs, _IN_FLIGHT - len(running)):
             # Inside a partial, Dask does not search the scenario's text for names of tasks.
-            future = client.submit(partial(_perform_with, code, (run, tables)), pure=False)
-            running[future] = run
+            future = client.submit(partial(perform, job), pure=False)
+            running[future] = job[0]
         if not running:
             return
         try:
@@ -131,7 +138,7 @@ def _answers(
         for future in done:
             run = running.pop(future)
             try:
-                yield future.result(timeout=_CONNECT_SECONDS)
+                yield run, future.result(timeout=_CONNECT_SECONDS)
             except TimeoutError:  # its worker died holding the answer, so it is being run again
                 running[future] = run
             except KilledWorker as error:

@@ -1,54 +1,67 @@
-"""What makes two sweeps the same, so that one may go on from the other's runs."""
+"""What makes two studies the same, so that one may go on from the other's runs."""
 
 import hashlib
 import pickle
 import re
 import uuid
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from datetime import date, time
 from enum import Enum
 from numbers import Number
 from pathlib import Path, PurePath
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
 from auctionsim.errors import shown
 from auctionsim.market.values.distributions import is_scipy_law
 from auctionsim.scenario.schema import Scenario
-from auctionsim.studies.sweep.plan import SweepPlan
 
 from .plugin_code import packed_digest, source_file
 
-# The text of these says all that there is to them.
+# A scenario file holds values of these types in full.
 _PLAIN = (str, Number, PurePath, Enum, date, time, type(None))
 _POINTS, _QUANTILES = 4097, 64
 
 
 class Identity:
-    def __init__(self, plan: SweepPlan) -> None:
-        #: A value in the plan that nothing can be compared with, if there is one.
+    """A fingerprint of a study's seeds and settings, and digests of its plug-ins' code."""
+
+    def __init__(
+        self,
+        seeds: list[int],
+        settings: Iterable[tuple[dict[str, Any], Scenario]],
+        plugins: Iterable[type],
+    ) -> None:
+        """Each of the `settings` is the labels of its varied keys, and its scenario."""
+        #: A value in the scenarios that cannot be compared with another, if there is one.
         self.unknown: str | None = None
-        self._marks: dict[tuple[int, float], bytes] = {}
-        digest = hashlib.sha256(repr(plan.seeds).encode())
-        for cell in plan.cells:
-            portable = cell.scenario.with_overrides({"plugin_folder": None, "description": None})
+        self._signatures: dict[tuple[int, float], bytes] = {}
+        digest = hashlib.sha256(repr(seeds).encode())
+        for labels, scenario in settings:
+            portable = scenario.with_overrides({"plugin_folder": None, "description": None})
             # An object's address in memory is no part of it.
-            text = re.sub(r" at 0x[0-9a-fA-F]+>", ">", f"{cell.labels}{portable.to_toml()}")
+            text = re.sub(r" at 0x[0-9a-fA-F]+>", ">", f"{labels}{portable.to_toml()}")
             digest.update(text.encode())
             for item in _objects(portable.to_dict()):
-                digest.update(self._mark(item, portable))
-        #: The same for two plans exactly when they have the same runs, plug-ins' code apart.
+                digest.update(self._signature(item, portable))
+        #: The same for two studies exactly when they have the same runs, plug-ins' code apart.
         self.fingerprint = digest.hexdigest()[:16]
         #: A digest of each plug-in's code, by its file.
         self.plugins = {
             str(Path(file).resolve()): packed_digest(cls)
-            for cls in plan.plugins
+            for cls in plugins
             if (file := source_file(cls))
         }
 
+    def including(self, *facts: Any) -> Self:
+        """Make the fingerprint depend on further facts too, through their repr."""
+        text = repr((self.fingerprint, *facts))
+        self.fingerprint = hashlib.sha256(text.encode()).hexdigest()[:16]
+        return self
+
     def swapped_plugin(self, earlier: dict[str, str]) -> str | None:
-        """A plug-in that is not among the `earlier` ones. One may be mended or moved, not both."""
+        """A plug-in's file that matches no `earlier` one in either its path or its code."""
         strangers = (
             file
             for file, code in self.plugins.items()
@@ -56,15 +69,15 @@ class Identity:
         )
         return next(strangers, None) if earlier else None
 
-    def _mark(self, item: Any, scenario: Scenario) -> bytes:
+    def _signature(self, item: Any, scenario: Scenario) -> bytes:
         """Bytes that differ for objects that a scenario file would show alike."""
         market = scenario.market
         key = id(item), market.ceiling or market.max_value
-        if key not in self._marks:
-            self._marks[key] = (
-                _law_mark(item, key[1]) if is_scipy_law(item) else self._pickled(item)
+        if key not in self._signatures:
+            self._signatures[key] = (
+                _distribution_signature(item, key[1]) if is_scipy_law(item) else self._pickled(item)
             )
-        return self._marks[key]
+        return self._signatures[key]
 
     def _pickled(self, item: Any) -> bytes:
         try:
@@ -74,10 +87,10 @@ class Identity:
             return uuid.uuid4().bytes
 
 
-def _law_mark(law: Any, top: float) -> bytes:
-    """A law by what it does: its pickle would hold the state of a random generator."""
-    below = law.cdf(np.linspace(0, top, _POINTS))
-    quantiles = law.ppf((np.arange(_QUANTILES) + 0.5) / _QUANTILES)
+def _distribution_signature(distribution: Any, top: float) -> bytes:
+    """A distribution by its values, as its pickle would hold the state of a random generator."""
+    below = distribution.cdf(np.linspace(0, top, _POINTS))
+    quantiles = distribution.ppf((np.arange(_QUANTILES) + 0.5) / _QUANTILES)
     return np.concatenate([below, quantiles], dtype=float).tobytes()
 
 

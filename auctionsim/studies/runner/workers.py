@@ -32,6 +32,10 @@ class Death(NamedTuple):
     cause: str
 
 
+def available_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
 def checked_workers(workers: int | None) -> int | None:
     if workers is not None and not (isinstance(workers, Integral) and 1 <= workers <= MAX_WORKERS):
         raise AuctionError(f"workers is {shown(workers)}; give 1 to {MAX_WORKERS}")

@@ -14,6 +14,7 @@ from auctionsim.scenario.schema import Scenario
 from auctionsim.scenario.setup import Setup
 from auctionsim.scenario.toml import parse_toml, require_manageable
 from auctionsim.simulation.model import AuctionModel
+from auctionsim.studies.runner.identity import Identity
 from auctionsim.studies.runner.plugin_code import plugins_in
 
 MAX_CELLS = 10_000
@@ -71,6 +72,9 @@ class SweepPlan:
         self.scenarios = [cell.scenario for cell in self.cells]
         #: The users' classes that the runs need.
         self.plugins = {c for cell in self.cells for _, c in plugins_in(cell.scenario.to_dict())}
+
+    def identity(self) -> Identity:
+        return Identity(self.seeds, self.cells, self.plugins)
 
     def locate(self, run: int) -> tuple[Cell, int]:
         """A run's cell and seed."""

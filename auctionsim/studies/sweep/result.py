@@ -2,22 +2,18 @@
 
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import pandas as pd
 
-from auctionsim._util.paths import user_path
 from auctionsim._util.text import counted
 from auctionsim.errors import AuctionError
-from auctionsim.io.storage.folder import results_folder, write_summary
-from auctionsim.io.storage.inputs import guarding_inputs
-from auctionsim.io.storage.tables import inert, write_table
-from auctionsim.results.base import Displayed
+from auctionsim.results.base import BaseResult
+from auctionsim.results.loading import SavedFolder
 from auctionsim.scenario.schema import Scenario
 
+from .saved import read_sweep
 from .settings import Setting
-
-TABLES = ("runs", "summary", "periods", "series", "differences")
 
 
 def varied_keys(cells: pd.DataFrame) -> list[str]:
@@ -25,7 +21,7 @@ def varied_keys(cells: pd.DataFrame) -> list[str]:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Sweep(Displayed):
+class Sweep(BaseResult):
     #: A row a run. One that failed has the `status` "failed" and its cause in `error`.
     runs: pd.DataFrame
     #: A row for each combination of the varied keys.
@@ -45,29 +41,24 @@ class Sweep(Displayed):
     #: The files that the sweep was read from, which `save` will not replace.
     _inputs: frozenset[Path] = frozenset()
 
-    def save(self, folder: str | Path, *, format: str = "csv", force: bool = False) -> Path:
-        """Write tables, summary and scenario. Earlier results are replaced only with `force`."""
-        target = user_path(folder)
-        with guarding_inputs(self._inputs), results_folder(target, force, "sweep") as staging:
-            self._write(staging, format)
-        return target
+    @classmethod
+    def _load(cls, saved: SavedFolder) -> Self:
+        return cls(*read_sweep(saved))
 
-    def _write(self, folder: Path, format: str) -> None:
+    def _write_tables(self, folder: Path, format: str) -> None:
         rows = len(self.runs), len(self.summary)
         if self._scenario is None or rows != (self._record["runs"], len(self.settings)):
             raise AuctionError(
                 "this Sweep lacks its scenario or some rows, so its folder would not open; save "
                 "what sweep or load_result returned, or write a table with its to_csv"
             )
-        for name in TABLES:
-            if (table := getattr(self, name)) is None:
-                continue
-            if format == "csv":
-                text = [key for key, kind in table.dtypes.items() if kind.kind not in "biuf"]
-                table = table.assign(**{key: inert(table[key]) for key in text})
-            write_table(folder, name, table, format)
-        (folder / "scenario.toml").write_text(self._scenario.to_toml(), encoding="utf-8")
-        write_summary(folder, self._record)
+        super()._write_tables(folder, format)
+
+    def _scenario_text(self) -> str | None:
+        return None if self._scenario is None else self._scenario.to_toml()
+
+    def _stored_summary(self) -> dict[str, Any]:
+        return {"kind": "sweep"} | self._record
 
     def _title(self) -> str:
         keys = ", ".join(varied_keys(self.summary)) or "seeds"
@@ -76,4 +67,5 @@ class Sweep(Displayed):
     def __repr__(self) -> str:
         """Without the report, which is slow for thousands of settings."""
         failed = int((self.runs["status"] == "failed").sum())
-        return f"<{self._title()}{f', {failed:,} failed' * bool(failed)}. Tables: {self._tables()}>"
+        title = self._title() + (f", {failed:,} failed" if failed else "")
+        return f"<{title}. Tables: {self._table_sizes()}>"

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from auctionsim._util.arrays import ratio
+from auctionsim.results.intervals import band
 from auctionsim.scenario.schema import Scenario
-from auctionsim.simulation.analysis.summary import band
 from auctionsim.simulation.recording.layout import ColumnLayout, layout_for
 
 from .plan import SweepPlan
@@ -32,12 +32,12 @@ def packed(series: pd.DataFrame, scenario: Scenario) -> dict[str, Any]:
 def series_table(
     plan: SweepPlan, labels: pd.DataFrame, answers: Mapping[int, dict[str, Any] | str]
 ) -> pd.DataFrame | None:
-    """A row a bin of each setting, after its `labels`. Runs of version 0.1.0 kept no series."""
+    """A row a bin of each setting, after its `labels`."""
     tables, size = [], len(plan.seeds)
     for at, keys in enumerate(labels.to_dict("records") or [{}]):
         own = (answers[run] for run in range(at * size, (at + 1) * size))
-        runs = [answer.get("series") for answer in own if not isinstance(answer, str)]
-        if runs and None not in runs:
+        runs = [answer["series"] for answer in own if not isinstance(answer, str)]
+        if runs:
             tables.append(pd.DataFrame(keys | _pooled(runs, layout_for(plan.scenarios[at]))))
     return pd.concat(tables, ignore_index=True) if tables else None
 

@@ -43,10 +43,7 @@ def pooled(summaries: Sequence[dict[str, Any]]) -> dict[str, Any]:
         whole["regret_guarantee"] = None
     if len(summaries) > 1 and whole["intervals_from"] != "rounds":
         whole["intervals_from"] = "replications"
-    # Only its presence matters. A resumed sweep may have runs of a version that lacked it.
-    whole.pop("mean_regret", None)
-    if None not in each("mean_regret"):
-        whole["mean_regret"] = {}
+    whole["mean_regret"] = {}  # its values are in the tables, but caveats look for the key
     whole["strategy_reports"] = _telling([r for rs in each("strategy_reports") for r in rs or []])
     if "groups" in whole:
         whole["groups"] = [group | {"allocated_share": None} for group in whole["groups"]]

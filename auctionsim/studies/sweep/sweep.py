@@ -1,24 +1,23 @@
 """Running a sweep from its plan to its tables."""
 
 from collections.abc import Callable, Generator, Iterable, Iterator, Mapping
-from contextlib import closing, contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from auctionsim._util.paths import user_path
-from auctionsim.errors import AuctionError, no_exit
+from auctionsim.errors import no_exit
 from auctionsim.io.storage.folder import stamped
 from auctionsim.io.storage.inputs import guarding_inputs
 from auctionsim.scenario.loading import ScenarioLike, load_scenario
 from auctionsim.scenario.schema import Scenario
-from auctionsim.studies.runner.checkpoint import Checkpoint, open_ledger
 from auctionsim.studies.runner.cluster import on_cluster
 from auctionsim.studies.runner.identity import Identity
-from auctionsim.studies.runner.job import Answer, jobs, perform
-from auctionsim.studies.runner.plugin_code import address
-from auctionsim.studies.runner.workers import Death, checked_workers, in_processes
+from auctionsim.studies.runner.plugin_code import address, name_by_address
+from auctionsim.studies.runner.resumable import Answer, ResumableStudy
+from auctionsim.studies.runner.workers import checked_workers
 
+from .job import Job, perform
 from .periods import by_period
 from .plan import SweepPlan
 from .result import Sweep
@@ -48,15 +47,15 @@ def sweep(
     count = None if workers == 1 else workers
     with guarding_inputs() as inputs:
         work = Sweeping(load_scenario(scenario), vary or {}, replications, count, scheduler)
-        with work.opened(target, resume, force=False) as stored:
-            result = work.run(stored, lambda _: None)
-            if target is not None:
-                work.write(result, "", lambda _: None)
+        result = work.run(target, resume=resume)
     return replace(result, _inputs=frozenset(inputs))
 
 
-class Sweeping:
+class Sweeping(ResumableStudy[Sweep]):
     """The steps of a sweep. With `workers` None, the runs stay in this process."""
+
+    kind = "sweep"
+    mismatch = "sweep: its scenario, varied keys or replications differ"
 
     def __init__(
         self,
@@ -68,33 +67,35 @@ class Sweeping:
     ) -> None:
         workers = checked_workers(workers)
         self.plan = SweepPlan(scenario, vary, replications)
-        self._scenario, self._workers, self._scheduler = scenario, workers, scheduler
+        self._scenario, self._scheduler = scenario, scheduler
         self._addresses = set(map(address, self.plan.plugins)) if workers or scheduler else set()
-        self._ledger: Checkpoint | None = None
         self._notes: list[str] = []
+        super().__init__(self.plan.size, workers)
 
-    @contextmanager
-    def opened(
-        self, target: Path | None, resume: bool, force: bool
-    ) -> Iterator[dict[int, dict[str, Any]]]:
-        """Hold the folder, to `run` and `write` in, and yield the runs that it already has."""
-        if target is None:
-            if resume:
-                raise AuctionError("--resume needs the folder of the sweep; name it with --out")
-            yield {}
-            return
-        with open_ledger(target, Identity(self.plan), resume, force) as self._ledger:
-            yield self._ledger.finished()
+    def identity(self) -> Identity:
+        return self.plan.identity()
 
-    def run(self, stored: Mapping[int, dict[str, Any]], progress: Callable[[int], None]) -> Sweep:
-        answers: dict[int, dict[str, Any] | str] = dict(stored)
-        missing = [run for run in range(self.plan.size) if run not in answers]
-        with closing(self._answers(missing)) as arriving:
-            for run, answer in arriving:
-                if self._ledger and not isinstance(answer, str):
-                    self._ledger.store(run, answer)
-                answers[run] = answer
-                progress(len(answers))
+    def jobs(self, numbers: list[int]) -> Iterator[Job]:
+        for number in numbers:
+            cell, seed = self.plan.locate(number)
+            tables = cell.scenario.to_dict() | {"seed": seed}
+            if self.workers or self._scheduler:  # another process has not seen the decorators
+                name_by_address(tables)
+            yield Job(number, tables)
+
+    def performer(self) -> Callable[[Job], Answer]:
+        return perform
+
+    def answers(self, jobs: Iterable[Job]) -> Generator[tuple[int, Answer], None, None]:
+        if self._scheduler:
+            yield from on_cluster(perform, jobs, self._scheduler, self._addresses, self._notes)
+        else:
+            yield from super().answers(jobs)
+
+    def is_complete(self, result: Sweep) -> bool:
+        return not result._record["failed"]
+
+    def result(self, answers: Mapping[int, Answer]) -> Sweep:
         runs = runs_table(self.plan, answers)
         size, settings = len(self.plan.seeds), list[Setting | None]()
         for at, cell in enumerate(self.plan.cells):
@@ -124,31 +125,3 @@ class Sweeping:
         }
         tables = runs, summary, settings, periods, series, differences
         return Sweep(*tables, plan.as_scenario(), stamped("sweep", record))
-
-    def write(
-        self, result: Sweep, command: str, publish: Callable[[Path], Any], format: str = "csv"
-    ) -> Any:
-        """Put the tables in place, with whatever `publish` adds, and return what that returns."""
-        ledger = self._ledger
-        assert ledger is not None
-        with ledger.results() as folder:
-            replace(result, _record=result._record | {"command": command})._write(folder, format)
-            published = publish(folder)
-        if not result._record["failed"]:
-            ledger.mark_complete()
-        return published
-
-    def _answers(self, missing: list[int]) -> Generator[Answer, None, None]:
-        todo = jobs(self.plan, missing, travelling=bool(self._workers or self._scheduler))
-        if self._scheduler and missing:
-            yield from on_cluster(todo, self._scheduler, self._addresses, self._notes)
-        elif self._workers:
-            with closing(in_processes(perform, todo, self._workers)) as arriving:
-                for (run, _), answer in arriving:
-                    yield (
-                        (run, f"its worker died {answer.cause}")
-                        if isinstance(answer, Death)
-                        else answer
-                    )
-        else:
-            yield from map(perform, todo)

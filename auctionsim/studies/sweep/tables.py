@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from auctionsim._util.arrays import Floats, ratio
+from auctionsim._util.arrays import Floats
+from auctionsim.results.intervals import ratio_terms, sample_estimate
 from auctionsim.scenario.overrides import mechanism_key
 from auctionsim.scenario.schema import Scenario
-from auctionsim.simulation.analysis.summary import half_width
 from auctionsim.simulation.recording.layout import Ratio, layout_for
 
 from .plan import SweepPlan, plain
@@ -37,16 +37,7 @@ def runs_table(plan: SweepPlan, answers: Mapping[int, dict[str, Any] | str]) -> 
     for key in plan.keys:
         if table[key].dtype == object:  # numbers among names
             table[key] = table[key].astype(str)
-    return add_unit_price(table)
-
-
-def add_unit_price(runs: pd.DataFrame) -> pd.DataFrame:
-    """The runs of version 0.1.0 lack it. `error` stays the last column."""
-    if "unsold_share" in runs:
-        money = runs["spending" if "spending" in runs else "revenue"].to_numpy(float)
-        price = pd.Series(ratio(money, 1 - runs["unsold_share"].to_numpy(float)), runs.index)
-        runs = runs.assign(unit_price=runs.get("unit_price", price).fillna(price))
-    return runs[[*runs.columns.drop("error"), "error"]]
+    return table[[*table.columns.drop("error"), "error"]]
 
 
 def _metrics(summary: dict[str, Any]) -> dict[str, float]:
@@ -61,7 +52,7 @@ def _metrics(summary: dict[str, Any]) -> dict[str, float]:
         "worst_regret": summary["worst_regret"],
         f"last_tenth_{money}": summary["last_tenth"][money]["mean"],
         "no_minority_share": summary["rounds_without_minority"] / played,
-        **{name: split[name]["mean"] if name in split else None for name in _SPLIT},
+        **{name: split[name]["mean"] for name in _SPLIT},
     }
     if "concentration" in means:  # firms have histories, so where a run ends matters
         late = ["equity_share", *(name for name in means if name.endswith("_bidders"))]
@@ -71,14 +62,9 @@ def _metrics(summary: dict[str, Any]) -> dict[str, float]:
 
 
 def _estimates_of(summary: dict[str, Any]) -> dict[str, Any]:
-    """A run's own, by column. A resumed sweep may hold runs of version 0.1.0."""
-    split = {f"regret_{name}": each for name, each in summary.get("mean_regret", {}).items()}
-    if not split and not summary["rounds_without_minority"]:
-        split = {"regret_with_minority": summary["means"]["regret"]}
-    estimates = summary["means"] | split
-    if summary["intervals_from"] == "batches":
-        return {name: each | {"low": None, "high": None} for name, each in estimates.items()}
-    return estimates
+    """A run's own estimates, by the name of their column."""
+    split = {f"regret_{name}": each for name, each in summary["mean_regret"].items()}
+    return summary["means"] | split
 
 
 def compared_key(keys: list[str]) -> str | None:
@@ -163,10 +149,7 @@ class _Grid:
             return self.columns[name][at, rows]
         cell = {key: column[at] for key, column in self.columns.items()}
         above, below = (part[rows] for part in _parts_of(cell, name, self._ratios[at]))
-        if not np.sum(below):
-            return np.full(len(above), np.nan)
-        pooled = above.sum() / np.sum(below)
-        return pooled + (above - pooled * below) / np.mean(below)
+        return ratio_terms(above, below)
 
 
 def _parts_of(runs: Any, name: str, ratios: dict[str, Ratio]) -> tuple[Floats, Floats]:
@@ -186,9 +169,7 @@ def _parts_of(runs: Any, name: str, ratios: dict[str, Ratio]) -> tuple[Floats, F
 
 
 def _estimate(name: str, terms: np.ndarray, own: dict[str, Any] | None = None) -> dict[str, float]:
-    mean = terms.mean() if len(terms) else np.nan
-    half = half_width(terms.var(ddof=1), len(terms)) if len(terms) > 1 else np.nan
-    low, high = (
-        (own["low"], own["high"]) if own and own["low"] is not None else (mean - half, mean + half)
-    )
-    return {name: mean, f"{name}_low": low, f"{name}_high": high}
+    estimate = sample_estimate(terms)
+    if own and own["low"] is not None:
+        estimate = estimate._replace(low=own["low"], high=own["high"])
+    return estimate.as_columns(name)
