@@ -36,7 +36,7 @@ GroupColumn = Annotated[str | None, _column("The column of group labels. Default
 BidColumn = Annotated[
     list[str] | None,
     _column(
-        "The column of amounts. For a column a bidder, repeat it or give a pattern such as "
+        "The column of amounts. For one column per bidder, repeat it or give a pattern such as "
         "'Firm *'. Default: bid."
     ),
 ]
@@ -45,9 +45,25 @@ MinorityLabels = Annotated[
     typer.Option(
         "--minority-label",
         metavar="LABEL",
-        help="The label that means minority, if not minority, 1, yes or true; with a column a "
-        "bidder, its heading. May be repeated.",
+        help="The label that means minority, if not minority, 1, yes or true; with one column "
+        "per bidder, its heading. May be repeated.",
     ),
+]
+WinnerColumn = Annotated[
+    str | None,
+    _column("The file's own winners, to check the awards against: a flag, rank, label or name."),
+]
+WinnerLabels = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--winner-label",
+        metavar="LABEL",
+        help="The label in --winner-column that marks a winner. May be repeated.",
+    ),
+]
+SkipPassedOver = Annotated[
+    bool,
+    typer.Option("--skip-passed-over", help="Leave out bids that beat the file's winner but lost."),
 ]
 Repeats = Annotated[
     str | None,
@@ -75,6 +91,13 @@ Share = Annotated[
 ]
 SkipBadRows = Annotated[
     bool, typer.Option("--skip-bad-rows", help="Set bad rows aside in skipped_rows.csv and go on.")
+]
+WholeAuctions = Annotated[
+    bool,
+    typer.Option(
+        "--whole-auctions",
+        help="If --only, --except or --skip-bad-rows removes a row, leave out its whole auction.",
+    ),
 ]
 Decimal = Annotated[
     str | None, typer.Option(metavar="point|comma", help="The decimal mark, if it is ambiguous.")

@@ -112,6 +112,7 @@ def about_file(file: BidFile, bids: Bids, doubts: list[str]) -> dict[str, Any]:
         "rows": len(sheet.lines) + sheet.left_out.total(),
         "left_out": sheet.left_out + Counter({"as bad rows": len(sheet.faults)}),
         "skipped_rows": len(sheet.faults),
+        **bids.checks,
         "warnings": doubts,
         "notes": bids.notes,
     }

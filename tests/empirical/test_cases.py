@@ -29,10 +29,11 @@ DONE = "--out=out", "--no-plots"
     ],
 )
 def test_spending(cli, name, options, auctions, spending):
-    said = cli("clear", CASES / name, *LOWEST, *options, *DONE).out
+    cli("clear", CASES / name, *LOWEST, *options, *DONE)
     summary = json.loads(Path("out/summary.json").read_text())
     assert (summary["auctions"], summary["spending"]) == (auctions, spending)
-    assert "Warning" not in said
+    removes_winners = name in ("not_real_bids.csv", "zero_price.csv")
+    assert ["would have won" in text for text in summary["warnings"]] == [True] * removes_winners
 
 
 def test_many_repeats_come_first_with_the_total_under_each_reading(cli):

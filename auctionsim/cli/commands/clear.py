@@ -1,3 +1,5 @@
+"""`auctionsim clear`."""
+
 from typing import Annotated
 
 import typer
@@ -44,6 +46,9 @@ def command(
     group_column: bid_options.GroupColumn = None,
     bid_column: bid_options.BidColumn = None,
     minority_label: bid_options.MinorityLabels = None,
+    winner_column: bid_options.WinnerColumn = None,
+    winner_label: bid_options.WinnerLabels = None,
+    skip_passed_over: bid_options.SkipPassedOver = False,
     repeats: bid_options.Repeats = None,
     only: bid_options.Only = None,
     except_: bid_options.Except = None,
@@ -59,7 +64,18 @@ def command(
         float | None,
         typer.Option(help="The lowest plausible cost is this times the reference. Default: 0."),
     ] = None,
+    minimum_column: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="Each auction's legal minimum. Lower bids are rejected."),
+    ] = None,
+    minimum_factor: Annotated[
+        float | None,
+        typer.Option(
+            help="The legal minimum is this times --minimum-column, or else times the reference."
+        ),
+    ] = None,
     skip_bad_rows: bid_options.SkipBadRows = False,
+    whole_auctions: bid_options.WholeAuctions = False,
     decimal: bid_options.Decimal = None,
     encoding: bid_options.Encoding = None,
     sheet: bid_options.Sheet = None,

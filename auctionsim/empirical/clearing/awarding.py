@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from auctionsim._util.arrays import Bools, Floats, Ints
-from auctionsim.empirical.reading.bid_file import Bids
+from auctionsim.empirical.reading.bid_file import ROUNDING, Bids
 from auctionsim.empirical.reading.keys import combined
 from auctionsim.market.goals import Goals
 from auctionsim.mechanisms import Outcome
@@ -19,12 +19,9 @@ from auctionsim.mechanisms.base import trusted_clear
 
 from .rule import ClearingRule
 
-# A bid of exactly 1.15 times the estimate is at the ceiling, however the product rounds.
-_ROUNDING = 1e-12
-
 
 @dataclass(frozen=True)
-class Range:
+class PriceLimits:
     """Where bids may lie. In a purchase, the factors multiply each auction's reference amount."""
 
     max_value: float | None = None
@@ -46,15 +43,15 @@ class _Scaled:
 class Awards(NamedTuple):
     """Arrays have an entry a bid. In a purchase, the payment is what the supplier receives."""
 
-    #: False for a repeat, and for a bid above the ceiling.
+    #: False for a repeat, and for a bid above the ceiling or below the minimum price.
     active: Bools
     allocation: Floats
     payment: Floats
 
 
-def award(bids: Bids, rule: ClearingRule, limits: Range, procurement: bool) -> Awards:
+def award(bids: Bids, rule: ClearingRule, limits: PriceLimits, procurement: bool) -> Awards:
     scaled = _as_purchase(bids, limits) if procurement else _as_sale(bids, limits)
-    active = bids.counted & ~np.isnan(scaled.values)
+    active = bids.counted & ~bids.below_minimum & ~np.isnan(scaled.values)
     group = np.ones(len(active), np.intp) if bids.group is None else bids.group
     payment: Floats
     allocation, payment = np.zeros((2, len(active)))
@@ -71,7 +68,7 @@ def award(bids: Bids, rule: ClearingRule, limits: Range, procurement: bool) -> A
     return Awards(active, allocation, payment)
 
 
-def _as_sale(bids: Bids, limits: Range) -> _Scaled:
+def _as_sale(bids: Bids, limits: PriceLimits) -> _Scaled:
     max_value = limits.max_value
     if max_value is None:
         max_value = float(bids.amount.max()) or 1.0
@@ -80,10 +77,10 @@ def _as_sale(bids: Bids, limits: Range) -> _Scaled:
             "rule that uses the bound (regret, minimax, any with a prior) is truthful only if it "
             "is announced beforehand."
         )
-    return _Scaled(bids.amount, max_value, None, np.ones(len(bids.amount)))
+    return _Scaled(np.minimum(bids.amount, max_value), max_value, None, np.ones(len(bids.amount)))
 
 
-def _as_purchase(bids: Bids, limits: Range) -> _Scaled:
+def _as_purchase(bids: Bids, limits: PriceLimits) -> _Scaled:
     ceiling, floor = limits.ceiling_factor or 1.0, limits.floor_factor or 0.0
     if bids.scale is not None:
         unit = bids.scale[bids.auction]
@@ -98,10 +95,10 @@ def _as_purchase(bids: Bids, limits: Range) -> _Scaled:
             "it, and a truthful rule stays so only with a ceiling announced beforehand."
         )
     costs = bids.amount / unit
-    if below := int((costs[bids.counted] < floor).sum()):
+    if below := int((costs[bids.counted & ~bids.below_minimum] < floor).sum()):
         bids.notes.append(f"Bids below the floor, and counted as the floor: {below:,}.")
     values = np.clip(ceiling - costs, 0, ceiling - floor)
-    values[costs > ceiling * (1 + _ROUNDING)] = np.nan
+    values[costs > ceiling * (1 + ROUNDING)] = np.nan
     return _Scaled(values, ceiling - floor, ceiling, unit)
 
 
@@ -112,7 +109,7 @@ def _receipts(bids: Bids, scaled: _Scaled, allocation: Floats, payment: Floats) 
     receipts = allocation * ceiling - payment * scaled.unit
     digits = 10.0 ** (14 - np.ceil(np.log10(ceiling)))
     asked = allocation * bids.amount
-    as_bid = np.abs(receipts - asked) <= 2 * _ROUNDING * ceiling * allocation + 1 / digits
+    as_bid = np.abs(receipts - asked) <= 2 * ROUNDING * ceiling * allocation + 1 / digits
     return np.where(as_bid, asked, np.rint(receipts * digits) / digits)
 
 

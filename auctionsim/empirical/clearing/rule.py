@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from auctionsim._util.arrays import Ints
+from auctionsim.empirical.reading.goal_options import with_rest
 from auctionsim.errors import AuctionError, located
 from auctionsim.market.goals import Goals, Group
 from auctionsim.market.market import GROUPS, Market, equity_gamma
@@ -16,8 +17,6 @@ from auctionsim.scenario.doubts import percentages
 from auctionsim.scenario.overrides import overridden
 from auctionsim.scenario.section import Section, plain_errors
 from auctionsim.scenario.tables import Equity, MechanismChoice, respell_groups
-
-from .goal_options import with_rest
 
 DEFAULT = "regret"
 #: The rules under which a bidder's group decides nothing but a tie.

@@ -21,6 +21,7 @@ from auctionsim.empirical.reading.options import (
     require_positive,
     require_purchase,
 )
+from auctionsim.empirical.reading.winners import Awarder
 from auctionsim.empirical.results import Fitted, about_file, origin, warn
 from auctionsim.errors import AuctionError, located, shown
 from auctionsim.io.sheets import Column
@@ -78,13 +79,13 @@ def fit(
     def read(file: BidFile) -> Bids:
         return read_bids(file, "needed" if rule.preference else "used")
 
-    def total(bids: Bids) -> float:
-        return bids.amount[winners(_sample(bids), rule)].sum()
+    def award(bids: Bids) -> tuple[np.ndarray, np.ndarray]:
+        won = np.isin(np.arange(len(bids.amount)), winners(_sample(bids), rule))
+        return won.astype(float), won * bids.amount
 
+    file = replace(file, preference=rule.preference)
     offers = read(file)
-    won = np.isin(np.arange(len(offers.amount)), winners(_sample(offers), rule))
-    measure = "the sum of the winning bids"
-    found = doubts(file, offers, won, measure, total(offers), lambda other: total(read(other)))
+    found = doubts(file, offers, Awarder(read, award, "the sum of the winning bids"))
     try:
         result = _fitted(file, offers, rule, wishes, found)
     except AuctionError as error:  # a file that was misread may well be why

@@ -16,8 +16,8 @@ from auctionsim.market.goals import GROUPS
 from auctionsim.scenario.schema import MAX_BIDDERS
 
 from .groups import label_key
+from .keys import differs_within
 from .options import Names, texts_of
-from .repeats import differs_within
 
 _POTENTIAL, _COVARIATE = "--potential-column", "--covariate-column"
 #: Numbers with no more values than this are taken for labels, as districts and years are.
@@ -76,10 +76,11 @@ def read_facts(
             spellings, texts = sheet.labels(role)
             merged, labels = pd.factorize(np.array([*map(folded, texts)], dtype=object))
             codes, facts_of_rows = merged[spellings], labels[merged[spellings]]
+            sheet.mark_error_values(role, spellings, texts)
             _require_few(sheet, role, len(labels))
         if kind == "potential":
             whole = (codes >= 0) & (codes <= MAX_BIDDERS) & (codes == np.round(codes))
-            sheet.blame(role, ~whole, f"give a whole number of firms, 0 to {MAX_BIDDERS:,}")
+            sheet.mark_bad(role, ~whole, f"give a whole number of firms, 0 to {MAX_BIDDERS:,}")
             name = potential_column(_group_named(sheet, subject, group))
         else:
             name = covariate_column(sheet.heading(role))
@@ -89,7 +90,7 @@ def read_facts(
         remedy = (
             "it differs between this auction's rows, so make them agree or leave out the option"
         )
-        sheet.blame(role, differs, remedy)
+        sheet.mark_bad(role, differs, remedy)
         facts[name] = facts_of_rows
     given = [name for name in GROUPS if potential_column(name) in facts]
     if len(given) == 1:

@@ -1,4 +1,4 @@
-"""Rows and columns that were counted as bids, but say of themselves that they are none."""
+"""Warnings about rows and columns that were counted as bids, although their text says otherwise."""
 
 import re
 import shlex
@@ -19,8 +19,11 @@ _SHOWN = 3
 _REFUSED = (
     "rejected|withdr[ae]wn?|disqualified|(non ?|not |un|ir)responsi(ve|ble)|invalid|ineligible"
 )
-_NO_BID = re.compile(rf"(?<!not )(?<!non )\b({_REFUSED}|estimate|eng(ineer ?s?)? est)\b")
-#: Quick to search for, and part of everything that `_NO_BID` and `_TOTAL` find.
+_ESTIMATE = re.compile(r"\b(estimate|eng(ineer ?s?)? est)\b")
+_NO_BID = re.compile(rf"(?<!not )(?<!non )(\b({_REFUSED})\b|{_ESTIMATE.pattern})")
+#: Headings of columns that describe the work, and not the bid.
+_DESCRIBES_WORK = re.compile(r"\b(items?|description|title|name of work|work|task|scope|project)\b")
+#: A quick first test: everything that `_NO_BID` or `_TOTAL` finds contains one of these.
 _HINT = re.compile("reject|withdr|disqual|respons|invalid|inelig|estimate|eng.{0,8}est|total")
 _TOTAL = re.compile(r"(grand |sub ?|bid )?total( bid| price)?")
 #: Headings of flags, each with the value that marks a row as no bid.
@@ -29,17 +32,21 @@ _FLAGGED = {
     re.compile(r"((is|bid) )?(responsive|valid|eligible)( bid| flag)?"): False,
 }
 
-#: A heading, and what a cell under it says.
+#: A heading, and the text of a cell under it that marks the row as no bid.
 Mark = tuple[str, str]
 
 
 def false_bids(file: BidFile, bids: Bids, won: Bools) -> Iterator[str]:
-    """Warnings about winners. Losers get a note, as some agencies call every loser rejected."""
-    marked = _marked_rows(file, bids)
+    """Yield warnings about winners. Losers only get a note: some agencies reject every loser."""
+    marked = {
+        mark: kept
+        for mark, rows in _marked_rows(file, bids).items()
+        if (kept := _about_the_bid(bids, mark, rows))
+    }
     if winners := _described(bids, marked, won):
         yield (
             f"Winners whose row suggests that it is no valid bid: {winners[0]}. They count in "
-            f"every figure here. {winners[1]}"
+            f"every total here. {winners[1]}"
         )
     if losers := _described(bids, marked, bids.counted & ~won):
         bids.notes.append(
@@ -47,7 +54,7 @@ def false_bids(file: BidFile, bids: Bids, won: Bools) -> Iterator[str]:
             f"rivals, and so can set a price or shape a fit. {losers[1]}"
         )
     yield from _zeros(bids, won)
-    if bids.is_wide:
+    if bids.columns.is_wide:
         headings = (bids.sheet.table.headings[at] for at in np.unique(bids.sheet.columns["bid"]))
         if odd := [text for text in headings if NO_BIDDER.search(words(text))]:
             yield (
@@ -57,41 +64,42 @@ def false_bids(file: BidFile, bids: Bids, won: Bools) -> Iterator[str]:
 
 
 def _described(bids: Bids, marked: dict[Mark, list[int]], chosen: Bools) -> tuple[str, str] | None:
-    """How many of the chosen bids are marked and where, and how to leave them out."""
-    is_chosen = chosen[bids.bid_of_row] & (bids.bid_of_row >= 0)
+    """Two texts: how many of the chosen bids are marked and where, and how to leave them out."""
+    is_chosen = bids.rows_in(chosen)
     rows = {mark: kept for mark in marked if (kept := [r for r in marked[mark] if is_chosen[r]])}
     if not rows:
         return None
     found = {mark: set(bids.bid_of_row[rows[mark]].tolist()) for mark in rows}
     marks = sorted(found, key=lambda mark: -len(found[mark]))[:_SHOWN]
-    told = "; ".join(
+    details = "; ".join(
         f"{heading} is {cell[:60]!r} for {len(found[heading, cell]):,}, first on "
         f"{bids.sheet.place(rows[heading, cell][0])}"
         for heading, cell in marks
     )
     count, more = len(set().union(*found.values())), "; and others" * (len(found) > _SHOWN)
     return (
-        f"{count:,} of {chosen.sum():,} ({told}{more})",
+        f"{count:,} of {chosen.sum():,} ({details}{more})",
         f"Leave such rows out with {_excepting(marks)}, or see --only.",
     )
 
 
 def _marked_rows(file: BidFile, bids: Bids) -> dict[Mark, list[int]]:
-    """The sheet's rows, by each cell that marks them as no bid."""
+    """For each mark that occurs in the file, the rows of the sheet that have it."""
     sheet, table = bids.sheet, bids.sheet.table
-    # The user has judged a column that --only names, and a wide row holds the rivals' cells too.
-    passed = {table.named(each.column) for each in file.conditions if each.option == "--only"}
-    passed |= {at for each in sheet.columns.values() if not isinstance(each, int) for at in each}
+    # Skip a column that --only names, since the user has already judged it. Skip a wide file's
+    # paired columns too, since each line holds the cells of several bidders.
+    skipped = {table.named(each.column) for each in file.conditions if each.option == "--only"}
+    skipped |= {at for each in sheet.columns.values() if not isinstance(each, int) for at in each}
     flags = {
         at: value
         for at, heading in enumerate(table.headings)
         for pattern, value in _FLAGGED.items()
         if pattern.fullmatch(words(heading))
     }
-    has_totals = bids.is_wide or file.repeats == "sum"
+    has_totals = bids.columns.is_wide or file.repeats == "sum"
 
     @lru_cache(10_000)
-    def tells(cell: str, flag: bool | None = None) -> bool:
+    def is_mark(cell: str, flag: bool | None = None) -> bool:
         if flag is not None and FLAGS.get(folded(cell)) is flag:
             return True
         text = words(cell) if _HINT.search(cell.lower()) else ""
@@ -101,23 +109,42 @@ def _marked_rows(file: BidFile, bids: Bids) -> dict[Mark, list[int]]:
     for line, cells in table.rows():
         for at in range(len(cells)) if _HINT.search("".join(cells).lower()) else flags:
             cell = cells[at] if at < min(len(cells), len(table.headings)) else ""
-            if at not in passed and tells(cell, flags.get(at)):
+            if at not in skipped and is_mark(cell, flags.get(at)):
                 marks_on.setdefault(line, []).append((table.headings[at], str(tidy(cell))))
     marked: dict[Mark, list[int]] = {}
     for row in np.flatnonzero(np.isin(sheet.lines, list(marks_on))).tolist():
         for mark in marks_on[sheet.lines[row]]:
             marked.setdefault(mark, []).append(row)
-    if bids.is_wide:
+    if bids.columns.is_wide:
         names = sheet.cells["bidder"]
-        for name in filter(tells, dict.fromkeys(names)):
+        for name in filter(is_mark, dict.fromkeys(names)):
             marked["bidder", name] = np.flatnonzero(names == name).tolist()
     return marked
+
+
+def _about_the_bid(bids: Bids, mark: Mark, rows: list[int]) -> list[int]:
+    """Drop the rows in which the mark only describes the work, as "Survey and estimate" does.
+
+    Such a text stands on only some of a bid's items, or on every bid of an auction.
+    """
+    heading, text = map(words, mark)
+    if _TOTAL.fullmatch(text) or not (_ESTIMATE.search(text) or _DESCRIBES_WORK.search(heading)):
+        return rows
+    rows = [row for row in rows if bids.bid_of_row[row] >= 0]
+    bid, marked_items = np.unique(bids.bid_of_row[rows], return_counts=True)
+    whole = bid[marked_items == bids.item_counts[bid]]
+    _, auction, marked_bids = np.unique(
+        bids.auction[whole], return_inverse=True, return_counts=True
+    )
+    rivals = bids.bid_counts[bids.auction[whole]]
+    own = set(whole[(marked_bids[auction] < rivals) | (rivals == 1)].tolist())
+    return [row for row in rows if bids.bid_of_row[row] in own]
 
 
 def _zeros(bids: Bids, won: Bools) -> Iterator[str]:
     zeros = won & (bids.amount == 0)
     if zeros.any():
-        sheet, rows = bids.sheet, bids.rows_of(zeros)
+        sheet, rows = bids.sheet, np.flatnonzero(bids.rows_in(zeros)).tolist()
         marks = dict.fromkeys((sheet.heading("bid", r), tidy(sheet.cells["bid"][r])) for r in rows)
         yield (
             f"Winners with a price of 0: {zeros.sum():,} of {won.sum():,}, the first on "

@@ -1,40 +1,54 @@
-"""Which auction and which bidder each row belongs to."""
+"""Which auction and bidder each row belongs to, and what to do when a bidder has several rows."""
 
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from auctionsim._util.arrays import Ints
+from auctionsim._util.arrays import Bools, Floats, Ints
 from auctionsim.io.sheets import Sheet
 
 
 class Key(NamedTuple):
-    #: Each row's place in `names`.
+    """The auctions, or the bidders, of a sheet's rows."""
+
+    #: For each row, an index into `names`.
     codes: Ints
     names: np.ndarray
 
 
 def combined(first: Ints, second: Ints) -> Ints:
-    """A number for each distinct pair, in order of appearance."""
+    """Number the distinct pairs of two codes, in order of appearance."""
     return pd.factorize(first.astype(np.int64) * (second.max() + 1) + second)[0]
 
 
 def first_rows(codes: Ints) -> Ints:
+    """The first row that has each code."""
     return np.unique(codes, return_index=True)[1]
 
 
+def largest_within(values: np.ndarray, groups: Ints) -> np.ndarray:
+    """For each row, the largest value in its group. NaN is ignored."""
+    return pd.Series(values).groupby(groups).transform("max").to_numpy()
+
+
+def differs_within(values: np.ndarray, groups: Ints) -> Bools:
+    """For each row, whether its group holds two different values. NaN is ignored."""
+    return largest_within(values, groups) > -largest_within(-values, groups)
+
+
 def read_key(sheet: Sheet, subject: str, roles: list[str]) -> Key:
-    """The key of the auction or the bidder, from none, one or several of the sheet's columns."""
+    """Identify each row's auction or bidder (the `subject`) from none, one or several columns."""
     if not roles:
         return _without_column(sheet, subject)
-    codes, names = _part(sheet, subject, roles[0])
-    sheet.blame(roles[0], (names == "")[codes], f"name the {subject}")
+    codes, names = _read_column(sheet, subject, roles[0])
+    sheet.mark_bad(roles[0], (names == "")[codes], f"name the {subject}")
     for role in roles[1:]:
-        part = _part(sheet, subject, role)
-        # A project may have no lots, but one that has them cannot leave a row's lot open.
+        part = _read_column(sheet, subject, role)
+        # A project may have no lots. If it has some, every one of its rows must name a lot.
         empty = (part.names == "")[part.codes]
-        sheet.blame(role, empty & (np.bincount(codes, ~empty) > 0)[codes], f"name the {subject}")
+        is_missing = empty & (np.bincount(codes, ~empty) > 0)[codes]
+        sheet.mark_bad(role, is_missing, f"name the {subject}")
         earlier, codes = codes, combined(codes, part.codes)
         rows = first_rows(codes)
         names = names[earlier[rows]] + np.where(
@@ -43,8 +57,9 @@ def read_key(sheet: Sheet, subject: str, roles: list[str]) -> Key:
     return Key(codes, names)
 
 
-def _part(sheet: Sheet, subject: str, role: str) -> Key:
+def _read_column(sheet: Sheet, subject: str, role: str) -> Key:
     codes, texts = sheet.labels(role)
+    sheet.mark_error_values(role, codes, texts)
     names = np.array(texts, dtype=object)
     plain = [text.casefold().removesuffix(".0") for text in texts]
     if len(set(plain)) < len(texts):
@@ -70,3 +85,35 @@ def _without_column(sheet: Sheet, subject: str) -> Key:
         "that, name the column with --bidder-column."
     )
     return Key(np.arange(rows), np.arange(1, rows + 1).astype(str).astype(object))
+
+
+# Below, an "entrant" is one bidder in one auction: `combined(auction, bidder)`.
+
+
+def best_of_each(entrant: Ints, merit: Floats) -> Bools:
+    """Whether each row has its entrant's highest merit. Of equal rows, the first is the best."""
+    order = np.lexsort((-merit, entrant))
+    best = np.empty(len(entrant), dtype=bool)
+    best[order] = np.diff(entrant[order], prepend=-1) != 0
+    return best
+
+
+def totals(amounts: Floats, entrant: Ints) -> Floats:
+    """For each row, the sum of its entrant's amounts, rounded so that 0.1 + 0.2 ties with 0.3."""
+    with np.errstate(over="ignore", invalid="ignore"):
+        sums = pd.Series(amounts).groupby(entrant).sum().tolist()
+    return np.array([float(f"{total:.15g}") for total in sums])[entrant]
+
+
+def summed_if_per_item(
+    sheet: Sheet, role: str, amounts: Floats, auction: Ints, entrant: Ints
+) -> Floats:
+    """Add up an auction's amount, such as its estimate, if the file gives it item by item."""
+    has_items = np.bincount(entrant) > 1
+    if 2 * differs_within(amounts, entrant)[first_rows(entrant)].sum() <= has_items.sum():
+        return amounts
+    sheet.notes.append(
+        f"{sheet.heading(role)} differs between a bidder's rows, so it was added up too. Each "
+        "auction has its largest sum."
+    )
+    return np.where(np.isnan(amounts), np.nan, largest_within(totals(amounts, entrant), auction))

@@ -21,7 +21,7 @@ Conditions = Mapping[str, Any] | Names
 
 
 class FileOptions(TypedDict, total=False):
-    """The command line's options, as keywords. A list stands for an option that is repeated."""
+    """The options that `clear` and `fit` share, as keywords. A list repeats an option."""
 
     procurement: bool
     auction_column: Names
@@ -29,22 +29,35 @@ class FileOptions(TypedDict, total=False):
     group_column: str | None
     bid_column: Names
     minority_label: Names
+    winner_column: str | None
+    winner_label: Names
+    skip_passed_over: bool
     #: "best" or "sum".
     repeats: str | None
     #: Such as {"status": ["valid", "late"]}, or "status=valid".
     only: Conditions
     except_: Conditions
     skip_bad_rows: bool
+    whole_auctions: bool
     decimal: str | None
     encoding: str | None
     sheet: str | None
 
 
 class Condition(NamedTuple):
+    """One filter, such as `--only status=valid`."""
+
     #: --only or --except.
     option: str
     column: str
     value: str
+
+
+class MinimumPrice(NamedTuple):
+    """A legal minimum: `factor` times the column or, without a column, `factor` itself."""
+
+    column: Column | None = None
+    factor: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -53,24 +66,30 @@ class BidFile:
 
     source: Source
     procurement: bool = False
-    #: The headings that the user gave, by role. A role that is not here goes by its own name.
+    #: The headings that the user gave, by role: bid, group, auction, bidder or winner.
     named: Mapping[str, list[str]] = field(default_factory=dict)
-    #: A column with one positive amount for each auction, such as the engineer's estimate.
+    #: A column with one positive amount per auction, such as the engineer's estimate.
     scale: Column | None = None
-    #: By role, further columns that have one entry for each auction.
+    minimum: MinimumPrice = field(default_factory=MinimumPrice)
+    #: Further columns that have one entry per auction, by role.
     facts: Mapping[str, Column] = field(default_factory=dict)
     minority_labels: list[str] = field(default_factory=list)
-    #: In place of those, the labels that have a goal each.
+    #: The groups of --goal, which replace `minority_labels`.
     goals: tuple[Group, ...] = ()
+    #: The minority's bid preference in the file's own auctions, if it is known.
+    preference: float = 0.0
+    winner_labels: list[str] = field(default_factory=list)
+    skip_passed_over: bool = False
     #: None is "best", with a warning if many rows repeat.
     repeats: str | None = None
     conditions: list[Condition] = field(default_factory=list)
     skip_bad_rows: bool = False
+    whole_auctions: bool = False
     reading: Reading = field(default_factory=Reading)
 
     @classmethod
     def of(cls, bids: Any, options: Mapping[str, Any], scale: Column | None = None) -> Self:
-        """From a path or a DataFrame, and `FileOptions`."""
+        """Describe a path or a DataFrame, with `options` as in `FileOptions`."""
         for key in options:
             if key not in FileOptions.__annotations__:
                 raise AuctionError(
@@ -78,41 +97,58 @@ class BidFile:
                 )
         if not isinstance(bids, pd.DataFrame | str) and not hasattr(bids, "__fspath__"):
             raise AuctionError(f"bids is a {type(bids).__name__}; give a path or a DataFrame")
-        if (repeats := options.get("repeats")) not in (None, "best", "sum"):
-            raise AuctionError(f"--repeats is {shown(repeats)}; give best or sum")
-        roles = "bid", "group", "auction", "bidder"
+        roles = "bid", "group", "auction", "bidder", "winner"
         named = {role: texts_of(options.get(f"{role}_column")) for role in roles}
-        if len(named["group"]) > 1:
-            raise AuctionError(f"--group-column is {shown(named['group'])}; give one column")
         hints = (options.get(key) for key in ("decimal", "encoding", "sheet"))
-        return cls(
+        file = cls(
             source=bids if isinstance(bids, pd.DataFrame) else user_path(bids),
             procurement=bool(options.get("procurement")),
             named={role: names for role, names in named.items() if any(names)},
             scale=scale,
             minority_labels=texts_of(options.get("minority_label")),
-            repeats=repeats,
+            winner_labels=texts_of(options.get("winner_label")),
+            skip_passed_over=bool(options.get("skip_passed_over")),
+            repeats=options.get("repeats"),
             conditions=[
                 *_conditions("--only", options.get("only")),
                 *_conditions("--except", options.get("except_")),
             ],
             skip_bad_rows=bool(options.get("skip_bad_rows")),
+            whole_auctions=bool(options.get("whole_auctions")),
             reading=Reading(*(None if hint is None else str(hint) for hint in hints)),  # type: ignore[arg-type]
         )
+        file._check()
+        return file
+
+    def _check(self) -> None:
+        if self.repeats not in (None, "best", "sum"):
+            raise AuctionError(f"--repeats is {shown(self.repeats)}; give best or sum")
+        for role in ("group", "winner"):
+            if len(names := self.named.get(role, [])) > 1:
+                raise AuctionError(f"--{role}-column is {shown(names)}; give one column")
+        if "winner" not in self.named and (self.winner_labels or self.skip_passed_over):
+            option = "--winner-label" if self.winner_labels else "--skip-passed-over"
+            raise AuctionError(f"{option} needs the file's winners; add --winner-column")
+        if self.whole_auctions and not (self.conditions or self.skip_bad_rows):
+            raise AuctionError(
+                "--whole-auctions changes what --only, --except and --skip-bad-rows leave out; add "
+                "one of them, or drop it"
+            )
 
     @property
     def label_option(self) -> str:
+        """The option with which the user named the groups' labels."""
         return "--goal" if self.goals else "--minority-label"
 
     @property
     def labels(self) -> dict[str, list[str]]:
-        """By group with a goal, the labels that the user gave for it."""
+        """The labels that the user gave for each group that has a goal."""
         if self.goals:
             return {group.name: [group.name] for group in self.goals}
         return {"minority": self.minority_labels} if self.minority_labels else {}
 
     def may_lack(self, label: str) -> bool:
-        """A goal needs no bidder of its own if others lie within it."""
+        """Whether the file need not have this label, because other goals lie within its goal."""
         return any(group.within == label for group in self.goals)
 
     @property
@@ -121,6 +157,7 @@ class BidFile:
 
 
 def texts_of(given: Any) -> list[str]:
+    """An option that may be absent, single or repeated, as a list of distinct texts."""
     several = isinstance(given, Iterable) and not isinstance(given, str | bytes)
     texts = map(cell_text, given if several else [] if given is None else [given])
     return list({folded(text): str(text) for text in texts}.values())

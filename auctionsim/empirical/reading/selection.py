@@ -1,41 +1,61 @@
-"""The rows that --only and --except leave out."""
-
-import re
+"""Leaving out rows: --only, --except and --whole-auctions."""
 
 import numpy as np
 
 from auctionsim._util.arrays import Bools
 from auctionsim.errors import AuctionError, suggest
 from auctionsim.io.sheets import Sheet
-from auctionsim.io.sheets.words import folded
+from auctionsim.io.sheets.words import comparable, folded
 
-from .options import Condition
+from .keys import read_key
+from .options import BidFile, Condition
+
+#: The reason under which the other rows of a filtered auction are left out.
+WHOLE_AUCTIONS = "by --whole-auctions"
 
 
-def unwanted_rows(
-    sheet: Sheet, conditions: list[Condition], bid_columns: list[int]
+def apply_filters(
+    sheet: Sheet, file: BidFile, wide_columns: list[int], auction_roles: list[str]
+) -> None:
+    """Remove the unwanted rows. `wide_columns` are the columns of bids, if the file is wide."""
+    reasons = _unwanted_rows(sheet, file.conditions, wide_columns)
+    if wide_columns:  # an empty cell was never a bid, so it is not counted as left out
+        has_bid = np.flatnonzero(~(sheet.is_missing("bid") & sheet.good_rows()))
+        sheet.take(has_bid)
+        reasons = {reason: rows[has_bid] for reason, rows in reasons.items()}
+    if file.whole_auctions and reasons and len(sheet.lines):
+        auction = read_key(sheet.scratch_copy(), "auction", auction_roles).codes
+        unwanted = np.any(list(reasons.values()), axis=0) & sheet.good_rows()
+        reasons[WHOLE_AUCTIONS] = np.isin(auction, auction[unwanted])
+    sheet.leave_out(reasons)
+    if not len(sheet.lines):
+        why = ", ".join(f"{count:,} {reason}" for reason, count in sheet.left_out.items())
+        raise AuctionError(
+            f"{sheet.source} has no bid left, as every row is left out ({why}); check the options"
+        )
+
+
+def _unwanted_rows(
+    sheet: Sheet, conditions: list[Condition], wide_columns: list[int]
 ) -> dict[str, Bools]:
-    """By reason. A row must have one of the --only values of each column, and no --except value.
-
-    `bid_columns` are those of a wide file. A condition on one of them concerns only its own cells.
-    """
-    reasons: dict[str, Bools] = {}
+    """By reason. A row stays if it has an --only value in each column, and no --except value."""
+    excepted: dict[str, Bools] = {}
     kept: dict[int | str, tuple[list[str], Bools]] = {}
     for condition in conditions:
         at = sheet.table.named(condition.column)
         concerned = np.ones(len(sheet.lines), dtype=bool)
         role = folded(condition.column) if at is None else f"column {at}"
-        if at in bid_columns:
+        if at in wide_columns:  # the condition concerns only that column's own cells
             role, concerned = "bid", np.asarray(sheet.columns["bid"]) == at
         matches = _matches(sheet, role, concerned, condition)
-        said = f"{condition.column}={condition.value}"
+        text = f"{condition.column}={condition.value}"
         if condition.option == "--except":
-            reasons[f"by --except {said}"] = matches
+            excepted[f"by --except {text}"] = matches
         else:
             key = role if at is None else at
-            others, rows = kept.get(key, ([], ~concerned))
-            kept[key] = [*others, said], rows | matches
-    return {f"by --only {' or '.join(said)}": ~rows for said, rows in kept.values()} | reasons
+            earlier, rows = kept.get(key, ([], ~concerned))
+            kept[key] = [*earlier, text], rows | matches
+    return {f"by --only {' or '.join(texts)}": ~rows for texts, rows in kept.values()} | excepted
 
 
 def _matches(sheet: Sheet, role: str, concerned: Bools, condition: Condition) -> Bools:
@@ -45,8 +65,8 @@ def _matches(sheet: Sheet, role: str, concerned: Bools, condition: Condition) ->
             "groups; name the minority's with --minority-label"
         )
     codes, texts = sheet.labels(role)
-    wanted = _comparable(condition.value)
-    matches = np.array([_comparable(text) == wanted for text in texts], bool)[codes] & concerned
+    wanted = comparable(condition.value)
+    matches = np.array([comparable(text) == wanted for text in texts], bool)[codes] & concerned
     if not matches.any():
         held = [texts[code][:60] or "an empty value" for code in np.unique(codes[concerned])]
         raise AuctionError(
@@ -54,8 +74,3 @@ def _matches(sheet: Sheet, role: str, concerned: Bools, condition: Condition) ->
             f"row; {suggest(condition.value, held[:20])}{' and others' * (len(held) > 20)}"
         )
     return matches
-
-
-def _comparable(text: str) -> str:
-    """Formats differ in whether they write 0 as 0.0 or 0.00."""
-    return re.sub(r"^(-?\d+)[.,]00?$", r"\1", folded(text).strip())

@@ -6,7 +6,7 @@ from pathlib import Path
 from auctionsim._util.arrays import Floats
 
 from .formats import Source
-from .numbers import parse_numbers
+from .numbers import numbers_or_nan, parse_numbers
 from .rows import Reading
 from .sheet import Sheet, read_sheet
 from .table import Column, Table, open_table
@@ -17,6 +17,7 @@ __all__ = [
     "Sheet",
     "Source",
     "Table",
+    "numbers_or_nan",
     "open_table",
     "parse_numbers",
     "read_numbers",
@@ -25,12 +26,13 @@ __all__ = [
 
 
 def read_numbers(path: Path, column: str, reading: Reading) -> Floats:
-    """One column of a file, in which every row must hold a number."""
+    """Read one column of a file, in which every row must hold a number."""
     wanted = Column(column, f"{reading.flag}column", "amounts")
     table = open_table(path, [wanted], reading)
-    for text in table.idle_options:
+    for text in table.unused_option_warnings:
         warnings.warn(text, stacklevel=2)
     sheet = read_sheet(table, {"value": table.position(wanted)})
+    sheet.require_calculated(["value"])
     numbers = parse_numbers(sheet, ["value"])["value"]
     sheet.refuse_faults("correct or remove them")
     return numbers

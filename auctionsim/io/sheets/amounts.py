@@ -41,7 +41,7 @@ def currency_code(sign: str) -> str:
     return _SAME.get(code, code)
 
 
-def undressed(cell: str) -> tuple[str, list[str], bool]:
+def bare_amount(cell: str) -> tuple[str, list[str], bool]:
     """The bare amount, its currency signs, and whether a footnote mark followed it."""
     cell = cell.translate(NARROW)
     text = tidy(CURRENCY.sub("", cell)).replace("−", "-")
@@ -56,5 +56,5 @@ def undressed(cell: str) -> tuple[str, list[str], bool]:
 def is_amount(cell: str) -> bool:
     if isinstance(cell, Numeral):
         return True
-    text = undressed(cell)[0] if len(cell) < 60 else ""
+    text = bare_amount(cell)[0] if len(cell) < 60 else ""
     return any(re.fullmatch(pattern, text) for pattern in PATTERNS.values())

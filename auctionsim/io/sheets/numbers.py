@@ -2,14 +2,16 @@
 
 import re
 from collections import Counter
+from collections.abc import Collection
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from auctionsim._util.arrays import Floats
+from auctionsim._util.arrays import Bools, Floats
 from auctionsim.errors import AuctionError
 
-from .amounts import CURRENCY, PATTERNS, currency_code, undressed
+from .amounts import CURRENCY, PATTERNS, bare_amount, currency_code
 from .rows import Numeral, Styled
 from .sheet import Sheet
 from .words import tidy
@@ -17,66 +19,87 @@ from .words import tidy
 _MARKS = {"point": ".", "comma": ",", ".": ".", ",": ","}
 
 
-def parse_numbers(sheet: Sheet, roles: list[str]) -> dict[str, Floats]:
-    """The columns as numbers. Rows that hold anything else are marked bad, and come out as NaN.
+class _BareColumn(NamedTuple):
+    """A column of amounts without padding, currency signs and footnote marks."""
+
+    texts: pd.Series
+    #: Whether the file itself marks the cell as a number, so that its point is a decimal point.
+    typed: Bools
+    #: For "." and ",", whether each of the other cells is a number with that decimal mark.
+    fits: dict[str, Bools]
+    #: Each currency sign that was removed, with a row in which it occurs.
+    signs: dict[str, int]
+    #: The rows that had a footnote mark.
+    footnoted: list[int]
+
+    def numbers(self, decimal: str) -> Floats:
+        """NaN for a cell that is no finite number."""
+        good, numbers = self.fits[decimal], np.full(len(self.texts), np.nan)
+        digits = self.texts[good].str.replace(f"[^0-9eE+{decimal}-]", "", regex=True)
+        numbers[good] = np.array(digits.str.replace(",", ".").tolist(), dtype=float)
+        numbers[self.typed] = np.array(self.texts[self.typed].tolist(), dtype=float)
+        return np.where(np.isinf(numbers), np.nan, numbers)
+
+
+def parse_numbers(
+    sheet: Sheet, roles: list[str], may_be_empty: Collection[str] = ()
+) -> dict[str, Floats]:
+    """Read these columns as numbers. A row that holds anything else is marked bad, and gives NaN.
 
     One decimal mark serves the whole file, so a clear column settles an ambiguous one.
     """
-    texts: dict[str, pd.Series] = {}
-    signs: dict[str, str] = {}
-    for role in roles:
-        texts[role], sign = _bare(sheet, role)
-        signs |= {currency_code(sign): f"{sheet.heading(role)} is in {sign}"} if sign else {}
-    if len(signs) > 1:
+    columns = {role: _bare_column(sheet.cells[role]) for role in roles}
+    currencies: dict[str, str] = {}
+    for role, column in columns.items():
+        require_one_currency(sheet, role, column.signs, "convert it to one currency")
+        for sign in list(column.signs)[:1]:
+            currencies[currency_code(sign)] = f"{sheet.heading(role)} is in {sign}"
+        if rows := column.footnoted:
+            sheet.notes.append(
+                f"Amounts read without a footnote mark that follows them: {len(rows):,}, the first "
+                f"{tidy(sheet.cells[role][rows[0]])!r} on {sheet.place(rows[0])}. See what the "
+                "footnote says."
+            )
+    if len(currencies) > 1:
         raise AuctionError(
-            f"{sheet.source}: {' and '.join(signs.values())}; convert them to one currency"
+            f"{sheet.source}: {' and '.join(currencies.values())}; convert them to one currency"
         )
-    typed = {
-        role: np.array([isinstance(cell, Numeral) for cell in sheet.cells[role]], dtype=bool)
-        for role in roles
-    }
-    fits = {
-        (role, mark): texts[role].str.fullmatch(pattern).to_numpy(bool) & ~typed[role]
-        for role in roles
-        for mark, pattern in PATTERNS.items()
-    }
-    decimal = _decimal_mark(sheet, texts, fits)
-    example = "1234.5" if decimal == "." else "1234,5"
-    numbers = {}
+    decimal = sheet.decimal_mark = _decimal_mark(sheet, columns)
+    numbers = {role: column.numbers(decimal) for role, column in columns.items()}
     for role in roles:
-        good = fits[role, decimal]
-        digits = texts[role][good].str.replace(f"[^0-9eE+{decimal}-]", "", regex=True)
-        column = np.full(len(good), np.nan)
-        column[good] = np.array(digits.str.replace(",", ".").tolist(), dtype=float)
-        column[typed[role]] = np.array(texts[role][typed[role]].tolist(), dtype=float)
-        column[np.isinf(column)] = np.nan
-        sheet.blame(role, np.isnan(column), f"give a finite number, such as {example}")
-        numbers[role] = column
+        bad = np.isnan(numbers[role])
+        if role in may_be_empty:
+            bad &= ~sheet.is_missing(role)
+        sheet.mark_bad(role, bad, f"give a finite number, such as 1234{decimal}5")
     return numbers
 
 
-def _bare(sheet: Sheet, role: str) -> tuple[pd.Series, str | None]:
-    """The cells without padding, currency signs and footnote marks, and their currency's sign."""
-    cells = sheet.cells[role]
+def numbers_or_nan(sheet: Sheet, role: str, decimal: str) -> Floats:
+    """Read a column without any check, and with the other decimal mark where `decimal` fails."""
+    column = _bare_column(sheet.cells[role])
+    numbers = column.numbers(decimal)
+    return np.where(np.isnan(numbers), column.numbers("," if decimal == "." else "."), numbers)
+
+
+def _bare_column(cells: np.ndarray) -> _BareColumn:
     texts = pd.Series(cells.tolist(), dtype="string[pyarrow]")
-    dressed = np.flatnonzero(~texts.str.fullmatch(r"[0-9.,]*").to_numpy(bool))
+    decorated = np.flatnonzero(~texts.str.fullmatch(r"[0-9.,]*").to_numpy(bool))
     signs = _signs_in_styles(cells)
-    stripped, marked = [], []
-    for row in dressed.tolist():
-        text, found, has_mark = undressed(cells[row])
+    stripped, footnoted = [], []
+    for row in decorated.tolist():
+        text, found, has_footnote = bare_amount(cells[row])
         stripped.append(text)
-        marked += [row] * has_mark
+        footnoted += [row] * has_footnote
         for sign in found:
             signs.setdefault(sign, row)
-    require_one_currency(sheet, role, signs, "convert it to one currency")
-    if marked:
-        sheet.notes.append(
-            f"Amounts read without a footnote mark that follows them: {len(marked):,}, the first "
-            f"{tidy(cells[marked[0]])!r} on {sheet.place(marked[0])}. See what the footnote says."
-        )
     if stripped:
-        texts.iloc[dressed] = stripped
-    return texts, next(iter(signs), None)
+        texts.iloc[decorated] = stripped
+    typed = np.array([isinstance(cell, Numeral) for cell in cells], dtype=bool)
+    fits = {
+        mark: texts.str.fullmatch(pattern).to_numpy(bool) & ~typed
+        for mark, pattern in PATTERNS.items()
+    }
+    return _BareColumn(texts, typed, fits, signs, footnoted)
 
 
 def _signs_in_styles(cells: np.ndarray) -> dict[str, int]:
@@ -85,13 +108,13 @@ def _signs_in_styles(cells: np.ndarray) -> dict[str, int]:
     for row, cell in enumerate(cells.tolist()):
         if type(cell) is Styled:
             styles.setdefault(cell.style, row)
-    # In [$€-407] the dollar is syntax, and _€ is a space as wide as that sign.
+    # Neither is a currency: the $ of [$€-407] is syntax, and _€ means a space as wide as €.
     plain = {re.sub(r'\[\$|_.|["\\]', "", style): row for style, row in styles.items()}
     return {sign: row for style, row in plain.items() for sign in CURRENCY.findall(style)}
 
 
 def require_one_currency(sheet: Sheet, role: str, signs: dict[str, int], remedy: str) -> None:
-    """`signs` has a row in which each sign or code occurs."""
+    """Refuse two currencies. `signs` has each sign or code, with a row in which it occurs."""
     first: dict[str, tuple[str, int]] = {}
     for sign, row in signs.items():
         first.setdefault(currency_code(sign), (sign, row))
@@ -102,9 +125,8 @@ def require_one_currency(sheet: Sheet, role: str, signs: dict[str, int], remedy:
         raise AuctionError(f"{sheet.source}: the column {headings} has {places}; {remedy}")
 
 
-def _decimal_mark(
-    sheet: Sheet, texts: dict[str, pd.Series], fits: dict[tuple[str, str], np.ndarray]
-) -> str:
+def _decimal_mark(sheet: Sheet, columns: dict[str, _BareColumn]) -> str:
+    """The mark that the user gave, or that the cells show. If they could mean either, refuse."""
     option, given = f"{sheet.table.reading.flag}decimal", sheet.table.reading.decimal
     if given is not None:
         if given not in _MARKS:
@@ -112,25 +134,25 @@ def _decimal_mark(
         return _MARKS[given]
 
     votes: Counter[str] = Counter()
-    for role in texts:
-        votes["."] += int((fits[role, "."] & ~fits[role, ","]).sum())
-        votes[","] += int((fits[role, ","] & ~fits[role, "."]).sum())
+    for column in columns.values():
+        votes["."] += int((column.fits["."] & ~column.fits[","]).sum())
+        votes[","] += int((column.fits[","] & ~column.fits["."]).sum())
     (likely, support), (_, against) = votes.most_common()
     if support and not against:
         return likely
-    for role, column in texts.items():
-        either = fits[role, "."] & fits[role, ","] & column.str.contains("[.,]").to_numpy(bool)
+    for role, (texts, _, fits, *_) in columns.items():
+        either = fits["."] & fits[","] & texts.str.contains("[.,]").to_numpy(bool)
         if not support and sheet.table.layout.delimiter == ",":
-            # Between commas, 1.234 is the plain number that it seems, unless it is shown as money.
+            # In a comma-separated file, a bare 1.234 has a decimal point. 1.234 € may not.
             for row in np.flatnonzero(either).tolist():
                 cell = sheet.cells[role][row]
                 either[row] = "," in cell or CURRENCY.search(cell) is not None
         if either.any():
             row = int(either.argmax())
-            digits = re.sub("[.,]", "{}", column[row])
+            digits = re.sub("[.,]", "{}", texts[row])
             raise AuctionError(
                 f"{sheet.source}, {sheet.place(row)}: {sheet.heading(role, row)} is "
-                f"{column[row]!r}, which may be {digits.format('')} or {digits.format('.')}; say "
+                f"{texts[row]!r}, which may be {digits.format('')} or {digits.format('.')}; say "
                 f"which mark is the decimal one with {option} point or {option} comma"
             )
     return likely

@@ -20,7 +20,10 @@ MAX_ROWS = 10_000_000
 #: As many as a spreadsheet has.
 MAX_COLUMNS = 16_384
 
+#: A line number, and the texts of its cells.
 Row = tuple[int, list[str]]
+#: The text of a formula whose result the workbook does not store.
+UNCALCULATED = "#UNCALCULATED!"
 
 
 class TooLarge(AuctionError):

@@ -41,7 +41,7 @@ class Table:
     notes: list[str]
 
     @property
-    def idle_options(self) -> list[str]:
+    def unused_option_warnings(self) -> list[str]:
         """Warnings, since whoever gave such an option may have meant another file."""
         reading, layout = self.reading, self.layout
         reasons = {
@@ -107,7 +107,7 @@ class Table:
             raise self.missing(column, claimed)
         return at
 
-    def has_alike(self, column: Column, claimed: Collection[int]) -> bool:
+    def has_similar(self, column: Column, claimed: Collection[int]) -> bool:
         """Whether the column seems to be there under a slightly different name."""
         wanted = folded(column.name)
         names = [folded(heading) for heading in self._able(column, claimed)]
