@@ -3,9 +3,10 @@
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import stats
+from scipy import integrate, stats
 
 import auctionsim as au
+from auctionsim._util.progress import LogLines, showing
 from tests.helpers import REFERENCE, scenario, within_sampling_error
 
 UNIFORM_COSTS = {"cost": {"distribution": "uniform", "high": 0.2}}
@@ -186,3 +187,66 @@ def test_a_lone_firm_that_would_bid_nothing_draws_rivals_in():
     summary = au.simulate(market | {"rounds": 2000}).summary
     assert summary["means"]["minority_entry"]["low"] > 0
     assert summary["entry"]["in_equilibrium"]
+
+
+def under_a_cap(pricing, rounds):
+    """Sizes of 1 and 10 give caps of 0.09 and 0.009 per unit, for which firms use their mean."""
+    return scenario(
+        {"name": "bid_preference", "preference": 0.6, "cap": 0.09, "pricing": pricing},
+        {"entry": {"cost": {"distribution": "uniform", "high": 0.5}}},
+        both={"strategy": "equilibrium"},
+        auctions={"size": {"distribution": "empirical", "samples": [1, 10]}},
+        rounds=rounds,
+    )
+
+
+def test_the_gain_from_entering_otherwise_is_that_under_the_exact_cap():
+    def profit(cap):
+        """An entrant's, under second pricing, against one U[0,1] rival."""
+        return integrate.quad(lambda v: (1 - v) * min(1.6 * v, v + cap, 1), 0, 1)[0]
+
+    # With costs uniform on [0, 0.5], a threshold that is off by d forgoes d² / (2 × 0.5).
+    expected = np.mean([(profit(cap) - profit(0.0495)) ** 2 for cap in (0.09, 0.009)])
+    assert summary_of(under_a_cap("second", 2000))["entry"]["gain"] == pytest.approx(expected, 0.05)
+
+
+def test_so_it_is_under_pay_as_bid_and_so_is_the_exploitability():
+    run = au.simulate(under_a_cap("first", 400_000))
+    size, own = run.rounds["size"].to_numpy(), run.bidders.query("bidder == 1")
+    entered = own["bid"].notna().to_numpy()
+    profits = (own["utility"] + own["entry_cost"]).to_numpy() / size
+    threshold = 0.5 * entered.mean()
+    gains = [(profits[entered & (size == each)].mean() - threshold) ** 2 for each in (1, 10)]
+    assert run.summary["entry"]["gain"] == pytest.approx(np.mean(gains), rel=0.15)
+
+    # The majority bidder's best reply to the recorded bids, at each of its recorded values.
+    rival, gains = run.bidders.query("bidder == 2"), []
+    for each in (1, 10):
+        bids = np.nan_to_num(own["bid"].to_numpy()[size == each] / each, nan=-1)
+        scores = np.sort(np.minimum(1.6 * bids, bids + 0.09 / each))
+        values, made = rival[["value", "bid"]].to_numpy()[size == each][:2000].T / each
+        grid = np.linspace(0, 1, 1001)
+        best = ((values[:, None] - grid) * np.searchsorted(scores, grid)).max(axis=1)
+        gains.append((best - (values - made) * np.searchsorted(scores, made)).mean() / len(scores))
+    reported = run.summary["strategy_reports"][1]["exploitability"]
+    assert reported == pytest.approx(np.mean(gains), rel=0.15)
+
+
+def test_entry_under_one_pricing_is_not_reused_for_the_other():
+    """A weak bidder earns more under first pricing."""
+
+    def cost(pricing):
+        rule = {"name": "bid_preference", "preference": 0, "pricing": pricing}
+        weak = {"max_value": 0.5, "entry": UNIFORM_COSTS}
+        market = scenario(rule, weak, both={"strategy": "equilibrium"}, rounds=10)
+        return summary_of(market)["entry"]["cost"]
+
+    # Under second pricing it expects 0.5² / 6, and so spends the square of that over 2 × 0.2.
+    assert cost("first") > 1.2 * cost("second")
+    assert cost("second") == pytest.approx((0.5**2 / 6) ** 2 / 0.4, rel=0.01)
+
+
+def test_solving_for_entry_reports_its_progress(capsys):
+    with showing(LogLines(first_after=0)):
+        summary_of(five("second_price", 10, entry={"cost": 0.0123}))
+    assert "Solving for entry: step 1\n" in capsys.readouterr().err

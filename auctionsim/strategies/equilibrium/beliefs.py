@@ -1,7 +1,7 @@
 """What a model's bidders know of the auctions under way, and which rules they plan for."""
 
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
@@ -17,6 +17,9 @@ from .game import excess_gain
 
 #: For a market, the rules that entry and bids are planned for; None is the one in force.
 Planned = Callable[[Market], list[Mechanism | None]]
+#: Where a rule's term was rounded, gains are averaged over `_EXACT_POINTS` quantiles of the exact
+#: terms in the first `_EXACT_SAMPLE` auctions of each situation.
+_EXACT_SAMPLE, _EXACT_POINTS = 2000, 6
 
 
 class Beliefs:
@@ -28,6 +31,8 @@ class Beliefs:
         self._rows: Ints | None = None
         self._seen: Counter[Situation] = Counter()
         self._about: list[str] = []
+        #: By situation, a sample of its auctions' exact terms, for entry and for bids.
+        self._exact: dict[Situation, Floats] = {}
         #: The money that a bid of 1 stands for, in the last row.
         self.scale = 1.0
 
@@ -50,11 +55,12 @@ class Beliefs:
         rules = self.rules(mechanism)
         about = [rule.name for rule in rules]
         if about != self._about:
-            self._about, self.situations, self._seen = about, (), Counter()
-        for_bids = _clauses(world, rules[1], classes, auction_info)
-        for_entry = (
-            for_bids if rules[0] is rules[1] else _clauses(world, rules[0], classes, auction_info)
-        )
+            self.forget()
+            self._about = about
+        exact_bids, for_bids = _rule_terms(world, rules[1], classes, auction_info)
+        exact_entry, for_entry = exact_bids, for_bids
+        if rules[0] is not rules[1]:
+            exact_entry, for_entry = _rule_terms(world, rules[0], classes, auction_info)
         # Complex numbers sort as pairs, far faster than rows do.
         pairs, pair = np.unique(for_entry + 1j * for_bids, return_inverse=True)
         codes, rows, counts = np.unique(
@@ -67,10 +73,16 @@ class Beliefs:
         self._seen.update(dict(zip(met, counts.tolist(), strict=True)))
         self.situations, self.scale = tuple(met), float(auction_info.scale[-1])
         self._rows = rows
+        for at, situation in enumerate(met):
+            sample = self._exact.get(situation, np.empty((0, 2)))
+            if len(sample) < _EXACT_SAMPLE:
+                exact = np.column_stack([exact_entry[rows == at], exact_bids[rows == at]])
+                self._exact[situation] = np.concatenate([sample, exact])[:_EXACT_SAMPLE]
 
     def forget(self) -> None:
         """Every auction is now like any other."""
-        self._rows, self.situations, self._seen, self._about = None, (), Counter(), []
+        self._rows, self.situations, self._about = None, (), []
+        self._seen, self._exact = Counter(), {}
 
     def of_rows(
         self, world: World, mechanism: Mechanism, rows: int
@@ -87,9 +99,18 @@ class Beliefs:
             )
         return (Situation(),), np.zeros(rows, np.intp)
 
-    def weights(self) -> dict[Situation, int]:
-        """How often each situation has come up."""
-        return dict(sorted(self._seen.items())) or {Situation(): 1}
+    def auctions_held(self) -> Iterator[tuple[Situation, Situation, float]]:
+        """The auctions so far: a situation that firms solved for, an exact one, and how often.
+
+        The two differ where a rule's term, such as a cap, was rounded for solving.
+        """
+        for solved, count in sorted(self._seen.items()) or [(Situation(), 1)]:
+            sample = self._exact.get(solved, np.array([solved[1:]]))
+            ranks = (np.arange(_EXACT_POINTS) + 0.5) / _EXACT_POINTS
+            points = np.quantile(sample, ranks, axis=0, method="nearest")
+            for terms, repeats in Counter(map(tuple, points.tolist())).items():
+                exact = Situation(solved.auction_class, *terms)
+                yield solved, exact, count * repeats / _EXACT_POINTS
 
     def entry_report(self, world: World, mechanism: Mechanism) -> dict[str, float | bool]:
         """Means for the kind of firm that is farthest from its best choice, in units of scale."""
@@ -97,8 +118,8 @@ class Beliefs:
             return {}
         outlook = self.outlook(world, mechanism)
         sums = np.zeros((len(outlook.kinds), 3))
-        for situation, weight in self.weights().items():
-            for at, decision in enumerate(outlook.entry(situation)):
+        for situation, exact, weight in self.auctions_held():
+            for at, decision in enumerate(outlook.entry_judged(situation, exact)):
                 if decision:
                     firms = weight * outlook.kinds[at].in_class(situation.auction_class).count
                     sums[at] += firms * np.array([decision.gain, decision.spent, 1])
@@ -110,14 +131,14 @@ class Beliefs:
         return {"gain": gain, "cost": spent, "in_equilibrium": bool(close)}
 
 
-def _clauses(
+def _rule_terms(
     world: World, mechanism: Mechanism, classes: Ints, auction_info: AuctionInfo
-) -> Floats:
+) -> tuple[Floats, Floats]:
+    """Each auction's exact term, and the rounded one for which firms solve."""
     if (rule := per_auction_rule(mechanism)) is None:
-        return np.zeros(len(classes))
-    rule_terms = rule.rule_terms(auction_info)
+        return np.zeros(len(classes)), np.zeros(len(classes))
+    exact = rule.rule_terms(auction_info)
+    rounded = exact.copy()
     for at in np.unique(classes).tolist() if world.classes else ():
-        rule_terms[classes == at] = rule._rounded(
-            rule_terms[classes == at], world.classes[at].scales
-        )
-    return rule_terms
+        rounded[classes == at] = rule._rounded(exact[classes == at], world.classes[at].scales)
+    return exact, rounded

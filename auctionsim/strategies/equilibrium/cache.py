@@ -1,9 +1,10 @@
 """The equilibrium in each situation that a market's auctions can be in."""
 
 import copy
+import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -31,8 +32,8 @@ class Situation(NamedTuple):
 
     auction_class: int = 0
     #: Of the rules that they plan their entry and their bids for.
-    entry_clause: float = 0.0
-    bid_clause: float = 0.0
+    entry_term: float = 0.0
+    bid_term: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -44,10 +45,21 @@ class PlannedRule:
 
     @classmethod
     def of(cls, mechanism: Mechanism) -> "PlannedRule":
-        kind, plain = type(mechanism), (str, int, float, dict, list, type(None))
-        settings = [(k, v) for k, v in vars(mechanism).items() if k[0] != "_" and type(v) in plain]
+        kind, plain = type(mechanism), (str, bool, int, float, dict, list, type(None))
+        settings = [
+            (key, value)
+            for key, value in vars(mechanism).items()
+            if key[0] != "_"
+            and type(value) in plain
+            and not isinstance(getattr(kind, key, None), cached_property)
+        ]
         identity = kind if is_built_in(kind) else mechanism
         return cls((identity, mechanism.market, *mechanism.priors, repr(settings)), mechanism)
+
+    def whole(self, rule_term: float) -> Mechanism:
+        """The rule in auctions with this term, where all groups compete in one stage."""
+        [(stage, _)] = self.stages(rule_term, ())
+        return stage.mechanism
 
     def stages(self, rule_term: float, kinds: Sequence[Kind]) -> Iterator[tuple[Stage, list[Kind]]]:
         """Each with the kinds, of which those that are no part of it never come."""
@@ -107,9 +119,7 @@ class EquilibriumCache:
         """By kind."""
         if situation not in self._entry:
             kinds = self._kinds_in(situation)
-            self._entry[situation] = _entry(
-                self.for_entry, situation.entry_clause, kinds, self._fine
-            )
+            self._entry[situation] = _entry(self.for_entry, situation.entry_term, kinds, self._fine)
         return self._entry[situation]
 
     def bids(self, situation: Situation) -> list[EquilibriumBids]:
@@ -121,8 +131,25 @@ class EquilibriumCache:
 
                 chances = (each.chances if each else None for each in self.entry(situation))
                 kinds = tuple(map(entrants, kinds, chances))
-            self._bids[situation] = _bids(self.for_bids, situation.bid_clause, kinds, self._fine)
+            self._bids[situation] = _bids(self.for_bids, situation.bid_term, kinds, self._fine)
         return self._bids[situation]
+
+    def entry_judged(self, solved: Situation, exact: Situation) -> list["Decision | None"]:
+        """The `entry` in one situation, with what each kind could gain if it is really another."""
+        decisions = self.entry(solved)
+        if not any(decisions) or _same(solved.entry_term, exact.entry_term):
+            return decisions
+        from .entry import judged_under
+
+        kinds = self._kinds_in(solved)
+        planned, actual = (self.for_entry.whole(each.entry_term) for each in (solved, exact))
+        return judged_under(actual, planned, kinds, decisions, self._fine)
+
+    def bids_judged(self, solved: Situation, exact: Situation) -> list[EquilibriumBids]:
+        """The `bids` in one situation, with what each kind could gain if it is really another."""
+        if _same(solved.bid_term, exact.bid_term):
+            return self.bids(solved)
+        return [_judged(self.bids(solved)[0], self.for_bids, exact.bid_term)] * len(self.kinds)
 
     def schedule(self, kind: int, situations: Sequence[Situation]) -> "Schedule":
         """A kind's bid by the rank of its value among all its firms, plus 2 for each situation."""
@@ -158,6 +185,21 @@ def outlook_of(world: World, for_entry: Mechanism, for_bids: Mechanism) -> Equil
             return known
     _recent[:] = EquilibriumCache(world, entry, bids), *_recent[:7]
     return _recent[0]
+
+
+def _same(rounded: float, exact: float) -> bool:
+    return math.isclose(rounded, exact, rel_tol=1e-12)
+
+
+@lru_cache(maxsize=2048)
+def _judged(solved: EquilibriumBids, rule: PlannedRule, rule_term: float) -> EquilibriumBids:
+    from .exploitability import incentives
+
+    mechanism = rule.whole(rule_term)
+    terms, kinds, schedules = Terms.of(mechanism), solved.kinds, solved.schedules
+    assert terms is not None
+    checked = incentives(mechanism, kinds, schedules, fine=False)
+    return EquilibriumBids(mechanism, terms, kinds, schedules, checked)
 
 
 @lru_cache(maxsize=512)

@@ -7,11 +7,13 @@ leads to an unstable equilibrium reversed. So of several equilibria a stable one
 
 from collections.abc import Callable, Sequence
 from functools import partial
+from itertools import count
 from typing import NamedTuple
 
 import numpy as np
 
 from auctionsim._util.arrays import Floats
+from auctionsim._util.progress import task
 from auctionsim.mechanisms import Mechanism
 
 from .game import Kind, Terms, excess_gain
@@ -38,34 +40,62 @@ def solve_entry(mechanism: Mechanism, kinds: Sequence[Kind], fine: bool) -> list
     """None for a kind that has no such choice to make."""
     if not any(kind.entry and kind.participation for kind in kinds):
         return [None] * len(kinds)
+    with task("Solving for entry") as advance:
+        steps = count(1)
+        return _solve(mechanism, kinds, fine, lambda: advance(next(steps)))
+
+
+def judged_under(
+    actual: Mechanism,
+    planned: Mechanism,
+    kinds: Sequence[Kind],
+    decisions: list[Decision | None],
+    fine: bool,
+) -> list[Decision | None]:
+    """Decisions made for the `planned` rule, with their gains under the `actual` one.
+
+    Everybody's bids stay as planned.
+    """
+    chances = [each.chances if each else None for each in decisions]
+    if (terms := Terms.of(actual)) is None:
+        profits = TruthfulProfits(actual, kinds, fine, sample=1)(chances)
+    else:
+        profits = PayAsBid(terms, kinds, fine)(chances, Terms.of(planned))
+    return _decisions(kinds, chances, profits)
+
+
+def _solve(
+    mechanism: Mechanism, kinds: Sequence[Kind], fine: bool, on_step: Callable[[], None]
+) -> list[Decision | None]:
     tolerance = 5e-5 if fine else 1e-3
     if (terms := Terms.of(mechanism)) is None:
         sampled = TruthfulProfits(mechanism, kinds, fine)
-        search = _EntrySearch(kinds, sampled)
+        search = _EntrySearch(kinds, sampled, on_step)
         search.settle(sampled, tolerance)
         # Another sample, so that the first one's error counts against the solution.
         profits = TruthfulProfits(mechanism, kinds, fine, sample=1)(search.chances)
     else:
         bidding = PayAsBid(terms, kinds, fine)
-        search = _EntrySearch(kinds, bidding.roughly)
-        found = _decisions(kinds, search, _settle_by_proxy(search, bidding, tolerance))
+        search = _EntrySearch(kinds, bidding.roughly, on_step)
+        profits = _settle_by_proxy(search, bidding, tolerance)
+        found = _decisions(kinds, search.chances, profits)
         excess = partial(_excess, mechanism.market.max_value)
         if excess(found) <= 0:
             return found
         # With hardly any rivalry, the rough profits are too far off to be corrected.
         search.settle(bidding, 10 * tolerance, _MOST_DEAR_STEPS)
-        return min(found, _decisions(kinds, search, bidding(search.chances)), key=excess)
-    return _decisions(kinds, search, profits)
+        return min(found, _decisions(kinds, search.chances, bidding(search.chances)), key=excess)
+    return _decisions(kinds, search.chances, profits)
 
 
 def _decisions(
-    kinds: Sequence[Kind], search: "_EntrySearch", profits: list[Floats]
+    kinds: Sequence[Kind], chances: Chances, profits: list[Floats]
 ) -> list[Decision | None]:
     return [
         Decision(own, *forgone(kind.entry, cells_of(kind).expected(profit), own))
         if own is not None and kind.entry
         else None
-        for kind, own, profit in zip(kinds, search.chances, profits, strict=True)
+        for kind, own, profit in zip(kinds, chances, profits, strict=True)
     ]
 
 
@@ -99,8 +129,10 @@ def _corrected(
 
 
 class _EntrySearch:
-    def __init__(self, kinds: Sequence[Kind], profits: Profits) -> None:
-        self._kinds = kinds
+    def __init__(
+        self, kinds: Sequence[Kind], profits: Profits, on_step: Callable[[], None]
+    ) -> None:
+        self._kinds, self._on_step = kinds, on_step
         self._choosing = [at for at, k in enumerate(kinds) if k.entry and k.participation]
         start = min(0.5, 3 / sum(kind.count * kind.participation for kind in kinds))
         self.chances: Chances = [
@@ -121,6 +153,7 @@ class _EntrySearch:
         reach: Floats = np.full(len(rates), 0.25)
         slopes = None
         for _ in range(steps):
+            self._on_step()
             chances = self._chances(rates)
             self._expected = self._given_signals(profits(chances))
             drift = self._drift(rates, self._expected)
@@ -132,6 +165,12 @@ class _EntrySearch:
             if np.abs(step).max() < tolerance and self._reshaped(chances) < 10 * tolerance:
                 self.rates = np.clip(rates + step, 0, 1)
                 self.chances = self._chances(self.rates)
+                return
+            # Sampled profits move in small jumps, and the search can close in on one for ever.
+            stalled = (
+                0 < np.abs(last).max() < tolerance / 50 and np.abs(step).max() < 10 * tolerance
+            )
+            if stalled and self._reshaped(chances) < tolerance / 50:
                 return
             # A lone firm's profit does not move with its own rate, so its step can be endless.
             step = np.clip(rates + step, 0, 1) - rates

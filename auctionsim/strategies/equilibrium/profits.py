@@ -31,10 +31,10 @@ class PayAsBid:
         self._cells = [cells_of(kind) for kind in kinds]
         self._values = [kind.law.quantile(cells_of(kind).ranks) for kind in kinds]
 
-    def __call__(self, chances: Chances) -> list[Floats]:
-        """With everybody's bids in equilibrium."""
+    def __call__(self, chances: Chances, planned: Terms | None = None) -> list[Floats]:
+        """The profits if all bid in equilibrium: that of these terms, or of those `planned`."""
         met = tuple(map(entrants, self._kinds, chances))
-        schedules = solve(self._terms, met, self._fine)
+        schedules = solve(planned or self._terms, met, self._fine)
         parts = zip(schedules, self._ranks(chances), self._values, strict=True)
         bids = [np.nan_to_num(each(ranks, values)) for each, ranks, values in parts]
         shares = self._shares(chances, [(each.ranks, each.bids) for each in schedules], bids)
@@ -112,10 +112,11 @@ class TruthfulProfits:
                 rank = rank * self._uniforms[:, place * len(met) + at] ** (1 / (count - place))
                 if not len(there := np.flatnonzero(rank > 1 - rival.participation)):
                     break
-                cells = there, self._seats(rival, there, place + (at == own), rival=True)
+                taken = there, self._seats(rival, there, place + (at == own), rival=True)
                 values = rival.law.quantile(1 - (1 - rank[there]) / rival.participation)
-                bids[cells] = np.fmax(bids[cells], values)
-        cells, values = (rows, self._seats(kind, rows, 0)), kind.law.quantile(cells_of(kind).ranks)
+                bids[taken] = np.fmax(bids[taken], values)
+        columns, values = self._seats(kind, rows, 0), kind.law.quantile(cells_of(kind).ranks)
+        cells = (slice(None), columns[0]) if self._narrow else (rows, columns)  # a slice is quicker
         nodes = np.union1d(
             np.r_[kind.law.quantile(_NODES[1:-1]), values[[0, -1]]],
             values[0] + _NODES[1:-1] * np.ptp(values),

@@ -62,8 +62,8 @@ class Equilibrium(Strategy):
             return {}
         role, kind = outlook.roles[seat.column], outlook.places[seat.column]
         stages, weights = [], []
-        for situation, weight in seat.plans.weights().items():
-            stages.append(stage := outlook.bids(situation)[role])
+        for situation, exact, weight in seat.plans.auctions_held():
+            stages.append(stage := outlook.bids_judged(situation, exact)[role])
             weights.append(weight * stage.kinds[role].count * stage.kinds[role].participation)
         doubts = (stage.schedules[role].firmness.warning(seat.market.ceiling) for stage in stages)
         doubted = [(weight, text) for weight, text in zip(weights, doubts, strict=True) if text]
