@@ -12,6 +12,8 @@ from auctionsim._util.compiled import inline
 from auctionsim.errors import AuctionError, located, shown, suggest
 
 GROUPS = ("minority", "majority")
+#: The positions of the two groups in the paper's market.
+MINORITY, MAJORITY = range(2)
 MAX_GROUPS = 12
 GAMMA_RANGE = (1e-12, 1e12)
 # Relative slack for rounding when shares are compared with the item or with a goal.

@@ -1,4 +1,8 @@
-"""Mechanisms: array functions from bids to shares and payments. One file a family."""
+"""Mechanisms: array functions from bids to shares and payments.
+
+`base` has the contract, `rules` the built-in mechanisms, `shared` what several of them have in
+common, and `solvers` the programs that some of them need. `active_rule` plays one in a model.
+"""
 
 from .awards import Outcome
 from .base import Mechanism

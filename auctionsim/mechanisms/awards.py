@@ -44,7 +44,7 @@ def put(awards: Awards, row: int, winner: int, column: float, share: float, paym
 
 @inline
 def payment_for(worth: Any, rent: Any) -> Any:
-    """What a share is worth at the bid, less the rent; rounding must not leave `[0, worth]`."""
+    """What a share is worth at the bid, less the bidder's rent, kept between 0 and that worth."""
     return np.minimum(np.maximum(worth - rent, 0.0), worth)
 
 

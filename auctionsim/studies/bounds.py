@@ -12,7 +12,7 @@ from auctionsim.market.market import GROUPS, MONEY_RANGE, Market, equity_gamma
 from auctionsim.mechanisms import Mechanism
 from auctionsim.mechanisms.regret_bounds import regret_bounds
 from auctionsim.mechanisms.rules.minimax import Minimax
-from auctionsim.mechanisms.rules.table_rule import TableRule
+from auctionsim.mechanisms.shared.table_rule import TableRule
 from auctionsim.plugins.registry import is_built_in
 from auctionsim.results.table import ResultTable
 from auctionsim.scenario.loading import load_setup

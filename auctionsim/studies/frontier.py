@@ -15,7 +15,7 @@ from auctionsim.market.market import Market
 from auctionsim.market.values.distributions import Distribution
 from auctionsim.mechanisms import Mechanism, make_mechanism
 from auctionsim.mechanisms.regret_bounds import regret_bounds
-from auctionsim.mechanisms.rules.table_rule import DEFAULT_STEP, FINEST_STEP, TableRule
+from auctionsim.mechanisms.shared.table_rule import DEFAULT_STEP, FINEST_STEP, TableRule
 from auctionsim.mechanisms.solvers.grid import checked_step
 from auctionsim.plugins.registry import is_built_in
 from auctionsim.results.table import ResultTable

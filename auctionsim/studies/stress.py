@@ -19,7 +19,7 @@ from auctionsim.market.market import Market
 from auctionsim.mechanisms import MECHANISMS, Mechanism, make_mechanism
 from auctionsim.mechanisms.rules.minimax import Minimax
 from auctionsim.mechanisms.rules.robust import Robust
-from auctionsim.mechanisms.rules.table_rule import DEFAULT_STEP
+from auctionsim.mechanisms.shared.table_rule import DEFAULT_STEP
 from auctionsim.mechanisms.solvers.best_revenue import FINEST_STEP, equitable_on_average, oracle
 from auctionsim.mechanisms.solvers.grid import ValueGrid, checked_step, step_revenue, value_grid
 from auctionsim.results.table import ResultTable

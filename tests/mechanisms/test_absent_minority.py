@@ -5,7 +5,7 @@ import pytest
 
 import auctionsim as au
 from auctionsim.mechanisms import MECHANISMS
-from auctionsim.mechanisms.rules.equitable import GoalRule
+from auctionsim.mechanisms.shared.goal_rule import GoalRule
 from tests.helpers import scenario
 
 

@@ -7,10 +7,10 @@ from scipy import stats
 
 import auctionsim as au
 from auctionsim.market.values.distributions import Discrete, Truncated, Uniform
-from auctionsim.mechanisms.rules.share_table import ShareTable
 from auctionsim.mechanisms.solvers import least_regret, table_programs
 from auctionsim.mechanisms.solvers.earnings import earnings
 from auctionsim.mechanisms.solvers.grid import Shares, repaired, value_grid
+from auctionsim.mechanisms.solvers.share_table import ShareTable
 from auctionsim.studies.bounds import worst_case_regret
 from auctionsim.studies.incentives.audit import awkward_bids
 from tests.helpers import REFERENCE, scenario

@@ -14,7 +14,7 @@ from auctionsim.market.values.virtual import VirtualValue
 from auctionsim.mechanisms import MECHANISMS
 from auctionsim.mechanisms.active_rule import ActiveRule
 from auctionsim.mechanisms.awards import outcome_of
-from auctionsim.mechanisms.fitted_virtual_value import FittedVirtualValue
+from auctionsim.mechanisms.shared.fitted_virtual_value import FittedVirtualValue
 from tests.helpers import scenario
 
 MARKET = au.Market([1, 1], [1, 2], gamma=0.5)

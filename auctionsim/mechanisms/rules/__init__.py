@@ -1,1 +1,1 @@
-"""The built-in mechanisms. Each file registers its own."""
+"""The built-in mechanisms. Each file registers its own, and holds its formulas."""

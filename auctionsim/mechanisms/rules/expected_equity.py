@@ -13,9 +13,7 @@ from auctionsim.market.market import Market
 from auctionsim.market.values.distributions import Distribution
 from auctionsim.mechanisms.awards import Award, Awards, stacked
 from auctionsim.mechanisms.registry import register_mechanism
-from auctionsim.mechanisms.solvers.expected_equity_multiplier import equity_multipliers
-
-from .scoring import ScoringRule
+from auctionsim.mechanisms.shared.scoring import ScoringRule
 
 _EACH_GROUP = np.eye(2, dtype=bool)
 
@@ -36,13 +34,15 @@ class ExpectedEquity(ScoringRule):
     _fixed = (*ScoringRule._fixed, "multiplier")
 
     def __init__(self, market: Market, priors: Sequence[Distribution]) -> None:
+        from auctionsim.mechanisms.solvers.expected_equity_multiplier import equity_multipliers
+
         super().__init__(market)
-        self._believe(priors)
+        self._set_priors(priors)
         self._lots = equity_multipliers(market, priors)
         self.multiplier = self._lots[-1].multiplier
 
     def _awards(self, bids: Floats) -> Awards:
-        top, to_lead = self._scoring.contest(bids, _EACH_GROUP)
+        top, to_lead = self._scoring.rank(bids, _EACH_GROUP)
         minority, majority = map(Leaders, top[:, 0], top[:, 1], to_lead)
         winners = []
         for size, multiplier in self._lots:
@@ -69,5 +69,5 @@ class ExpectedEquity(ScoringRule):
         )
         winner = np.where(majority_leads, majority.column, minority.column)
         share = 1.0 * (np.where(majority_leads, majority.best, minority.best) >= threshold)
-        price = self._scoring.price(bids, winner[None], threshold[None])[0]
+        price = self._scoring.least_bid(bids, winner[None], threshold[None])[0]
         return Award(winner, share, share * price)

@@ -8,10 +8,10 @@ from auctionsim.market.market import Market
 from auctionsim.mechanisms.awards import Awards
 from auctionsim.mechanisms.registry import register_mechanism
 from auctionsim.mechanisms.regret_bounds import regret_bounds
+from auctionsim.mechanisms.shared.goal_rule import AbsentMinority, MinAllocation
+from auctionsim.mechanisms.shared.table_rule import DEFAULT_STEP, TableRule
 
-from .equitable import AbsentMinority, MinAllocation
 from .regret import sell_without_goal
-from .table_rule import DEFAULT_STEP, TableRule
 
 
 class Certificate(NamedTuple):

@@ -9,8 +9,8 @@ from auctionsim.market.market import Market
 from auctionsim.market.values.distributions import Distribution
 from auctionsim.mechanisms.awards import Awards
 from auctionsim.mechanisms.registry import register_mechanism
-
-from .scoring import ScoringRule
+from auctionsim.mechanisms.shared.lots import BEST, WINNER
+from auctionsim.mechanisms.shared.scoring import ScoringRule
 
 
 @register_mechanism("myerson")
@@ -21,11 +21,12 @@ class Myerson(ScoringRule):
 
     def __init__(self, market: Market, priors: Sequence[Distribution]) -> None:
         super().__init__(market)
-        self._believe(priors)
+        self._set_priors(priors)
 
     def _awards(self, bids: Floats) -> Awards:
         everybody = self.market.goals.eligible[-1:]
-        top, to_lead = self._scoring.contest(bids, everybody)
-        winner, threshold = top[:, 0], np.maximum(to_lead, 0.0)
-        share = 1.0 * (top[:, 1] >= threshold)
-        return np.stack([winner, share, share * self._scoring.price(bids, winner, threshold)], 1)
+        leaders, psi_to_lead = self._scoring.rank(bids, everybody)
+        winner, psi_to_win = leaders[:, WINNER], np.maximum(psi_to_lead, 0.0)
+        share = 1.0 * (leaders[:, BEST] >= psi_to_win)
+        price = self._scoring.least_bid(bids, winner, psi_to_win)
+        return np.stack([winner, share, share * price], axis=1)

@@ -10,36 +10,44 @@ from typing import Any
 
 import numpy as np
 
-from auctionsim._util.arrays import Floats, Ints
+from auctionsim._util.arrays import Floats
 from auctionsim._util.compiled import Packed, Written, inline, kernel
 from auctionsim.market.market import Market
-from auctionsim.mechanisms.awards import PAYMENT, SHARE, Awards, payment_for
+from auctionsim.mechanisms.awards import Awards, no_awards, payment_for, put
 from auctionsim.mechanisms.registry import register_mechanism
 from auctionsim.mechanisms.regret_bounds import regret_bounds
-
-from .equitable import AbsentMinority, MinAllocation
-from .lots import LotRule, Regroup, as_they_are, gather, lot_leaders, passing_outward
-
-# What the kernels pass on, for each lot's winner: h/L without its bid, but at least the level
-# below which the least is sold; the logarithm of that; and its bid. Last come h/L with every
-# bid, its logarithm, and L.
-_LEVELS, _LOGS, _BIDS = range(3)
+from auctionsim.mechanisms.shared.goal_rule import AbsentMinority, MinAllocation
+from auctionsim.mechanisms.shared.lots import (
+    ALL_BIDS,
+    BEST,
+    WINNER,
+    LotRule,
+    Regroup,
+    each_on_its_own,
+    lot_leaders,
+    vacant_lots_join_outer,
+    winners_hindsight,
+)
 
 
 @register_mechanism("regret")
 class Regret(LotRule):
     """Needs no prior and bounds regret; sells more of the item as bids rise.
 
-    With h the hindsight revenue of the bids and L its largest possible value, it sells
-    Q = max(min_allocation, 1 + ln(h/L)) of each lot, to the best bidder who may have it.
+    The item is cut into lots: γ/(1+γ) for the best minority bid, and 1/(1+γ) for the best bid of
+    all. Let h be the hindsight revenue of the bids, the sum of each lot's size times its best bid,
+    and L the largest h that is possible. Then
 
-    A winner's share is the derivative in its own bid of H(h), the integral of Q, which is
-    h·ln(h/L) where Q is above its least. The integral in Myerson's payment is therefore H with
-    the winner's bid, less H with a bid of 0 in its place.
+        Q = max(min_allocation, 1 + ln(h/L))    of every lot is sold,
+        q = Q · (the size of a bidder's lots)   is its share, and
+        m = q·b − (H(h) − H(h without b))       is its payment for the bid b.
+
+    H is the integral of Q over h. A bidder's share is the derivative of H(h) in its own bid, so
+    the difference in H is the area under its share, which makes the rule truthful (Lemma 1).
     """
 
     truthful = price_protection = True
-    # Going back to 0 does not bring the rounds in between under the guarantee.
+    # Setting it back to 0 does not bring the rounds in between under the guarantee.
     _has_had_a_minimum = False
 
     def __init__(
@@ -65,79 +73,49 @@ class Regret(LotRule):
             self._has_had_a_minimum = True
             vars(self).pop("regret_guarantee", None)
 
-    def _sell(self, bids: Floats, regroup: Regroup = as_they_are) -> Awards:
-        return _sold(self.market, bids, regroup, self.min_allocation)
+    def _sell(self, bids: Floats, regroup: Regroup = each_on_its_own) -> Awards:
+        return _sell_lots(self.market, bids, regroup, self.min_allocation)
 
 
 def sell_without_goal(market: Market, bids: Floats, min_allocation: float = 0.0) -> Awards:
-    """This rule's one award, where no goal has a bidder."""
-    return _sold(market, bids, passing_outward(market, bids), min_allocation)[-1:]
+    """This rule's one award, in auctions in which no goal has a bidder."""
+    return _sell_lots(market, bids, vacant_lots_join_outer(market, bids), min_allocation)[-1:]
 
 
-def _sold(market: Market, bids: Floats, regroup: Regroup, least: float) -> Awards:
-    goals, floor = market.goals, math.exp(least - 1)
-    awards, bounds = regroup(lot_leaders(market, bids)), regroup(market.lot_bounds[:, None])
-    work = np.empty((3, len(awards) + 1, len(bids)))
-    _find_levels(bounds, goals.lots, goals.enclosing, floor, awards, work)
-    np.log(work[_LEVELS], work[_LOGS])  # NumPy takes eight logarithms at once
-    _award(work, least, floor, awards)
+def _sell_lots(market: Market, bids: Floats, regroup: Regroup, min_allocation: float) -> Awards:
+    leaders = regroup(lot_leaders(market, bids, market.goals.eligible))
+    size, h_over_L, L = winners_hindsight(market, leaders, regroup)
+    awards = no_awards(len(leaders), len(bids))
+    # NumPy's logarithm is seven times as fast as one inside the loop.
+    _clear(leaders, size, h_over_L, np.log(h_over_L), L, min_allocation, awards)
     return awards
 
 
 @kernel
-def _find_levels(
-    bounds: Packed, lots: Floats, enclosing: Ints, floor: float, awards: Written, work: Written
+def _clear(
+    leaders: Packed,
+    size: Packed,
+    h_over_L: Packed,
+    log: Packed,
+    L: Packed,
+    least: float,
+    awards: Written,
 ) -> None:
-    """Each lot's leaders give way to its winner's lots, and to what its bid adds to h."""
-    rows, hindsight, most = range(awards.shape[2]), work[_LEVELS, -1], work[_BIDS, -1]
-    for row in rows:
-        hindsight[row] = most[row] = 0.0
-    for lot in range(len(lots)):
-        size, bid, best, second = lots[lot], work[_BIDS, lot], awards[lot, 1], awards[lot, 2]
-        for row in rows:
-            bid[row] = best[row]
-            hindsight[row] += size * best[row]
-        for row in rows:
-            second[row] = size * (best[row] - (second[row] if second[row] > 0 else 0.0))
-        for row in rows:
-            best[row] = size
-        _add(size, bounds[lot], most)
-    gather(awards, enclosing)
-    for lot in range(len(lots)):
-        level, added = work[_LEVELS, lot], awards[lot, PAYMENT]
-        for row in rows:
-            level[row] = max((hindsight[row] - added[row]) / most[row], floor)
-    for row in rows:
-        hindsight[row] = max(hindsight[row] / most[row], floor)  # it is the last level
+    floor = math.exp(least - 1)  # the h/L at which 1 + ln(h/L) equals the least allocation
+    for lot in range(awards.shape[0]):
+        for row in range(awards.shape[2]):
+            Q, H = _sold(h_over_L[ALL_BIDS, row], log[ALL_BIDS, row], L[row], least, floor)
+            _, H_without_b = _sold(h_over_L[lot, row], log[lot, row], L[row], least, floor)
+            b = leaders[lot, BEST, row]
+            q = Q * size[lot, row]
+            m = payment_for(q * b, H - H_without_b)
+            put(awards, row, lot, leaders[lot, WINNER, row], q, m)
 
 
 @inline
-def _add(size: float, bounds: Floats, most: Floats) -> None:
-    """There is a bound for each row, or one for all."""
-    if len(bounds) == 1:
-        part = size * bounds[0]
-        for row in range(len(most)):
-            most[row] += part
-    else:
-        for row in range(len(most)):
-            most[row] += size * bounds[row]
-
-
-@kernel
-def _award(work: Packed, least: float, floor: float, awards: Written) -> None:
-    level, log, most = work[_LEVELS, -1], work[_LOGS, -1], work[_BIDS, -1]
-    rows = range(len(level))
-    for lot in range(len(awards)):
-        level_without, log_without, bid = work[_LEVELS, lot], work[_LOGS, lot], work[_BIDS, lot]
-        share, payment = awards[lot, SHARE], awards[lot, PAYMENT]
-        for row in rows:
-            # H(h) is least·h, and L·level·(log − least) for what is sold beyond the least.
-            beyond = level[row] * (log[row] - least)
-            beyond -= level_without[row] * (log_without[row] - least)
-            payment[row] = least * payment[row] + most[row] * beyond  # so far, the winner's rent
-        for row in rows:
-            # Exactly the least at and below the floor, wherever the logarithm rounds.
-            sold = abs(1 + log[row]) * (level[row] > floor)
-            share[row] *= sold if sold > least else least
-        for row in rows:
-            payment[row] = payment_for(share[row] * bid[row], payment[row])
+def _sold(h_over_L: float, log: float, L: float, least: float, floor: float) -> tuple[float, float]:
+    """Q, the part of every lot that is sold, and its integral H. `log` is ln(h/L)."""
+    h = h_over_L * L
+    if h_over_L > floor and 1 + log > least:
+        return 1 + log, h * log + L * floor
+    return least, least * h

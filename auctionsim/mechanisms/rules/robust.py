@@ -3,22 +3,24 @@
 from collections.abc import Sequence
 from decimal import ROUND_CEILING, Context
 from functools import cached_property
-from typing import Annotated, Self
+from typing import TYPE_CHECKING, Annotated, Self
 
 from pydantic import Field
 
 from auctionsim._util.arrays import Floats
 from auctionsim.errors import AuctionError, shown
+from auctionsim.market.goals import MAJORITY, MINORITY
 from auctionsim.market.market import Market
 from auctionsim.market.values.distributions import Distribution
 from auctionsim.mechanisms.awards import Awards
 from auctionsim.mechanisms.registry import register_mechanism
+from auctionsim.mechanisms.shared.goal_rule import AbsentMinority, MinAllocation
+from auctionsim.mechanisms.shared.table_rule import DEFAULT_STEP, FINEST_STEP, TableRule
 
-from .equitable import AbsentMinority, MinAllocation
 from .regret import Regret
-from .share_table import ShareTable
-from .table_rule import DEFAULT_STEP, FINEST_STEP, TableRule
-from .two_groups import MAJORITY, MINORITY
+
+if TYPE_CHECKING:
+    from auctionsim.mechanisms.solvers.share_table import ShareTable
 
 
 @register_mechanism("robust")
@@ -64,11 +66,11 @@ class Robust(TableRule):
         return self._majority_alone.sell_alone(self.market, bids, MAJORITY)
 
     @cached_property
-    def _minority_alone(self) -> ShareTable:
+    def _minority_alone(self) -> "ShareTable":
         return self._program.alone(MINORITY, self._cap, self._priors[MINORITY])
 
     @cached_property
-    def _majority_alone(self) -> ShareTable:
+    def _majority_alone(self) -> "ShareTable":
         return self._program.alone(MAJORITY, self._cap, self._priors[MAJORITY])
 
     def _among(self, market: Market) -> Self | None:

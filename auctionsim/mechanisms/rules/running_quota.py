@@ -7,12 +7,11 @@ from pydantic import Field
 
 from auctionsim._util.arrays import Floats, Ints, leaders_at, ranked
 from auctionsim._util.compiled import Packed, Written, kernel
+from auctionsim.market.goals import MAJORITY, MINORITY
 from auctionsim.market.market import Market
 from auctionsim.mechanisms.awards import COLUMN, SHARE, Awards, no_awards, put
 from auctionsim.mechanisms.learning import LearningRule, States
 from auctionsim.mechanisms.registry import register_mechanism
-
-from .two_groups import MAJORITY, MINORITY
 
 
 @register_mechanism("running_quota")

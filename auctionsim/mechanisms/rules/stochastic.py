@@ -9,26 +9,32 @@ from typing import Self
 
 import numpy as np
 
-from auctionsim._util.arrays import Floats, Ints
-from auctionsim._util.compiled import Packed, Written, kernel
+from auctionsim._util.arrays import Floats, row_sums
 from auctionsim.market.market import Market
 from auctionsim.market.values.distributions import Distribution
-from auctionsim.mechanisms.awards import PAYMENT, SHARE, Awards
+from auctionsim.mechanisms.awards import SHARE, Awards
 from auctionsim.mechanisms.registry import register_mechanism
-
-from .break_even import break_even
-from .equitable import AbsentMinority, MinAllocation
-from .lots import LotRule, Regroup, as_they_are, gather
-from .scoring import ScoringRule
+from auctionsim.mechanisms.shared.break_even import break_even_scores, lot_weights
+from auctionsim.mechanisms.shared.goal_rule import AbsentMinority, MinAllocation
+from auctionsim.mechanisms.shared.lots import (
+    BEST,
+    WINNER,
+    LotRule,
+    Regroup,
+    award_lots,
+    each_on_its_own,
+)
+from auctionsim.mechanisms.shared.scoring import ScoringRule
 
 
 @register_mechanism("stochastic")
 class Stochastic(LotRule, ScoringRule):
     """The most expected revenue with equity in every round, if the priors are right.
 
-    Each lot goes to the best virtual value ψ among the bidders who may have it. All of it is sold
-    if the hindsight revenue of the ψ is at least 0, and otherwise only `min_allocation` of it.
-    The unit price of each part is the least bid that would still have won that part.
+    Each bid b becomes its virtual value ψ(b) = b − (1 − F(b))/f(b). With two groups, the item is
+    sold if γ·(the minority's best ψ) + (the best ψ of all) ≥ 0. Then γ/(1+γ) of it goes to the
+    first of these bidders and 1/(1+γ) to the second. Otherwise they get only `min_allocation` of
+    those lots. The unit price of each part is the least bid that would still have won that part.
     """
 
     truthful = True
@@ -42,40 +48,31 @@ class Stochastic(LotRule, ScoringRule):
     ) -> None:
         super().__init__(market, absent_minority)
         self.min_allocation = min_allocation
-        self._believe(priors)
+        self._set_priors(priors)
 
-    def _believe(self, priors: Sequence[Distribution]) -> None:
-        super()._believe(priors)
+    def _sell(self, bids: Floats, regroup: Regroup = each_on_its_own) -> Awards:
+        goals, scoring, least = self.market.goals, self._scoring, self.min_allocation
+        leaders, psi_to_lead = map(regroup, scoring.rank(bids, goals.eligible, least > 0))
+        winner, psi = leaders[:, WINNER], leaders[:, BEST]
+
+        weights = lot_weights(goals)  # γ and 1, for two groups
+        sold = row_sums(psi.T * weights) >= 0
+
+        # To win its lot in full, a bidder must lead the others and keep the sale worthwhile.
+        psi_to_sell = break_even_scores(weights, leaders, sold, scoring.has_flats(least > 0))
+        price = sold * scoring.least_bid(bids, winner, np.maximum(psi_to_lead, psi_to_sell))
+        if least:  # that part is sold in any case, so leading is enough for it
+            price = least * scoring.least_bid(bids, winner, psi_to_lead) + (1 - least) * price
+
+        awards = award_lots(goals, winner, price)
+        awards[:, SHARE] *= np.maximum(sold, least)
+        return awards
+
+    def _set_priors(self, priors: Sequence[Distribution]) -> None:
+        super()._set_priors(priors)
         # With unequal priors a minority bidder can face the higher price.
         self.price_protection = self._scoring.symmetric
 
     def _among(self, market: Market) -> Self | None:
         by_bid = self._scoring.ranks_by_bid(self.min_allocation > 0)
         return super()._among(market) if by_bid else None
-
-    def _sell(self, bids: Floats, regroup: Regroup = as_they_are) -> Awards:
-        goals, scoring, least = self.market.goals, self._scoring, self.min_allocation
-        top, to_lead = map(regroup, scoring.contest(bids, goals.eligible, least > 0))
-        sold, to_sell = break_even(goals, top, exactly=scoring.has_flats(least > 0))
-        prices = scoring.price(bids, top[:, 0], np.maximum(to_lead, to_sell, out=to_sell))
-        if least:
-            prices = least * scoring.price(bids, top[:, 0], to_lead) + (1 - least) * sold * prices
-        _award(goals.lots, goals.enclosing, sold, least, prices, top)
-        return top
-
-
-@kernel
-def _award(
-    lots: Floats, enclosing: Ints, sold: Packed, least: float, prices: Packed, awards: Written
-) -> None:
-    """`awards` already has each lot's winner. It pays its lot's size times `prices`."""
-    for lot in range(len(lots)):
-        size = lots[lot]
-        for row in range(len(sold)):
-            awards[lot, SHARE, row], awards[lot, PAYMENT, row] = size, size * prices[lot, row]
-    gather(awards, enclosing)
-    for lot in range(len(lots)):
-        for row in range(len(sold)):
-            part = max(sold[row], least)
-            awards[lot, SHARE, row] *= part
-            awards[lot, PAYMENT, row] *= part > 0

@@ -11,11 +11,11 @@ import numpy as np
 
 from auctionsim._util.arrays import Floats
 from auctionsim.market.values.distributions import Distribution
-from auctionsim.mechanisms.rules.share_table import ShareTable
 
 from .earnings import earnings
 from .grid import Shares, ValueGrid, value_grid
 from .minimax_cache import cached
+from .share_table import ShareTable
 
 # Raise this whenever a change to the programs or their grid would change a stored answer.
 _PROGRAM_VERSION = 1

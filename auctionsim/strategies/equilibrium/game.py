@@ -12,7 +12,8 @@ from auctionsim.market.values.circumstances import Entry, Turnout
 from auctionsim.market.values.distributions import Distribution
 from auctionsim.market.values.source import World
 from auctionsim.mechanisms import Mechanism
-from auctionsim.mechanisms.rules.policies import BidPreference, SetAside
+from auctionsim.mechanisms.rules.bid_preference import BidPreference
+from auctionsim.mechanisms.rules.set_aside import SetAside
 from auctionsim.mechanisms.rules.standard import FirstPrice
 
 MAX_KINDS = 12

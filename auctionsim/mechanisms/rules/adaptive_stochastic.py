@@ -11,12 +11,12 @@ from auctionsim._util.compiled import Packed, Written, inline, kernel
 from auctionsim.market.market import Market
 from auctionsim.market.values.distributions import Discrete, Distribution
 from auctionsim.mechanisms.awards import Awards
-from auctionsim.mechanisms.fitted_virtual_value import FittedVirtualValue
 from auctionsim.mechanisms.learning import LearningRule, States
 from auctionsim.mechanisms.registry import register_mechanism
+from auctionsim.mechanisms.shared.fitted_virtual_value import FittedVirtualValue
+from auctionsim.mechanisms.shared.goal_rule import AbsentMinority, MinAllocation
+from auctionsim.mechanisms.shared.scoring import Scoring, virtual_values
 
-from .equitable import AbsentMinority, MinAllocation
-from .scoring import Scoring, virtual_values
 from .stochastic import Stochastic
 
 _STEPS = 200

@@ -1,12 +1,12 @@
-"""What an equitable rule does when a goal has no bidder."""
+"""The base of the equitable rules, which decides what happens when a goal has no bidder."""
 
 from typing import Annotated, Literal
 
 import numpy as np
 from pydantic import Field
 
-from auctionsim._util.arrays import Bools, Floats, Ints
-from auctionsim._util.compiled import kernel
+from auctionsim._util.arrays import Bools, Floats
+from auctionsim._util.compiled import Packed, kernel
 from auctionsim.market.market import Market
 from auctionsim.mechanisms.awards import COLUMN, SHARE, Awards
 from auctionsim.mechanisms.base import AwardingRule
@@ -34,54 +34,55 @@ class GoalRule(AwardingRule):
         self.absent_minority = absent_minority
 
     def _sell(self, bids: Floats) -> Awards:
-        """The awards, where every goal has a bidder in every auction."""
+        """The awards, given that every goal has a bidder in every auction."""
         raise NotImplementedError
 
     def _sell_openly(self, bids: Floats) -> Awards:
-        """No more awards than `_sell` makes, as if the goals without a bidder had not been set."""
+        """The awards as if the goals without a bidder had not been set.
+
+        It may have fewer winners than `_sell`. They then replace the last of those.
+        """
         raise NotImplementedError
 
     def _awards(self, bids: Floats) -> Awards:
         market = self.market
-        if not _any_vacant(bids, market.edges, market.goals.eligible):
+        if not _any_vacant(bids, market.group_codes, market.goals.eligible):
             return self._sell(bids)
+
         vacant = vacant_lots(market, bids)
-        short = vacant.any(axis=0)
-        filled = bids.copy(order="F")
+        absent_bid_zero = bids.copy(order="F")
         for eligible, rows in zip(market.goals.eligible[:-1], vacant, strict=False):
-            filled[np.ix_(rows, eligible[market.group_codes])] = 0.0
-        awards = self._sell(filled)
+            absent_bid_zero[np.ix_(rows, eligible[market.group_codes])] = 0.0
+        awards = self._sell(absent_bid_zero)
+
+        lacks_a_goal = vacant.any(axis=0)
         if self.absent_minority != "withhold":
-            awards[:, SHARE:, short] = 0.0
+            awards[:, SHARE:, lacks_a_goal] = 0.0
         if self.absent_minority == "open":
+            # All rows are sold, as a learning rule tells the replication by the row's position.
             with np.errstate(invalid="ignore"):
                 openly = self._sell_openly(bids)
-            awards[-len(openly) :, :, short] = openly[:, :, short]
-        absent = np.isnan(bids[np.arange(len(bids)), awards[:, COLUMN].astype(np.intp)])
-        np.copyto(awards[:, SHARE:], 0.0, where=absent[:, None])
+            awards[-len(openly) :, :, lacks_a_goal] = openly[:, :, lacks_a_goal]
+
+        winner_is_absent = np.isnan(bids[np.arange(len(bids)), awards[:, COLUMN].astype(np.intp)])
+        np.copyto(awards[:, SHARE:], 0.0, where=winner_is_absent[:, None])
         return awards
 
 
 def vacant_lots(market: Market, bids: Floats) -> Bools:
-    """By lot and row, whether nobody who may have the lot has bid."""
+    """By lot and auction, whether nobody who is eligible for the lot has bid."""
     silent = np.array([np.isnan(own).all(axis=1) for own in market.by_group(bids)])
     return np.array([silent[eligible].all(axis=0) for eligible in market.goals.eligible])
 
 
 @kernel
-def _any_vacant(bids: Floats, edges: Ints, eligible: Bools) -> bool:
-    for lot in range(len(eligible) - 1):
-        first = 0
-        while not eligible[lot, first] or edges[first] == edges[first + 1]:
-            first += 1
-        for row in range(len(bids)):
-            if not np.isnan(bids[row, edges[first]]):  # which settles nearly every row
-                continue
-            found = False
-            for group in range(first, len(edges) - 1):
-                column = edges[group]
-                while eligible[lot, group] and column < edges[group + 1] and not found:
-                    found, column = not np.isnan(bids[row, column]), column + 1
-            if not found:
+def _any_vacant(bids: Floats, group_of: Packed, eligible: Packed) -> bool:
+    """Whether any goal's lot is vacant in any auction. It stops at each lot's first bid."""
+    for lot in range(eligible.shape[0] - 1):
+        for row in range(bids.shape[0]):
+            for column in range(bids.shape[1]):
+                if eligible[lot, group_of[column]] and bids[row, column] >= 0:
+                    break
+            else:
                 return True
     return False

@@ -10,8 +10,8 @@ from auctionsim.market.market import Market
 from auctionsim.mechanisms.auction_info import AuctionInfo, PerAuctionRule, Stage
 from auctionsim.mechanisms.awards import SHARE, Awards
 from auctionsim.mechanisms.registry import register_mechanism
+from auctionsim.mechanisms.shared.pricing import Priced, Pricing
 
-from .policies import Priced, Pricing
 from .standard import FirstPrice, SecondPrice, best_bid_wins
 
 

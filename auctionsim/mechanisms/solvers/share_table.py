@@ -4,12 +4,11 @@ from functools import cached_property
 
 import numpy as np
 
-from auctionsim._util.arrays import Floats, Ints
+from auctionsim._util.arrays import Floats, Ints, Leaders, as_leaders, ranked
 from auctionsim.market.market import Market, hindsight
-from auctionsim.mechanisms.awards import Award, Awards, stacked
-from auctionsim.mechanisms.solvers.grid import Shares, ValueGrid
+from auctionsim.mechanisms.awards import Award, Awards, payment_for, stacked
 
-from .two_groups import group_leaders, payment_for
+from .grid import Shares, ValueGrid
 
 _CHECKS_PER_CELL = 10
 
@@ -26,7 +25,7 @@ class ShareTable:
         self._majority = _Schedule(shares.majority.T, *bounds[::-1])
 
     def sell(self, market: Market, bids: Floats) -> Awards:
-        minority, majority = group_leaders(market, bids, missing=0.0)
+        minority, majority = _group_leaders(market, bids)
         return stacked(
             Award(minority.column, *self._minority.sell(*minority[1:], majority.best)),
             Award(majority.column, *self._majority.sell(*majority[1:], minority.best)),
@@ -34,7 +33,7 @@ class ShareTable:
 
     def sell_alone(self, market: Market, bids: Floats, group: int) -> Awards:
         """The one award of a table that was made for this group on its own."""
-        column, best, second = group_leaders(market, bids, missing=0.0)[group]
+        column, best, second = _group_leaders(market, bids)[group]
         return stacked(Award(column, *self._minority.sell(best, second, np.zeros(len(best)))))
 
     @cached_property
@@ -72,14 +71,14 @@ class _Schedule:
 
     def sell(self, best: Floats, second: Floats, rival: Floats) -> tuple[Floats, Floats]:
         """The best bidder's share and payment, given the other group's best bid."""
-        column, across = _place(rival / self._rival_max, self._rival_cells)
+        column, across = _cell_of(rival / self._rival_max, self._rival_cells)
         stride = self._rival_cells + 1
 
         def against_rival(table: Floats, at: Ints) -> Floats:
             return (1 - across) * table.take(at) + across * table.take(at + 1)
 
         def share_and_integral(bid: Floats) -> tuple[Floats, Floats]:
-            row, along = _place(bid / self._own_max, self._cells)
+            row, along = _cell_of(bid / self._own_max, self._cells)
             at = row * stride + column
             below = against_rival(self._shares, at)
             share = (1 - along) * below + along * against_rival(self._shares, at + stride)
@@ -97,7 +96,12 @@ class _Schedule:
         return np.diff(self._shares, axis=0).max() * self._width / (8 * _CHECKS_PER_CELL**2)
 
 
-def _place(fraction: Floats, cells: int) -> tuple[Ints, Floats]:
+def _group_leaders(market: Market, bids: Floats) -> list[Leaders]:
+    """Each group's best bidder and two best bids. A missing bid counts as 0."""
+    return [as_leaders(group) for group in ranked(bids, market.edges, 0.0)]
+
+
+def _cell_of(fraction: Floats, cells: int) -> tuple[Ints, Floats]:
     """The cell that holds a fraction of the range, and how far into that cell it lies."""
     position = fraction * cells
     cell = np.minimum(position.astype(np.intp), cells - 1)
