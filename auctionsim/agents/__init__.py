@@ -1,4 +1,4 @@
-"""The Mesa agents, which users subclass. Their state is the model's, in its saleroom."""
+"""The Mesa agents, which users subclass. Their state is kept in the model's engine."""
 
 from auctionsim.plugins.registry import Registry
 

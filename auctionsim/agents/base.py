@@ -7,27 +7,29 @@ import mesa
 from auctionsim.errors import AuctionError, shown
 
 
-class _NoModel:
-    """Mesa 3.3 numbers agents in a table that would keep their model alive for ever."""
+class _StandInModel:
+    """Given to Mesa 3.3's agent constructor, which would keep the real model alive for ever."""
 
     def register_agent(self, agent: mesa.Agent) -> None:
         pass
 
 
-_NO_MODEL = None if hasattr(mesa.Model, "run_for") else _NoModel()
+_STAND_IN = None if hasattr(mesa.Model, "run_for") else _StandInModel()
 
 
-def saleroom_of(model: Any) -> Any:
-    if not hasattr(model, "saleroom"):
+def engine_of(model: Any) -> Any:
+    if not hasattr(model, "_engine"):
         raise AuctionError(
             f"model is {shown(model)}; give an AuctionModel whose constructor has run"
         )
-    return model.saleroom
+    return model._engine
 
 
 class Participant(mesa.Agent):
+    """An agent that lets its model be freed, on every version of Mesa."""
+
     def __init__(self, model: Any) -> None:
-        super().__init__(_NO_MODEL or model)
-        if _NO_MODEL:
+        super().__init__(_STAND_IN or model)
+        if _STAND_IN:
             self.model = model
             model.register_agent(self)

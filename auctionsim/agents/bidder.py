@@ -7,18 +7,20 @@ from auctionsim.errors import AuctionError, shown
 from auctionsim.plugins.display import as_made
 from auctionsim.strategies import Strategy
 
-from .base import Participant, saleroom_of
+from .base import Participant, engine_of
 
 _HOOKS = ("form_value", "place_bid", "step")
 _KEYS = ("values", "costs", "prior", "changes", "count", "agent", "arrivals", "graduation")
 
 
-def _figure(column: str, blank: float) -> property:
+def _of_last_round(column: str, absent: float) -> property:
+    """A column of the `bidders` table. `absent` is its value for a bidder who was not there."""
+
     def read(bidder: "Bidder") -> Any:
-        latest, place = bidder._latest, bidder._place
-        if column in latest.columns and place in latest.seats:
-            return latest.columns[column][latest.seats[place]]
-        return latest.of_bidder(column, place, blank)
+        latest, slot = bidder._latest, bidder._slot
+        if column in latest.known:
+            return latest.known[column].get(slot.number, absent)
+        return latest.of_bidder(column, slot, absent)
 
     def refuse(bidder: "Bidder", value: Any) -> NoReturn:
         raise AuctionError(
@@ -30,14 +32,16 @@ def _figure(column: str, blank: float) -> property:
 
 
 def _key(name: str, read: Callable[[Any], Any], doc: str) -> property:
-    def change(bidder: "Bidder", value: Any) -> None:
-        bidder._admissions.change(bidder._place, name, value)
+    """A key of the bidder's block that can be changed between rounds."""
 
-    return property(lambda bidder: read(bidder._place), change, doc=doc)
+    def change(bidder: "Bidder", value: Any) -> None:
+        bidder._admissions.change_key(bidder._slot, name, value)
+
+    return property(lambda bidder: read(bidder._slot), change, doc=doc)
 
 
 class _State:
-    """State that a history of the bidder's keeps; without that history, an ordinary attribute."""
+    """A state that one of the bidder's histories keeps. Without it, an ordinary attribute."""
 
     def __set_name__(self, owner: type, name: str) -> None:
         self._name = name
@@ -47,14 +51,14 @@ class _State:
         if bidder is None:
             return self
         if self._name in bidder._states:
-            return bidder._place.state(self._name)
+            return bidder._slot.state(self._name)
         if self._name not in vars(bidder):
             raise AttributeError(f"{owner.__name__!r} object has no attribute {self._name!r}")
         return vars(bidder)[self._name]
 
     def __set__(self, bidder: Any, value: Any) -> None:
         if self._name in bidder._states:
-            bidder._place.set_state(self._name, value)
+            bidder._slot.set_state(self._name, value)
         else:
             vars(bidder)[self._name] = value
 
@@ -64,38 +68,63 @@ class _State:
 
 
 class _Firm:
-    """All that its histories keep, as arrays with an entry a replication; None if it has none."""
+    """The firm's whole state, as arrays with one entry per replication. None without histories."""
 
     def __get__(self, bidder: Any, owner: type) -> Any:
-        return self if bidder is None else bidder._place.firm
+        return self if bidder is None else bidder._slot.firm
 
 
 class Bidder(Participant):
-    """A bidder with a private value, in the market from the next round until `remove()`.
+    """A bidder with a private value. It is in the market from the next round until `remove()`.
 
-    It has the keys of its group's first block, unless `keys` such as `values`, `max_value`,
-    `participation` or `strategy` say otherwise. A subclass may write `form_value`, `place_bid`
-    and `step`. They deal in plain numbers, which in a procurement are costs and prices.
+    A subclass may override `form_value`, `place_bid` and `step`. They take and return plain
+    numbers, which in a procurement are costs and prices.
 
-    With several replications, the attributes of the last round have an entry for each.
+    Parameters
+    ----------
+    model : AuctionModel
+        The model to join.
+    group : str
+        Its group. The bidder has the keys of that group's first block in the scenario.
+    **keys
+        Keys of a block that differ for this bidder, such as `values`, `max_value`,
+        `participation` or `strategy`.
+
+    Attributes
+    ----------
+    value, cost, bid, allocation, payment, utility : float
+        Of the last round played. With several replications each is an array with one entry per
+        replication.
+
+    Examples
+    --------
+    >>> import auctionsim as au
+    >>> class Cautious(au.Bidder):
+    ...     def place_bid(self, value):
+    ...         return value / 2
+    >>> model = au.AuctionModel("baseline")
+    >>> bidder = Cautious(model, "minority")
+    >>> model.step()
+    >>> bidder.bid == bidder.value / 2
+    True
     """
 
     _supplied = ("self", "model", "group")
 
-    value = _figure("value", float("nan"))
-    cost = _figure("cost", float("nan"))
-    bid = _figure("bid", float("nan"))
-    allocation = _figure("allocation", 0.0)
-    payment = _figure("payment", 0.0)
-    utility = _figure("utility", 0.0)
+    value = _of_last_round("value", float("nan"))
+    cost = _of_last_round("cost", float("nan"))
+    bid = _of_last_round("bid", float("nan"))
+    allocation = _of_last_round("allocation", 0.0)
+    payment = _of_last_round("payment", 0.0)
+    utility = _of_last_round("utility", 0.0)
     group = _key(
         "group",
-        lambda place: place.current_group(),
+        lambda slot: slot.current_group(),
         "Set it to move the bidder, with its number, draws and strategy.",
     )
     participation = _key(
         "participation",
-        lambda place: place.traits.keys.participation,
+        lambda slot: slot.traits.keys.participation,
         "The chance of taking part in a round. It may be set.",
     )
     experience, backlog, budget, cash = _State(), _State(), _State(), _State()
@@ -103,67 +132,88 @@ class Bidder(Participant):
     _states: tuple[str, ...] = ()
 
     def __init__(self, model: Any, group: str, **keys: Any) -> None:
-        room = saleroom_of(model)
-        self._admissions, self._latest = room.admissions, room.latest
-        with room.office.changing():
-            self._place = self._admissions.admit(self, group, keys)
+        engine = engine_of(model)
+        self._admissions, self._latest = engine.admissions, engine.latest
+        with engine.state.changing():
+            self._slot = self._admissions.admit(self, group, keys)
             super().__init__(model)
-            self._place.number, self._states = self.unique_id, self._place.traits.states
+            self._slot.number, self._states = self.unique_id, self._slot.traits.states
             for name in vars(self).keys() & self._states:  # set before this constructor ran
-                self._place.set_state(name, self.__dict__.pop(name))
+                self._slot.set_state(name, self.__dict__.pop(name))
 
     @classmethod
     def create_agents(cls, model: Any, n: int, *args: Any, **kwargs: Any) -> Any:
-        """Mesa's `create_agents`. Either all of them join, or none does."""
-        with saleroom_of(model).office.changing():
+        """Make `n` bidders, as in Mesa. Either all of them join, or none does."""
+        with engine_of(model).state.changing():
             return super().create_agents(model, n, *args, **kwargs)
 
     def form_value(self, draw: float) -> float | None:
-        """This round's value (or cost), given the draw from its law. None is no value, and no bid.
+        """Decide this round's value, or in a procurement this round's cost.
 
-        It is not called in a round that the bidder misses. Any edge from its history is applied to
-        what it returns.
+        It is not called in a round that the bidder misses.
+
+        Parameters
+        ----------
+        draw : float
+            The draw from the bidder's distribution.
+
+        Returns
+        -------
+        float or None
+            The value, to which any edge from the bidder's histories is then applied. None means
+            that it has no value and does not bid. By default it is `draw`.
         """
         return draw
 
     def place_bid(self, value: float) -> float | None:
-        """This round's bid, or None to stay out. By default its strategy decides."""
-        return self._place.ask(value)
+        """Decide this round's bid.
+
+        Parameters
+        ----------
+        value : float
+            This round's value, or in a procurement this round's cost.
+
+        Returns
+        -------
+        float or None
+            The bid, or None to stay out. By default the bidder's strategy decides.
+        """
+        return self._slot.bid_in_money(value)
 
     def step(self) -> None:
-        """Called once a round, after the sale and before the round is recorded."""
+        """Called once per round, after the sale and before the round is recorded."""
 
     @property
     def strategy(self) -> Strategy:
         """Assign a strategy, its name or its class, to change how it bids."""
-        return self._place.strategy
+        return self._slot.strategy
 
     @strategy.setter
     def strategy(self, strategy: Strategy | type[Strategy] | str) -> None:
-        self._admissions.instruct(self._place, strategy)
+        self._admissions.change_strategy(self._slot, strategy)
 
     @property
     def max_value(self) -> float:
         """The top of the range of its values and bids."""
-        return self._place.traits.max_value
+        return self._slot.traits.max_value
 
     @max_value.setter
     def max_value(self, bound: float) -> None:
         if bound != self.max_value:
             raise AuctionError(
-                f"bidder.max_value cannot be set to {shown(bound)}, as its law of values rests on "
+                f"bidder.max_value cannot be set to {shown(bound)}, as its distribution rests on "
                 "it; pass max_value when you make the bidder, or scale its values in form_value"
             )
 
     def __repr__(self) -> str:
-        if not {"_place", "unique_id"} <= vars(self).keys():  # a subclass is still making it
+        if not {"_slot", "unique_id"} <= vars(self).keys():  # a subclass is still making it
             return f"<{type(self).__name__}, not yet in a market>"
-        place = self._place
-        facts = [str(place.current_group()), f"max_value={place.traits.max_value:g}"]
-        if place.agent is not self:
+        slot = self._slot
+        facts = [str(slot.current_group()), f"max_value={slot.traits.max_value:g}"]
+        if slot.agent is not self:
             facts = ["has left"]
         elif type(self).place_bid is Bidder.place_bid:
-            facts.append(f"strategy={as_made(place.strategy)}")
+            facts.append(f"strategy={as_made(slot.strategy)}")
         return f"<{type(self).__name__} {self.unique_id}: {', '.join(facts)}>"
 
     def __setattr__(self, name: str, value: Any) -> None:
@@ -174,5 +224,5 @@ class Bidder(Participant):
 
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
-        if cls.__setattr__ is Bidder.__setattr__:  # a subclass's attributes are its own affair
+        if cls.__setattr__ is Bidder.__setattr__:  # a subclass may use these names as it likes
             cls.__setattr__ = object.__setattr__  # type: ignore[method-assign,assignment]

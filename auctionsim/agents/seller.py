@@ -7,13 +7,35 @@ import numpy as np
 from auctionsim.mechanisms import Mechanism
 from auctionsim.plugins.display import as_made
 
-from .base import Participant, saleroom_of
+from .base import Participant, engine_of
 
 
 class Seller(Participant):
-    """The seller. A new one takes the place of the model's, and keeps its `mechanism` by default.
+    """The seller. A new one replaces the model's present seller.
 
-    A subclass may write `step`, and change the rule or `self.model.gamma` there.
+    A subclass may override `step`, and change the rule or `self.model.gamma` there.
+
+    Parameters
+    ----------
+    model : AuctionModel
+        The model to join.
+    mechanism : Mechanism, class or str, optional
+        The rule to sell by. By default the model keeps its rule.
+    lots : numpy.random.Generator, optional
+        Replaces the model's random stream for breaking ties.
+
+    Examples
+    --------
+    >>> import auctionsim as au
+    >>> class Reformer(au.Seller):
+    ...     def step(self):
+    ...         if self.model.round == 3:
+    ...             self.mechanism = "stochastic"
+    >>> model = au.AuctionModel("baseline")
+    >>> seller = Reformer(model)
+    >>> model.run_rounds(5)
+    >>> model.mechanism.name
+    'stochastic'
     """
 
     _supplied = ("self", "model", "mechanism", "lots")
@@ -24,26 +46,25 @@ class Seller(Participant):
         mechanism: Mechanism | type[Mechanism] | str | None = None,
         lots: np.random.Generator | None = None,
     ) -> None:
-        """`lots` replaces the model's stream for settling ties."""
-        room = saleroom_of(model)
-        self._office, self._policy = room.office, room.policy
+        engine = engine_of(model)
+        self._state, self._policy = engine.state, engine.policy
         self._policy.appoint(self, mechanism, lots)
         super().__init__(model)
 
     def __repr__(self) -> str:
         if "_policy" not in vars(self) or self._policy.seller is not self:
             return f"<{type(self).__name__}, not in office>"
-        return f"<{type(self).__name__}: mechanism={as_made(self._office.rule.mechanism)}>"
+        return f"<{type(self).__name__}: mechanism={as_made(self._state.rule.mechanism)}>"
 
     def step(self) -> None:
-        """Called once a round, after the bidders' `step` and before the round is recorded."""
+        """Called once per round, after the bidders' `step` and before the round is recorded."""
 
     @property
     def mechanism(self) -> Mechanism:
         """The rule in force. Assign a mechanism, a name or a class, or edit its parameters."""
-        return self._office.rule.mechanism
+        return self._state.rule.mechanism
 
     @mechanism.setter
     def mechanism(self, mechanism: Mechanism | type[Mechanism] | str) -> None:
         self._policy.require_seller(self)
-        self._policy.enact(mechanism)
+        self._policy.set_mechanism(mechanism)

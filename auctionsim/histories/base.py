@@ -8,7 +8,7 @@ from auctionsim.errors import AuctionError, shown, users_code
 from auctionsim.plugins.display import as_made
 from auctionsim.plugins.registry import Registry, checked_parameters
 
-from .firms import OWN_NAMES, Firms
+from .firms import RESERVED_NAMES, Firms
 
 #: The built-in parts. Each is a key of a block of bidders.
 KEYS = ("experience", "backlog", "budget", "cash", "arrivals", "graduation")
@@ -69,7 +69,7 @@ HISTORIES = Registry("history", History, "auctionsim.histories")
 
 def make_history(cls: type[History], parameters: dict[str, Any]) -> History:
     if not isinstance(cls.keeps, tuple | list) or not all(
-        isinstance(name, str) and name.isidentifier() and name not in (*OWN_NAMES, *_COLUMNS)
+        isinstance(name, str) and name.isidentifier() and name not in (*RESERVED_NAMES, *_COLUMNS)
         for name in cls.keeps
     ):
         raise AuctionError(

@@ -13,30 +13,55 @@ from auctionsim.market.values.streams import Purpose
 from auctionsim.scenario.loading import ScenarioLike, load_setup
 from auctionsim.scenario.schema import MAX_ROUNDS
 from auctionsim.scenario.setup import Setup
-from auctionsim.simulation.engine.engine import Engine
-from auctionsim.simulation.mesa_compat.attributes import ModelAttributes
-from auctionsim.simulation.mesa_compat.batch_run import Batch
-from auctionsim.simulation.mesa_compat.clock import HAS_EVENTS, Clock
-from auctionsim.simulation.mesa_compat.collector import Collector, ReporterMap
-from auctionsim.simulation.recording.layout import layout_for
-from auctionsim.simulation.recording.recorder import Recorder
 
-# Values are drawn this many at a time: enough to hide Python's overhead, few enough for the cache.
+from .engine.engine import Engine
+from .mesa_compat.attributes import ModelAttributes
+from .mesa_compat.batch_run import BatchRun
+from .mesa_compat.clock import HAS_EVENTS, Clock
+from .mesa_compat.collector import Collector, ReporterMap
+from .recording.recorder import Recorder
+
+# Values are drawn a page at a time: enough to hide Python's overhead, and few enough to stay in
+# the processor's cache.
 _PAGE_CELLS = 160_000
 _LEAST_PAGE_ROWS = 2000
 _MOST_PAGE_CELLS = 2_000_000
 
 
 class AuctionModel(ModelAttributes, mesa.Model):
-    """Bidders and a seller who meet once a round.
+    """A Mesa model of bidders and a seller who meet once per round.
 
-    `scenario` is anything that `load_scenario` takes. `rng` is a whole-number seed that replaces
-    the scenario's. Further keywords override scenario keys, such as `mechanism="stochastic"` or
-    `**{"equity.gamma": 1}`. Reporters are Mesa's, and add columns to the collector's tables.
+    Each column of the `rounds` table is also an attribute, such as `model.revenue`, which holds
+    the last round's value. Between rounds you may set `gamma` and `mechanism`, make a `Bidder` or
+    a `Seller`, and `remove()` a bidder.
 
-    Each column of the `rounds` table is an attribute too, such as `model.revenue`, and holds the
-    last round's figure. Between rounds you may set `gamma` and `mechanism`, make a `Bidder` or a
-    `Seller`, and `remove()` a bidder.
+    Parameters
+    ----------
+    scenario : str, path, dict or Scenario
+        Anything that `load_scenario` takes.
+    rng : int, optional
+        A seed that replaces the scenario's.
+    record_bidders : bool
+        Whether to keep the `bidders` table.
+    model_reporters, agent_reporters, agenttype_reporters : dict, optional
+        As in Mesa's `DataCollector`. They add columns to the collector's tables.
+    **overrides
+        Keys of the scenario, such as `mechanism="stochastic"` or `**{"equity.gamma": 1}`.
+
+    Attributes
+    ----------
+    datacollector : mesa.DataCollector
+        Holds the `rounds` table as its model variables, and `bidders` as its agent variables.
+
+    Examples
+    --------
+    >>> import auctionsim as au
+    >>> model = au.AuctionModel("baseline", rng=7)
+    >>> model.step()
+    >>> model.gamma = 1
+    >>> model.run_rounds(9)
+    >>> len(model.datacollector.get_model_vars_dataframe())
+    10
     """
 
     def __init__(
@@ -50,46 +75,61 @@ class AuctionModel(ModelAttributes, mesa.Model):
         agenttype_reporters: Mapping[type, ReporterMap] | None = None,
         **overrides: Any,
     ) -> None:
-        batch = Batch.calling()
-        setup = _seeded(scenario, rng, overrides, batch)
-        config = setup.scenario
-        self._source = source = ValueSource(
-            setup.world, config.seed, config.replications, setup.replication
-        )
-        self._config, self._clock = config, Clock(self)
+        batch_run = BatchRun.calling()
+        setup = _seeded(scenario, rng, overrides, batch_run)
+        self._config = config = setup.scenario
+        source = ValueSource(setup.world, config.seed, config.replications, setup.replication)
+        self._clock = Clock(self)
         self.step = self._clock.tick  # type: ignore[method-assign]
-        alone = setup.replication is not None
-        super().__init__(
-            rng=int(source.chance.generator(Purpose.MESA).integers(2**63)) if alone else config.seed
-        )
+        mesa_seed = config.seed
+        if setup.replication is not None:  # each replication's model needs a seed of its own
+            mesa_seed = int(source.chance.generator(Purpose.MESA).integers(2**63))
+        super().__init__(rng=mesa_seed)
 
-        size, width = source.chance.replications, setup.seats
-        rows = min(max(_PAGE_CELLS // width, _LEAST_PAGE_ROWS), _MOST_PAGE_CELLS // width)
-        kept = config.record_every, config.rounds, record_bidders
-        layout = layout_for(config)
-        ledger = Recorder(setup.market, layout, setup.states, size, *kept)
-        #: For the agents' use.
-        self.saleroom = room = Engine(setup, source, ledger, max(rows // config.replications, 1))
-        self._collector = Collector(room, model_reporters, agent_reporters, agenttype_reporters)
+        recorder = Recorder(setup, source.chance.replications, record_bidders)
+        self._engine = engine = Engine(setup, source, recorder, _rounds_per_page(setup))
+        self._collector = Collector(engine, model_reporters, agent_reporters, agenttype_reporters)
         self.datacollector: Any = self._collector
-        room.admissions.found(self)
-        room.policy.found(self)
+        engine.admissions.create_founders(self)
+        engine.policy.create_seller(self)
         self._apply_early_settings()
-        room.policy.check_plans()
-        if batch:
-            self.step = partial(batch.step, self, self.step, self._end_batch)  # type: ignore[method-assign]
+        if batch_run:
+            self.step = partial(batch_run.step, self, self.step, self._end_batch_run)  # type: ignore[method-assign]
 
     def step(self) -> None:
-        """Play one round."""
-        room = self.saleroom
-        room.play(1)
-        if room.round == self._config.rounds:
+        """Play one round.
+
+        Examples
+        --------
+        >>> import auctionsim as au
+        >>> model = au.AuctionModel("baseline")
+        >>> model.step()
+        >>> model.round, model.equity_met
+        (1, True)
+        """
+        engine = self._engine
+        engine.play(1)
+        if engine.round == self._config.rounds:
             self.running = False
         if self._collector.has_reporters:
             self._collector.collect(self)
 
     def run_rounds(self, rounds: int) -> None:
-        """Play `rounds` rounds, with the same result as that many calls of `step`, but faster."""
+        """Play several rounds. The result is that of as many calls of `step`, but comes faster.
+
+        Parameters
+        ----------
+        rounds : int
+            How many rounds to play. They may go beyond the scenario's last round.
+
+        Examples
+        --------
+        >>> import auctionsim as au
+        >>> model = au.AuctionModel("baseline")
+        >>> model.run_rounds(1000)
+        >>> model.round
+        1000
+        """
         if not isinstance(rounds, Integral) or not 0 <= rounds <= MAX_ROUNDS:
             raise AuctionError(
                 f"rounds is {shown(rounds)}; give a whole number from 0 to {MAX_ROUNDS:,}"
@@ -101,59 +141,66 @@ class AuctionModel(ModelAttributes, mesa.Model):
                 self.step()
 
     def register_agent(self, agent: mesa.Agent) -> None:
-        """Mesa calls this for each new agent. Numbers are never used again."""
+        """Mesa calls this for each new agent. No `unique_id` is ever used twice."""
         super().register_agent(agent)
-        agent.unique_id = self.saleroom.admissions.next_number()
+        agent.unique_id = self._engine.admissions.next_number()
 
     def deregister_agent(self, agent: mesa.Agent) -> None:
         """Mesa calls this for each agent that is removed."""
         super().deregister_agent(agent)
-        if agent is self.saleroom.policy.seller:
-            self.saleroom.policy.seller = None
-        self.saleroom.admissions.dismiss(agent)
+        if agent is self._engine.policy.seller:
+            self._engine.policy.seller = None
+        self._engine.admissions.dismiss(agent)
 
     if HAS_EVENTS:
 
         def schedule_event(self, *arguments: Any, **keywords: Any) -> Any:
-            """Mesa's. `run_rounds` goes round by round while the event is to come."""
+            """As in Mesa. Until the event is over, `run_rounds` plays one round at a time."""
             return self._clock.note(super().schedule_event(*arguments, **keywords))
 
         def schedule_recurring(self, *arguments: Any, **keywords: Any) -> Any:
-            """Mesa's. `run_rounds` then goes round by round."""
+            """As in Mesa. From then on, `run_rounds` plays one round at a time."""
             return self._clock.note(super().schedule_recurring(*arguments, **keywords))
 
     def _is_watched(self) -> bool:
-        """Whether code of the user's may look at the model between rounds."""
+        """Whether the user's code may look at the model between rounds."""
         return (
             type(self).step is not AuctionModel.step
             or self._collector.has_reporters
             or self._clock.has_other_events()
-            or self.saleroom.has_own_agents()
+            or self._engine.has_user_agents()
         )
 
     def _play_until(self, end: int) -> None:
-        room, start = self.saleroom, self.round
-        room.ledger.expect(end - start)
+        engine, start = self._engine, self.round
+        engine.recorder.expect(end - start)
         try:
-            while room.round < end:
-                room.play(end - room.round)
+            while engine.round < end:
+                engine.play(end - engine.round)
         finally:
-            if start < self._config.rounds <= room.round:
+            if start < self._config.rounds <= engine.round:
                 self.running = False
 
-    def _end_batch(self) -> int:
-        if (block := self.saleroom.latest.block) and self.saleroom.ledger.end_with(block):
+    def _end_batch_run(self) -> int:
+        """Record the last round, and return the number of rounds recorded."""
+        if (batch := self._engine.latest.batch) and self._engine.recorder.end_with(batch):
             self._collector.collect(self)
         if self.datacollector is not self._collector:
             return self.steps
         return len(self._collector.model_vars["round"])
 
-    __init__.__doc__ = __doc__  # or help() shows Mesa's arguments
+    __init__.__doc__ = __doc__  # or help() would show Mesa's
+
+
+def _rounds_per_page(setup: Setup) -> int:
+    rows = min(max(_PAGE_CELLS // setup.seats, _LEAST_PAGE_ROWS), _MOST_PAGE_CELLS // setup.seats)
+    return max(rows // setup.scenario.replications, 1)
 
 
 def _seeded(
-    scenario: ScenarioLike | Setup, rng: Any, overrides: dict[str, Any], batch: Batch | None
+    scenario: ScenarioLike | Setup, rng: Any, overrides: dict[str, Any], batch_run: BatchRun | None
 ) -> Setup:
+    """The setup, with the seed from `rng`, from a keyword, or from the iteration of `batch_run`."""
     as_key = "seed" in overrides
     if rng is not None:
         if not isinstance(rng, Integral):
@@ -161,5 +208,5 @@ def _seeded(
         overrides["seed"] = int(rng)
     setup = load_setup(scenario, overrides)
     stated = setup.scenario.seed
-    seed = batch.seed(stated, rng is not None, as_key) if batch else stated
+    seed = batch_run.seed(stated, rng is not None, as_key) if batch_run else stated
     return setup if seed == stated else load_setup(setup, {"seed": seed})

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from auctionsim.agents.base import engine_of
 from auctionsim.errors import AuctionError, no_exit
 from auctionsim.io.storage.folder import stamped
 from auctionsim.io.storage.inputs import guarding_inputs
@@ -20,9 +21,9 @@ from auctionsim.simulation.analysis.behaviour import Behaviour, worth_following
 from auctionsim.simulation.analysis.myopia import Myopia
 from auctionsim.simulation.analysis.run_summary import RunSummary
 from auctionsim.simulation.analysis.survival import SurvivalEstimator
-from auctionsim.simulation.engine.batch import RoundBatch
+from auctionsim.simulation.batch import RoundBatch
 from auctionsim.simulation.recording.firm_table import in_order
-from auctionsim.simulation.recording.metrics import Columns
+from auctionsim.simulation.recording.metrics import Rounds
 
 from .model import AuctionModel
 from .result import Overview, Result, recorded_rows, write_overview
@@ -46,57 +47,57 @@ class Run:
             each.replication: AuctionModel(each, record_bidders=record_bidders, **reporters)
             for each in setup.markets(bool(reporters.get("agent_reporters")))
         }
-        self._rooms = [model.saleroom for model in self._models.values()]
-        self._account = RunSummary(setup, self._rooms, scenario.rounds)
+        self._engines = [engine_of(model) for model in self._models.values()]
+        self._summary = RunSummary(setup, self._engines, scenario.rounds)
         size = scenario.rounds, scenario.replications
-        self._census = (
+        self._survival = (
             SurvivalEstimator(setup.market.goals.names, *size) if setup.has_histories else None
         )
         self._myopia = Myopia(setup) if Myopia.concerns(setup) else None
-        for only, room in zip(self._models, self._rooms, strict=True):
-            room.ledger.listeners.append(partial(self._summarise, only))
+        for only, engine in zip(self._models, self._engines, strict=True):
+            engine.recorder.listeners.append(partial(self._summarise, only))
             if self._myopia:
-                room.onlookers.append(partial(self._myopia.add, room))
+                engine.observers.append(partial(self._myopia.add, engine))
         self._rows_each = 1 + record_bidders * sum(max(t.keys.count, t.room) for t in setup.traits)
-        #: Of both tables together, if every block is full.
+        #: The rows of both tables together, if every block with arrivals is full.
         self.table_rows = recorded_rows(scenario) * self._rows_each
         self._bidder_rows: int | None = None
 
     def follow_bidders(self) -> "Run":
         setup, scenario = self._setup, self._setup.scenario
-        if followed := worth_following(self._rooms[0].office.founders, setup.blocks):
+        if followed := worth_following(self._engines[0].state.founders, setup.blocks):
             behaviour = Behaviour(followed, setup.market, scenario.rounds, scenario.replications)
             for only, model in self._models.items():
-                changes = model.saleroom.policy.learns or model.datacollector.has_reporters
-                behaviour.watch(model.saleroom, only, changes or bool(setup.own_agents()))
+                changes = engine_of(model).policy.learns or model.datacollector.has_reporters
+                behaviour.watch(engine_of(model), only, changes or bool(setup.own_agents()))
             self._behaviour = behaviour
         return self
 
-    def watch(self, onlooker: Callable[[RoundBatch], None]) -> None:
-        for room in self._rooms:
-            room.onlookers.append(onlooker)
+    def watch(self, observer: Callable[[RoundBatch], None]) -> None:
+        for engine in self._engines:
+            engine.observers.append(observer)
 
     def play(self, after_each_page: Callable[[int], None]) -> None:
-        """Pages are the same whoever asks, so the summary's sums are too, to the last digit."""
-        rounds, page = self._setup.scenario.rounds, self._rooms[0].rounds_at_once
+        """Play all rounds. The pages never differ, so neither does the summary's rounding."""
+        rounds, page = self._setup.scenario.rounds, self._engines[0].rounds_at_once
         for played in range(0, rounds, page):
             for model in self._models.values():
                 model.run_rounds(min(page, rounds - played))
-                model.saleroom.ledger.flush()
+                engine_of(model).recorder.flush()
             after_each_page(min(played + page, rounds))
 
     def expect_all(self) -> None:
-        for room in self._rooms:
-            room.ledger.expect(self._setup.scenario.rounds)
+        for engine in self._engines:
+            engine.recorder.expect(self._setup.scenario.rounds)
 
     def rows_held(self) -> int:
-        careers = [room.admissions.careers for room in self._rooms]
-        gone = sum(len(each.table) for each in careers if each)
-        return gone + sum(len(room.ledger) for room in self._rooms) * self._rows_each
+        dynamics = [engine.admissions.dynamics for engine in self._engines]
+        gone = sum(len(each.table) for each in dynamics if each)
+        return gone + sum(len(engine.recorder) for engine in self._engines) * self._rows_each
 
     def forget(self) -> None:
-        for room in self._rooms:
-            room.ledger.forget()
+        for engine in self._engines:
+            engine.recorder.forget()
         if self.rows_held() >= _ROWS_PER_WRITE // 10:
             self.firms(at_end=False)
 
@@ -112,15 +113,15 @@ class Run:
 
     def firms(self, at_end: bool) -> pd.DataFrame | None:
         """The rows of the `firms` table since the last call."""
-        if self._census is None:
+        if self._survival is None:
             return None
         parts = []
-        for only, room in zip(self._models, self._rooms, strict=True):
-            table = room.admissions.careers.table  # type: ignore[union-attr]
+        for only, engine in zip(self._models, self._engines, strict=True):
+            table = engine.admissions.dynamics.table  # type: ignore[union-attr]
             for rows in [table.gone(take=True), *([table.present()] if at_end else [])]:
                 parts.append(rows if only is None else rows.assign(replication=only + 1))
         rows = in_order(parts, self._setup.scenario.replications)
-        self._census.add(rows)
+        self._survival.add(rows)
         return rows
 
     def overview(self) -> Overview:
@@ -132,15 +133,15 @@ class Run:
             more["myopia"] = self._myopia.findings()
         return _overview(
             self._setup.resolved(),
-            self._account,
-            self._census,
+            self._summary,
+            self._survival,
             more,
             learning=behaviour.over_time() if behaviour else None,
             bid_functions=behaviour.bid_functions() if behaviour else None,
         )
 
-    def _summarise(self, only: int | None, block: RoundBatch, metrics: Columns) -> None:
-        self._account.add(block.first_round, metrics, only)
+    def _summarise(self, only: int | None, rounds: Rounds) -> None:
+        self._summary.add(rounds.batch.first_round, rounds, only)
 
 
 def _interleaved(tables: Sequence[pd.DataFrame | None]) -> pd.DataFrame | None:
@@ -154,29 +155,29 @@ def _interleaved(tables: Sequence[pd.DataFrame | None]) -> pd.DataFrame | None:
 
 
 def overview_so_far(model: AuctionModel) -> Overview:
-    """The rounds of a model that has kept each with its tallies, summed up as a run's would be."""
-    room, scenario = model.saleroom, model.config
-    account = RunSummary(room.setup, [room], room.round)
-    account.add(1, room.ledger.columns())
-    census = None
-    if room.setup.has_histories:
-        census = SurvivalEstimator(scenario.market.goals.names, room.round, room.replications)
-        census.add(model.datacollector.get_table_dataframe("firms"))
-    return _overview(scenario, account, census, {})
+    """Sum up a model's rounds as a run would. Its recorder must `keep_untabled`."""
+    engine, scenario = engine_of(model), model.config
+    run_summary = RunSummary(engine.setup, [engine], engine.round)
+    run_summary.add(1, engine.recorder.columns())
+    survival = None
+    if engine.setup.has_histories:
+        survival = SurvivalEstimator(scenario.market.goals.names, engine.round, engine.replications)
+        survival.add(model.datacollector.get_table_dataframe("firms"))
+    return _overview(scenario, run_summary, survival, {})
 
 
 def _overview(
     scenario: Scenario,
-    account: RunSummary,
-    census: SurvivalEstimator | None,
+    run_summary: RunSummary,
+    survival: SurvivalEstimator | None,
     counts: dict[str, Any],
     **more: Any,
 ) -> Overview:
-    if census:
-        counts = counts | {"firm_rows": census.firms}
-        more |= {"survival": census.survival(), "lifelines": census.lifelines()}
-    summary = stamped("run", account.summary() | counts)
-    return Overview(scenario=scenario, summary=summary, series=account.series(), **more)
+    if survival:
+        counts = counts | {"firm_rows": survival.firms}
+        more |= {"survival": survival.survival(), "lifelines": survival.lifelines()}
+    summary = stamped("run", run_summary.summary() | counts)
+    return Overview(scenario=scenario, summary=summary, series=run_summary.series(), **more)
 
 
 @no_exit()
@@ -205,11 +206,11 @@ def simulate(
     return Result(**vars(run.overview()), **tables, _inputs=frozenset(inputs))
 
 
-def summarise(setup: Setup, onlooker: Callable[[RoundBatch], None] | None = None) -> Overview:
+def summarise(setup: Setup, observer: Callable[[RoundBatch], None] | None = None) -> Overview:
     """Run a scenario and keep no table."""
     run = Run(setup, record_bidders=False)
-    if onlooker:
-        run.watch(onlooker)
+    if observer:
+        run.watch(observer)
     run.play(lambda _: run.forget())
     run.firms(at_end=True)
     return run.overview()

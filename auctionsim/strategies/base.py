@@ -1,8 +1,9 @@
 """What every strategy is, and what it is told."""
 
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -13,45 +14,82 @@ from auctionsim.histories import Firms, History
 from auctionsim.market.market import Market
 from auctionsim.market.values.source import World
 from auctionsim.mechanisms import Mechanism, Outcome
+from auctionsim.mechanisms.active_rule import ActiveRule
 from auctionsim.plugins.display import call
 from auctionsim.plugins.parts import Part
-from auctionsim.plugins.registry import Registry, checked_parameters
-
-if TYPE_CHECKING:
-    from auctionsim.strategies.equilibrium.beliefs import Beliefs
+from auctionsim.plugins.registry import Registry, Subclass, checked_parameters
 
 
 @dataclass
 class Seat:
-    """What a bidder knows before a round. The model keeps it true as the market changes."""
+    """What a bidder knows before a round. The model keeps it up to date as the market changes."""
 
-    #: The bidder's column in arrays of bids.
+    #: The bidder's column in the mechanism's arrays of bids.
     column: int
     group: str
     max_value: float
     market: Market
-    #: The rule now in force.
-    mechanism: Mechanism
     #: The number of independent markets in which this bidder plays at once.
     replications: int
     #: The bidder's own random stream.
     rng: np.random.Generator
-    #: The laws of values, by column, are common knowledge; the draws are not.
+    #: The distributions of values, by column, which are common knowledge. The draws are not.
     world: World
-    #: For reports, and not for bidding: by column, the strategy that alone settles each bidder's
-    #: bids. It is None for an empty seat, and for a `Bidder` subclass.
+    #: For reports, and not for bidding: by column, the strategy that alone decides the bids there.
+    #: It is None for an empty column, and for a `Bidder` subclass.
     lineup: Callable[[], list["Strategy | None"]] = field(repr=False)
-    #: What all bidders know of the auctions under way.
-    plans: "Beliefs" = field(repr=False)
-    #: The parts of its history, and if it has any, its own state with an entry a replication.
+    #: The `Beliefs` that equilibrium bidders share about the auctions under way.
+    plans: Any = field(repr=False)
+    _rule: ActiveRule = field(repr=False)
+    #: The bidder's histories, and if it has any, its own state with one entry per replication.
     histories: tuple[History, ...] = ()
     firm: Firms | None = field(repr=False, default=None)
+    #: Whether the strategy is a user's, and the rule has learned apart in several replications.
+    _may_mislead: Callable[[], bool] = field(repr=False, default=bool)
+
+    @property
+    def mechanism(self) -> Mechanism:
+        """The rule in force. If it learns, this is the first replication's: see `rule_state`."""
+        if self._may_mislead():
+            warnings.warn(
+                f"seat.mechanism shows what {self._rule.mechanism.name} has learned in the first "
+                f"of {self.replications} replications only; read seat.rule_state, which has one "
+                "entry per replication",
+                stacklevel=2,
+            )
+        return self._rule.mechanism
+
+    @property
+    def rule_state(self) -> dict[str, Floats]:
+        """The rule's public `state()`, with one entry per replication under each key."""
+        return self._rule.state()
 
 
 class Feedback:
-    """What a learner is told after a round: one entry a replication, and nothing of its rivals.
+    """What a learning strategy is told after a round. It says nothing about the rivals.
 
-    `value` and `bid` are NaN, and `utility` is 0, where the bidder stayed away.
+    Parameters
+    ----------
+    value, bid, allocation, payment : numpy.ndarray
+        The bidder's own, with one entry per replication. They become attributes. Where the bidder
+        stayed away, `value` and `bid` are NaN.
+    what_if : callable
+        Gives the `Outcome` of other bids, for `utility_of`.
+
+    Examples
+    --------
+    >>> import auctionsim as au
+    >>> class Bookkeeper(au.Strategy):
+    ...     learns, earned = True, 0.0
+    ...     def bid(self, values):
+    ...         return values
+    ...     def learn(self, feedback):
+    ...         self.earned += feedback.utility.item()
+    >>> model = au.AuctionModel("baseline")
+    >>> model.bidders[0].strategy = Bookkeeper()
+    >>> model.run_rounds(50)
+    >>> model.bidders[0].strategy.earned > 0
+    True
     """
 
     __slots__ = ("_what_if", "allocation", "bid", "payment", "value")
@@ -73,10 +111,22 @@ class Feedback:
 
     @property
     def utility(self) -> Floats:
+        """What the bidder earned, with one entry per replication. It is 0 where it stayed away."""
         return utility(self.value, self.allocation, self.payment)
 
     def utility_of(self, bids: Floats) -> Floats:
-        """What other bids would have earned. Both arrays have shape (options, replications)."""
+        """What other bids would have earned against the same rivals.
+
+        Parameters
+        ----------
+        bids : numpy.ndarray
+            The bids to try, in shape (options, replications).
+
+        Returns
+        -------
+        numpy.ndarray
+            The utility of each, in the same shape.
+        """
         return utility(self.value, *self._what_if(bids))
 
 
@@ -87,44 +137,138 @@ def utility(values: Any, allocation: Any, payment: Any) -> Any:
 
 
 class Strategy(Part):
-    """A way to bid. Subclass it and write `bid`; constructor arguments are scenario parameters."""
+    """A way to bid. Subclass it and write `bid`.
+
+    The arguments of a subclass's constructor are its parameters in a scenario.
+
+    Attributes
+    ----------
+    learns : bool
+        Set it to have `bid` called once per round, with one value per replication, and `learn`
+        after it. Otherwise `bid` may be given the values of many rounds at once.
+    seat : Seat
+        What the bidder knows: its `group`, `max_value`, `rng`, `firm`, `rule_state` and more.
+        It is set before `start` is called.
+
+    Examples
+    --------
+    >>> import auctionsim as au
+    >>> class Half(au.Strategy):
+    ...     def bid(self, values):
+    ...         return values / 2
+    >>> model = au.AuctionModel("baseline")
+    >>> bidder = model.bidders[0]
+    >>> bidder.strategy = Half()
+    >>> model.step()
+    >>> bidder.bid == bidder.value / 2
+    True
+    """
 
     name = "strategy"
-    #: `bid` is to be called once a round, with one value a replication, and `learn` after it.
     learns = False
-    #: Set before `start` is called.
     seat: Seat
 
     def start(self) -> None:
         """Prepare to play, now that `self.seat` is known."""
 
     def bid(self, values: Floats) -> Floats:
-        """A bid in `[0, max_value]` for each value, or NaN to stay out.
+        """Decide the bids.
 
-        A NaN value is a round that the bidder misses; the bid for it is ignored.
+        Parameters
+        ----------
+        values : numpy.ndarray
+            One value per auction. NaN marks an auction that the bidder misses, and the bid for it
+            is ignored.
+
+        Returns
+        -------
+        numpy.ndarray
+            For each value a bid between 0 and `seat.max_value`, or NaN to stay out.
         """
         raise AuctionError(f"strategy {self.name!r} has no rule; give it a method bid(values)")
 
     def learn(self, feedback: Feedback) -> None:
-        """Take note of the round just played."""
+        """Take note of the round just played. It is called only if `learns` is set.
+
+        Parameters
+        ----------
+        feedback : Feedback
+            The bidder's own value, bid and outcome in each replication.
+        """
 
     def restart(self, replications: Bools) -> None:
-        """Forget what was learned in these replications, where a new firm has taken the seat.
+        """Forget what was learned, where a new firm has taken this bidder's place.
 
-        A learner without this method plays the replications of a market with arrivals one by one.
+        If a learning strategy lacks this method, a market with arrivals is played one replication
+        at a time.
+
+        Parameters
+        ----------
+        replications : numpy.ndarray of bool
+            True for each replication in which the firm is new.
         """
 
     def report(self) -> dict[str, Any]:
-        """Numbers about this strategy that belong in the run's summary."""
+        """Numbers about this strategy that belong in the run's summary.
+
+        Returns
+        -------
+        dict
+            It appears under `strategy_reports`. By default it is empty.
+        """
         return {}
 
 
 STRATEGIES = Registry("strategy", Strategy, "auctionsim.strategies")
-register_strategy = STRATEGIES.register
+
+
+def register_strategy(name: str) -> Callable[[Subclass], Subclass]:
+    """A class decorator that lets scenarios name a strategy.
+
+    Parameters
+    ----------
+    name : str
+        The name to use in scenarios. It must not be that of a built-in strategy.
+
+    Returns
+    -------
+    callable
+        The decorator, which returns the class.
+
+    Examples
+    --------
+    >>> import auctionsim as au
+    >>> @au.register_strategy("half")
+    ... class Half(au.Strategy):
+    ...     def bid(self, values):
+    ...         return values / 2
+    >>> au.make_strategy("half")
+    <Strategy half()>
+    """
+    return STRATEGIES.register(name)
 
 
 def make_strategy(name: str | type[Strategy], **parameters: Any) -> Strategy:
-    """A strategy from a registered name, `"my_module:MyClass"` (which imports it) or a class."""
+    """Make a strategy, and check its parameters.
+
+    Parameters
+    ----------
+    name : str or class
+        A registered name, `"my_module:MyClass"` (which imports that module), or the class itself.
+    **parameters
+        The strategy's parameters.
+
+    Returns
+    -------
+    Strategy
+        A new instance, ready to be assigned to `bidder.strategy`.
+
+    Examples
+    --------
+    >>> import auctionsim as au
+    >>> au.make_strategy("shade", factor=0.8)
+    <Strategy shade(factor=0.8)>
+    """
     with located("strategy", "."):
         cls = STRATEGIES.find(name)
         arguments = checked_parameters(cls, parameters)

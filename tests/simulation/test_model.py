@@ -69,6 +69,7 @@ def test_the_tables_match_a_literal_calculation(market):
         *("round", "revenue", "hindsight_revenue", "regret", "welfare", "minority_allocation"),
         *("majority_allocation", "minority_payment", "majority_payment", "equity_share"),
         *("equity_met", "minority_unit_price", "majority_unit_price"),
+        *("minority_utility", "majority_utility"),
     ]
     assert list(bidders) == "round bidder group value bid allocation payment utility".split()  # noqa: SIM905
     assert rounds["round"].tolist() == list(range(1, 201))
@@ -79,6 +80,8 @@ def test_the_tables_match_a_literal_calculation(market):
         hindsight = 0 if np.isnan(a) else (np.fmax(a, c) + 0.25 * a) / 1.25
         assert row.regret == pytest.approx(hindsight - rows["payment"].sum())
         assert row.welfare == pytest.approx(rows["utility"].sum() + row.revenue)
+        assert row.minority_utility == pytest.approx(small["utility"].sum())
+        assert row.majority_utility == pytest.approx(large["utility"].sum())
         if sold := rows["allocation"].sum():
             assert row.equity_share == pytest.approx(small["allocation"].sum() / sold)
             assert row.minority_unit_price == small["payment"].sum() / small["allocation"].sum()

@@ -23,8 +23,8 @@ def paired_half_widths(one: AuctionModel, other: AuctionModel, first_round: int)
 
 def _errors(model: AuctionModel, first_round: int) -> dict[str, Floats]:
     """What each round adds to the error of each figure. All are ratios, for the delta method."""
-    ledger = model.saleroom.ledger
-    layout, columns = ledger.layout, ledger.columns()
+    recorder = model._engine.recorder
+    layout, columns = recorder.layout, recorder.columns()
 
     def total(*names: str) -> Floats:
         return np.sum([columns[name][first_round - 1 :] for name in names], axis=0, dtype=float)

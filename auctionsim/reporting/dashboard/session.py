@@ -133,7 +133,7 @@ class Session:
 
             def __init__(self) -> None:
                 super().__init__(scenario, record_bidders=False)
-                self.saleroom.ledger.keep_tallies()
+                self._engine.recorder.keep_untabled()
 
             def step(self) -> None:
                 if self is getattr(session, "model", None) and not session.drawn.wait(_PATIENCE):

@@ -109,9 +109,9 @@ def _pinned_lines(chart: str, pinned: Overview) -> Iterator[tuple[str, str, Any]
 def _last_round(model: AuctionModel, bids_ax: Any, shares_ax: Any) -> None:
     truth = "value" if model.market.ceiling is None else "cost"
     # From the record, as whoever won may since have left.
-    block = model.saleroom.latest.block.final_round()  # type: ignore[union-attr]
+    block = model._engine.latest.batch.final_round()  # type: ignore[union-attr]
     seats = np.argsort(block.numbers[0])[np.count_nonzero(block.numbers == 0) :]
-    truths, bids, shares = bidder_metrics(block)[:3, 0, seats]
+    truths, bids, shares = (each[0, seats] for each in bidder_metrics(block)[:3])
     numbers, groups = np.arange(1, len(seats) + 1), np.array(block.market.groups)[seats]
     labels = dict(zip(numbers, block.numbers[0, seats], strict=True))
     for group, colour in group_colours(block.market.goals.names).items():
@@ -122,7 +122,7 @@ def _last_round(model: AuctionModel, bids_ax: Any, shares_ax: Any) -> None:
         )
         shares_ax.bar(numbers[own], shares[own], color=colour, label=capital(group))
     bids_ax.plot(numbers, bids, "D", color="black", ms=4, label="Bid")
-    scale = block.letting.scale[0] if block.letting else 1.0
+    scale = 1.0 if block.scale is None else block.scale[0]
     top = scale * (model.market.ceiling or model.market.max_value)
     bids_ax.set(ylabel="Money", ylim=(0, 1.05 * top))
     bids_ax.set_title(f"Round {model.round:,}: {truth}s and bids", loc="left")

@@ -1,4 +1,4 @@
-"""How far bidders stray from the truth over a run, and what it earns or costs them."""
+"""How far bidders stray from the truth over a run, and what that earns or costs them."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -11,21 +11,26 @@ from auctionsim._util.arrays import Floats, Ints, ratio
 from auctionsim._util.compiled import Written, kernel
 from auctionsim.market.market import Market, in_money
 from auctionsim.mechanisms.awards import part_of
-from auctionsim.simulation.engine.batch import RoundBatch
+from auctionsim.simulation.batch import RoundBatch, merged
 from auctionsim.simulation.engine.engine import Engine
+from auctionsim.simulation.engine.what_if import if_bid
 from auctionsim.simulation.population.slot import BidderSlot
-from auctionsim.simulation.recording.metrics import Columns
+from auctionsim.simulation.recording.store import Columns
 from auctionsim.strategies.base import utility
 
 from .summary import band, bin_edges
-from .what_if import if_bid
 
 #: Following a bidder costs one more clearing of every round.
 MOST_FOLLOWED = 24
 _VALUE_BINS = 20
+_WAITING_ROWS = 4000
+# What is summed for each bidder in each bin of rounds.
+_BIDS_MADE, _GAP, _ABSOLUTE_GAP, _REGRET = range(4)
 
 
 class Followed(NamedTuple):
+    """A bidder whose bids are compared with its values."""
+
     number: int
     group: str
     strategy_name: str
@@ -33,23 +38,22 @@ class Followed(NamedTuple):
 
 
 def worth_following(founders: Sequence[BidderSlot], blocks: Sequence[int]) -> list[Followed]:
-    """Those who are not simply truthful; if there are too many, the first few of each block."""
+    """The founders who are not simply truthful; if there are too many, the first of each block."""
     seen: Counter[int] = Counter()
     ranked = []
-    for place, block in zip(founders, blocks, strict=True):
-        if place.number and (place.user_class or not place.truthful):
+    for slot, block in zip(founders, blocks, strict=True):
+        if slot.number and (slot.user_class or not slot.truthful):
             seen[block] += 1
-            bidder = Followed(
-                place.number, place.group, place.strategy_name, place.traits.max_value
-            )
+            bidder = Followed(slot.number, slot.group, slot.strategy_name, slot.traits.max_value)
             ranked.append((seen[block], bidder))
     return sorted(bidder for _, bidder in sorted(ranked)[:MOST_FOLLOWED])
 
 
 class Behaviour:
-    """Listens to a run. Regret here is within the round: rivals' bids and the rule stay fixed.
+    """Replays each round with a followed bidder's bid replaced by its value.
 
-    Where auctions differ, amounts are multiples of each one's scale.
+    Regret here is within the round: the rivals' bids and the rule stay as they were. Where
+    auctions differ, amounts are multiples of each auction's scale.
     """
 
     def __init__(
@@ -57,38 +61,48 @@ class Behaviour:
     ) -> None:
         self._bidders, self._market, self._replications = bidders, market, replications
         self._edges = bin_edges(rounds)
-        self._late_from = self._edges[-1 - max((len(self._edges) - 1) // 10, 1)] + 1
-        # By bidder: the bids made, the sums of their gaps and absolute gaps, and the regret.
+        self._last_tenth_from = self._edges[-1 - max((len(self._edges) - 1) // 10, 1)] + 1
+        # By bidder, kind of sum, bin of rounds and replication.
         self._sums = np.zeros((len(bidders), 4, len(self._edges) - 1, replications))
-        # By bidder and slice of its range, in the last tenth: bids made, sums of values and bids.
-        self._late = np.zeros((len(bidders), 3, _VALUE_BINS))
+        # In the last tenth, by bidder and bin of values: bids made, and sums of values and bids.
+        self._last_tenth = np.zeros((len(bidders), 3, _VALUE_BINS))
+        self._queues: list[_ReplayQueue] = []
 
-    def watch(self, room: Engine, only: int | None, rule_may_change: bool) -> None:
-        """A rule that may change must be asked in each round. Any other is asked in batches."""
-        if rule_may_change:
-            room.onlookers.append(lambda block: self._add(block, room, only))
-        else:
-            room.ledger.listeners.append(lambda block, _: self._add(block, room, only))
+    def watch(self, engine: Engine, only: int | None, rule_may_change: bool) -> None:
+        """Follow a model that plays all replications, or `only` one.
 
-    def _add(self, block: RoundBatch, room: Engine, only: int | None) -> None:
-        rounds = np.arange(block.first_round, block.last_round + 1)
-        bins, late = np.searchsorted(self._edges, rounds) - 1, self._late_from - block.first_round
-        for bidder, sums, late_sums in zip(self._bidders, self._sums, self._late, strict=True):
-            found = block.numbers == bidder.number
+        A rule that learns, or that the user's code may edit, changes without notice. Its rounds
+        are replayed at once. Any other rule's rounds are replayed many at a time.
+        """
+        self._queues.append(
+            _ReplayQueue(self, engine, only, 0 if rule_may_change else _WAITING_ROWS)
+        )
+
+    def add(self, batch: RoundBatch, engine: Engine, only: int | None) -> None:
+        """Replay rounds that were played under the engine's present rule and columns."""
+        rounds = np.arange(batch.first_round, batch.last_round + 1)
+        bins = np.searchsorted(self._edges, rounds) - 1
+        late_from = self._last_tenth_from - batch.first_round
+        for bidder, sums, late in zip(self._bidders, self._sums, self._last_tenth, strict=True):
+            found = batch.numbers == bidder.number
             if not found.any():
                 continue
-            seats = found.argmax(axis=1)
-            at: Any = (slice(None), seats[0]) if len(seats) == 1 else (np.arange(len(seats)), seats)
-            values, seats = block.values[at], np.broadcast_to(seats, len(block.values))
+            columns = found.argmax(axis=1)
+            own: Any = (
+                (slice(None), columns[0]) if len(found) == 1 else (np.arange(len(found)), columns)
+            )
+            values, columns = batch.values[own], np.broadcast_to(columns, len(batch.values))
             if len(found) > 1:
                 values[~found.any(axis=1)] = np.nan
-            honest = if_bid(room.office.rule, block.bids, seats, values[None], block.rule_terms)
-            as_played = values, block.bids[at], *part_of(block.awards, seats)
-            if_honest, top = (honest.allocation[0], honest.payment[0]), bidder.max_value
-            _tally(*as_played, *if_honest, bins, late, top, only or 0, sums, late_sums)
+            honest = if_bid(engine.state.rule, batch.bids, columns, values[None], batch.rule_terms)
+            regrets = utility(values, honest.allocation[0], honest.payment[0])
+            regrets -= utility(values, *part_of(batch.awards, columns))
+            bids, bound = batch.bids[own], bidder.max_value
+            _add_rounds(values, bids, regrets, bins, late_from, bound, only or 0, sums, late)
 
     def over_time(self) -> pd.DataFrame:
-        """A row for each followed bidder in each bin of rounds."""
+        """One row for each followed bidder in each bin of rounds."""
+        self._replay_all()
         sign = 1 if self._market.ceiling is None else -1
         sizes = np.diff(self._edges)
         tables = []
@@ -109,55 +123,80 @@ class Behaviour:
         return self._stacked(tables)
 
     def bid_functions(self) -> pd.DataFrame:
-        """Each followed bidder's mean bid by slice of its range, over the last tenth of the run."""
+        """Each followed bidder's mean bid by bin of values, over the last tenth of the run."""
+        self._replay_all()
         market = self._market
         tables = []
-        for bidder, (made, *sums) in zip(self._bidders, self._late, strict=True):
+        for bidder, (made, *sums) in zip(self._bidders, self._last_tenth, strict=True):
             value, bid = (in_money(market, total[made > 0] / made[made > 0]) for total in sums)
             columns = {"value" if market.ceiling is None else "cost": value, "bid": bid}
             counts = {"bids_made": made[made > 0].astype(int)}
             tables.append(pd.DataFrame(_identity(bidder) | columns | counts))
         return self._stacked(tables)
 
+    def _replay_all(self) -> None:
+        for queue in self._queues:
+            queue.replay()
+
     def _stacked(self, tables: list[pd.DataFrame]) -> pd.DataFrame:
         groups = pd.CategoricalDtype(self._market.goals.names)
         return pd.concat(tables, ignore_index=True).astype({"group": groups})
 
 
+class _ReplayQueue:
+    """One model's rounds that wait to be replayed. It is emptied before the market changes."""
+
+    def __init__(self, behaviour: Behaviour, engine: Engine, only: int | None, rows: int) -> None:
+        self._behaviour, self._engine, self._only, self._most_rows = behaviour, engine, only, rows
+        self._batches: list[RoundBatch] = []
+        self._rows = 0
+        engine.observers.append(self._add)
+        engine.state.before_change.append(self.replay)
+
+    def replay(self) -> None:
+        waiting, self._batches, self._rows = self._batches, [], 0
+        for batch in merged(waiting):
+            self._behaviour.add(batch, self._engine, self._only)
+
+    def _add(self, batch: RoundBatch) -> None:
+        terms = {} if batch.rule_terms is None else {"rule_terms": batch.rule_terms}
+        self._batches.append(batch._replace(per_round=terms, per_bidder={}))
+        self._rows += len(batch.values)
+        if self._rows >= self._most_rows:
+            self.replay()
+
+
 @kernel
-def _tally(
+def _add_rounds(
     values: Floats,
     bids: Floats,
-    shares: Floats,
-    payments: Floats,
-    honest_shares: Floats,
-    honest_payments: Floats,
+    regrets: Floats,
     bins: Ints,
-    first_late: int,
+    late_from: int,
     max_value: float,
     first_replication: int,
     sums: Written,
     late: Written,
 ) -> None:
-    size = len(values) // len(bins)
+    """Add one bidder's rows to its `sums`, and from round `late_from` on to its `late` sums."""
+    replications = len(values) // len(bins)
     for round in range(len(bins)):
-        at = bins[round]
-        for lane in range(size):
-            row, replication = round * size + lane, first_replication + lane
+        for offset in range(replications):
+            row, replication = round * replications + offset, first_replication + offset
             value, bid = values[row], bids[row]
             if np.isnan(value):
                 continue
-            honest = utility(value, honest_shares[row], honest_payments[row])
-            sums[3, at, replication] += honest - utility(value, shares[row], payments[row])
-            if not np.isnan(bid):
-                sums[0, at, replication] += 1
-                sums[1, at, replication] += bid - value
-                sums[2, at, replication] += abs(bid - value)
-                if round >= first_late:
-                    part = min(int(value / max_value * _VALUE_BINS), _VALUE_BINS - 1)
-                    late[0, part] += 1
-                    late[1, part] += value
-                    late[2, part] += bid
+            sums[_REGRET, bins[round], replication] += regrets[row]
+            if np.isnan(bid):
+                continue
+            sums[_BIDS_MADE, bins[round], replication] += 1
+            sums[_GAP, bins[round], replication] += bid - value
+            sums[_ABSOLUTE_GAP, bins[round], replication] += abs(bid - value)
+            if round >= late_from:
+                value_bin = min(int(value / max_value * _VALUE_BINS), _VALUE_BINS - 1)
+                late[0, value_bin] += 1
+                late[1, value_bin] += value
+                late[2, value_bin] += bid
 
 
 def _identity(bidder: Followed) -> Columns:

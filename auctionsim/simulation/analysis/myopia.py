@@ -5,13 +5,12 @@ from typing import Any
 import numpy as np
 
 from auctionsim.scenario.setup import Setup
-from auctionsim.simulation.engine.batch import RoundBatch
+from auctionsim.simulation.batch import RoundBatch
 from auctionsim.simulation.engine.engine import Engine
+from auctionsim.simulation.engine.what_if import if_bid
 from auctionsim.simulation.population.slot import BidderSlot
 from auctionsim.strategies.base import utility
 from auctionsim.strategies.equilibrium import Equilibrium
-
-from .what_if import if_bid
 
 #: The other bids that are tried leave these multiples of the margin between value and bid.
 _MARGINS = np.array([1, 0.25, 0.5, 0.7, 0.85, 1.15, 1.4, 2, 3])
@@ -41,23 +40,23 @@ class Myopia:
     def concerns(setup: Setup) -> bool:
         return setup.has_histories and any(t.strategy_class is Equilibrium for t in setup.traits)
 
-    def add(self, room: Engine, block: RoundBatch) -> None:
-        """`block` is the one round just played."""
-        period = int(np.searchsorted(self._starts, block.first_round, "right")) - 1
-        turn, skipped = divmod(block.first_round, self._strides[period])
-        if skipped or room.office.rule.mechanism.truthful:
+    def add(self, engine: Engine, batch: RoundBatch) -> None:
+        """`batch` is the one round just played."""
+        period = int(np.searchsorted(self._starts, batch.first_round, "right")) - 1
+        turn, skipped = divmod(batch.first_round, self._strides[period])
+        if skipped or engine.state.rule.mechanism.truthful:
             return
-        seats: dict[int, list[tuple[int, BidderSlot]]] = {}
-        for seat, place in enumerate(room.latest.seating.seated):
-            solved = place.in_play and type(place.strategy) is Equilibrium and not place.user_class
-            if solved and id(place.traits) in self._blocks:
-                seats.setdefault(self._blocks[id(place.traits)], []).append((seat, place))
-        for index, own in seats.items():
+        columns: dict[int, list[tuple[int, BidderSlot]]] = {}
+        for column, slot in enumerate(engine.latest.columns.occupants):
+            solved = slot.in_play and type(slot.strategy) is Equilibrium and not slot.user_class
+            if solved and id(slot.traits) in self._blocks:
+                columns.setdefault(self._blocks[id(slot.traits)], []).append((column, slot))
+        for index, own in columns.items():
             sums = self._sums.setdefault(
                 (period, index), np.zeros((4, 2, _VALUE_BINS, len(_MARGINS)))
             )
-            seat, place = own[turn // 2 % len(own)]
-            _tally(room, block, seat, place, sums[:, turn % 2])
+            column, slot = own[turn // 2 % len(own)]
+            _tally(engine, batch, column, slot, sums[:, turn % 2])
 
     def findings(self) -> list[dict[str, Any]]:
         """Means over the rounds in which a bidder of the block bid."""
@@ -81,13 +80,15 @@ class Myopia:
         return found
 
 
-def _tally(room: Engine, block: RoundBatch, seat: int, place: BidderSlot, sums: np.ndarray) -> None:
-    values, bids, top = block.values[:, seat], block.bids[:, seat], place.traits.max_value
+def _tally(
+    engine: Engine, batch: RoundBatch, column: int, slot: BidderSlot, sums: np.ndarray
+) -> None:
+    values, bids, top = batch.values[:, column], batch.bids[:, column], slot.traits.max_value
     if not (made := ~np.isnan(bids)).any():
         return
-    most = top if place.firm is None else np.minimum(place.firm.most_bid, top)
+    most = top if slot.firm is None else np.minimum(slot.firm.most_bid, top)
     options = np.clip(bids + (1 - _MARGINS[:, None]) * (values - bids), 0, most)
-    outcomes = if_bid(room.office.rule, block.bids, seat, options, block.rule_terms)
+    outcomes = if_bid(engine.state.rule, batch.bids, column, options, batch.rule_terms)
     earned = utility(values, *outcomes).T[made]
     bins = np.minimum(values[made] / top * _VALUE_BINS, _VALUE_BINS - 1).astype(int)
     gains = earned - earned[:, :1]

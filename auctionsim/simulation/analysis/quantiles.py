@@ -10,6 +10,8 @@ EXACT_UP_TO = 1_000_000
 
 
 class Quantiles:
+    """Collects numbers, and gives their quantiles."""
+
     def __init__(self, step: float) -> None:
         """Beyond `EXACT_UP_TO` numbers, each is counted at the nearest multiple of `step`."""
         self._step = step

@@ -1,4 +1,4 @@
-"""A run's summary: its figures as a whole and by period, and what they are figures of."""
+"""A run's summary: its metrics as a whole and by period, and the setting that they describe."""
 
 from collections.abc import Sequence
 from functools import partial
@@ -11,22 +11,23 @@ import pandas as pd
 from auctionsim.market.market import Market
 from auctionsim.scenario.setup import Setup
 from auctionsim.simulation.engine.engine import Engine
-from auctionsim.simulation.recording.metrics import Columns
+from auctionsim.simulation.recording.metrics import Rounds
+from auctionsim.simulation.recording.store import Columns
 
 from .summary import Summariser
 
 
 class RunSummary:
-    """Told of every round of the `rooms`, which between them play all replications."""
+    """Sums up the rounds of some engines, which between them play all replications."""
 
-    def __init__(self, setup: Setup, rooms: Sequence[Engine], rounds: int) -> None:
-        self._setup, self._rooms, self._rounds = setup, rooms, rounds
+    def __init__(self, setup: Setup, engines: Sequence[Engine], rounds: int) -> None:
+        self._setup, self._engines, self._rounds = setup, engines, rounds
         self._periods = [period for period in setup.periods if period.first_round <= rounds]
         breaks = [period.first_round - 1 for period in self._periods]
-        room = rooms[0]
-        independent = not (setup.own_agents() or room.carries_over() or room.policy.learns)
+        engine = engines[0]
+        independent = not (setup.own_agents() or engine.carries_over() or engine.policy.learns)
         scale = max((float(each.scales.mean()) for each in setup.world.classes), default=1.0)
-        make = partial(Summariser, setup.market.max_value * scale, room.ledger.layout)
+        make = partial(Summariser, setup.market.max_value * scale, engine.recorder.layout)
         self._make = partial(
             make, replications=setup.scenario.replications, independent=independent
         )
@@ -37,22 +38,24 @@ class RunSummary:
         self._rows_seen = [0] * len(self._spans)
         self._closed: dict[int, dict[str, Any]] = {}
 
-    def add(self, first_round: int, metrics: Columns, only: int | None = None) -> None:
+    def add(self, first_round: int, metrics: Rounds | Columns, only: int | None = None) -> None:
         """Consecutive rounds of every replication, or of `only` one."""
+        metrics = {name: metrics[name] for name in self._whole.inputs}
         self._whole.add(first_round, metrics, only)
         replications = self._setup.scenario.replications
-        lanes = replications if only is None else 1
-        before, count = first_round - 1, len(metrics["regret"]) // lanes
+        rows_per_round = replications if only is None else 1
+        before, count = first_round - 1, len(metrics["regret"]) // rows_per_round
         for at, (start, end) in enumerate(self._spans):
             low, high = max(start - before, 0), min(end - before, count)
             if low < high:
                 if at not in self._open:
                     self._open[at] = self._make(end - start)
                 part = {
-                    name: column[low * lanes : high * lanes] for name, column in metrics.items()
+                    name: column[low * rows_per_round : high * rows_per_round]
+                    for name, column in metrics.items()
                 }
                 self._open[at].add(first_round + low - start, part, only)
-                self._rows_seen[at] += (high - low) * lanes
+                self._rows_seen[at] += (high - low) * rows_per_round
                 if self._rows_seen[at] == (end - start) * replications:
                     self._closed[at] = self._open.pop(at).summary()
 
@@ -60,14 +63,16 @@ class RunSummary:
         return self._whole.series()
 
     def summary(self) -> dict[str, Any]:
-        scenario, market, rooms = self._setup.scenario, self._setup.market, self._rooms
-        office, promises = rooms[0].office, rooms[0].policy.promises()
-        places = dict.fromkeys([*office.founders, *office.seating.present])
-        bidders = [place for place in places if place.number and not place.handed_on]
-        strategic = sum(place.strategy_name != "truthful" for place in bidders)
-        changed = any(room.office.rule_changed or room.policy.has_own_seller() for room in rooms)
-        reports = ((place, place.report()) for place in bidders if place.agent or place.stated)
-        figures, favoured = (
+        scenario, market, engines = self._setup.scenario, self._setup.market, self._engines
+        state, promises = engines[0].state, engines[0].policy.promises()
+        slots = dict.fromkeys([*state.founders, *state.columns.present])
+        bidders = [slot for slot in slots if slot.number and not slot.arrived]
+        strategic = sum(slot.strategy_name != "truthful" for slot in bidders)
+        changed = any(
+            engine.state.rule_changed or engine.policy.has_user_seller() for engine in engines
+        )
+        reports = ((slot, slot.report()) for slot in bidders if slot.agent or slot.stated)
+        statistics, favoured = (
             self._whole.summary(),
             int(market.goals.favoured[market.group_codes].sum()),
         )
@@ -80,24 +85,22 @@ class RunSummary:
             "replications": scenario.replications,
             "minority_bidders": favoured,
             "majority_bidders": market.n_bidders - favoured,
-            **self._goals(market, figures.pop("group_shares")),
+            **self._goals(market, statistics.pop("group_shares")),
             "procurement": market.ceiling is not None,
             "all_truthful": not strategic,
             "strategic_bidders": strategic,
             "mechanism_truthful": all(truthful for truthful, _ in promises),
             "rule_may_have_changed": changed,
-            **figures,
+            **statistics,
             "regret_guarantee": guarantees[0] if len(promises) == 1 else None,
             "strategy_reports": [
-                {"bidder": place.number, "strategy": place.strategy.name, **report}
-                for place, report in reports
+                {"bidder": slot.number, "strategy": slot.strategy.name, **report}
+                for slot, report in reports
                 if report
             ],
         }
         if scenario.has_entry:
-            summary["entry"] = office.plans.entry_report(
-                office.seating.world, office.rule.mechanism
-            )
+            summary["entry"] = state.beliefs.entry_report(state.columns.world, state.rule.mechanism)
         if self._spans:
             summary["periods"] = [
                 self._of_period(at, promises[at][0], guarantees[at])
@@ -106,14 +109,14 @@ class RunSummary:
         return summary
 
     def _of_period(self, at: int, truthful: bool, guarantee: float | None) -> dict[str, Any]:
-        period, figures, market = self._periods[at], dict(self._closed[at]), self._setup.market
+        period, statistics, market = self._periods[at], dict(self._closed[at]), self._setup.market
         return {
             "first_round": period.first_round,
             "last_round": self._spans[at][1],
             "mechanism": str(period.choice.name),
-            **self._goals(market.like(market.bounds, period.goals), figures.pop("group_shares")),
+            **self._goals(market.like(market.bounds, period.goals), statistics.pop("group_shares")),
             "mechanism_truthful": truthful,
-            **figures,
+            **statistics,
             "regret_guarantee": guarantee,
         }
 

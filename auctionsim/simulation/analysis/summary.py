@@ -9,15 +9,17 @@ from scipy.special import stdtrit
 
 from auctionsim._util.arrays import Floats, ratio
 from auctionsim._util.compiled import Packed, Written, kernel
-from auctionsim.simulation.recording.layout import ColumnLayout, Ratio
-from auctionsim.simulation.recording.metrics import Columns
+from auctionsim.simulation.recording.layout import ColumnLayout
+from auctionsim.simulation.recording.metrics import Ratio
+from auctionsim.simulation.recording.store import Columns
 
 from .quantiles import Quantiles
 
 _BINS = 100
 _BATCHES = 20
 _REGRET_LEVELS = (0.05, 0.25, 0.5, 0.75, 0.95, 0.99)
-# Without a minority bid a rule that sells beats an equitable seller, whose hindsight is 0.
+# Regret is also given apart for rounds with and without a minority bid. Without one, an equitable
+# seller earns nothing, so any rule that sells has negative regret.
 _SPLIT_SUMS = ("minority_bid", "no_minority_bid", "regret_if_minority", "regret_if_none")
 _SPLIT: dict[str, Ratio] = {
     "with_minority": (("regret_if_minority",), ("minority_bid",)),
@@ -38,18 +40,21 @@ def bin_edges(rounds: int, breaks: Sequence[int] = ()) -> np.ndarray:
 
 @kernel
 def _add_to_bins(
-    by_round: Packed, ends: Packed, first: int, first_lane: int, sums: Written
+    by_round: Packed, ends: Packed, first: int, first_replication: int, sums: Written
 ) -> None:
-    """Add consecutive rounds to the bins from `first` on, each of which has those up to its end."""
-    start, lanes = 0, by_round.shape[1]
+    """Add rounds to the bins from `first` on. `ends` has the row at which each bin ends."""
+    start, replications = 0, by_round.shape[1]
     for at in range(len(ends)):
-        totals, part = sums[first + at, first_lane : first_lane + lanes], by_round[start : ends[at]]
-        if lanes == 1:
+        totals, part = (
+            sums[first + at, first_replication : first_replication + replications],
+            by_round[start : ends[at]],
+        )
+        if replications == 1:
             totals[0] += part.sum()
         else:
             for round in range(len(part)):
-                for lane in range(lanes):
-                    totals[lane] += part[round, lane]
+                for replication in range(replications):
+                    totals[replication] += part[round, replication]
         start = ends[at]
 
 
@@ -82,8 +87,12 @@ class Summariser:
         self._rounds, self._replications, self._independent = rounds, replications, independent
         self._layout = layout
         self._summed = [*dict.fromkeys([*layout.averaged, *layout.untabled]), *_SPLIT_SUMS]
+        #: The metrics that `add` needs.
+        self.inputs = [*self._summed[: -len(_SPLIT_SUMS)], "minority_bid", "equity_met"]
         self._shown = [*layout.averaged, *layout.ratios]
-        self._shares = {f"share of {won}": won for won, _, _ in layout.of_groups}
+        self._shares = {
+            f"share of {name}": f"{name}_allocation" for name in layout.features.goals.names
+        }
         self._ratios: dict[str, Ratio] = {
             **layout.ratios,
             **_SPLIT,
@@ -107,12 +116,12 @@ class Summariser:
         split = with_minority, 1 - with_minority, regret_with, metrics["regret"] - regret_with
         columns = [*(np.asarray(metrics[n], float) for n in self._summed[: -len(split)]), *split]
         self._without_minority += int(np.count_nonzero(~metrics["minority_bid"]))
-        first_lane, lanes = (0, self._replications) if only is None else (only, 1)
-        rounds = np.arange(first_round, first_round + len(regret_with) // lanes)
+        first_replication, replications = (0, self._replications) if only is None else (only, 1)
+        rounds = np.arange(first_round, first_round + len(regret_with) // replications)
         bins = np.searchsorted(self._edges, rounds[[0, -1]]) - 1
         ends = np.append(self._edges[bins[0] + 1 : bins[1] + 1] + 1 - first_round, len(rounds))
         for sums, column in zip(self._sums, columns, strict=True):
-            _add_to_bins(column.reshape(-1, lanes), ends, bins[0], first_lane, sums)
+            _add_to_bins(column.reshape(-1, replications), ends, bins[0], first_replication, sums)
         if self._independent:
             table = np.stack(columns)
             if self._origin is None:
@@ -157,9 +166,9 @@ class Summariser:
         """Each metric by bin and from the start; with replications, their 5th and 95th centiles."""
         sizes = np.diff(self._edges)
         pooled = self._sums.mean(axis=2)
-        binned = self._figures(pooled / sizes)
-        running = self._figures(pooled.cumsum(axis=1) / self._edges[1:])
-        apart = self._figures(self._sums / sizes[:, None])
+        binned = self._with_ratios(pooled / sizes)
+        running = self._with_ratios(pooled.cumsum(axis=1) / self._edges[1:])
+        apart = self._with_ratios(self._sums / sizes[:, None])
         columns: Columns = {"first_round": self._edges[:-1] + 1, "last_round": self._edges[1:]}
         for name in self._shown:
             columns[name], columns[f"{name}_running"] = binned[name], running[name]
@@ -167,11 +176,11 @@ class Summariser:
                 columns |= band(name, apart[name])
         return pd.DataFrame(columns)
 
-    def _figures(self, means: Floats) -> dict[str, Floats]:
-        figures = dict(zip(self._summed, means, strict=True))
+    def _with_ratios(self, means: Floats) -> dict[str, Floats]:
+        metrics = dict(zip(self._summed, means, strict=True))
         for name, parts in self._ratios.items():
-            figures[name] = ratio(*_above_and_below(parts, figures))
-        return figures
+            metrics[name] = ratio(*_above_and_below(parts, metrics))
+        return metrics
 
     def _across_units(self, sums: Floats, sizes: np.ndarray) -> dict[str, dict[str, float]]:
         """Intervals from the spread of replications, or else of batches of independent rounds."""
@@ -190,8 +199,8 @@ class Summariser:
         """Means with 95% intervals; a ratio's comes from the delta method."""
         axis = dict(zip(self._summed, np.eye(len(mean)), strict=True))
         estimates = {}
-        for name, figure in self._figures(mean[:, None]).items():
-            value = float(figure[0])
+        for name, entries in self._with_ratios(mean[:, None]).items():
+            value = float(entries[0])
             if name not in self._ratios:
                 gradient = axis[name]
             else:
@@ -202,5 +211,5 @@ class Summariser:
         return estimates
 
 
-def _above_and_below(parts: Ratio, figures: Columns) -> list[Floats]:
-    return [np.sum([figures[name] for name in names], axis=0) for names in parts]
+def _above_and_below(parts: Ratio, metrics: Columns) -> list[Floats]:
+    return [np.sum([metrics[name] for name in names], axis=0) for names in parts]

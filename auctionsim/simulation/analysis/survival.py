@@ -13,10 +13,12 @@ MOST_LIFELINES = 100
 
 
 class SurvivalEstimator:
+    """Counts, by age, the firms that were at risk of leaving and those that left."""
+
     def __init__(self, groups: Sequence[str], rounds: int, replications: int) -> None:
         self._groups, self._rounds = groups, rounds
         self._ages = bin_edges(rounds)
-        # By group, bin of ages and replication: firms whose watch ends before it, and exits in it.
+        # By group, bin of ages and replication: firms last observed before it, and exits in it.
         self._ends, self._exits = np.zeros(
             (2, len(groups), len(self._ages), replications), np.int64
         )
@@ -25,14 +27,16 @@ class SurvivalEstimator:
 
     def add(self, firms: pd.DataFrame) -> None:
         """A firm is at risk in the bins that it reached and that end before the run does."""
-        lane = np.broadcast_to(firms.get("replication", 1) - 1, len(firms))
+        replication = np.broadcast_to(firms.get("replication", 1) - 1, len(firms))
         group, gone = firms["group"].cat.codes.to_numpy(), firms["left"].notna().to_numpy()
         watched = np.searchsorted(self._ages, self._rounds - firms["joined"] + 1, "right") - 1
         last = np.maximum(np.searchsorted(self._ages, firms["rounds"]) - 1, 0)
         gone = gone & (last < watched)
-        np.add.at(self._ends, (group, np.where(gone, last + 1, watched), lane), 1)
-        np.add.at(self._exits, (group[gone], last[gone], lane[gone]), 1)
-        first = pd.concat([self._first, firms[lane == 0]]).sort_values("bidder", ignore_index=True)
+        np.add.at(self._ends, (group, np.where(gone, last + 1, watched), replication), 1)
+        np.add.at(self._exits, (group[gone], last[gone], replication[gone]), 1)
+        first = pd.concat([self._first, firms[replication == 0]]).sort_values(
+            "bidder", ignore_index=True
+        )
         self._first = first.head(MOST_LIFELINES)
         self.firms += len(firms)
 

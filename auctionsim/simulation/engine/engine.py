@@ -1,182 +1,152 @@
-"""The round."""
+"""The round: open the auction, collect the bids, and close it."""
 
 from collections.abc import Callable
-from typing import Any
-
-import numpy as np
 
 from auctionsim._util.arrays import Floats
-from auctionsim.errors import AuctionError
 from auctionsim.market.values.source import ValueSource
-from auctionsim.mechanisms.active_rule import ActiveRule
 from auctionsim.scenario.setup import Setup
-from auctionsim.simulation.population.admissions import Admissions
-from auctionsim.simulation.population.column_map import ColumnMap
-from auctionsim.simulation.population.dynamics import FirmDynamics
-from auctionsim.simulation.recording.latest import Latest
+from auctionsim.simulation.batch import RoundBatch
+from auctionsim.simulation.recording.latest import LatestRound
 from auctionsim.simulation.recording.recorder import Recorder
 
-from .batch import AuctionDraws, RoundBatch
+from .admissions import Admissions
 from .entry import EntryStage
 from .market_state import MarketState
 from .policy import Policy
+from .stage import Auction
 
 
 class Engine:
-    """All of a model that is not Mesa's: the round, its record, and the means of changing it."""
+    """Plays a model's rounds. It holds everything about a model that is not specific to Mesa.
+
+    A failure before the sale leaves the round to be played again. Once the item is sold, the
+    round counts and is recorded, whatever happens afterwards.
+    """
 
     def __init__(
-        self, setup: Setup, source: ValueSource, ledger: Recorder, rounds_at_once: int
+        self, setup: Setup, source: ValueSource, recorder: Recorder, rounds_at_once: int
     ) -> None:
-        self.setup, self.office = setup, MarketState(setup, source)
-        self.admissions = Admissions(self.office, setup)
-        self.policy = Policy(self.office, setup, source.chance)
-        with_entry = setup.scenario.has_entry
-        self.lettings = EntryStage(setup.world, self.office.plans, source.chance, with_entry)
-        self._alike = not (self.lettings.always or setup.scenario.planned_for)
-        self.ledger = ledger
+        self.setup, self.source, self.recorder = setup, source, recorder
         self.replications = source.chance.replications
-        self.latest = Latest(ledger.layout, self.replications)
+        #: The most rounds whose values are drawn together.
         self.rounds_at_once = rounds_at_once
-        self._source = source
+        self.state = MarketState(setup, source)
+        self.policy = Policy(self.state, setup)
+        self.state.stages = (EntryStage(setup, self.state.beliefs, source.chance),)
+        self.admissions = Admissions(self.state, setup, recorder.record_bidders)
+        self.latest = LatestRound(recorder.layout, self.replications)
         #: The number of rounds played.
         self.round = 0
-        #: Told of each block as soon as it is cleared, while the rule is as it was for that block.
-        self.onlookers: list[Callable[[RoundBatch], None]] = []
+        #: Called with each batch straight after the sale, before the mechanism learns from it.
+        self.observers: list[Callable[[RoundBatch], None]] = []
 
     def play(self, rounds: int) -> None:
-        """Play the next round, and up to `rounds` in all if nothing carries over between them.
+        """Play the next round, or up to `rounds` of them if nothing carries over between rounds."""
+        auction = self.open(rounds)
+        bids = self.collect_bids(auction)
+        self.close(auction, bids)
 
-        Each phase works on rows: the replications of a round, or of many. A failure before the
-        sale leaves the round to be played again; after the sale it counts, whatever happens.
-        """
-        office, policy, careers, block = self.office, self.policy, self.admissions.careers, None
-        if careers or self.round + rounds >= policy.next_change or policy.seller is None:
-            rounds = self._changes_and_arrivals(rounds, careers)
-        seating, bidding, rule = office.open_round()
+    def open(self, rounds: int = 1) -> Auction:
+        """Apply policy changes, admit new firms, and settle who takes part and with what values."""
+        state, stages = self.state, self.state.stages
+        state.begin_round()
+        self.policy.apply_changes()
+        for stage in stages:
+            stage.admit_firms()
+        columns, bidding, rule = state.lock()
         try:
-            rounds = 1 if rounds == 1 or bidding.learns() or self.carries_over() else rounds
-            draws = self._source.upcoming(rounds, self.rounds_at_once)
-            draws, letting = careers.attending(draws) if careers else draws, None
-            if not self._alike or rule.may_read_auction_info:
-                letting = self.lettings.announce(draws, seating, careers, rule.mechanism)
-                self._alike = False  # the next rule must not find this one's situations
-            if letting:
-                draws = self.lettings.entering(draws, letting, seating, rule.mechanism)
-            values = bidding.values(draws)
-            values = careers.with_edge(values, seating) if careers else values
-            bids = bidding.bids(values)
-            bids = careers.limited(bids, letting) if careers else bids
-            block = self._sell(seating, careers, rule, values, bids, letting)
-            self._announce(block, seating)
-            if careers:
-                careers.settle(block, seating, letting, self.lettings.mean_size)
-            bidding.learn(block, rule)
-            if rule.mechanism.learns:
-                rule.learn(block.bids, block.awards)
-            office.close_round()
-            bidding.step()
-            policy.step()
+            rounds = self._playable_together(rounds) if rounds > 1 else 1
+            draws = self.source.upcoming(rounds, self.rounds_at_once)
+            auction = Auction(stages, columns, bidding, rule, columns.without_empty_slots(draws))
+            for stage in stages:
+                stage.select_bidders(auction)
+            auction.values = bidding.form_values(auction.values)
+            for stage in stages:
+                stage.adjust_values(auction)
+        except BaseException:
+            state.unlock()
+            raise
+        return auction
+
+    def collect_bids(self, auction: Auction) -> Floats:
+        """Ask the bidders. The result has one column per slot, with NaN for no bid."""
+        try:
+            return auction.bidding.place_bids(auction.values)
+        except BaseException:
+            self.state.unlock()
+            raise
+
+    def close(self, auction: Auction, bids: Floats) -> None:
+        """Sell the item, settle, let everybody learn and step, let firms leave, and record."""
+        try:
+            batch = self._sell(auction, bids)
+        except BaseException:
+            self.state.unlock()
+            raise
+        try:
+            self._settle_and_learn(auction, batch)
+            auction.bidding.step_agents()
+            self.policy.step_seller()
         finally:
-            self._exits_and_record(block, seating, careers)
+            self._review_and_record(auction, batch)
 
     def carries_over(self) -> bool:
-        """Whether the next round can depend on those before it."""
-        learns = self.office.plan().learns() or self.office.rule.mechanism.learns
-        return bool(learns or self.admissions.careers or self.has_own_agents())
+        """Whether the next round can depend on earlier ones."""
+        return (
+            any(stage.carries_over for stage in self.state.stages)
+            or self.state.bidding.learns()
+            or bool(self.state.rule.mechanism.learns)
+            or self.has_user_agents()
+        )
 
-    def has_own_agents(self) -> bool:
-        return bool(self.office.plan().own) or self.policy.has_own_seller()
+    def has_user_agents(self) -> bool:
+        """Whether a `Bidder` or `Seller` subclass acts in the round."""
+        return bool(self.state.bidding.user_slots) or self.policy.has_user_seller()
 
-    def _changes_and_arrivals(self, rounds: int, careers: FirmDynamics | None) -> int:
-        """Returns how many of the rounds can be played before the next change."""
-        office, policy, round = self.office, self.policy, self.round + 1
-        office.require_no_round()
-        if policy.seller is None and office.places:
-            raise AuctionError("the seller has been removed; make a new one, with Seller(model)")
-        office.calendar.round = round
-        if round >= min(policy.next_change, office.seating.outgrown_in):
-            self.ledger.flush()  # its listeners may ask the rule about the rounds so far
-            office.changed = True
-            if round >= policy.next_change:
-                policy.begin_period()
-        if careers:
-            self.admissions.let_in(careers)
-        return int(min(rounds, policy.next_change - round))
+    def _playable_together(self, rounds: int) -> int:
+        if self.carries_over():
+            return 1
+        return int(min(rounds, self.policy.next_change - 1 - self.round))
 
-    def _sell(
-        self,
-        seating: ColumnMap,
-        careers: FirmDynamics | None,
-        rule: ActiveRule,
-        values: Floats,
-        bids: Floats,
-        letting: AuctionDraws | None,
-    ) -> RoundBatch:
-        """Values and bids come by place, and the block has them by seat."""
-        numbers, tallies, states = seating.numbers, None, None
-        if letting:
-            values, bids = self.lettings.shut_out(letting, seating, values, bids)
-        if careers:
-            numbers, values, bids, tallies, states = careers.seated(seating, values, bids)
-        elif self.office.changed or not seating.in_order:
-            numbers, values, bids = _seated(seating, values, bids)
-        if letting and letting.rule_terms is not None:
-            awards = rule.expected(bids, letting.rule_terms)
+    def _sell(self, auction: Auction, bids: Floats) -> RoundBatch:
+        for stage in auction.stages:
+            bids = stage.restrict_bids(auction, bids)
+        columns, per_round = auction.columns, auction.per_round
+        numbers, values, bids, per_bidder = columns.arrange(
+            auction.numbers, auction.values, bids, auction.per_slot, self.state.changed
+        )
+        if "rule_terms" in per_round:
+            awards = auction.rule.expected(bids, per_round["rule_terms"])
         else:
-            awards = rule.sell(bids, self.policy.tickets)
-        letting = letting and _by_seat(letting, seating, numbers)
-        fields = self.round + 1, self.replications, seating.market, numbers, values, bids, awards
-        # Block(...) takes twice as long.
-        return tuple.__new__(RoundBatch, (*fields, tallies, states, letting))
+            awards = auction.rule.sell(bids, self.policy.tie_breaks)
+        when = self.round + 1, self.replications
+        batch = RoundBatch(
+            *when, columns.market, numbers, values, bids, awards, per_round, per_bidder
+        )
+        for stage in auction.stages:
+            batch = stage.award(batch)
+        return batch
 
-    def _exits_and_record(
-        self, block: RoundBatch | None, seating: ColumnMap, careers: FirmDynamics | None
-    ) -> None:
-        """`block` is None if the round failed before the sale."""
+    def _settle_and_learn(self, auction: Auction, batch: RoundBatch) -> None:
+        rows, rule = len(batch.values), auction.rule
         try:
-            if self.office.in_round:  # it failed
-                self.office.close_round()
+            self.source.use(rows)
+            self.round += rows // self.replications
+            self.latest.show(batch, auction.columns)
+            for observer in self.observers:
+                observer(batch)
+            for stage in auction.stages:
+                stage.settle(auction, batch)
+            auction.bidding.learn(batch, rule)
+            if rule.mechanism.learns:
+                rule.learn(batch.bids, batch.awards)
         finally:
-            if block and careers:
-                self._let_go_and_record(block, seating, careers)
-            elif block:
-                self.ledger.record(block)
+            self.state.unlock()
 
-    def _let_go_and_record(
-        self, block: RoundBatch, seating: ColumnMap, careers: FirmDynamics
-    ) -> None:
+    def _review_and_record(self, auction: Auction, batch: RoundBatch) -> None:
         try:
-            left = careers.review(block, seating, self.ledger.record_bidders)
-            self.admissions.let_go(careers, left)
+            for stage in auction.stages:
+                stage.review(auction, batch)
         finally:
-            self.office.calendar.round += 1
-            self.ledger.record(block)
-
-    def _announce(self, block: RoundBatch, seating: ColumnMap) -> None:
-        rows = len(block.values)
-        self._source.use(rows)
-        self.round += rows // self.replications
-        self.latest.show(block, seating)
-        for onlooker in self.onlookers:
-            onlooker(block)
-
-
-def _by_seat(letting: AuctionDraws, seating: ColumnMap, numbers: Any) -> AuctionDraws:
-    if seating.in_order:
-        return letting
-    taken, costs = numbers > 0, letting.entry_costs
-    return letting._replace(
-        potential=letting.potential[:, seating.place_of] & taken,
-        entry_costs=None if costs is None else costs[:, seating.place_of] * taken,
-    )
-
-
-def _seated(seating: ColumnMap, values: Floats, bids: Floats) -> tuple[Any, Floats, Floats]:
-    """Numbers, values and bids by seat, without those who left while bids were being placed."""
-    truthful, numbers = bids is values, seating.numbers
-    values, bids = values[:, seating.place_of], bids[:, seating.place_of]
-    if left := [seating.seats[place] for place in seating.present if place.agent is None]:
-        numbers = numbers.copy()
-        numbers[:, left], values[:, left], bids[:, left] = 0, np.nan, np.nan
-    return numbers, values, values if truthful else bids
+            self.state.calendar.round = self.round + 1
+            self.recorder.record(batch)

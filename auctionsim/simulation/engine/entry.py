@@ -1,159 +1,181 @@
-"""The start of a round where auctions differ or entry costs: what is let, and who comes."""
-
-from typing import Any
+"""The stage of a round that draws which auction is held, and decides who enters it."""
 
 import numpy as np
 
-from auctionsim._util.arrays import Bools, Floats, Ints
-from auctionsim.market.values.circumstances import COST_STEPS, mean_size
-from auctionsim.market.values.source import World
+from auctionsim._util.arrays import Bools, Floats
+from auctionsim.market.values.circumstances import COST_STEPS
 from auctionsim.market.values.streams import Chance, Purpose, Uniforms
-from auctionsim.mechanisms import Mechanism
-from auctionsim.mechanisms.auction_info import AuctionInfo, PerAuctionRule, per_auction_rule
-from auctionsim.simulation.population.column_map import ColumnMap
-from auctionsim.simulation.population.dynamics import FirmDynamics
+from auctionsim.mechanisms.auction_info import AuctionInfo, per_auction_rule
+from auctionsim.scenario.setup import Setup
 from auctionsim.simulation.population.slot import BidderSlot
 from auctionsim.strategies.equilibrium.beliefs import Beliefs
 from auctionsim.strategies.equilibrium.strategy import ranks_of
 
-from .batch import AuctionDraws
+from .stage import Auction, Stage
 
+# Each slot has one random stream for each of these.
 _TURNOUT, _COST, _SIGNAL = range(3)
 
 
-class EntryStage:
-    """The methods stand in the order of the round. Columns are places."""
+class EntryStage(Stage):
+    """Acts where auctions differ, where entry is costly, or where the rule depends on the auction.
 
-    def __init__(self, world: World, plans: Beliefs, chance: Chance, with_entry: bool) -> None:
-        self._classes, self._plans, self._chance = world.classes, plans, chance
-        self._with_entry, self.mean_size = with_entry, mean_size(world.classes)
-        self.always = with_entry or bool(world.classes)
-        weights = np.cumsum([each.weight for each in world.classes] or [1.0])
-        self._borders = weights[:-1] / weights[-1]
-        self._of_auctions = chance.uniforms(Purpose.AUCTIONS)
-        self._streams: dict[tuple[int, ...], Uniforms] = {}
+    By row it records `auction_class`, `size`, `common`, `scale` and any `rule_terms`. By slot it
+    records who was a `potential` bidder and, with costly entry, each one's `entry_cost` and its
+    `potential_value`: the value that it had, whether it entered or not.
+    """
 
-    def announce(
-        self, draws: Floats, seating: ColumnMap, careers: FirmDynamics | None, mechanism: Mechanism
-    ) -> AuctionDraws | None:
-        """Draw each row's auction. It is None if nothing tells one from another."""
-        self._rule: PerAuctionRule | None = per_auction_rule(mechanism)
-        self._graduates = careers.graduates() if careers and seating.second_seats else None
-        if not (
-            self.always or self._rule or any(map(per_auction_rule, self._plans.rules(mechanism)))
-        ):
-            self._plans.forget()
-            return None
-        rows = len(draws)
-        for_class, for_size, for_common, turn, lottery = self._of_auctions(rows, 5).T
-        self._class_of: Ints = np.searchsorted(self._borders, for_class, "right")
+    def __init__(self, setup: Setup, beliefs: Beliefs, chance: Chance) -> None:
+        self._classes, self._beliefs, self._chance = setup.world.classes, beliefs, chance
+        self._costly = setup.scenario.has_entry
+        self._always_needed = self._costly or bool(self._classes)
+        # While this is False, only a change of rule can give the stage anything to do.
+        self._maybe_needed = self._always_needed or bool(setup.scenario.planned_for)
+        weights = np.cumsum([each.weight for each in self._classes] or [1.0])
+        self._class_limits = weights[:-1] / weights[-1]
+        self._auction_stream = chance.uniforms(Purpose.AUCTIONS)
+        self._slot_streams: dict[tuple[int, ...], Uniforms] = {}
+
+    def select_bidders(self, auction: Auction) -> None:
+        if not (self._maybe_needed or auction.rule.may_read_auction_info):
+            return
+        self._maybe_needed = True
+        mechanism = auction.rule.mechanism
+        rules = mechanism, *self._beliefs.rules(mechanism)
+        if self._always_needed or any(map(per_auction_rule, rules)):
+            self._announce(auction)
+            self._decide_entry(auction)
+        else:
+            self._beliefs.forget()
+
+    def restrict_bids(self, auction: Auction, bids: Floats) -> Floats:
+        """Withdraw the firms that would have entered a reserved auction only had it been opened."""
+        if not self._costly:
+            return bids
+        values, per_slot = auction.values, auction.per_slot
+        # An entrant's value may have been changed by its `form_value`.
+        per_slot["potential_value"] = np.where(values >= 0, values, per_slot["potential_value"])
+        if (rule := per_auction_rule(auction.rule.mechanism)) is None:
+            return bids
+        favoured = _favoured(auction)
+        stays_reserved = rule.shuts_out(auction.per_round["rule_terms"])
+        stays_reserved &= (favoured & ~np.isnan(bids)).any(axis=1)
+        pays_to_enter = np.array([each.truth.entry is not None for each in auction.columns.traits])
+        withdrawn = stays_reserved[:, None] & ~favoured & pays_to_enter
+        per_slot["entry_cost"][withdrawn] = 0.0
+        auction.values = np.where(withdrawn.T, np.nan, values.T).T
+        return auction.values if bids is values else np.where(withdrawn.T, np.nan, bids.T).T
+
+    def _announce(self, auction: Auction) -> None:
+        """Draw each row's auction and its potential bidders, and tell the bidders and the rule."""
+        rows, mechanism = len(auction.values), auction.rule.mechanism
+        for_class, for_size, for_common, for_turns, lottery = self._auction_stream(rows, 5).T
+        classes = np.searchsorted(self._class_limits, for_class, "right")
         size, common = np.ones((2, rows))
-        for at in np.unique(self._class_of).tolist() if self._classes else ():
-            own, laws = self._class_of == at, self._classes[at]
-            size[own], common[own] = laws.size(for_size[own]), laws.common(for_common[own])
-        potential = self._potential(seating, turn)
-        if careers:
-            potential &= careers.present()
-        eligible = (potential & self._favoured(seating)).sum(axis=1)
-        auction_info = AuctionInfo(size, size * common, eligible, lottery)
-        self._plans.announce(seating.world, mechanism, self._class_of, auction_info)
-        rule_terms = self._rule.rule_terms(auction_info) if self._rule else None
-        costs = np.zeros(draws.shape, order="F") if self._with_entry else None
-        return AuctionDraws(self._class_of, size, common, rule_terms, potential, costs)
+        for at in np.unique(classes).tolist() if self._classes else ():
+            own = classes == at
+            size[own] = self._classes[at].size(for_size[own])
+            common[own] = self._classes[at].common(for_common[own])
+        scale = size * common
+        auction.per_round.update(auction_class=classes, size=size, common=common, scale=scale)
+        auction.per_slot["potential"] = potential = _potential_bidders(auction, for_turns)
+        info = AuctionInfo(size, scale, (potential & _favoured(auction)).sum(axis=1), lottery)
+        self._beliefs.announce(auction.columns.world, mechanism, classes, info)
+        if rule := per_auction_rule(mechanism):
+            auction.per_round["rule_terms"] = rule.rule_terms(info)
 
-    def entering(
-        self, draws: Floats, letting: AuctionDraws, seating: ColumnMap, mechanism: Mechanism
+    def _decide_entry(self, auction: Auction) -> None:
+        """Keep the values of the potential bidders who turn up and find entry worth its cost."""
+        draws, rows = auction.values, len(auction.values)
+        available = auction.per_slot["potential"] & ~np.isnan(draws)
+        for slot in auction.columns.slots:
+            if (chances := _class_factors(auction, slot, "participation")) is not None:
+                available[:, slot.index] &= self._uniforms(slot, _TURNOUT, rows)[:, 0] < chances
+        auction.values = np.where(available.T, draws.T, np.nan).T
+        if not self._costly:
+            return
+        enters, costs = available.copy(order="F"), np.zeros(draws.shape, order="F")
+        chances_by_role: dict[int, Floats] = {}
+        for slot in auction.columns.slots:
+            if entry := slot.traits.truth.entry:
+                cost_ranks = self._uniforms(slot, _COST, rows)[:, 0]
+                own = enters[:, slot.index]
+                own &= cost_ranks < self._entry_chances(auction, slot, draws, chances_by_role)
+                paid = entry.costs[np.rint(cost_ranks * COST_STEPS).astype(np.intp)] * own
+                factors = _class_factors(auction, slot, "entry_cost")
+                costs[:, slot.index] = paid if factors is None else paid * factors
+        auction.per_slot.update(entry_cost=costs, potential_value=auction.values)
+        auction.values = np.where(enters.T, draws.T, np.nan).T
+
+    def _entry_chances(
+        self, auction: Auction, slot: BidderSlot, draws: Floats, by_role: dict[int, Floats]
     ) -> Floats:
-        """The draws of those who might bid, turn up, and find it worth the cost."""
-        there = letting.potential & ~np.isnan(draws)
-        tables: dict[int, Floats] = {}
-        for place in seating.places:
-            truth, own = place.traits.truth, there[:, place.index]
-            if (chances := self._by_class(place, "participation")) is not None:
-                own &= self._uniforms(place, _TURNOUT, len(draws))[:, 0] < chances
-            if truth.entry and letting.entry_costs is not None:
-                ranks = self._uniforms(place, _COST, len(draws))[:, 0]
-                own &= ranks < self._chances(place, draws, seating, mechanism, tables)
-                costs = truth.entry.costs[np.rint(ranks * COST_STEPS).astype(np.intp)] * own
-                factors = self._by_class(place, "entry_cost")
-                letting.entry_costs[:, place.index] = costs if factors is None else costs * factors
-        return np.where(there.T, draws.T, np.nan).T
+        """By row, the equilibrium chance that the firm enters, given its signal of its value.
 
-    def shut_out(
-        self, letting: AuctionDraws, seating: ColumnMap, values: Floats, bids: Floats
-    ) -> Any:
-        """Values and bids, less those of firms that would have entered had it been opened."""
-        if letting.entry_costs is None or letting.rule_terms is None or self._rule is None:
-            return values, bids
-        favoured = self._favoured(seating)
-        closed = self._rule.shuts_out(letting.rule_terms) & (favoured & ~np.isnan(bids)).any(axis=1)
-        paying = np.array([traits.truth.entry is not None for traits in seating.traits])
-        gone = closed[:, None] & ~favoured & paying
-        letting.entry_costs[gone] = values[gone] = np.nan
-        np.nan_to_num(letting.entry_costs, copy=False)
-        return values, bids if bids is values else np.where(gone.T, np.nan, bids.T).T
-
-    def _potential(self, seating: ColumnMap, turn: Floats) -> Bools:
-        """Where only some of a block might bid, its firms take turns, from a random start."""
-        potential = np.ones((len(turn), len(seating.places)), bool, order="F")
-        potential[:, seating.empty] = False
-        for place in seating.places:
-            if turnouts := place.traits.truth.turnouts:
-                counts, out_of = np.array([own.firms for own in turnouts]), turnouts[0].out_of
-                order = ((turn * out_of).astype(np.intp) + place.key[1]) % out_of
-                potential[:, place.index] &= order < counts[self._class_of]
-        return potential
-
-    def _favoured(self, seating: ColumnMap) -> Bools:
-        """Whether the firm in each place counts toward a goal; by row, if that differs."""
-        by_seat = seating.market.goals.favoured[seating.market.group_codes]
-        favoured = by_seat[seating.seat_of]
-        if self._graduates is None:
-            return favoured
-        seconds = [seating.second_seats.get(at, seat) for at, seat in enumerate(seating.seat_of)]
-        return np.where(self._graduates, by_seat[seconds], favoured)
-
-    def _by_class(self, place: BidderSlot, key: str) -> Floats | None:
-        """By row, a factor from the class of its auction; None if all are 1."""
-        factors = [getattr(own, key) for own in place.traits.truth.turnouts]
-        return np.array(factors)[self._class_of] if any(each != 1 for each in factors) else None
-
-    def _chances(
-        self,
-        place: BidderSlot,
-        draws: Floats,
-        seating: ColumnMap,
-        mechanism: Mechanism,
-        tables: dict[int, Floats],
-    ) -> Floats:
-        """By row, the chance that the firm enters on what it sees. `tables` keeps each kind's."""
+        `by_role` keeps the table of chances for each kind of firm, for the round's other slots.
+        """
         from auctionsim.strategies.equilibrium.selection import cells_for
 
-        truth, world, size = place.traits.truth, seating.world, len(draws)
+        truth, columns, rows = slot.traits.truth, auction.columns, len(draws)
         assert truth.entry is not None
-        cells, seen = cells_for(truth.entry.signal), np.zeros(size, np.intp)
+        cells, signals = cells_for(truth.entry.signal), np.zeros(rows, np.intp)
         if cells.signal:
-            tickets, noise = self._uniforms(place, _SIGNAL, size, 2).T
-            ranks = ranks_of(truth.laws[0][1], draws[:, place.index], tickets)
-            seen = cells.seen(np.nan_to_num(ranks), noise)
-        outlook = self._plans.outlook(world, mechanism)
-        situations, rows = self._plans.of_rows(world, mechanism, size)
+            tie_breaks, noise = self._uniforms(slot, _SIGNAL, rows, 2).T
+            ranks = ranks_of(truth.laws[0][1], draws[:, slot.index], tie_breaks)
+            signals = cells.seen(np.nan_to_num(ranks), noise)
+        solved = self._beliefs.outlook(columns.world, auction.rule.mechanism)
+        situations, situation_of = self._beliefs.of_rows(
+            columns.world, auction.rule.mechanism, rows
+        )
 
-        def of(role: int) -> Floats:
-            if role not in tables:
-                found = (outlook.entry(each)[role] for each in situations)
+        def chances_of(role: int) -> Floats:
+            if role not in by_role:
+                decisions = (solved.entry(each)[role] for each in situations)
                 never = np.zeros(len(cells.weights))
-                tables[role] = np.array([own.chances if own else never for own in found])
-            return tables[role][rows, seen]
+                by_role[role] = np.array([each.chances if each else never for each in decisions])
+            return by_role[role][situation_of, signals]
 
-        chances = of(outlook.roles[seating.seats[place]])
-        if self._graduates is not None and place.index in seating.second_seats:
-            role = outlook.roles[seating.second_seats[place.index]]
-            if outlook.kinds[role].participation:  # or else it goes on as before
-                chances = np.where(self._graduates[:, place.index], of(role), chances)
+        chances = chances_of(solved.roles[columns.first_columns[slot]])
+        if auction.graduated is not None and slot.index in columns.second_columns:
+            role = solved.roles[columns.second_columns[slot.index]]
+            if solved.kinds[role].participation:  # otherwise a graduate enters as it did before
+                chances = np.where(auction.graduated[:, slot.index], chances_of(role), chances)
         return chances
 
-    def _uniforms(self, place: BidderSlot, use: int, rows: int, width: int = 1) -> Floats:
-        if (owner := (*place.key, use)) not in self._streams:
-            self._streams[owner] = self._chance.uniforms(Purpose.ENTRY, *owner)
-        return self._streams[owner](rows, width)
+    def _uniforms(self, slot: BidderSlot, use: int, rows: int, width: int = 1) -> Floats:
+        if (owner := (*slot.key, use)) not in self._slot_streams:
+            self._slot_streams[owner] = self._chance.uniforms(Purpose.ENTRY, *owner)
+        return self._slot_streams[owner](rows, width)
+
+
+def _potential_bidders(auction: Auction, for_turns: Floats) -> Bools:
+    """Who might bid. If only some firms of a block may, they take turns from a random start."""
+    potential = np.ones(auction.values.shape, bool, order="F")
+    for slot in auction.columns.slots:
+        potential[:, slot.index] = slot.in_play
+        if turnouts := slot.traits.truth.turnouts:
+            counts, out_of = np.array([each.firms for each in turnouts]), turnouts[0].out_of
+            turn = ((for_turns * out_of).astype(np.intp) + slot.key[1]) % out_of
+            potential[:, slot.index] &= turn < counts[auction.per_round["auction_class"]]
+    if auction.present is not None:
+        potential &= auction.present
+    return potential
+
+
+def _favoured(auction: Auction) -> Bools:
+    """By slot, whether its firm counts toward a goal; also by row, if firms can have graduated."""
+    columns, market = auction.columns, auction.columns.market
+    by_column = market.goals.favoured[market.group_codes]
+    favoured = by_column[columns.column_of]
+    if auction.graduated is None or not columns.second_columns:
+        return favoured
+    seconds = [columns.second_columns.get(*each) for each in enumerate(columns.column_of)]
+    return np.where(auction.graduated, by_column[seconds], favoured)
+
+
+def _class_factors(auction: Auction, slot: BidderSlot, key: str) -> Floats | None:
+    """By row, what the auction's class multiplies a key of the slot by. None if always 1."""
+    factors = [getattr(each, key) for each in slot.traits.truth.turnouts]
+    if all(each == 1 for each in factors):
+        return None
+    return np.array(factors)[auction.per_round["auction_class"]]

@@ -10,7 +10,7 @@ from auctionsim._util.arrays import Floats
 from auctionsim.agents import Seller
 from auctionsim.errors import AuctionError, shown, users_code
 from auctionsim.market.goals import Goals, equity_gamma
-from auctionsim.market.values.streams import Chance, Purpose
+from auctionsim.market.values.streams import Purpose
 from auctionsim.mechanisms import Mechanism, make_mechanism
 from auctionsim.mechanisms.active_rule import fit_to
 from auctionsim.scenario.setup import Setup
@@ -19,74 +19,59 @@ from .market_state import MarketState, make_agent
 
 
 class Policy:
-    def __init__(self, office: MarketState, setup: Setup, chance: Chance) -> None:
-        self._office, self._setup = office, setup
-        self.seller: Any = None
-        #: Uniform draws of a shape, for ties that are settled by lot.
-        self.tickets: Any = chance.uniforms(Purpose.TIES)
-        self._to_come = setup.periods[1:]
-        #: The round in which the next period begins.
-        self.next_change = self._to_come[0].first_round if self._to_come else math.inf
-        seating = office.seating
-        # They are made now, so that one that cannot be made does not cost the rounds before it.
-        later = [
-            period.mechanism(
-                seating.market.like(seating.market.bounds, period.goals), seating.priors
-            )
-            for period in self._to_come
-        ]
-        #: Some period's rule learns.
-        self.learns = any(each.learns for each in (office.rule.mechanism, *later))
-        self._later = later
-        self._promised: list[tuple[bool, float | None]] = []
+    """Holds the seller, and applies the scenario's `[[changes]]` and the user's changes of rule."""
 
-    def found(self, model: Any) -> None:
+    def __init__(self, state: MarketState, setup: Setup) -> None:
+        self._state, self._setup = state, setup
+        self.seller: Any = None
+        #: Gives uniform draws of a shape, for ties that are broken at random.
+        self.tie_breaks: Any = state.chance.uniforms(Purpose.TIES)
+        self._periods_to_come = setup.periods[1:]
+        #: The round in which the next period begins.
+        self.next_change = self._next_change()
+        # Later periods' rules are tried now, so that a fault in one is found before round 1.
+        market, priors = state.columns.market, state.columns.priors
+        rules = [state.rule.mechanism]
+        for period in self._periods_to_come:
+            rules.append(period.mechanism(market.like(market.bounds, period.goals), priors))
+        #: Whether the rule of any period learns.
+        self.learns = any(rule.learns for rule in rules)
+        self._check_entry_and_plans(rules)
+        self._past_promises: list[tuple[bool, float | None]] = []
+
+    def create_seller(self, model: Any) -> None:
         make_agent(self._setup.seller_class or Seller, self._setup.scenario.seller, model)
 
-    def check_plans(self) -> None:
-        """Refuse entry and plans that these bidders and rules cannot honour."""
-        scenario, plans = self._setup.scenario, self._office.plans
-        others = [b.strategy.name for b in scenario.bidders if b.strategy.name != "equilibrium"]
-        planned, rules = scenario.planned_for, [self._office.rule.mechanism, *self._later]
-        self._later = []
-        if planned and planned.entry and not scenario.has_entry:
-            raise AuctionError("planned_for.entry is given, but no block has entry; remove it")
-        if planned and planned.bids and len(others) == len(scenario.bidders):
-            raise AuctionError(
-                "planned_for.bids is given, but only strategy 'equilibrium' plans; remove it"
-            )
-        for rule in (plans.rules(each)[0] for each in rules):
-            if scenario.has_entry and others and not rule.truthful:
-                raise AuctionError(
-                    f"bidders have entry, which under {rule.name} is solved only if all play "
-                    f"'equilibrium', but some play {others[0]!r}; pass "
-                    "--set 'bidders.*.strategy=equilibrium', or choose a truthful mechanism"
-                )
-
-    def begin_period(self) -> None:
-        office, period = self._office, self._to_come[0]
+    def apply_changes(self) -> None:
+        """Before a round: begin the next period if it is due."""
+        state = self._state
+        if self.seller is None and state.slots:
+            raise AuctionError("the seller has been removed; make a new one, with Seller(model)")
+        if state.calendar.round < self.next_change:
+            return
+        period = self._periods_to_come[0]
         assert period.change is not None
-        changed, promised = office.rule_changed, self.promises()
-        with office.changing():
+        changed_by_user, promises = state.rule_changed, self.promises()
+        with state.changing():
             if period.change.equity or period.change.groups:
-                office.set_goals(period.goals)
+                state.set_goals(period.goals)
             if period.change.mechanism:
-                office.make_rule(period.mechanism)
-        office.rule_changed = changed
-        self._to_come = self._to_come[1:]
-        self.next_change = self._to_come[0].first_round if self._to_come else math.inf
-        self._promised = promised
+                state.replace_mechanism(period.mechanism)
+        state.rule_changed = changed_by_user  # each period has its own guarantee
+        self._periods_to_come, self._past_promises = self._periods_to_come[1:], promises
+        self.next_change = self._next_change()
 
     def promises(self) -> list[tuple[bool, float | None]]:
-        """For each period so far, whether its rule is truthful, and its guarantee."""
-        mechanism = self._office.rule.mechanism
-        return [*self._promised, (bool(mechanism.truthful), mechanism.regret_guarantee)]
+        """For each period so far: whether its rule is truthful, and its regret guarantee."""
+        mechanism = self._state.rule.mechanism
+        return [*self._past_promises, (bool(mechanism.truthful), mechanism.regret_guarantee)]
 
-    def has_own_seller(self) -> bool:
+    def has_user_seller(self) -> bool:
+        """Whether the seller has a `step` that the user wrote."""
         seller = self.seller
         return seller is not None and getattr(seller.step, "__func__", None) is not Seller.step
 
-    def step(self) -> None:
+    def step_seller(self) -> None:
         if (seller := self.seller) is not None:
             try:
                 seller.step()
@@ -95,14 +80,18 @@ class Policy:
                     raise
 
     def appoint(
-        self, seller: Seller, mechanism: Mechanism | str | None, lots: np.random.Generator | None
+        self,
+        seller: Seller,
+        mechanism: Mechanism | type[Mechanism] | str | None,
+        tie_breaks: np.random.Generator | None,
     ) -> None:
+        """Let a new seller replace the present one."""
         if type(seller).step is not Seller.step:
-            self._office.require_one_market(type(seller))
+            self._state.require_one_market(type(seller))
         if mechanism is not None:
-            self.enact(mechanism)
-        if lots is not None:
-            self.tickets = partial(_drawn_from, lots)
+            self.set_mechanism(mechanism)
+        if tie_breaks is not None:
+            self.tie_breaks = partial(_drawn_from, tie_breaks)
         if self.seller is not None:
             self.seller.remove()
         self.seller = seller
@@ -114,22 +103,43 @@ class Policy:
                 "for this model, which then takes over"
             )
 
-    def enact(self, mechanism: Mechanism | type[Mechanism] | str) -> None:
-        office = self._office
-        office.require_between_rounds("the mechanism")
-        if mechanism is office.rule.mechanism:
+    def set_mechanism(self, mechanism: Mechanism | type[Mechanism] | str) -> None:
+        state = self._state
+        state.require_between_rounds("the mechanism")
+        if mechanism is state.rule.mechanism:
             return
-        seating = office.seating
+        columns = state.columns
         if not isinstance(mechanism, Mechanism):
-            mechanism = make_mechanism(mechanism, seating.market, seating.priors)
-        fit_to(mechanism, seating.market, seating.priors)
-        office.put_in_force(mechanism)
+            mechanism = make_mechanism(mechanism, columns.market, columns.priors)
+        fit_to(mechanism, columns.market, columns.priors)
+        state.put_in_force(mechanism)
 
     def set_gamma(self, gamma: float) -> None:
-        market = self._office.seating.market
+        market = self._state.columns.market
         market.require_pair("model.gamma", "set new goals under [[changes]]")
-        with self._office.changing():
-            self._office.set_goals(Goals.pair(equity_gamma(gamma), market.goals.names))
+        with self._state.changing():
+            self._state.set_goals(Goals.pair(equity_gamma(gamma), market.goals.names))
+
+    def _next_change(self) -> float:
+        return self._periods_to_come[0].first_round if self._periods_to_come else math.inf
+
+    def _check_entry_and_plans(self, rules: list[Mechanism]) -> None:
+        """Refuse `entry` and `planned_for` where these bidders and rules cannot honour them."""
+        scenario, planned = self._setup.scenario, self._setup.scenario.planned_for
+        others = [b.strategy.name for b in scenario.bidders if b.strategy.name != "equilibrium"]
+        if planned and planned.entry and not scenario.has_entry:
+            raise AuctionError("planned_for.entry is given, but no block has entry; remove it")
+        if planned and planned.bids and len(others) == len(scenario.bidders):
+            raise AuctionError(
+                "planned_for.bids is given, but only strategy 'equilibrium' plans; remove it"
+            )
+        for rule in (self._state.beliefs.rules(each)[0] for each in rules):
+            if scenario.has_entry and others and not rule.truthful:
+                raise AuctionError(
+                    f"bidders have entry, which under {rule.name} is solved only if all play "
+                    f"'equilibrium', but some play {others[0]!r}; pass "
+                    "--set 'bidders.*.strategy=equilibrium', or choose a truthful mechanism"
+                )
 
 
 def _drawn_from(generator: np.random.Generator, *shape: int) -> Floats:

@@ -6,10 +6,11 @@ from typing import Any, NoReturn
 from auctionsim._util.text import counted
 from auctionsim.agents import Bidder
 from auctionsim.errors import AuctionError, shown
+from auctionsim.market.goals import Goals
 from auctionsim.mechanisms import Mechanism
 from auctionsim.scenario.schema import Scenario
 from auctionsim.simulation.engine.engine import Engine
-from auctionsim.simulation.recording.layout import ALL_ROUND_NAMES
+from auctionsim.simulation.recording.metrics import Features, is_optional, metrics_of
 
 _TO_JOIN = "make a Bidder(model, group) to join, and call its remove() to leave"
 _FOR_EQUITY = "for another equity level from the next round on, set model.gamma"
@@ -17,13 +18,15 @@ _AS_KEYWORD = "give it as a keyword when you make the model"
 
 
 def _setting(read: Callable[[Any], Any], apply: Callable[[Any, Any], None], doc: str) -> property:
+    """An attribute that can be set between rounds."""
+
     def get(model: Any) -> Any:
-        return read(model) if "saleroom" in vars(model) else _early(model)[apply]
+        return read(model) if "_engine" in vars(model) else _early(model)[apply]
 
     def assign(model: Any, value: Any) -> None:
-        if "saleroom" in vars(model):
+        if "_engine" in vars(model):
             apply(model, value)
-        else:  # a subclass notes its arguments before it calls our constructor
+        else:  # a subclass sets it before it calls our constructor, so it is applied afterwards
             _early(model)[apply] = value
 
     return property(get, assign, doc=doc)
@@ -34,8 +37,10 @@ def _early(model: Any) -> dict[Callable[[Any, Any], None], Any]:
 
 
 def _fixed(name: str, read: Callable[[Any], Any], remedy: str, doc: str) -> property:
+    """An attribute that cannot be changed."""
+
     def refuse(model: Any, value: Any) -> None:
-        if "saleroom" in vars(model) and value != read(model):
+        if "_engine" in vars(model) and value != read(model):
             raise AuctionError(f"model.{name} cannot be set to {shown(value)}; {remedy}")
 
     return property(read, refuse, doc=doc)
@@ -79,36 +84,38 @@ class BidderList(list[Bidder]):
 
 
 class ModelAttributes:
-    saleroom: Engine
+    """The properties of `AuctionModel`."""
+
+    _engine: Engine
     _config: Scenario
 
     gamma = _setting(
         lambda model: model.market.gamma,
-        lambda model, gamma: model.saleroom.policy.set_gamma(gamma),
+        lambda model, gamma: model._engine.policy.set_gamma(gamma),
         "The equity level. Set it to change it from the next round on; past rounds keep theirs.",
     )
     mechanism: Mechanism = _setting(  # type: ignore[assignment]
-        lambda model: model.saleroom.office.rule.mechanism,
-        lambda model, mechanism: model.saleroom.policy.enact(mechanism),
+        lambda model: model._engine.state.rule.mechanism,
+        lambda model, mechanism: model._engine.policy.set_mechanism(mechanism),
         "The rule in force, as `seller.mechanism`.",
     )
     bidders: list[Bidder] = _fixed(  # type: ignore[assignment]
         "bidders",
-        lambda model: BidderList(model.saleroom.office.places),
+        lambda model: BidderList(model._engine.state.slots),
         _TO_JOIN,
         "The bidders in the market, by number.",
     )
     seller = _fixed(
         "seller",
-        lambda model: model.saleroom.policy.seller,
+        lambda model: model._engine.policy.seller,
         "make a new Seller for this model, which then takes over",
         "The seller.",
     )
     market = _fixed(
         "market",
-        lambda model: model.saleroom.office.seating.market,
+        lambda model: model._engine.state.columns.market,
         f"{_FOR_EQUITY}; {_TO_JOIN}",
-        "The seats and the equity level for the next round. A seat outlasts its bidder.",
+        "The columns and the equity level for the next round. A column outlasts its bidder.",
     )
     config = _fixed(
         "config",
@@ -118,12 +125,12 @@ class ModelAttributes:
     )
     replications = _fixed(
         "replications",
-        lambda model: model.saleroom.replications,
+        lambda model: model._engine.replications,
         _AS_KEYWORD,
         "The number of independent markets that it plays at once.",
     )
     round = _fixed(
-        "round", lambda model: model.saleroom.round, "play rounds", "The number of rounds played."
+        "round", lambda model: model._engine.round, "play rounds", "The number of rounds played."
     )
 
     def _apply_early_settings(self) -> None:
@@ -131,7 +138,7 @@ class ModelAttributes:
             apply(self, value)
 
     def __repr__(self) -> str:
-        if "saleroom" not in vars(self):
+        if "_engine" not in vars(self):
             return f"<{type(self).__name__}, not yet made>"
         facts = [self.mechanism.name, f"round {self.round:,} of {self._config.rounds:,}"]
         facts += [counted(self.replications, "replication")] * (self.replications > 1)
@@ -139,13 +146,19 @@ class ModelAttributes:
         return f"<{type(self).__name__}: {', '.join(facts)}>"
 
     def __getattr__(self, name: str) -> Any:
-        if name.startswith("_") or "saleroom" not in vars(self):
+        if name.startswith("_") or "_engine" not in vars(self):
             raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}")
-        return self.saleroom.latest.of_round(name)
+        return self._engine.latest.of_round(name)
 
 
+_METRICS = [
+    metric.name
+    for procurement in (False, True)
+    for metric in metrics_of(Features(Goals.pair(1), procurement))
+    if metric.shown_in == "rounds" and not is_optional(metric.name)
+]
 _UNUSED = (
-    dict.fromkeys(ALL_ROUND_NAMES, "it tells of the last round, so give yours another name")
+    dict.fromkeys(_METRICS, "it tells of the last round, so give yours another name")
     | dict.fromkeys(Scenario.model_fields.keys() - {"format", "description", "sweep"}, _AS_KEYWORD)
     | dict.fromkeys(("equity", "share", "target_share", "per_capita"), _FOR_EQUITY)
 )

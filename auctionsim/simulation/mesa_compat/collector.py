@@ -1,4 +1,4 @@
-"""The ledger and users' reporters, in the shape of a Mesa DataCollector."""
+"""The recorder's tables and users' reporters, in the shape of a Mesa DataCollector."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -11,7 +11,8 @@ from auctionsim.agents import Bidder
 from auctionsim.errors import AuctionError, shown
 from auctionsim.simulation.engine.engine import Engine
 from auctionsim.simulation.recording.firm_table import in_order
-from auctionsim.simulation.recording.latest import Latest
+from auctionsim.simulation.recording.latest import LatestRound
+from auctionsim.simulation.recording.metrics import is_optional
 from auctionsim.simulation.recording.recorder import Recorder
 
 from .clock import HAS_EVENTS
@@ -28,21 +29,22 @@ class Collector(mesa.DataCollector):
 
     def __init__(
         self,
-        room: Engine,
+        engine: Engine,
         model_reporters: ReporterMap | None,
         agent_reporters: ReporterMap | None,
         agenttype_reporters: Mapping[type, ReporterMap] | None,
     ) -> None:
         super().__init__()
-        self._ledger: Recorder = room.ledger
-        self._latest: Latest = room.latest
-        self._replications, self._admissions = room.replications, room.admissions
+        self._recorder: Recorder = engine.recorder
+        self._latest: LatestRound = engine.latest
+        self._replications, self._admissions = engine.replications, engine.admissions
         self._cached: dict[str, Any] = {}
-        built_in = ("group", *room.ledger.bidder_names())
-        self._of_model = Reporters("model_reporters", model_reporters, self._ledger.names)
+        built_in = ("group", *engine.recorder.bidder_names())
+        taken = [name for name in self._recorder.names if not is_optional(name)]
+        self._of_model = Reporters("model_reporters", model_reporters, taken)
         taken = ["round", "replication", "bidder", *built_in]
         self._of_bidders = Reporters("agent_reporters", agent_reporters, taken)
-        if agent_reporters and not self._ledger.record_bidders:
+        if agent_reporters and not self._recorder.record_bidders:
             raise AuctionError("agent_reporters add to the bidders table; set record_bidders=True")
         self._of_types = {}
         for kind, reporters in (agenttype_reporters or {}).items():
@@ -53,8 +55,8 @@ class Collector(mesa.DataCollector):
             self._of_types[kind] = Reporters("agenttype_reporters", reporters, ())
         self.has_reporters = bool(model_reporters or agent_reporters or agenttype_reporters)
 
-        self.model_reporters = {name: name for name in self._ledger.names} | self._of_model.given
-        if self._ledger.record_bidders:
+        self.model_reporters = {name: name for name in self._recorder.names} | self._of_model.given
+        if self._recorder.record_bidders:
             self.agent_reporters = {name: name for name in built_in} | self._of_bidders.given
         self.agenttype_reporters = {kind: each.given for kind, each in self._of_types.items()}
         self._agent_records = _AgentRecords(self.records_of)
@@ -65,20 +67,20 @@ class Collector(mesa.DataCollector):
 
     def collect(self, model: Any) -> None:
         """Run the user's reporters on the round just played."""
-        block = self._latest.block
-        if not (self.has_reporters and block and self._ledger.is_kept(block.last_round)):
+        batch = self._latest.batch
+        if not (self.has_reporters and batch and self._recorder.is_kept(batch.last_round)):
             return
-        round, seating = block.last_round, self._latest.seating
+        round, columns = batch.last_round, self._latest.columns
         self._cached = {}
         self._of_model.run(round, {0: model})
         # Those who left after the sale still have their row in this round.
-        self._of_bidders.run(round, seating.agents)
+        self._of_bidders.run(round, columns.agents)
         if self._of_types:
-            self._collect_types(round, [*seating.agents.values(), *model.agents])
+            self._collect_types(round, [*columns.agents.values(), *model.agents])
 
     def get_model_vars_dataframe(self) -> pd.DataFrame:
         """The `rounds` table."""
-        return self._reported(self._ledger.rounds_table(), self._of_model)
+        return self._reported(self._recorder.rounds_table(), self._of_model)
 
     def get_agent_vars_dataframe(self) -> pd.DataFrame:
         """The `bidders` table, indexed by Step and AgentID as Mesa's are."""
@@ -92,16 +94,16 @@ class Collector(mesa.DataCollector):
         return super().get_agenttype_vars_dataframe(agent_type)
 
     def get_table_dataframe(self, table_name: str) -> pd.DataFrame:
-        """In a scenario with histories, "firms" has a row for each firm so far."""
-        careers = self._admissions.careers
-        if table_name == "firms" and careers and self._ledger.layout.tallies:
-            return in_order([careers.table.gone(), careers.table.present()], self._replications)
+        """In a scenario with histories, "firms" has one row for each firm so far."""
+        dynamics = self._admissions.dynamics
+        if table_name == "firms" and dynamics and self._recorder.layout.features.histories:
+            return in_order([dynamics.table.gone(), dynamics.table.present()], self._replications)
         return super().get_table_dataframe(table_name)
 
     def drain(self) -> tuple[pd.DataFrame, pd.DataFrame | None]:
         """Both tables so far, which the collector then forgets."""
-        bidders = self._bidder_table() if self._ledger.record_bidders else None
-        rounds = self._reported(self._ledger.rounds_table(take=True), self._of_model)
+        bidders = self._bidder_table() if self._recorder.record_bidders else None
+        rounds = self._reported(self._recorder.rounds_table(take=True), self._of_model)
         self._of_model.forget()
         self._of_bidders.forget()
         self._cached = {}
@@ -111,18 +113,18 @@ class Collector(mesa.DataCollector):
 
     @property
     def model_vars(self) -> dict[str, Any]:
-        """Each column with one entry a recorded round; an array where there are replications."""
+        """Each column with one entry per recorded round; an array where there are replications."""
         cached = self._cache()
         if "model_vars" not in cached:
-            size, columns = self._replications, self._ledger.columns()
+            size, columns = self._replications, self._recorder.columns()
             lists = {
                 name: view.tolist() if size == 1 else list(view.reshape(-1, size).copy())
                 for name, view in columns.items()
-                if name in self._ledger.names
+                if name in self._recorder.names
             }
             rounds = self._collection_steps
-            for name, figures in self._of_model.figures.items():
-                lists[name] = [figures.get(round, {}).get(0) for round in rounds]
+            for name, reports in self._of_model.reports.items():
+                lists[name] = [reports.get(round, {}).get(0) for round in rounds]
             cached["model_vars"] = lists
         return cached["model_vars"]
 
@@ -134,7 +136,7 @@ class Collector(mesa.DataCollector):
     def _collection_steps(self) -> list[int]:
         cached = self._cache()
         if "rounds" not in cached:
-            cached["rounds"] = self._ledger.columns()["round"][:: self._replications].tolist()
+            cached["rounds"] = self._recorder.columns()["round"][:: self._replications].tolist()
         return cached["rounds"]
 
     @_collection_steps.setter
@@ -143,7 +145,7 @@ class Collector(mesa.DataCollector):
 
     def records_of(self, step: int) -> list[tuple[Any, ...]]:
         """The bidders' rows of a round; Mesa 3.3 asks for it by its position among those kept."""
-        if not self._ledger.record_bidders:
+        if not self._recorder.record_bidders:
             return []
         cached = self._cache()
         if "bidders" not in cached:
@@ -154,9 +156,9 @@ class Collector(mesa.DataCollector):
         return list(rows.itertuples(index=False, name=None))
 
     def _cache(self) -> dict[str, Any]:
-        self._ledger.flush()
-        if self._cached.get("rows") != len(self._ledger):
-            self._cached = {"rows": len(self._ledger)}
+        self._recorder.flush()
+        if self._cached.get("rows") != len(self._recorder):
+            self._cached = {"rows": len(self._recorder)}
         return self._cached
 
     def _collect_types(self, round: int, agents: list[mesa.Agent]) -> None:
@@ -164,19 +166,19 @@ class Collector(mesa.DataCollector):
         for kind, reporters in self._of_types.items():
             chosen = {agent.unique_id: agent for agent in agents if issubclass(type(agent), kind)}
             reporters.run(round, chosen)
-            columns = [figures.pop(round) for figures in reporters.figures.values()]
+            columns = [reports.pop(round) for reports in reporters.reports.values()]
             records[kind] = [
                 (round, key, *(each[key] for each in columns)) for key in sorted(chosen)
             ]
 
     def _bidder_table(self) -> pd.DataFrame:
-        return self._reported(self._ledger.bidder_table(), self._of_bidders)
+        return self._reported(self._recorder.bidder_table(), self._of_bidders)
 
     def _reported(self, table: pd.DataFrame, reporters: Reporters) -> pd.DataFrame:
         if reporters.given:
             keys = table.get("bidder", np.zeros(len(table), int))
-            of = table.get("replication", keys)
-            cells = table["round"].tolist(), keys.tolist(), of.tolist()
+            replications = table.get("replication", keys)
+            cells = table["round"].tolist(), keys.tolist(), replications.tolist()
             for name in reporters.given:
                 table[name] = reporters.column(name, *cells, self._replications)
         return table

@@ -13,7 +13,7 @@ from auctionsim.errors import AuctionError, shown, suggest, users_code
 
 
 class Reporters:
-    """The reporters of one table, and the figures that they gave in each round."""
+    """The reporters of one table, and what they reported in each round."""
 
     def __init__(
         self, argument: str, given: Mapping[str, Any] | None, taken: Collection[str]
@@ -29,7 +29,7 @@ class Reporters:
                     "an attribute"
                 )
         #: By name, round and subject's key. A reporter that fails leaves its cells empty.
-        self.figures: dict[str, dict[int, dict[int, Any]]] = {name: {} for name in self.given}
+        self.reports: dict[str, dict[int, dict[int, Any]]] = {name: {} for name in self.given}
         self._found: set[str] = set()
 
     def run(self, round: int, subjects: Mapping[int, Any]) -> None:
@@ -37,22 +37,27 @@ class Reporters:
             if isinstance(reporter, str) and subjects and reporter not in self._found:
                 self._require_known(name, reporter, list(subjects.values()))
             with users_code(f"reporter {name!r}"):
-                reports = {key: _report(reporter, each) for key, each in subjects.items()}
-            self.figures[name][round] = reports
+                given = {key: _report(reporter, each) for key, each in subjects.items()}
+            self.reports[name][round] = given
 
     def column(
-        self, name: str, rounds: Sequence[int], keys: Sequence[int], of: Sequence[int], size: int
+        self,
+        name: str,
+        rounds: Sequence[int],
+        keys: Sequence[int],
+        replications: Sequence[int],
+        size: int,
     ) -> list[Any]:
-        """The cell for each round, subject and replication, `of` which there are `size`."""
-        figures = self.figures[name]
+        """The cell for each round, subject and replication. There are `size` replications."""
+        reports = self.reports[name]
         return [
-            _cell(figures.get(round, {}).get(key), replication, size)
-            for round, key, replication in zip(rounds, keys, of, strict=True)
+            _cell(reports.get(round, {}).get(key), replication, size)
+            for round, key, replication in zip(rounds, keys, replications, strict=True)
         ]
 
     def forget(self) -> None:
-        for figures in self.figures.values():
-            figures.clear()
+        for reports in self.reports.values():
+            reports.clear()
 
     def _require_known(self, name: str, attribute: str, subjects: list[Any]) -> None:
         """Once one subject has had the attribute, the others' cells are just empty."""
@@ -73,12 +78,12 @@ def _report(reporter: Any, subject: Any) -> Any:
         call = partial(reporter)
     else:
         call = partial(reporter, subject)
-    figure = call()
-    return figure if isinstance(figure, float | int | str | None) else copy.deepcopy(figure)
+    report = call()
+    return report if isinstance(report, float | int | str | None) else copy.deepcopy(report)
 
 
-def _cell(figure: Any, replication: int, size: int) -> Any:
-    """A figure's own entry if it has one for each replication, else all of it."""
-    if size > 1 and isinstance(figure, np.ndarray) and figure.shape == (size,):
-        return figure.tolist()[replication - 1]
-    return figure
+def _cell(report: Any, replication: int, size: int) -> Any:
+    """One replication's entry if the report has one per replication; else the whole report."""
+    if size > 1 and isinstance(report, np.ndarray) and report.shape == (size,):
+        return report.tolist()[replication - 1]
+    return report

@@ -1,8 +1,8 @@
-"""Where each bidder sits.
+"""Which column of the mechanism each bidder has.
 
-A bidder has a *place*: its column in the arrays of draws and bids, which never moves. Its *seat* is
-its column in the mechanism, where the groups stand in order. An empty seat bids NaN. A firm that
-may have graduated has a second seat, in its new group, and in each replication sits in one of them.
+A bidder's *slot* never moves, so its random draws and its state stay in place. The mechanism wants
+its *columns* sorted by group, so they move when a bidder joins or changes group. A firm that may
+have graduated has a second column in its new group, and in each replication uses one of the two.
 """
 
 import math
@@ -21,79 +21,136 @@ from .slot import BidderSlot
 
 
 class ColumnMap:
-    """The places and seats of some rounds. It never changes."""
+    """The slots and columns of some rounds. A change of bidders or goals makes a new map."""
 
-    def __init__(self, places: list[BidderSlot], goals: Goals, like: World, round: int) -> None:
-        """The new world has the ceiling, correlation and contamination of the one it is `like`."""
-        self.places = tuple(places)
-        self.traits = tuple(place.traits for place in places)
+    def __init__(self, slots: list[BidderSlot], goals: Goals, earlier: World, round: int) -> None:
+        """The ceiling, correlation and contamination stay those of the `earlier` world."""
+        self.slots = tuple(slots)
+        self.traits = tuple(slot.traits for slot in slots)
+        #: By slot, the largest value and bid.
         self.bounds: Floats = np.array([traits.max_value for traits in self.traits])
-        moves = [(place, part) for place in places if (part := place.traits.graduation)]
-        #: The round from which more second seats are needed.
-        self.outgrown_in = 1 + min(
-            (part.earliest_move for _, part in moves if part.earliest_move >= round),
-            default=math.inf,
-        )
-        sitters = [(place, place.group) for place in places]
-        sitters += [
-            (place, str(part.moves_to)) for place, part in moves if part.earliest_move < round
-        ]
-        groups = np.array([goals.index(group) for _, group in sitters])
+        #: The slots from which bids can come, in the order of their bidders' numbers.
+        self.present = sorted((s for s in slots if s.in_play), key=lambda slot: slot.number)
+        self._empty = [slot.index for slot in slots if not slot.in_play]
+        #: The agents, by number.
+        self.agents = {slot.number: slot.agent for slot in slots if slot.agent}
+        self._assign_columns(goals, round)
+        self._describe_market(goals, earlier)
+
+    def _assign_columns(self, goals: Goals, round: int) -> None:
+        slots, members = self.slots, [(slot, slot.group) for slot in self.slots]
+        #: The round from which another firm may have graduated, so that a new map is needed.
+        self.expires_in = math.inf
+        for slot in slots:
+            if history := slot.traits.graduation:
+                if history.earliest_move < round or slot.has_graduated_anywhere():
+                    members.append((slot, str(history.moves_to)))
+                else:
+                    self.expires_in = min(self.expires_in, history.earliest_move + 1)
+        groups = np.array([goals.index(group) for _, group in members])
         order = np.argsort(groups, kind="stable")
-        #: For each seat its place, and whether it is a second one; for each place its first seat.
-        self.place_of: Ints = np.array([place.index for place, _ in sitters])[order]
-        self.is_second: Bools = order >= len(places)
-        self.seat_of: Ints = np.argsort(order)[: len(places)]
-        #: By place, where there is one.
-        self.second_seats = {
-            int(self.place_of[seat]): seat for seat in np.flatnonzero(self.is_second).tolist()
+        self._group_of = groups[order]
+        #: By column: its slot's index, and whether it is that slot's second column.
+        self.slot_of: Ints = np.array([slot.index for slot, _ in members])[order]
+        self.is_second: Bools = order >= len(slots)
+        #: By column, its slot.
+        self.occupants = [slots[index] for index in self.slot_of]
+        #: By slot index: its first column, and its second if it has one.
+        self.column_of: Ints = np.argsort(order)[: len(slots)]
+        self.second_columns = {
+            int(self.slot_of[column]): column for column in np.flatnonzero(self.is_second).tolist()
         }
-        self.in_order = np.array_equal(self.place_of, np.arange(len(places)))
+        #: The first column of each slot, by the slot itself.
+        self.first_columns = dict(zip(slots, self.column_of.tolist(), strict=True))
+        self.in_order = np.array_equal(self.slot_of, np.arange(len(slots)))
+        self._numbers = self._current_numbers()
 
-        bounds = self.bounds[self.place_of]
-        by_group = [bounds[groups[order] == at].tolist() for at in range(len(goals.names))]
-        self.seated = seated = [places[index] for index in self.place_of]
-        spare = self.is_second | [place.pool is not None and not place.stated for place in seated]
-        market = like.market.like(by_group, goals, np.flatnonzero(spare).tolist())
-        self.market = like.market if market == like.market else market
-        self.priors = [place.traits.prior for place in seated]
+    def _describe_market(self, goals: Goals, earlier: World) -> None:
+        bounds = self.bounds[self.slot_of]
+        by_group = [bounds[self._group_of == at].tolist() for at in range(len(goals.names))]
+        for_arrivals = [slot.pool is not None and not slot.stated for slot in self.occupants]
+        spare = np.flatnonzero(self.is_second | for_arrivals).tolist()
+        market = earlier.market.like(by_group, goals, spare)
+        # What is cached for a market or a world stays valid while the object is the same.
+        self.market = earlier.market if market == earlier.market else market
+        self.priors = [slot.traits.prior for slot in self.occupants]
         truths = [
-            place.traits.truth
-            if place.stated and not second
-            else replace(place.traits.truth, participation=0.0)
-            for place, second in zip(seated, self.is_second, strict=True)
+            slot.traits.truth
+            if slot.stated and not second
+            else replace(slot.traits.truth, participation=0.0)
+            for slot, second in zip(self.occupants, self.is_second, strict=True)
         ]
-        world = replace(like, market=self.market, truths=truths)
-        self.world = like if world == like else world
+        world = replace(earlier, market=self.market, truths=truths)
+        self.world = earlier if world == earlier else world
 
-        self.seats = dict(zip(places, self.seat_of.tolist(), strict=True))
-        #: By number.
-        self.agents = {place.number: place.agent for place in places if place.agent}
-        self.numbers = np.array([[place.number if place.agent else 0 for place in seated]])
-        self.empty = [place.index for place in places if not place.in_play]
-        #: The places from which bids can come, by their bidders' numbers.
-        self.present = sorted((p for p in places if p.in_play), key=lambda place: place.number)
+    def without_empty_slots(self, draws: Floats) -> Floats:
+        """The draws, with NaN for the slots that nobody has."""
+        if self._empty:
+            draws = draws.copy(order="F")
+            draws[:, self._empty] = np.nan
+        return draws
 
-    def position(self, place: BidderSlot, graduated: bool) -> dict[str, Any]:
-        """What a strategy is told of its seat."""
-        seat = self.second_seats.get(place.index) if graduated else None
-        column = self.seats[place] if seat is None else seat
-        return {"column": column, "group": self.market.goals.names[self.market.group_codes[column]]}
+    def arrange(
+        self,
+        numbers: Ints | None,
+        values: Floats,
+        bids: Floats,
+        others: dict[str, np.ndarray],
+        somebody_may_have_left: bool,
+    ) -> tuple[Ints, Floats, Floats, dict[str, np.ndarray]]:
+        """Move arrays from slots to columns, and blank the columns that nobody occupies.
+
+        `numbers` says who occupies each column, by row. By default it is the slot's agent.
+        """
+        if numbers is None:
+            numbers = self._current_numbers() if somebody_may_have_left else self._numbers
+        if self.in_order and not somebody_may_have_left:
+            return numbers, values, bids, others
+
+        def moved(by_slot: np.ndarray, blank: Any) -> np.ndarray:
+            return np.where(numbers.T > 0, by_slot.T[self.slot_of], blank).T
+
+        in_columns = moved(values, np.nan)
+        return (
+            numbers,
+            in_columns,
+            in_columns if bids is values else moved(bids, np.nan),
+            {name: moved(array, array.dtype.type(0)) for name, array in others.items()},
+        )
+
+    def position(self, slot: BidderSlot, graduated: bool) -> dict[str, Any]:
+        """The `column` and `group` that a strategy's seat shows."""
+        second = self.second_columns.get(slot.index) if graduated else None
+        column = self.first_columns[slot] if second is None else second
+        return {"column": column, "group": self.market.goals.names[self._group_of[column]]}
+
+    def columns_by_replication(self, slot: BidderSlot) -> int | Ints:
+        """The column in which a slot bids: one for each replication if it can have graduated."""
+        first, second = self.first_columns[slot], self.second_columns.get(slot.index)
+        if second is None or slot.firm is None:
+            return first
+        return np.where(slot.firm.graduated > 0, second, first)
 
     def lineup(self) -> list[Strategy | None]:
-        return [p.strategy if p.in_play and not p.user_class else None for p in self.seated]
+        """By column, the strategy that alone decides the bids there, if one does."""
+        return [s.strategy if s.in_play and not s.user_class else None for s in self.occupants]
 
-    def seats_in(self, earlier: "ColumnMap") -> Ints:
-        """Each seat's column in an earlier seating, or -1 if it is new or has changed hands."""
-        seats = np.full(len(self.seated), -1)
-        for index, (place, traits) in enumerate(zip(earlier.places, earlier.traits, strict=True)):
-            if place is self.places[index] and terms(traits) == terms(self.traits[index]):
-                seats[self.seat_of[index]] = earlier.seat_of[index]
-                if index in earlier.second_seats:
-                    seats[self.second_seats[index]] = earlier.second_seats[index]
-        return seats
+    def columns_in(self, earlier: "ColumnMap") -> Ints:
+        """For each column, its position in an earlier map, or -1 if it has a new owner."""
+        columns = np.full(len(self.occupants), -1)
+        for index, (slot, traits) in enumerate(zip(earlier.slots, earlier.traits, strict=True)):
+            if slot is self.slots[index] and known_traits(traits) == known_traits(
+                self.traits[index]
+            ):
+                columns[self.column_of[index]] = earlier.column_of[index]
+                if index in earlier.second_columns:
+                    columns[self.second_columns[index]] = earlier.second_columns[index]
+        return columns
+
+    def _current_numbers(self) -> Ints:
+        return np.array([[slot.number if slot.agent else 0 for slot in self.occupants]])
 
 
-def terms(traits: Traits) -> tuple[Any, ...]:
-    """All that a mechanism knows of a seat."""
+def known_traits(traits: Traits) -> tuple[Any, ...]:
+    """All that a mechanism knows about the bidder in a column."""
     return traits.keys.group, traits.max_value, traits.prior

@@ -1,8 +1,4 @@
-"""The state of every firm in every replication, and the phases in which histories change it.
-
-Arrays are indexed by place and replication. A place holds one firm at a time, which need not be the
-same firm in every replication.
-"""
+"""The state of every firm in every replication, and the calls of the histories that change it."""
 
 import zlib
 from collections import defaultdict
@@ -15,116 +11,121 @@ import numpy as np
 from auctionsim._util.arrays import Bools, Floats
 from auctionsim.errors import AuctionError, users_code
 from auctionsim.histories import KEYS, Firms, History
-from auctionsim.histories.firms import OF_EVERY_FIRM, Calendar
+from auctionsim.histories.firms import OF_EVERY_FIRM, PHASES, Calendar, FirmsInPhase
 from auctionsim.market.values.streams import Chance, Purpose, Uniforms
 from auctionsim.plugins.registry import is_built_in
 
 from .slot import BidderSlot
 
-_PHASES = ("admit", "prepare", "limit", "settle", "review")
 
+class _Call(NamedTuple):
+    """One method of one history, with the firms that it acts on."""
 
-class _Step(NamedTuple):
-    part: History
+    history: History
     method: Callable[[Firms], None]
     firms: Firms
 
 
 class FirmState:
+    """Holds the firms' state in `arrays`, by name. Each is indexed by slot and replication."""
+
     def __init__(self, calendar: Calendar, chance: Chance) -> None:
         self.calendar, self._chance = calendar, chance
         self.arrays = self._blank(0, ())
-        #: The names of the state that the histories keep.
-        self.states: list[str] = []
-        self.places: Sequence[BidderSlot] = ()
-        self._steps: dict[str, list[_Step]] = {phase: [] for phase in _PHASES}
-        self.has_own_parts = False
+        #: The names that the histories list in `keeps`.
+        self.kept_names: list[str] = []
+        self.slots: Sequence[BidderSlot] = ()
+        self.has_user_histories = False
+        self._calls: dict[str, list[_Call]] = {phase: [] for phase in PHASES}
         self._streams: dict[tuple[Any, ...], Uniforms] = {}
 
-    def newcomer(self, place: BidderSlot) -> Firms:
-        """A firm's state until its first round, when `enrol` moves it in with the others'."""
-        firm = Firms(self._blank(1, place.traits.states), 0, self.calendar)
-        self.start(place, firm)
-        return firm
+    def newcomer(self, slot: BidderSlot) -> Firms:
+        """A new firm's state. It has its own arrays until `enrol` moves it to the shared ones."""
+        arrays = self._blank(1, slot.traits.states)
+        self.start(slot, arrays, 0)
+        return Firms(arrays, 0, self.calendar)
 
-    def start(self, place: BidderSlot, firms: Firms) -> None:
+    def start(self, slot: BidderSlot, arrays: dict[str, np.ndarray], index: Any) -> None:
+        """Give the cells at `index` the state of a firm that has just joined."""
         for name, value in (OF_EVERY_FIRM | {"joined": self.calendar.round}).items():
-            setattr(firms, name, value)
-        for part in place.traits.histories:
-            with users_code(f"{part.name}.start"):
-                part.start(firms)
+            arrays[name][index] = value
+        for history in slot.traits.histories:
+            _call(
+                history,
+                "start",
+                history.start,
+                view(history, "start", arrays, index, self.calendar),
+            )
 
-    def enrol(self, places: Sequence[BidderSlot]) -> list[BidderSlot]:
-        """Follow the places of a new seating, and return those that are new."""
-        known = self.places
-        new = [p for p in places if p.index >= len(known) or known[p.index] is not p]
-        self.places = places
+    def enrol(self, slots: Sequence[BidderSlot]) -> list[BidderSlot]:
+        """Keep state for these slots from now on. Return those that are new."""
+        known = self.slots
+        new = [slot for slot in slots if slot.index >= len(known) or known[slot.index] is not slot]
+        self.slots = slots
         if new:
-            states = [*self.states, *(name for place in new for name in place.traits.states)]
-            self.states = list(dict.fromkeys(states))
-            self._grow(len(places))
-            for place in new:
-                place.firm = firm = place.firm or self.newcomer(place)
-                firm.move(self.arrays, place.index)
-                firm.present, firm.number = place.agent is not None, place.number
+            names = [*self.kept_names, *(name for slot in new for name in slot.traits.states)]
+            self.kept_names = list(dict.fromkeys(names))
+            self._grow(len(slots))
+            for slot in new:
+                slot.firm = firm = slot.firm or self.newcomer(slot)
+                firm.move(self.arrays, slot.index)
+                firm.present, firm.number = slot.agent is not None, slot.number
                 firm.joined = self.calendar.round
-            self._plan()
+            self._plan_calls()
         return new
 
-    def release(self, place: BidderSlot) -> None:
-        """Leave a firm that has gone with its last state, apart from its successor's."""
-        assert place.firm is not None
-        place.firm.move(self._blank(1, place.traits.states), 0)
+    def release(self, slot: BidderSlot) -> None:
+        """Let a departed firm keep its last state, which its successor would overwrite."""
+        assert slot.firm is not None
+        slot.firm.move(self._blank(1, slot.traits.states), 0)
 
     def has(self, phase: str) -> bool:
-        return bool(self._steps[phase])
+        """Whether any history acts in this phase."""
+        return bool(self._calls[phase])
 
-    def run(self, phase: str) -> Iterator[History]:
-        """Call a method of each part in turn, pausing after each."""
-        for part, method, firms in self._steps[phase]:
-            try:
-                method(firms)
-            except BaseException:
-                with users_code(f"{part.name}.{phase}"):
-                    raise
-            if self.has_own_parts and phase in ("prepare", "limit") and not is_built_in(type(part)):
-                _require_numbers(part, firms)
-            yield part
-
-    def run_all(self, phase: str) -> None:
-        for _ in self.run(phase):
+    def run(self, phase: str) -> None:
+        """Call every history's method for this phase."""
+        for _ in self.run_one_by_one(phase):
             pass
 
-    def _blank(self, places: int, states: Sequence[str]) -> dict[str, np.ndarray]:
-        shape = places, self._chance.replications
-        blanks = OF_EVERY_FIRM | {"present": False} | dict.fromkeys(states, np.nan)
+    def run_one_by_one(self, phase: str) -> Iterator[History]:
+        """Like `run`, but yield each history after it has acted."""
+        for history, method, firms in self._calls[phase]:
+            _call(history, phase, method, firms)
+            if phase in ("prepare", "limit") and isinstance(firms, FirmsInPhase):
+                _require_numbers(history, firms)
+            yield history
+
+    def _blank(self, slots: int, kept_names: Sequence[str]) -> dict[str, np.ndarray]:
+        shape = slots, self._chance.replications
+        blanks = OF_EVERY_FIRM | {"present": False} | dict.fromkeys(kept_names, np.nan)
         return {name: np.full(shape, blank) for name, blank in blanks.items()}
 
-    def _grow(self, places: int) -> None:
-        if len(self.arrays["present"]) < places or not self.arrays.keys() >= set(self.states):
-            larger = self._blank(places, self.states)
+    def _grow(self, slots: int) -> None:
+        if len(self.arrays["present"]) < slots or not self.arrays.keys() >= set(self.kept_names):
+            larger = self._blank(slots, self.kept_names)
             for name, array in self.arrays.items():
                 larger[name][: len(array)] = array
             self.arrays.update(larger)
 
-    def _plan(self) -> None:
-        """A part acts on all its firms at once, except that each block admits its own."""
+    def _plan_calls(self) -> None:
+        """A history acts on all its firms at once, except that each block admits its own."""
         served: dict[tuple[str, History, int | None], list[BidderSlot]] = defaultdict(list)
-        for place in self.places:
-            for part in place.traits.histories:
-                for phase in _PHASES:
-                    if getattr(type(part), phase) is getattr(History, phase):
+        for slot in self.slots:
+            for history in slot.traits.histories:
+                for phase in PHASES:
+                    if getattr(type(history), phase) is getattr(History, phase):
                         continue
                     if phase != "admit":
-                        served[phase, part, None].append(place)
-                    elif place.pool is not None:
-                        served[phase, part, place.pool].append(place)
-        self._steps = {phase: [] for phase in _PHASES}
-        self.has_own_parts = any(not is_built_in(type(part)) for _, part, _ in served)
-        for (phase, part, _), places in sorted(served.items(), key=lambda each: _rank(each[0][1])):
-            draw = partial(self._draw, part.name, [place.key for place in places])
-            firms = Firms(self.arrays, _index_of(places), self.calendar, draw)
-            self._steps[phase].append(_Step(part, getattr(part, phase), firms))
+                        served[phase, history, None].append(slot)
+                    elif slot.pool is not None:
+                        served[phase, history, slot.pool].append(slot)
+        self._calls = {phase: [] for phase in PHASES}
+        self.has_user_histories = any(not is_built_in(type(each)) for _, each, _ in served)
+        for (phase, history, _), slots in sorted(served.items(), key=lambda at: turn(at[0][1])):
+            draw = partial(self._draw, history.name, [slot.key for slot in slots])
+            firms = view(history, phase, self.arrays, _index_of(slots), self.calendar, draw)
+            self._calls[phase].append(_Call(history, getattr(history, phase), firms))
 
     def _draw(self, name: str, keys: Sequence[tuple[int, int]], firms: int | None) -> Floats:
         draws = np.empty((len(keys[:firms]), self._chance.replications))
@@ -136,23 +137,39 @@ class FirmState:
         return draws
 
 
-def _rank(part: History) -> int:
-    return KEYS.index(part.name) if is_built_in(type(part)) else len(KEYS)
+def turn(history: History) -> int:
+    """Built-in histories act in the order of `KEYS`, and users' histories after them."""
+    return KEYS.index(history.name) if is_built_in(type(history)) else len(KEYS)
 
 
-def _index_of(places: Sequence[BidderSlot]) -> Any:
-    """A slice where one will do, as NumPy then works in place."""
-    first, last = places[0].index, places[-1].index
-    if last - first + 1 == len(places):
+def view(history: History, phase: str, *arguments: Any) -> Firms:
+    """The `Firms` that a history is given. A user's may assign only what takes effect."""
+    return Firms(*arguments) if is_built_in(type(history)) else FirmsInPhase(phase, *arguments)
+
+
+def _call(history: History, phase: str, method: Callable[[Firms], None], firms: Firms) -> None:
+    try:
+        method(firms)
+    except BaseException as error:
+        with users_code(f"{history.name}.{phase}"):
+            if isinstance(firms, FirmsInPhase) and "read-only" in str(error):
+                raise firms.refusal() from error
+            raise
+
+
+def _index_of(slots: Sequence[BidderSlot]) -> Any:
+    """A slice if the slots are adjacent, because NumPy then works in place."""
+    first, last = slots[0].index, slots[-1].index
+    if last - first + 1 == len(slots):
         return slice(first, last + 1)
-    return np.array([place.index for place in places])
+    return np.array([slot.index for slot in slots])
 
 
-def _require_numbers(part: History, firms: Firms) -> None:
+def _require_numbers(history: History, firms: Firms) -> None:
     wrong: Bools = (~np.isfinite(firms.edge) | np.isnan(firms.most_bid)) & firms.present
     if wrong.any():
         raise AuctionError(
-            f"{part.name} left firm {firms.number[wrong][0]} with an edge of "
+            f"{history.name} left firm {firms.number[wrong][0]} with an edge of "
             f"{firms.edge[wrong][0]} and a most_bid of {firms.most_bid[wrong][0]} in round "
             f"{firms.round}; give numbers, and set all state in start"
         )

@@ -1,4 +1,4 @@
-"""What the model keeps on one bidder, and its dealings with the bidder's strategy."""
+"""What the model keeps about one bidder, and its calls of that bidder's strategy."""
 
 import copy
 from collections.abc import Mapping
@@ -18,62 +18,75 @@ from auctionsim.strategies.fixed import Truthful
 
 
 class BidderSlot:
-    #: What its strategy knows. It is None until the bidder has been seated.
-    seat: Seat | None = None
+    """One column of the model's arrays of draws and state, with the bidder who has it.
+
+    A slot never moves. With several replications, successive firms of a block with arrivals share
+    one slot, and it need not hold the same firm in every replication.
+    """
+
     strategy: Strategy
-    #: The strategy has bid in this round, and so may learn from it.
+    #: What the strategy knows. None until the bidder has a column.
+    seat: Seat | None = None
+    #: Whether the strategy was asked for a bid in this round, and so may learn from it.
     asked = False
-    #: The bidder's class, if that is a user's.
+    #: The bidder's class, if that is a user's subclass of `Bidder`.
     user_class: type | None = None
-    #: Bids can come from it: it has an agent, or with replications, firms that have none.
+    #: Whether bids can come from this slot: from an agent, or from firms that arrive without one.
     in_play = False
-    #: Its firm's state, in a market with histories.
+    #: The firm's state, in a market with histories.
     firm: Firms | None = None
-    #: The block whose arrivals may take it, and whether one has.
+    #: The block whose arrivals may take this slot.
     pool: int | None = None
-    handed_on = False
-    #: A founder's history made it leave. Its rivals' view of the market stays as stated.
-    kept = False
+    #: Whether its bidder arrived during the run.
+    arrived = False
+    #: Whether a founder's history made it leave. The slot is then not given to a new bidder, and
+    #: rivals go on planning for the market that the scenario states.
+    retired = False
 
     def __init__(self, index: int, key: Key, traits: Traits, stated: bool) -> None:
-        self.index, self.key, self.traits = index, key, traits
-        #: Strategies count on a bidder here.
+        self.index, self.traits = index, traits
+        #: Identifies the slot's random streams.
+        self.key = key
+        #: Whether strategies expect a bidder here.
         self.stated = stated
-        #: The `Bidder`, or None while the place is empty.
+        #: The `Bidder`, or None while the slot is empty.
         self.agent: Any = None
-        #: Its `unique_id`.
+        #: The agent's `unique_id`.
         self.number = 0
 
     @property
     def group(self) -> str:
+        """The group that the bidder joined."""
         return self.traits.keys.group
 
     @property
     def strategy_name(self) -> str:
-        """How the bidder bids, in a word."""
+        """The name of whatever decides the bids: the user's class, or else the strategy."""
         return self.user_class.__name__ if self.user_class else self.strategy.name
 
-    def graduates(self) -> bool:
-        """Whether the firm here has graduated, in every replication."""
+    def has_graduated_anywhere(self) -> bool:
+        return bool(self.firm and self.firm.graduated.any())
+
+    def has_graduated_everywhere(self) -> bool:
         return bool(self.firm and self.traits.graduation and self.firm.graduated.all())
 
     def current_group(self) -> Any:
-        """That of its agent's firm; where replications differ, an array."""
-        if not (self.firm and (part := self.traits.graduation)):
+        """The group of the agent's firm, or an array of groups if replications differ."""
+        if not (self.firm and (history := self.traits.graduation)):
             return self.group
-        groups = np.where(self._own(self.firm.graduated) > 0, str(part.moves_to), self.group)
+        graduated = self._of_own_firm(self.firm.graduated) > 0
+        groups = np.where(graduated, str(history.moves_to), self.group)
         return str(groups[0]) if (groups == groups[0]).all() else groups
 
     def state(self, name: str) -> Any:
-        """Of its agent's firm; with replications an array, NaN where another has the place."""
-        state = self._own(getattr(self.firm, name))
+        """A state of the agent's firm: a number, or an array with one entry per replication."""
+        state = self._of_own_firm(getattr(self.firm, name))
         state.flags.writeable = False
         return state.item() if len(state) == 1 else state
 
     def set_state(self, name: str, value: Any) -> None:
-        assert self.firm is not None
         now, least = getattr(self.firm, name), -np.inf if name == "cash" else 0
-        own = ~np.isnan(self._own(now))
+        own = ~np.isnan(self._of_own_firm(now))
         try:
             new = np.broadcast_to(np.asarray(value, float), now.shape)[own]
         except (TypeError, ValueError):
@@ -86,18 +99,21 @@ class BidderSlot:
             )
         now[own] = new
 
-    def _own(self, entries: np.ndarray) -> Floats:
+    def _of_own_firm(self, entries: np.ndarray) -> Floats:
+        """The entries, with NaN in the replications where a later firm has the slot."""
         assert self.firm is not None
         numbers = self.firm.number  # 0 until its first round
         return np.where((numbers == self.number) | (numbers == 0), entries, np.nan)
 
     def follow(self, strategy: Strategy) -> None:
+        """Bid by this strategy from now on."""
         self.strategy = strategy
         self.truthful = type(strategy) is Truthful
+        # A user's strategy gets copies of the model's arrays, and its answers are checked.
         self._trusted = is_built_in(type(strategy))
 
     def started(self, strategy: Strategy) -> Strategy:
-        """The strategy, ready to play here; or a copy if it has played for another bidder."""
+        """Give a strategy this slot's seat and start it. One that has another seat is copied."""
         assert self.seat is not None
         if (seat := getattr(strategy, "seat", None)) is not self.seat:
             if seat is not None:
@@ -123,27 +139,27 @@ class BidderSlot:
             )
         return bids
 
-    def ask(self, amount: float) -> float | None:
-        """The strategy's bid for one value, both in the user's terms."""
+    def bid_in_money(self, amount: float) -> float | None:
+        """The strategy's bid for one value; in a procurement, its price for one cost."""
         if self.truthful:
             return amount
         if self.seat is None:
             raise AuctionError("place_bid is called before the bidder has joined; call it later")
         market, scale = self.seat.market, self.seat.plans.scale
         bid = self.bids(np.array([in_money(market, amount / scale)], float)).item()
-        return None if bid != bid else in_money(market, bid) * scale
+        return None if np.isnan(bid) else in_money(market, bid) * scale
 
     def learn(self, feedback: Feedback) -> None:
         if self._trusted:
             self.strategy.learn(feedback)
             return
-        for field in ("value", "bid", "allocation", "payment"):  # views of the model's records
+        for field in ("value", "bid", "allocation", "payment"):
             setattr(feedback, field, getattr(feedback, field).copy())
         with users_code(self.describe(self.strategy)):
             self.strategy.learn(feedback)
 
     def report(self) -> dict[str, Any]:
-        """The strategy's report. A faulty one must not cost the results of a whole run."""
+        """The strategy's report. A faulty one becomes a warning, so that the run is not lost."""
         try:
             with users_code("its report()"):
                 return _as_report(self.strategy.report())
@@ -159,7 +175,7 @@ def _as_report(report: Any) -> dict[str, Any]:
         return {}
     if not isinstance(report, Mapping):
         raise AuctionError(f"its report() returned {shown(report)}; return a dictionary of numbers")
-    # The summary has its own use for these two keys.
+    # The summary uses these two keys to say whose report it is.
     return {
         f"own_{key}" if key in ("bidder", "strategy") else key: item
         for key, item in _storable(report).items()
@@ -167,7 +183,7 @@ def _as_report(report: Any) -> dict[str, Any]:
 
 
 def _storable(item: Any) -> Any:
-    """As JSON can hold it. What it cannot becomes text."""
+    """The item in types that JSON can hold. Anything else becomes text."""
     if isinstance(item, Mapping):
         return {str(key): _storable(each) for key, each in item.items()}
     if hasattr(item, "tolist"):

@@ -1,4 +1,4 @@
-"""Who is in the market, and in which place."""
+"""Handing out slots to bidders, and taking them back."""
 
 from collections import Counter
 
@@ -6,88 +6,91 @@ from auctionsim.errors import AuctionError
 from auctionsim.scenario.schema import MAX_BIDDERS, MAX_SEATS
 from auctionsim.scenario.setup import Setup, Traits
 
-from .column_map import ColumnMap, terms
+from .column_map import ColumnMap, known_traits
 from .slot import BidderSlot
 
-# In the keys of places that have no bidder yet, so that they use up nobody's draws.
-_NOBODY, _SPARE = 2**32 - 1, 2**31
+# Slots without a bidder get stream keys that no bidder can have, so that they move nobody's draws.
+_PLACEHOLDER_KEY, _FIRST_ARRIVAL_KEY = 2**32 - 1, 2**31
 
 
 class SlotPool:
-    """The places as they are to be in the next round. It starts with the founders', all empty."""
+    """The slots as they will be in the next round. At first they are the founders', all empty."""
 
     def __init__(self, setup: Setup, replications: int) -> None:
-        self.places: list[BidderSlot] = []
-        self._most = min(MAX_BIDDERS, MAX_SEATS // replications)
+        self.slots: list[BidderSlot] = []
+        self._limit = min(MAX_BIDDERS, MAX_SEATS // replications)
         self._groups = setup.market.goals.names
-        self._ever: Counter[str] = Counter()
+        self._ever_joined: Counter[str] = Counter()
         for block in setup.blocks:
-            place = self._open(len(self.places), setup.traits[block])
-            place.pool = block if place.traits.room else None
-        self.founders = tuple(self.places)
-        self._add_spare_places(setup)
-        #: The places that bidders have left.
-        self._free: list[BidderSlot] = []
+            slot = self._new_slot(len(self.slots), setup.traits[block])
+            slot.pool = block if slot.traits.room else None
+        #: The slots of the bidders that the scenario lists.
+        self.founders = tuple(self.slots)
+        self._add_slots_for_arrivals(setup)
+        self._vacant: list[BidderSlot] = []
 
-    def free_place(self, traits: Traits) -> BidderSlot:
-        """One that was left, on the same terms if possible; or else the market grows."""
-        in_group = [place for place in self._free if place.group == traits.keys.group]
-        if not in_group:
-            return self._open(len(self.places), traits)
-        left = min(in_group, key=lambda p: (terms(p.traits) != terms(traits), p.index))
-        self._free.remove(left)
-        return self._open(left.index, traits)
+    def take(self, traits: Traits) -> BidderSlot:
+        """A slot for a new bidder. A vacant one of its group is reused; else the market grows."""
+        vacant = [slot for slot in self._vacant if slot.group == traits.keys.group]
+        if not vacant:
+            return self._new_slot(len(self.slots), traits)
+        # If the mechanism sees no difference, it need not be refitted.
+        best = min(vacant, key=lambda s: (known_traits(s.traits) != known_traits(traits), s.index))
+        self._vacant.remove(best)
+        return self._new_slot(best.index, traits)
 
-    def hand_on(self, place: BidderSlot, traits: Traits) -> BidderSlot:
-        """A place for the next firm of a block, with the draws of the one that it replaces."""
-        self.places[place.index] = new = BidderSlot(place.index, place.key, traits, place.stated)
-        new.pool, new.handed_on = place.pool, True
+    def take_for_arrival(self, slot: BidderSlot, traits: Traits) -> BidderSlot:
+        """Replace a slot for the next firm of its block, which continues its random streams."""
+        self.slots[slot.index] = new = BidderSlot(slot.index, slot.key, traits, slot.stated)
+        new.pool, new.arrived = slot.pool, True
         return new
 
-    def vacate(self, place: BidderSlot) -> None:
-        place.stated = False
-        self._free.append(place)
+    def vacate(self, slot: BidderSlot) -> None:
+        slot.stated = False
+        self._vacant.append(slot)
 
-    def give_traits(self, place: BidderSlot, traits: Traits) -> None:
-        """A group keeps one seat, even if nobody sits in it."""
-        if place.group != traits.keys.group and not any(
-            other.group == place.group and other is not place for other in self.places
+    def give_traits(self, slot: BidderSlot, traits: Traits) -> None:
+        """Change a bidder's keys. A group that loses its last bidder keeps one empty slot."""
+        if slot.group != traits.keys.group and not any(
+            other.group == slot.group and other is not slot for other in self.slots
         ):
-            self._free.append(self._open(len(self.places), place.traits, counted=False))
-        place.traits = traits
+            self._vacant.append(self._new_slot(len(self.slots), slot.traits, for_bidder=False))
+        slot.traits = traits
 
-    def restore(self, seating: ColumnMap) -> list[BidderSlot]:
-        """Undo all but the exits since `seating`, and return the places of those who had joined."""
-        kept = set(seating.places)
-        joined = [place for place in self.places if place not in kept]
-        self._ever.subtract(
-            self._groups[place.key[0]] for place in joined if place.agent and place.pool is None
+    def restore(self, columns: ColumnMap) -> list[BidderSlot]:
+        """Undo every change since `columns` was made, except exits. Return the slots dropped."""
+        kept = set(columns.slots)
+        dropped = [slot for slot in self.slots if slot not in kept]
+        self._ever_joined.subtract(
+            self._groups[slot.key[0]] for slot in dropped if slot.agent and slot.pool is None
         )
-        self.places = list(seating.places)
-        for place, traits in zip(seating.places, seating.traits, strict=True):
-            place.traits = traits
-        self._free = [place for place in self.places if not place.stated and place.pool is None]
-        return joined
+        self.slots = list(columns.slots)
+        for slot, traits in zip(columns.slots, columns.traits, strict=True):
+            slot.traits = traits
+        self._vacant = [slot for slot in self.slots if not slot.stated and slot.pool is None]
+        return dropped
 
-    def _add_spare_places(self, setup: Setup) -> None:
-        """A block with arrivals has all its places from the start, in every replication."""
-        blocks: Counter[int] = Counter()
+    def _add_slots_for_arrivals(self, setup: Setup) -> None:
+        """A block with arrivals has all its slots from the start, in every replication."""
+        earlier_blocks: Counter[int] = Counter()
         for block, traits in enumerate(setup.traits):
             group = self._groups.index(traits.keys.group)
-            first, blocks[group] = _SPARE + blocks[group] * MAX_BIDDERS, blocks[group] + 1
+            first_key = _FIRST_ARRIVAL_KEY + earlier_blocks[group] * MAX_BIDDERS
+            earlier_blocks[group] += 1
             for at in range(traits.keys.count, traits.room):
-                self.places.append(BidderSlot(len(self.places), (group, first + at), traits, False))
-                self.places[-1].pool = block
+                slot = BidderSlot(len(self.slots), (group, first_key + at), traits, stated=False)
+                slot.pool = block
+                self.slots.append(slot)
 
-    def _open(self, index: int, traits: Traits, counted: bool = True) -> BidderSlot:
-        if index >= self._most:
+    def _new_slot(self, index: int, traits: Traits, for_bidder: bool = True) -> BidderSlot:
+        if index >= self._limit:
             raise AuctionError(
                 f"the market has {index:,} bidders, the most that it can hold with these "
                 "replications; remove one before another joins"
             )
         group = traits.keys.group
-        key = self._groups.index(group), self._ever[group] if counted else _NOBODY
-        place = BidderSlot(index, key, traits, stated=counted)
-        self._ever[group] += counted
-        self.places[index : index + 1] = [place]
-        return place
+        key = self._ever_joined[group] if for_bidder else _PLACEHOLDER_KEY
+        slot = BidderSlot(index, (self._groups.index(group), key), traits, stated=for_bidder)
+        self._ever_joined[group] += for_bidder
+        self.slots[index : index + 1] = [slot]
+        return slot

@@ -1,4 +1,4 @@
-"""The `firms` table: a row for each firm, written when it leaves or the run ends."""
+"""The `firms` table: one row per firm, written when it leaves or the run ends."""
 
 from collections.abc import Sequence
 
@@ -10,6 +10,7 @@ from auctionsim.simulation.population.firm_state import FirmState
 
 from .store import ColumnStore
 
+#: The table's columns, with the names of the state that they show.
 _COPIED = {
     "bidder": "number",
     "joined": "joined",
@@ -22,39 +23,41 @@ _COPIED = {
 
 
 class FirmTable:
-    def __init__(self, register: FirmState, groups: Sequence[str], states: Sequence[str]) -> None:
-        self._register, self._groups, self._states = register, groups, states
+    """Collects the last state of each firm that leaves."""
+
+    def __init__(self, firms: FirmState, groups: Sequence[str], states: Sequence[str]) -> None:
+        self._firms, self._groups, self._states = firms, groups, states
         self._reasons: list[str | None] = [None]
         nobody = np.arange(0)
         self._gone = ColumnStore(self._rows(nobody, nobody, 0))
 
-    def add(self, places: Ints, replications: Ints, reason: str) -> None:
+    def add(self, slots: Ints, replications: Ints, reason: str) -> None:
         if reason not in self._reasons:
             self._reasons.append(reason)
-        rows = self._rows(places, replications, self._reasons.index(reason))
-        for name, space in self._gone.extend(len(places)).columns.items():
+        rows = self._rows(slots, replications, self._reasons.index(reason))
+        for name, space in self._gone.extend(len(slots)).items():
             space[:] = rows[name]
 
     def gone(self, take: bool = False) -> pd.DataFrame:
-        """Those who have left. With `take`, they are then forgotten."""
+        """The firms that have left. With `take`, the table then forgets them."""
         return self._finished((self._gone.take if take else self._gone.frame)(self._gone.names))
 
     def present(self) -> pd.DataFrame:
-        places, replications = np.nonzero(self._register.arrays["present"])
-        return self._finished(pd.DataFrame(self._rows(places, replications, 0)))
+        slots, replications = np.nonzero(self._firms.arrays["present"])
+        return self._finished(pd.DataFrame(self._rows(slots, replications, 0)))
 
     def __len__(self) -> int:
         return len(self._gone)
 
-    def _rows(self, places: Ints, replications: Ints, reason: int) -> dict[str, np.ndarray]:
-        arrays, known, cells = self._register.arrays, self._register.places, (places, replications)
-        groups = [self._groups.index(known[index].group) for index in places.tolist()]
+    def _rows(self, slots: Ints, replications: Ints, reason: int) -> dict[str, np.ndarray]:
+        arrays, known, cells = self._firms.arrays, self._firms.slots, (slots, replications)
+        groups = [self._groups.index(known[index].group) for index in slots.tolist()]
         return {
             "replication": replications + 1,
             "group": np.array(groups, np.int64),
-            "reason": np.full(len(places), reason),
+            "reason": np.full(len(slots), reason),
             **{column: arrays[name][cells] for column, name in _COPIED.items()},
-            **{name: arrays[name][cells] if len(places) else np.empty(0) for name in self._states},
+            **{name: arrays[name][cells] if len(slots) else np.empty(0) for name in self._states},
         }
 
     def _finished(self, rows: pd.DataFrame) -> pd.DataFrame:
@@ -67,14 +70,14 @@ class FirmTable:
 
 
 def in_order(parts: Sequence[pd.DataFrame], replications: int) -> pd.DataFrame:
-    """By the round of leaving, so that a run can write the table as it goes."""
+    """Sort by the round of leaving, an order in which a run can write the table as it goes."""
     rows = pd.concat(parts, ignore_index=True)
     rows = rows.sort_values(["left", "replication", "bidder"], ignore_index=True)
     return rows if replications > 1 else rows.drop(columns="replication")
 
 
 def with_firm_types(firms: pd.DataFrame) -> pd.DataFrame:
-    """A table read from CSV, which leaves the types of empty columns open."""
+    """Restore the types of a table that was read from CSV, where empty columns have none."""
     whole = ("replication", "bidder", "group", "joined", "rounds", "reason")
     firms = firms.astype({name: float for name in firms if name not in whole})
     return firms.assign(reason=firms["reason"].astype("string").replace("", pd.NA))

@@ -1,301 +1,252 @@
-"""The figures of the `rounds` and `bidders` tables, from a block of rounds."""
+"""The metrics of a round. Each is defined once, here.
 
-from typing import Any
+The `rounds` table, the summary, the series, sweeps and the dashboard all follow these definitions.
+To add a metric, add a line to `metrics_of`, and describe it in docs/reference/columns.md.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from functools import cached_property, partial, reduce
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from auctionsim._util.arrays import Floats, by_column, ratio
-from auctionsim._util.compiled import Packed, Written, inline, kernel
-from auctionsim.market.goals import is_equitable
-from auctionsim.mechanisms.awards import COLUMN, PAYMENT, SHARE, Awards
-from auctionsim.simulation.engine.batch import AuctionDraws, RoundBatch
-from auctionsim.strategies.base import utility
+from auctionsim._util.arrays import Bools, Floats, ratio
+from auctionsim.market.goals import Goals, is_equitable
+from auctionsim.simulation.batch import RoundBatch, Settlement, settle
 
-from .layout import ColumnLayout
-from .store import Columns as Columns
-from .store import ColumnStore, Rows
-
-# Of each group's own bidders: the best value (negative if none has one), shares and payments.
-BEST, WON, PAID, _SPARE = range(4)
-# Rows are worked through this many at a time, so that what lies between stays in the cache.
-_TILE = 512
-_AS_VALUES = np.empty((0, 0))
+#: A ratio of sums: the names of the metrics above the line, and of those below it.
+Ratio = tuple[tuple[str, ...], tuple[str, ...]]
+Unit = Literal["money", "price", "share", "number", "count", "label", "flag"]
 
 
-def round_metrics(block: RoundBatch, layout: ColumnLayout, into: Rows | None = None) -> Columns:
-    """One entry for each row of the block."""
-    market, goals, rows = block.market, block.market.goals, len(block.values)
-    columns, memory, start, places = into or ColumnStore(layout.blank(0)).extend(rows)
-    values = by_column(block.values)
-    bids = _AS_VALUES if block.bids is block.values else by_column(block.bids)
-    _work_out(
-        *(values, bids, block.awards, market.edges, market.ceiling or 0.0),
-        *(goals.lots, goals.eligible, goals.members, goals.odds, layout.favoured),
-        np.empty((4, len(goals.names), min(rows, _TILE))),
-        *(memory, start, np.array([places.get(name, -1) for name in layout.worked_out])),
-        *(columns["equity_met"], columns["minority_bid"]),
-    )
-    if market.ceiling:
-        columns["spending"][:] = sum(columns[name] for name in layout.paid_out)
-    if block.letting and layout.with_entry:
-        _count_entrants(block, layout, columns)
-    if block.letting and layout.scaled:
-        _scale_up(block.letting, layout, columns)
-    if layout.tallies:
-        assert block.tallies is not None
-        for name, tally in zip(layout.tallies, block.tallies, strict=True):
-            _put(columns, name, tally)
-    return columns
+class Metric(NamedTuple):
+    """One quantity of a round.
+
+    Over many rounds it is a mean, or if it has a `ratio`, a ratio of sums. Labels and flags are
+    not averaged.
+    """
+
+    name: str
+    unit: Unit
+    #: Gives one entry per row. By default it is the `ratio`, or else what a stage recorded.
+    formula: Callable[["Rounds"], np.ndarray] | None = None
+    ratio: Ratio | None = None
+    #: Where it is shown: in the `rounds` table and the summary, in the summary alone, or nowhere.
+    shown_in: Literal["rounds", "summary", "neither"] = "rounds"
 
 
-def _put(columns: Columns, name: str, figures: np.ndarray) -> None:
-    """For a column that the store may or may not keep."""
-    if name in columns:
-        columns[name][:] = figures
-    else:
-        columns[name] = figures
+class Features(NamedTuple):
+    """What decides which metrics a scenario has."""
+
+    goals: Goals
+    procurement: bool = False
+    histories: bool = False
+    sizes_differ: bool = False
+    entry: bool = False
 
 
-def _count_entrants(block: RoundBatch, layout: ColumnLayout, columns: Columns) -> None:
-    letting, market = block.letting, block.market
-    assert letting is not None
-    assert letting.entry_costs is not None
-    for names, marks in (
-        (layout.potential, letting.potential),
-        (layout.entrants, block.values >= 0),
-    ):
-        own = [each.sum(axis=1) for each in market.by_group(marks)]
-        for name, count in zip(names, market.goals.members @ own, strict=True):
-            columns[name][:] = count
-    columns["entry_costs"][:] = sum(letting.entry_costs.T)  # in one order, whatever the rows
-    columns["welfare"] -= columns["entry_costs"]
+def metrics_of(features: Features) -> Iterator[Metric]:
+    """The metrics of a scenario, in the order of its tables. A group's include those within it."""
+    goals = features.goals
+
+    def by_group(name: str, unit: Unit, formula: Any = None, **more: Any) -> Iterator[Metric]:
+        for at, group in enumerate(goals.names):
+            yield Metric(f"{group}_{name}", unit, formula and partial(formula, group=at), **more)
+
+    def ratios(name: str, unit: Unit, above: str, below: str, **more: Any) -> Iterator[Metric]:
+        for group in goals.names:
+            parts = (f"{group}_{above}",), (f"{group}_{below}",)
+            yield Metric(f"{group}_{name}", unit, ratio=parts, **more)
+
+    revenue = "savings" if features.procurement else "revenue"
+    allocated, paid = outermost(goals, "allocation"), outermost(goals, "payment")
+    if features.procurement:
+        yield Metric("spending", "money", lambda r: total(r.groups.payment))
+        yield Metric("awarded", "share", lambda r: total(r.groups.allocation))
+    yield Metric(revenue, "money", lambda r: total(r.groups.revenue))
+    yield Metric(f"hindsight_{revenue}", "money", lambda r: r.hindsight(r.best_values))
+    yield Metric("regret", "money", lambda r: r[f"hindsight_{revenue}"] - r[revenue])
+    yield Metric("welfare", "money", lambda r: total(r.groups.welfare))
+    yield from by_group("allocation", "share", lambda r, group: r.of(group, r.groups.allocation))
+    yield from by_group("payment", "money", lambda r, group: r.of(group, r.groups.payment))
+    yield Metric("equity_share", "share", ratio=(outermost(goals, "allocation", True), allocated))
+    yield Metric("equity_met", "flag", _equity_met)
+    price_basis = "payment_per_size" if features.sizes_differ else "payment"
+    yield from ratios("unit_price", "price", price_basis, "allocation")
+    yield Metric("minority_bid", "flag", _every_goal_had_a_bid, shown_in="neither")
+
+    if features.histories:
+        yield from by_group("bidders", "count")
+        yield from by_group("edge_sum", "number", shown_in="neither")
+        for name in ("same_firm", "any_firms"):
+            yield Metric(name, "number", shown_in="neither")
+    if features.sizes_differ:
+        yield Metric("auction_class", "label", lambda r: r.batch.per_round["auction_class"] + 1)
+        yield Metric("size", "number")
+        yield Metric("common", "number")
+        yield Metric("money_share", "share", ratio=(outermost(goals, "payment", True), paid))
+        yield from by_group("payment_per_size", "price", _payment_per_size, shown_in="neither")
+        yield Metric("size_allocated", "number", _size_allocated, shown_in="neither")
+    if features.entry:
+        yield from by_group("potential", "count", _potential_bidders)
+        yield from by_group(
+            "entrants", "count", lambda r, group: r.count(group, r.batch.values >= 0)
+        )
+        yield Metric("entry_costs", "money", lambda r: total(entry_costs(r.batch).T))
+        hindsight = f"potential_hindsight_{revenue}"
+        yield Metric(hindsight, "money", lambda r: r.hindsight(r.best_potential_values))
+        yield Metric("potential_regret", "money", lambda r: r[hindsight] - r[revenue])
+    yield from by_group("utility", "money", _utility)
+
+    if features.entry:
+        yield from ratios("entry", "share", "entrants", "potential", shown_in="summary")
+    if features.sizes_differ:
+        for group in goals.names:
+            parts = (f"{group}_payment",), paid
+            yield Metric(f"{group}_money_share", "share", ratio=parts, shown_in="summary")
+        money = "spending" if features.procurement else "revenue"
+        yield Metric("price_by_size", "price", None, ((money,), ("size_allocated",)), "summary")
+    if features.histories:
+        for name in ("entries", "exits", "graduations"):
+            yield Metric(name, "number", shown_in="summary")
+        yield from ratios("edge", "number", "edge_sum", "bidders", shown_in="summary")
+        yield Metric("concentration", "share", None, (("same_firm",), ("any_firms",)), "summary")
 
 
-def _scale_up(letting: AuctionDraws, layout: ColumnLayout, columns: Columns) -> None:
-    """From multiples of each auction's scale to money."""
-    columns["size"][:], columns["common"][:], scale = letting.size, letting.common, letting.scale
-    columns["auction_class"][:] = letting.classes + 1
-    for name, (_, paid, price) in zip(layout.per_size, layout.of_groups, strict=True):
-        _put(columns, name, columns[paid] * letting.common)
-        columns[paid] *= scale
-        columns[price] *= letting.common
-    for name in (*layout.money, "regret", "welfare", *["entry_costs"] * layout.with_entry):
-        columns[name] *= 1.0 if name == "awarded" else scale
-    _put(columns, "size_allocated", letting.size * sum(columns[name] for name in layout.allocated))
-    theirs, whole = (np.sum([columns[n] for n in names], axis=0) for names in layout.money_share)
-    columns["money_share"][:] = ratio(theirs, whole)
+def is_optional(name: str) -> bool:
+    """Whether a user's reporter or attribute may take this metric's name, and so replace it.
+
+    Programs written for version 0.1.0, which lacked these metrics, may use their names.
+    """
+    return name.endswith("_utility") or name.startswith(("potential_regret", "potential_hindsight"))
 
 
-@kernel
-def _work_out(
-    values: Packed,
-    bids: Packed,
-    awards: Packed,
-    edges: Packed,
-    ceiling: float,
-    lots: Packed,
-    eligible: Packed,
-    members: Packed,
-    odds: Packed,
-    favoured: Packed,
-    own: Written,
-    memory: Written,
-    start: int,
-    places: Packed,
-    equity_met: Written,
-    every_goal_bid: Written,
-) -> None:
-    """`places` has the line of `memory` for each of `ColumnLayout.worked_out`."""
-    for low in range(0, values.shape[1], _TILE):
-        rows = slice(low, min(low + _TILE, values.shape[1]))
-        out, size = slice(start + rows.start, start + rows.stop), rows.stop - rows.start
-        theirs, others = own[_SPARE, 0, :size], own[_SPARE, 1, :size]
-        revenue, hindsight = memory[places[0], out], memory[places[1], out]
-        _add_up(values, awards, edges, rows, own, memory[places[3], out])
-        _against_hindsight(own, lots, eligible, theirs, revenue, hindsight, memory[places[2], out])
-        met, had_bids = equity_met[rows], every_goal_bid[rows]
-        for row in range(size):
-            met[row] = had_bids[row] = True
-        for group in range(len(odds)):
-            at = places[6 + 3 * group :]
-            won, paid, price = memory[at[0], out], memory[at[1], out], memory[at[2], out]
-            _of_group(own, members[group], ceiling, won, paid, price)
-            if odds[group]:
-                _sum_over(own[WON], members[group], False, others)
-                for row in range(size):
-                    met[row] &= is_equitable(won[row], others[row], odds[group])
-                _require_a_bid(bids, own, edges, members[group], rows, theirs, had_bids)
-        _share_of(own, favoured, theirs, others, memory[places[4], out])
-        if ceiling:
-            awarded = memory[places[5], out]
-            for row in range(size):
-                awarded[row] = theirs[row] + others[row]
+def _equity_met(rounds: "Rounds") -> Bools:
+    goals, won = rounds.goals, rounds.groups.allocation
+    met = [
+        is_equitable(rounds.of(group, won), rounds.outside(group, won), goals.odds[group])
+        for group in np.flatnonzero(goals.odds).tolist()
+    ]
+    return reduce(np.logical_and, met, np.ones(won.shape[1], bool))
 
 
-# The loops below are short, so that the processor can take several rows at once.
+def _every_goal_had_a_bid(rounds: "Rounds") -> Bools:
+    batch, goals = rounds.batch, rounds.goals
+    best = rounds.best_values if batch.bids is batch.values else rounds.best(batch.bids)
+    had_a_bid = [_largest(best, members) >= 0 for members in goals.members[goals.odds > 0]]
+    return reduce(np.logical_and, had_a_bid, np.ones(len(batch.bids), bool))
 
 
-@inline
-def _add_up(
-    values: Floats, awards: Awards, edges: Any, span: slice, own: Floats, welfare: Floats
-) -> None:
-    rows = range(len(welfare))
-    for group in range(len(edges) - 1):
-        best, won, paid = own[BEST, group], own[WON, group], own[PAID, group]
-        start, stop = edges[group], edges[group + 1]
-        for row in rows:
-            best[row], won[row], paid[row] = -1.0, 0.0, 0.0
-        for seat in range(start, stop, 2):  # an odd one out is taken twice
-            first, second = values[seat, span], values[min(seat + 1, stop - 1), span]
-            for row in rows:
-                most = first[row] if first[row] > best[row] else best[row]
-                best[row] = second[row] if second[row] > most else most
-        for award in range(len(awards)):
-            seats, shares = awards[award, COLUMN, span], awards[award, SHARE, span]
-            payments = awards[award, PAYMENT, span]
-            for row in rows:
-                in_group = (seats[row] >= start) & (seats[row] < stop)
-                won[row] += in_group * shares[row]
-                paid[row] += in_group * payments[row]
-    for row in rows:
-        welfare[row] = 0.0
-    worths = own[_SPARE, 0]
-    for award in range(len(awards)):
-        seats, shares = awards[award, COLUMN, span], awards[award, SHARE, span]
-        for row in rows:
-            worths[row] = values[np.uint32(seats[row]), np.uint64(span.start + row)]
-        for row in rows:
-            welfare[row] += utility(worths[row], shares[row], 0.0)
+def _utility(rounds: "Rounds", group: int) -> Floats:
+    return rounds.of(group, rounds.groups.welfare) - rounds.of(group, rounds.groups.revenue)
 
 
-@inline
-def _against_hindsight(
-    own: Floats,
-    lots: Floats,
-    eligible: Any,
-    price: Floats,
-    revenue: Floats,
-    hindsight: Floats,
-    regret: Floats,
-) -> None:
-    rows = range(len(revenue))
-    for row in rows:
-        revenue[row], hindsight[row] = 0.0, 0.0
-    for group in range(own.shape[1]):
-        paid = own[PAID, group]
-        for row in rows:
-            revenue[row] += paid[row]
-    for lot in range(len(lots)):
-        for row in rows:
-            price[row] = -1.0
-        for group in range(own.shape[1]):
-            if eligible[lot, group]:
-                _raise_to(own[BEST, group, : len(price)], price)
-        # If a goal has no bidder an equitable seller earns nothing, hindsight or not.
-        size = lots[lot]
-        for row in rows:
-            hindsight[row] += size * price[row] if price[row] >= 0 else -np.inf
-    for row in rows:
-        hindsight[row] = hindsight[row] if hindsight[row] > 0 else 0.0
-        regret[row] = hindsight[row] - revenue[row]
+def _payment_per_size(rounds: "Rounds", group: int) -> Floats:
+    return rounds.of(group, rounds.groups.payment) / rounds["size"]
 
 
-@inline
-def _of_group(
-    own: Floats, members: Any, ceiling: float, won: Floats, paid: Floats, unit_price: Floats
-) -> None:
-    _sum_over(own[WON], members, True, won)
-    _sum_over(own[PAID], members, True, paid)
-    for row in range(len(won)):
-        paid[row] = _in_money(paid[row], won[row], ceiling)
-        unit_price[row] = _ratio(paid[row], won[row])
+def _size_allocated(rounds: "Rounds") -> Floats:
+    return rounds["size"] * total(rounds.groups.allocation)
 
 
-@inline
-def _share_of(own: Floats, members: Any, theirs: Floats, others: Floats, share: Floats) -> None:
-    _sum_over(own[WON], members, True, theirs)
-    _sum_over(own[WON], members, False, others)
-    for row in range(len(share)):
-        share[row] = _ratio(theirs[row], theirs[row] + others[row])
+def _potential_bidders(rounds: "Rounds", group: int) -> np.ndarray:
+    return rounds.count(group, rounds.batch.per_bidder["potential"])
 
 
-@inline
-def _require_a_bid(
-    bids: Floats, own: Floats, edges: Any, members: Any, span: slice, best: Floats, marks: Any
-) -> None:
-    for row in range(len(marks)):
-        best[row] = -1.0
-    for group in range(len(members)):
-        if members[group] and not len(bids):  # they are the values
-            _raise_to(own[BEST, group, : len(best)], best)
-        elif members[group]:
-            for seat in range(edges[group], edges[group + 1]):
-                _raise_to(bids[seat, span], best)
-    for row in range(len(marks)):
-        marks[row] &= best[row] >= 0
+class Rounds:
+    """A batch as the metrics' formulas see it. `rounds[name]` computes a metric on first use."""
+
+    def __init__(self, batch: RoundBatch, metrics: dict[str, Metric]) -> None:
+        self.batch, self.goals, self._metrics = batch, batch.market.goals, metrics
+        self._computed: dict[str, np.ndarray] = {}
+
+    def __getitem__(self, name: str) -> np.ndarray:
+        if name not in self._computed:
+            metric = self._metrics[name]
+            if metric.formula:
+                entries = metric.formula(self)
+            elif metric.ratio:
+                entries = ratio(*(total([self[each] for each in side]) for side in metric.ratio))
+            else:
+                entries = self.batch.per_round[name]
+            self._computed[name] = entries
+        return self._computed[name]
+
+    @cached_property
+    def groups(self) -> Settlement:
+        """The outcome for each group's own bidders, without those of the groups within it."""
+        return settle(self.batch, self.batch.market.group_codes, len(self.goals.names))
+
+    @cached_property
+    def best_values(self) -> list[Floats]:
+        return self.best(self.batch.values)
+
+    @cached_property
+    def best_potential_values(self) -> list[Floats]:
+        per_bidder = self.batch.per_bidder
+        return self.best(np.where(per_bidder["potential"], per_bidder["potential_value"], np.nan))
+
+    def best(self, amounts: Floats) -> list[Floats]:
+        """By group, the largest amount of its own bidders in each row, or NaN if none has one."""
+        by_group = self.batch.market.by_group(amounts)
+        return [np.fmax.reduce(own, axis=1, initial=np.nan) for own in by_group]
+
+    def hindsight(self, best_values: Sequence[Floats]) -> Floats:
+        """The most that an equitable seller could earn: each lot at its best eligible value."""
+        goals, scale = self.goals, self.batch.scale
+        lots = zip(goals.lots, goals.eligible, strict=True)
+        earned = total([size * _largest(best_values, eligible) for size, eligible in lots])
+        earned = np.fmax(earned, 0.0)  # if a goal has no bidder, an equitable seller earns nothing
+        return earned if scale is None else earned * scale
+
+    def of(self, group: int, by_group: Floats) -> Floats:
+        """The sum over a group and the groups within it."""
+        return total([by_group[at] for at in np.flatnonzero(self.goals.members[group])])
+
+    def outside(self, group: int, by_group: Floats) -> Floats:
+        """The sum over all other groups."""
+        others = [by_group[at] for at in np.flatnonzero(~self.goals.members[group])]
+        return total(others) if others else np.zeros(by_group.shape[1])
+
+    def count(self, group: int, marks: Bools) -> np.ndarray:
+        """In each row, the number of marked columns that count toward a group."""
+        return marks[:, self.goals.members[group][self.batch.market.group_codes]].sum(axis=1)
 
 
-@inline
-def _raise_to(entries: Floats, best: Floats) -> None:
-    for row in range(len(entries)):
-        best[row] = entries[row] if entries[row] > best[row] else best[row]
+def total(parts: Any) -> Any:
+    """The sum of arrays, added in order, so that it does not depend on the size of the batch."""
+    return reduce(np.add, parts)
 
 
-@inline
-def _sum_over(by_group: Floats, members: Any, wanted: bool, total: Floats) -> None:
-    begun = False
-    for group in range(len(members)):
-        if members[group] == wanted:
-            part = by_group[group]
-            for row in range(len(total)):
-                total[row] = total[row] + part[row] if begun else part[row]
-            begun = True
-    if not begun:
-        for row in range(len(total)):
-            total[row] = 0.0
+def outermost(goals: Goals, metric: str, with_goal: bool = False) -> tuple[str, ...]:
+    """The names of a metric for those groups that together count every bidder exactly once.
+
+    With `with_goal`, they count only the bidders of groups that have a goal.
+    """
+    chosen = goals.shares > 0 if with_goal else np.ones(len(goals.names), bool)
+    within_another = goals.members[chosen].sum(axis=0) > 1
+    return tuple(f"{goals.names[at]}_{metric}" for at in np.flatnonzero(chosen & ~within_another))
 
 
-@inline
-def _in_money(amount: float, share: float, ceiling: float) -> float:
-    return ceiling * share - amount if ceiling else amount
+def _largest(by_group: Sequence[Floats], among: Bools) -> Floats:
+    return reduce(np.fmax, [by_group[at] for at in np.flatnonzero(among).tolist()])
 
 
-@inline
-def _ratio(numerator: float, denominator: float) -> float:
-    quotient = numerator / denominator
-    return quotient if abs(quotient) < np.inf else np.nan
+def entry_costs(batch: RoundBatch) -> Floats:
+    """In money, by row and column."""
+    return batch.per_bidder["entry_cost"] * batch.per_round["scale"][:, None]
 
 
-def bidder_metrics(block: RoundBatch) -> Floats:
-    """Indexed by name, row and seat. In a purchase, bids are prices and payments are receipts."""
-    rows, seats = block.values.shape
-    figures = np.empty((5, rows, seats))
-    _settle(block.values, block.bids, block.awards, block.market.ceiling or 0.0, figures)
-    if letting := block.letting:
-        figures[[0, 1, 3, 4]] *= letting.scale[:, None]
-        figures[4] -= entry_costs(block)
-    return figures
+def bidder_metrics(batch: RoundBatch) -> tuple[Floats, ...]:
+    """Each bidder's value, bid, allocation, payment and utility, in money, by row and column.
 
-
-def entry_costs(block: RoundBatch) -> Floats:
-    """In money, by row and seat."""
-    if not block.letting or block.letting.entry_costs is None:
-        return np.zeros(block.values.shape)
-    return block.letting.entry_costs * block.letting.scale[:, None]
-
-
-@kernel
-def _settle(values: Floats, bids: Floats, awards: Awards, ceiling: float, figures: Written) -> None:
-    value, bid, share, payment, gained = figures[0], figures[1], figures[2], figures[3], figures[4]
-    for row in range(len(values)):
-        for seat in range(values.shape[1]):
-            share[row, seat] = payment[row, seat] = 0.0
-        for award in range(len(awards)):
-            seat = int(awards[award, COLUMN, row])
-            share[row, seat] += awards[award, SHARE, row]
-            payment[row, seat] += awards[award, PAYMENT, row]
-        for seat in range(values.shape[1]):
-            gained[row, seat] = utility(values[row, seat], share[row, seat], payment[row, seat])
-            value[row, seat] = _in_money(values[row, seat], 1.0, ceiling)
-            bid[row, seat] = _in_money(bids[row, seat], 1.0, ceiling)
-            payment[row, seat] = _in_money(payment[row, seat], share[row, seat], ceiling)
+    In a procurement the first two are its cost and its price.
+    """
+    width, ceiling, scale = batch.market.n_bidders, batch.market.ceiling, batch.scale
+    values, bids = batch.values, batch.bids
+    if ceiling is not None:
+        values, bids = ceiling - values, ceiling - bids
+    if scale is not None:
+        values, bids = values * scale[:, None], bids * scale[:, None]
+    own = settle(batch, np.arange(width), width)
+    return values, bids, own.allocation.T, own.payment.T, own.utility.T

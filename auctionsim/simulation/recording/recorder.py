@@ -1,123 +1,116 @@
 """The record of the rounds played, from which the `rounds` and `bidders` tables are made."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from auctionsim.errors import AuctionError
-from auctionsim.market.market import Market
-from auctionsim.simulation.engine.batch import RoundBatch, merged
+from auctionsim.scenario.setup import Setup
+from auctionsim.simulation.batch import RoundBatch, merged
 
-from .layout import ColumnLayout
-from .metrics import Columns, bidder_metrics, entry_costs, round_metrics
-from .store import ColumnStore, Shelf
+from .layout import layout_for
+from .metrics import Rounds, bidder_metrics, entry_costs
+from .store import ArrayPool, Columns, ColumnStore
 
-#: Told of every block and its round metrics, thinned out or not. It must not keep those arrays.
-Listener = Callable[[RoundBatch, Columns], None]
+#: Called with every batch of rounds, even those that `record_every` leaves out of the tables.
+Listener = Callable[[Rounds], None]
 
-# Single rounds wait until this many cells, or rounds, can be tabulated together.
-_BATCH_CELLS = 32_000
-_BATCH_ROUNDS = 500
-_NOT_WORTH_JOINING = 8000
+# Small batches wait until this many cells, or this many batches, can be tabulated together.
+_WAITING_CELLS = 32_000
+_WAITING_BATCHES = 500
+# Joining batches of this many cells costs more than it saves.
+_LARGE_BATCH = 8000
 
 
 class Recorder:
-    def __init__(
-        self,
-        market: Market,
-        layout: ColumnLayout,
-        states: Sequence[str],
-        replications: int,
-        every: int,
-        last_round: int,
-        record_bidders: bool,
-    ) -> None:
-        """It keeps one round in `every`, and the `last_round`."""
-        self._market, self.layout, self._replications = market, layout, replications
-        self._states = states
-        self._every, self._last_round = every, last_round
-        self.record_bidders = record_bidders
+    """Keeps one round in every `record_every`, and always the last."""
+
+    def __init__(self, setup: Setup, replications: int, record_bidders: bool) -> None:
+        self.layout, self.record_bidders = layout_for(setup.scenario), record_bidders
+        self._market, self._states, self._replications = setup.market, setup.states, replications
+        self._every, self._last_round = setup.scenario.record_every, setup.scenario.rounds
         self.listeners: list[Listener] = []
-        self._keys = ["round", "replication"][: 1 + (replications > 1)]
-        self._lanes = np.arange(1, replications + 1)
+        self._keys = ["round", "replication"] if replications > 1 else ["round"]
         #: The columns of the `rounds` table.
-        self.names = [*self._keys, *layout.shown]
-        self._rounds = ColumnStore(dict.fromkeys(self._keys, np.arange(0)) | layout.blank(0))
-        self._blocks: list[RoundBatch] = []
-        self._shelf = Shelf()
+        self.names = [*self._keys, *self.layout.shown]
+        self._rounds = ColumnStore(dict.fromkeys(self._keys, np.arange(0)) | self.layout.blank(0))
+        # The `bidders` table is made from the batches when it is asked for.
+        self._batches: list[RoundBatch] = []
+        self._pool = ArrayPool()
         self._waiting: list[RoundBatch] = []
         self._waiting_cells = 0
 
-    def keep_tallies(self) -> None:
-        """Before the first round: let `columns` give all that listeners are told."""
-        blank = dict.fromkeys(self.layout.untabled, np.empty(0))
-        self._rounds = ColumnStore(blank | self.columns())
-
-    def record(self, block: RoundBatch) -> None:
-        self._waiting.append(block)
-        self._waiting_cells += (cells := block.values.size)
-        full = self._waiting_cells >= _BATCH_CELLS or len(self._waiting) == _BATCH_ROUNDS
-        if full or (cells >= _NOT_WORTH_JOINING and not self.listeners):
+    def record(self, batch: RoundBatch) -> None:
+        self._waiting.append(batch)
+        self._waiting_cells += (cells := batch.values.size)
+        full = self._waiting_cells >= _WAITING_CELLS or len(self._waiting) == _WAITING_BATCHES
+        if full or (cells >= _LARGE_BATCH and not self.listeners):
             self.flush()
 
     def flush(self) -> None:
-        """Tabulate the waiting rounds, and tell the listeners of them."""
+        """Tabulate the waiting rounds, and pass them to the listeners."""
         waiting, self._waiting, self._waiting_cells = self._waiting, [], 0
-        for block in merged(waiting):
-            rounds = np.arange(block.first_round, block.last_round + 1)
+        for batch in merged(waiting):
+            numbers = np.arange(batch.first_round, batch.last_round + 1)
+            rounds = Rounds(batch, self.layout.metrics)
             if self._every == 1:
-                metrics = self._keep(rounds, block)
-            else:
-                metrics = round_metrics(block, self.layout) if self.listeners else {}
-                kept = self.is_kept(rounds)
-                rows = np.flatnonzero(np.repeat(kept, block.replications))
-                self._keep(rounds[kept], block.only(rows))
+                self._keep(numbers, rounds)
+            elif (kept := self.is_kept(numbers)).any():
+                rows = np.flatnonzero(np.repeat(kept, batch.replications))
+                self._keep(numbers[kept], Rounds(batch.only(rows), self.layout.metrics))
             for listener in self.listeners:
-                listener(block, metrics)
+                listener(rounds)
 
     def is_kept(self, rounds: Any) -> Any:
         return (rounds % self._every == 0) | (rounds == self._last_round)
 
-    def end_with(self, block: RoundBatch) -> bool:
-        """Keep the last round of a run that stops early, and say whether it was missing."""
+    def end_with(self, batch: RoundBatch) -> bool:
+        """Keep the last round of a run that stops early. Return whether it had been left out."""
         self.flush()
-        if missing := not self.is_kept(block.last_round):
-            self._last_round = block.last_round
-            self._keep(np.array([block.last_round]), block.final_round())
+        if missing := not self.is_kept(batch.last_round):
+            self._last_round = batch.last_round
+            final = Rounds(batch.final_round(), self.layout.metrics)
+            self._keep(np.array([batch.last_round]), final)
         return missing
 
     def expect(self, rounds: int) -> None:
-        """Make room at once for so many more rounds."""
+        """Reserve memory for so many more rounds."""
         self._rounds.reserve((rounds // self._every + 1) * self._replications)
 
+    def keep_untabled(self) -> None:
+        """Also store the metrics that only a summary needs. Call this before the first round."""
+        self._rounds = ColumnStore(
+            dict.fromkeys(self.layout.untabled, np.empty(0)) | self.columns()
+        )
+
     def columns(self) -> Columns:
-        """Views of the `rounds` table, and of what else is stored with it."""
+        """Views of the `rounds` table's columns, and of the metrics that are stored with them."""
         self.flush()
         return {name: self._rounds.view(name) for name in self._rounds.names}
 
     def rounds_table(self, take: bool = False) -> pd.DataFrame:
-        """With `take`, the ledger forgets the rounds of both tables."""
+        """With `take`, the recorder then forgets the rows of both tables."""
         self.flush()
         if take:
-            self._blocks = []
+            self._batches = []
         return self._rounds.take(self.names) if take else self._rounds.frame(self.names)
 
     def forget(self) -> None:
         self._rounds.clear()
-        self._blocks = []
+        self._batches = []
 
     def bidder_names(self) -> list[str]:
-        """The figures of the `bidders` table that the scenario provides for."""
+        """The columns of the `bidders` table that follow its keys."""
         return [*self.layout.of_bidders, *["entry_cost"] * self.layout.with_entry, *self._states]
 
     def bidder_table(self) -> pd.DataFrame:
-        """A row for each bidder in the market in each round, by number."""
+        """One row for each bidder in the market in each round, in the order of their numbers."""
         if not self.record_bidders:
             raise AuctionError("the bidders table was not recorded; pass record_bidders=True")
         self.flush()
-        self._blocks = list(merged(self._blocks))
+        self._batches = list(merged(self._batches))
         parts = list(self._bidder_columns())
         columns = parts[0]
         if len(parts) > 1:
@@ -126,49 +119,51 @@ class Recorder:
         return pd.DataFrame(columns, copy=False)
 
     def _bidder_columns(self) -> Iterator[Columns]:
+        """The columns of the `bidders` table, for one batch after another."""
         start = 0
-        kept = (name for block in self._blocks for name in block.states or ())
+        # A bidder who joined by hand can have state that the scenario does not mention.
+        kept = (name for batch in self._batches for name in batch.states)
         states = dict.fromkeys([*self._states, *kept])
-        for block in self._blocks or [self._no_rounds()]:
-            (rows, width), market = block.values.shape, block.market
-            groups = market.group_codes.astype(np.int8)
-            columns = {
-                key: np.repeat(self._rounds.view(key)[start : start + rows], width)
-                for key in self._keys
+        for batch in self._batches or [self._empty_batch()]:
+            rows, width = shape = batch.values.shape
+            cells: Columns = {
+                key: self._rounds.view(key)[start : start + rows, None] for key in self._keys
             }
-            columns["bidder"] = np.broadcast_to(block.numbers, (rows, width)).flatten()
-            columns["group"] = np.tile(groups, rows)
-            figures = bidder_metrics(block).reshape(5, -1)
-            columns |= zip(self.layout.of_bidders, figures, strict=True)
+            cells |= {"bidder": batch.numbers, "group": batch.market.group_codes.astype(np.int8)}
+            cells |= zip(self.layout.of_bidders, bidder_metrics(batch), strict=True)
             if self.layout.with_entry:
-                columns["entry_cost"] = entry_costs(block).ravel()
-            for name in states:
-                state = (block.states or {}).get(name, np.nan)
-                columns[name] = np.broadcast_to(state, (rows, width)).flatten()
-            if (np.diff(block.numbers, prepend=0) <= 0).any():
-                cells = (np.argsort(block.numbers) + width * np.arange(rows)[:, None]).ravel()
-                cells = cells[columns["bidder"][cells] > 0]
-                columns = {name: column[cells] for name, column in columns.items()}
+                cells["entry_cost"] = entry_costs(batch) if rows else np.empty(shape)
+            cells |= {name: batch.states.get(name, np.nan) for name in states}
+            columns = {name: np.broadcast_to(each, shape).flatten() for name, each in cells.items()}
+            if (np.diff(batch.numbers, prepend=0) <= 0).any():  # out of order, or with gaps
+                order = (np.argsort(batch.numbers) + width * np.arange(rows)[:, None]).ravel()
+                order = order[columns["bidder"][order] > 0]
+                columns = {name: column[order] for name, column in columns.items()}
             start += rows
             yield columns
 
-    def _no_rounds(self) -> RoundBatch:
-        nothing = np.empty((0, self._market.n_bidders))
+    def _empty_batch(self) -> RoundBatch:
+        none = np.empty((0, self._market.n_bidders))
         return RoundBatch(
-            1, 1, self._market, nothing.astype(int), nothing, nothing, np.empty((1, 3, 0))
+            1, 1, self._market, none.astype(int), none, none, np.empty((1, 3, 0)), {}, {}
         )
 
-    def _keep(self, rounds: np.ndarray, block: RoundBatch) -> Columns:
-        space = self._rounds.extend(len(block.values))
-        for name, key in zip(self._keys, (rounds[:, None], self._lanes), strict=False):
-            space.columns.pop(name).reshape(-1, self._replications)[:] = key
-        if self.record_bidders and len(rounds):
-            values, awards = self._shelf.put(block.values.T).T, self._shelf.put(block.awards)
-            bids = values if block.bids is block.values else self._shelf.put(block.bids.T).T
-            kept = block._replace(values=values, bids=bids, awards=awards, tallies=None)
-            self._blocks.append(kept)
-        return round_metrics(block, self.layout, into=space)
+    def _keep(self, numbers: np.ndarray, rounds: Rounds) -> None:
+        batch = rounds.batch
+        space = self._rounds.extend(len(batch.values))
+        keys = numbers[:, None], np.arange(1, self._replications + 1)
+        for name, key in zip(self._keys, keys, strict=False):
+            space.pop(name).reshape(-1, self._replications)[:] = key
+        for name, column in space.items():
+            column[:] = rounds[name]
+        if self.record_bidders:
+            values, awards = self._pool.copy(batch.values.T).T, self._pool.copy(batch.awards)
+            bids = values if batch.bids is batch.values else self._pool.copy(batch.bids.T).T
+            scale = {} if batch.scale is None else {"scale": batch.scale}
+            self._batches.append(
+                batch._replace(values=values, bids=bids, awards=awards, per_round=scale)
+            )
 
     def __len__(self) -> int:
-        """The rows of the `rounds` table that are tabulated."""
+        """The number of rows of the `rounds` table that have been tabulated."""
         return len(self._rounds)

@@ -9,9 +9,8 @@ from auctionsim._util.arrays import Floats
 from auctionsim.mechanisms.awards import part_of
 from auctionsim.scenario.schema import MAX_SEATS, Choice
 from auctionsim.scenario.setup import Setup
-from auctionsim.simulation.engine.batch import RoundBatch
 from auctionsim.simulation.model import AuctionModel
-from auctionsim.simulation.recording.metrics import Columns
+from auctionsim.simulation.recording.metrics import Rounds
 from auctionsim.strategies import STRATEGIES, make_strategy
 from auctionsim.strategies.base import utility
 
@@ -103,16 +102,17 @@ class Replays:
 
 
 def _played(model: AuctionModel, number: int) -> Floats:
-    room = model.saleroom
-    total = np.zeros(room.replications)
+    engine = model._engine
+    total = np.zeros(engine.replications)
 
-    def add(block: RoundBatch, _: Columns) -> None:
-        found = np.broadcast_to(block.numbers == number, block.values.shape)
+    def add(rounds: Rounds) -> None:
+        batch = rounds.batch
+        found = np.broadcast_to(batch.numbers == number, batch.values.shape)
         seats = found.argmax(axis=1)
-        own = utility(block.values[np.arange(len(seats)), seats], *part_of(block.awards, seats))
+        own = utility(batch.values[np.arange(len(seats)), seats], *part_of(batch.awards, seats))
         total[:] += (own * found.any(axis=1)).reshape(-1, len(total)).sum(axis=0)
 
-    room.ledger.listeners.append(add)
+    engine.recorder.listeners.append(add)
     model.run_rounds(model.config.rounds)
-    room.ledger.flush()
+    engine.recorder.flush()
     return total

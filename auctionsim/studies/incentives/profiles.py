@@ -11,7 +11,7 @@ from auctionsim.market.values.distributions import Distribution
 from auctionsim.mechanisms import Mechanism
 from auctionsim.scenario.periods import Period
 from auctionsim.scenario.setup import Setup
-from auctionsim.simulation.engine.batch import RoundBatch
+from auctionsim.simulation.batch import RoundBatch
 from auctionsim.simulation.model import AuctionModel
 from auctionsim.simulation.population.column_map import ColumnMap
 
@@ -41,45 +41,45 @@ def play_profiles(setup: Setup, rounds: int, most: int | None = None) -> Iterato
     """
     scenario = setup.scenario.with_overrides({"rounds": rounds, "replications": 1})
     model = AuctionModel(scenario, record_bidders=False)
-    room, kept = model.saleroom, np.linspace(1, rounds, min(most or rounds, rounds)).round()
+    engine, kept = model._engine, np.linspace(1, rounds, min(most or rounds, rounds)).round()
     played: list[tuple[RoundBatch, ColumnMap]] = []
 
-    def keep(block: RoundBatch) -> None:
-        first, last = np.searchsorted(kept, [block.first_round, block.last_round + 1])
+    def keep(batch: RoundBatch) -> None:
+        first, last = np.searchsorted(kept, [batch.first_round, batch.last_round + 1])
         if first < last:
-            rows = kept[first:last].astype(int) - block.first_round
-            played.append((block.only(rows), room.latest.seating))
+            rows = kept[first:last].astype(int) - batch.first_round
+            played.append((batch.only(rows), engine.latest.columns))
 
-    room.onlookers.append(keep)
+    engine.observers.append(keep)
     periods = [period for period in setup.periods if period.first_round <= rounds]
     ends = [*(period.first_round - 1 for period in periods[1:]), rounds]
     for period, end in zip(periods, ends, strict=True):
         model.run_rounds(end - model.round)
-        room.ledger.flush()
-        room.ledger.forget()
-        seating = room.latest.seating
-        values, bids, numbers = _in_seats_of(seating, played)
-        seats = seating.seat_of[: len(room.office.founders)].tolist()
+        engine.recorder.flush()
+        engine.recorder.forget()
+        columns = engine.latest.columns
+        values, bids, numbers = _in_seats_of(columns, played)
+        seats = columns.column_of[: len(engine.state.founders)].tolist()
         founders = [
-            (seat, numbers[:, seat] == place.number)
-            for seat, place in zip(seats, room.office.founders, strict=True)
+            (seat, numbers[:, seat] == slot.number)
+            for seat, slot in zip(seats, engine.state.founders, strict=True)
         ]
         played.clear()
         yield Profiles(
-            period, end, values, bids, room.office.rule.mechanism, seating.priors, founders
+            period, end, values, bids, engine.state.rule.mechanism, columns.priors, founders
         )
 
 
 def _in_seats_of(last: ColumnMap, played: list[tuple[RoundBatch, ColumnMap]]) -> list[Floats]:
     """Values, bids and bidders' numbers. Seats for graduates are added as a run goes on."""
-    shape = sum(len(block.values) for block, _ in played), len(last.seated)
+    shape = sum(len(batch.values) for batch, _ in played), len(last.occupants)
     wide, start = [np.full(shape, np.nan, order="F") for _ in range(3)], 0
-    for block, seating in played:
+    for batch, columns in played:
         seats = [
-            last.second_seats[place] if second else last.seat_of[place]
-            for place, second in zip(seating.place_of.tolist(), seating.is_second, strict=True)
+            last.second_columns[slot] if second else last.column_of[slot]
+            for slot, second in zip(columns.slot_of.tolist(), columns.is_second, strict=True)
         ]
-        for whole, part in zip(wide, (block.values, block.bids, block.numbers), strict=True):
-            whole[start : start + len(block.values), seats] = part
-        start += len(block.values)
+        for whole, part in zip(wide, (batch.values, batch.bids, batch.numbers), strict=True):
+            whole[start : start + len(batch.values), seats] = part
+        start += len(batch.values)
     return wide

@@ -1,0 +1,226 @@
+"""The stage of a round in which firms' histories act: arrivals, edges, budgets and exits."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from auctionsim._util.arrays import Bools, Floats, Ints, row_sums
+from auctionsim.errors import AuctionError
+from auctionsim.market.values.circumstances import mean_size
+from auctionsim.simulation.batch import STATE, RoundBatch, settle
+from auctionsim.simulation.population.column_map import ColumnMap
+from auctionsim.simulation.population.firm_state import FirmState
+from auctionsim.simulation.population.slot import BidderSlot
+from auctionsim.simulation.recording.firm_table import FirmTable
+
+from .market_state import MarketState
+from .stage import Auction, Stage
+
+#: For the metric `concentration`, a round's awards have this weight relative to the next round's.
+_RECENT_WEIGHT = 0.99
+
+
+class FirmDynamics(Stage):
+    """Runs the histories at each step of the round, and counts who is in the market.
+
+    Rounds are played one at a time here, so an auction's rows are its replications. The firms'
+    arrays are indexed by slot and replication, which is the transpose of an auction's.
+    """
+
+    carries_over = True
+
+    def __init__(
+        self,
+        state: MarketState,
+        firms: FirmState,
+        table: FirmTable,
+        record_states: bool,
+        on_arrival: Callable[[BidderSlot, Bools], None],
+        on_exit: Callable[[BidderSlot], None],
+    ) -> None:
+        """`on_arrival` is told a slot and the replications in which a new firm takes it.
+
+        `on_exit` is told each slot that a firm has left in any replication.
+        """
+        self.firms, self.table = firms, table
+        self._state, self._arrays, self._record_states = state, firms.arrays, record_states
+        self._on_arrival, self._on_exit = on_arrival, on_exit
+        replications = state.chance.replications
+        #: By replication, the last number given to a firm that has no agent.
+        self.last_numbers = np.zeros(replications, np.int64)
+        # Entries and exits that no recorded round has counted yet.
+        self._entries, self._exits = np.zeros((2, replications))
+        self._columns: ColumnMap | None = None
+        self._admitted_for = 0
+
+    def admit_firms(self) -> None:
+        self._enrol_new_slots()
+        round = self.firms.calendar.round
+        if self._admitted_for == round or not self.firms.has("admit"):
+            return  # a round that is played again gets no further arrivals
+        self._admitted_for = round
+        joins = self._arrays["joins"]
+        joins.fill(False)
+        self.firms.run("admit")
+        joins &= ~self._arrays["present"]
+        for index in np.flatnonzero(joins.any(axis=1)).tolist():
+            self._on_arrival(self.firms.slots[index], joins[index].copy())
+        self._enrol_new_slots()
+
+    def select_bidders(self, auction: Auction) -> None:
+        arrays = self._arrays
+        arrays["edge"].fill(0.0)
+        arrays["stays_out"].fill(False)
+        if self._limits_bids():
+            arrays["most_bid"].fill(np.inf)
+        self.firms.run("prepare")
+        absent = arrays["stays_out"] | ~arrays["present"]
+        auction.values = np.where(absent, np.nan, auction.values.T).T
+        auction.present, auction.graduated = arrays["present"].T, arrays["graduated"].T > 0
+
+    def adjust_values(self, auction: Auction) -> None:
+        auction.values = self._with_edge(auction.values, auction.columns)
+        if (potential := auction.per_slot.get("potential_value")) is not None:
+            auction.per_slot["potential_value"] = self._with_edge(potential, auction.columns)
+
+    def restrict_bids(self, auction: Auction, bids: Floats) -> Floats:
+        if self._limits_bids():
+            self.firms.run("limit")
+            most = self._arrays["most_bid"]
+            most /= auction.per_round.get("scale", 1.0)
+            bids = np.minimum(bids.T, np.maximum(most, 0.0, out=most)).T
+        auction.numbers = self._numbers_by_column(auction.columns).T
+        return bids
+
+    def award(self, batch: RoundBatch) -> RoundBatch:
+        """Count the firms that took part, before anything can make them leave."""
+        assert self._columns is not None
+        market, occupied = batch.market, batch.numbers.T > 0
+        edges = np.where(occupied, self._arrays["edge"][self._columns.slot_of], 0.0)
+        for name, members in zip(market.goals.names, self._members, strict=True):
+            batch.per_round[f"{name}_bidders"] = occupied[members].sum(axis=0)
+            batch.per_round[f"{name}_edge_sum"] = row_sums(edges[members].T)
+        # The later steps replace these, unless a history fails.
+        nothing = np.zeros(batch.replications)
+        counts = "entries", "exits", "graduations", "same_firm", "any_firms"
+        batch.per_round.update(dict.fromkeys(counts, nothing))
+        return batch
+
+    def settle(self, auction: Auction, batch: RoundBatch) -> None:
+        arrays, columns = self._arrays, auction.columns
+        outcome = settle(batch, columns.slot_of, len(columns.slots))
+        work = outcome.allocation
+        if "size" in batch.per_round:  # work is counted in contracts of the mean size
+            work = work * (batch.per_round["size"] / mean_size(columns.world.classes))
+        for name, amounts in (
+            ("allocation", work),
+            ("payment", outcome.payment),
+            ("utility", outcome.utility),
+        ):
+            arrays[name][:] = amounts
+            arrays[f"total_{name}"] += amounts
+        arrays["rounds"] += arrays["present"]
+        self._count_repeat_winners(batch, work)
+        self.firms.run("settle")
+
+    def review(self, auction: Auction, batch: RoundBatch) -> None:
+        arrays, columns, left = self._arrays, auction.columns, []
+        leaves = arrays["leaves"]
+        leaves.fill(False)
+        arrays["graduates"].fill(False)
+        for history in self.firms.run_one_by_one("review"):
+            leaves &= arrays["present"]
+            if leaves.any():
+                slots, replications = np.nonzero(leaves)
+                left += slots.tolist()
+                self._depart(slots, replications, history.name)
+        if arrays["graduates"].any():
+            batch.per_round["graduations"] = self._graduate(columns).sum(axis=0)
+        batch.per_round.update(entries=self._entries, exits=self._exits)
+        self._entries, self._exits = np.zeros((2, batch.replications))
+        if self._record_states:
+            for name in self.firms.kept_names:
+                batch.per_bidder[STATE + name] = arrays[name][columns.slot_of].T
+        for index in dict.fromkeys(left):
+            self._on_exit(columns.slots[index])
+
+    def start_without_agent(self, slot: BidderSlot, where: Bools, last_number: int) -> None:
+        """Put new firms in a slot in some replications, numbered after the model's last agent."""
+        replications, numbers = np.flatnonzero(where), self.last_numbers
+        numbers[replications] = np.maximum(numbers[replications], last_number) + 1
+        self.firms.start(slot, self._arrays, (slot.index, replications))
+        self._arrays["number"][slot.index, replications] = numbers[replications]
+        self._entries += where
+
+    def agent_is_present(self, slot: BidderSlot) -> Bools:
+        """By replication, whether the firm of the slot's own agent is still in the market."""
+        assert slot.firm is not None
+        return slot.firm.present & (slot.firm.number == slot.number)
+
+    def remove(self, slot: BidderSlot) -> None:
+        """Take out the firm of an agent that has been removed."""
+        known = self.firms.slots
+        if slot.index < len(known) and known[slot.index] is slot:
+            replications = np.flatnonzero(self.agent_is_present(slot))
+            self._depart(np.full(len(replications), slot.index), replications, "removed")
+            if not slot.in_play:
+                self.firms.release(slot)
+
+    def _enrol_new_slots(self) -> None:
+        if (columns := self._state.columns) is self._columns:
+            return
+        self._columns, first_round = columns, self.firms.calendar.round == 1
+        new = self.firms.enrol(columns.slots)
+        self._entries += sum(s.agent is not None and not (first_round and s.stated) for s in new)
+        # By group, the columns that count toward it.
+        market = columns.market
+        self._members = [np.flatnonzero(each[market.group_codes]) for each in market.goals.members]
+
+    def _limits_bids(self) -> bool:
+        return self.firms.has("limit") or self.firms.has_user_histories
+
+    def _with_edge(self, values: Floats, columns: ColumnMap) -> Floats:
+        """The edge is the fraction by which a value rises, or in a procurement a cost falls."""
+        edge, ceiling, drawn = self._arrays["edge"], columns.market.ceiling, values.T
+        if ceiling is None:
+            raised = np.maximum(drawn * (1 + edge), 0.0)
+        else:
+            raised = drawn + (ceiling - drawn) * edge
+            raised[raised < 0] = np.nan  # a firm whose cost exceeds the ceiling stays out
+        return np.minimum(raised, columns.bounds[:, None], out=raised).T
+
+    def _numbers_by_column(self, columns: ColumnMap) -> Ints:
+        arrays = self._arrays
+        numbers = (arrays["number"] * arrays["present"])[columns.slot_of]
+        for index, second in columns.second_columns.items():
+            graduated = arrays["graduated"][index] > 0
+            numbers[columns.column_of[index], graduated] = 0
+            numbers[second, ~graduated] = 0
+        return numbers
+
+    def _count_repeat_winners(self, batch: RoundBatch, work: Floats) -> None:
+        """Record the two sums whose ratio is `concentration`."""
+        recent = self._arrays["recent_allocation"]
+        batch.per_round["same_firm"] = row_sums((work * recent).T)
+        batch.per_round["any_firms"] = row_sums(recent.T) * row_sums(work.T)
+        recent *= _RECENT_WEIGHT
+        recent += work
+
+    def _graduate(self, columns: ColumnMap) -> Bools:
+        arrays, round = self._arrays, self.firms.calendar.round
+        graduates = arrays["graduates"] & arrays["present"] & (arrays["graduated"] == 0)
+        for index in np.flatnonzero(graduates.any(axis=1)).tolist():
+            if columns.slots[index].traits.graduation is None:
+                raise AuctionError(
+                    f"a history lets a firm graduate after round {round}; give its class a "
+                    "moves_to, the name of the new group"
+                )
+            self._state.changed |= index not in columns.second_columns
+        arrays["graduated"][graduates] = round
+        return graduates
+
+    def _depart(self, slots: Ints, replications: Ints, reason: str) -> None:
+        self.table.add(slots, replications, reason)
+        self._arrays["present"][slots, replications] = False
+        self._arrays["recent_allocation"][slots, replications] = 0.0
+        np.add.at(self._exits, replications, 1)
