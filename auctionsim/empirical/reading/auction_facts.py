@@ -25,14 +25,20 @@ _FEW_VALUES = 12
 MOST_LABELS = 100
 
 
-def fact_columns(potential: Mapping[str, str] | Names, covariates: Names) -> dict[str, Column]:
+def fact_columns(
+    potential: Mapping[str, str] | Names, covariates: Names, categories: Names = None
+) -> dict[str, Column]:
     """By role, from the options."""
     columns = {}
     for group, name in _pairs(potential):
         if (role := f"potential {group}") in columns:
             raise AuctionError(f"{_POTENTIAL} names the group {group!r} twice; keep only one")
         columns[role] = Column(name, _POTENTIAL, "amounts")
-    return columns | {f"covariate {n}": Column(n, _COVARIATE) for n in texts_of(covariates)}
+    labelled = list(texts_of(categories))
+    for name in texts_of(covariates):
+        if folded(name) not in map(folded, labelled):
+            columns[f"covariate {name}"] = Column(name, _COVARIATE)
+    return columns | {f"category {name}": Column(name, "--category-column") for name in labelled}
 
 
 def _pairs(given: Mapping[str, str] | Names) -> Iterable[tuple[str, str]]:
@@ -52,6 +58,8 @@ def numeric_facts(sheet: Sheet, roles: Iterable[str]) -> list[str]:
     """The roles that hold numbers. A few other cells among those are faults, and not labels."""
 
     def holds_numbers(role: str) -> bool:
+        if role.startswith("category"):
+            return False
         texts = sheet.labels(role)[1]
         first = texts[:500]
         return len(texts) > _FEW_VALUES and sum(map(is_amount, first)) > 0.8 * len(first)
@@ -101,9 +109,10 @@ def read_facts(
 
 def _require_few(sheet: Sheet, role: str, labels: int) -> None:
     if labels > MOST_LABELS:
+        option = "--category-column" if role.startswith("category") else _COVARIATE
         raise AuctionError(
-            f"{sheet.source}: {_COVARIATE} {sheet.heading(role)} has {labels:,} different labels; "
-            f"give numbers, or at most {MOST_LABELS} labels"
+            f"{sheet.source}: {option} {sheet.heading(role)} has {labels:,} different labels; "
+            f"give at most {MOST_LABELS} labels, or quantities with {_COVARIATE}"
         )
 
 
