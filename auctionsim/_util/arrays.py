@@ -1,6 +1,6 @@
 """Array types and row-wise reductions.
 
-Blocks of auctions have one row an auction and one column a bidder. They are stored column by
+A batch of auctions has one row per auction and one column per bidder. It is stored column by
 column, because NumPy works along a long column far faster than along a short row.
 """
 
@@ -16,8 +16,8 @@ Ints = NDArray[np.intp]
 Bools = NDArray[np.bool_]
 
 
-# Freeing one large block teaches glibc's allocator to keep memory that it would otherwise hand
-# back, and fault in again, for every temporary array. That halves the cost of a block of rounds.
+# Freeing one large array raises the size up to which glibc's allocator reuses memory. Otherwise it
+# asks the system afresh for every temporary array, which doubles the cost of a batch of rounds.
 np.empty(30_000_000, np.uint8)
 
 
@@ -29,20 +29,20 @@ class Leaders(NamedTuple):
     second: Floats
 
 
-def by_column(block: Floats) -> Packed:
-    """Indexed by column and row. It is no copy if the block is stored column by column."""
-    return np.ascontiguousarray(block.T)
+def by_column(batch: Floats) -> Packed:
+    """The transpose, contiguous. It is not a copy if the batch is stored column by column."""
+    return np.ascontiguousarray(batch.T)
 
 
-def leaders(block: Floats, missing: float = -np.inf) -> Leaders:
-    """The two best entries of each row. NaN counts as absent, and `missing` fills vacant places."""
-    return as_leaders(ranked(block, np.array([0, block.shape[1]]), missing)[0])
+def leaders(batch: Floats, missing: float = -np.inf) -> Leaders:
+    """The two best entries of each row. NaN counts as absent, and `missing` stands in for them."""
+    return as_leaders(ranked(batch, np.array([0, batch.shape[1]]), missing)[0])
 
 
-def ranked(block: Floats, edges: Ints, missing: float) -> Packed:
-    """The `leaders` between each two `edges`, indexed by that stretch, by field and by row."""
-    top = np.empty((len(edges) - 1, 3, len(block)))
-    _rank(np.ascontiguousarray(block.T), edges, missing, top)
+def ranked(batch: Floats, edges: Ints, missing: float) -> Packed:
+    """The `leaders` of each range of columns between two `edges`, by range, field and row."""
+    top = np.empty((len(edges) - 1, 3, len(batch)))
+    _rank(np.ascontiguousarray(batch.T), edges, missing, top)
     return top
 
 
@@ -98,7 +98,7 @@ def go_on_ranking(entries: Floats, start: int, stop: int, top: Floats) -> None:
 def _challenged(
     leader: float, most: float, next_most: float, at: int, entry: float
 ) -> tuple[float, float, float]:
-    """Selections, unlike branches, can be made for several rows at once."""
+    """The leaders after one more entry. Having no branches lets rows be done in parallel."""
     entry = entry if entry > -np.inf else -np.inf
     beaten = most if most < entry else entry
     return (
@@ -110,24 +110,25 @@ def _challenged(
 
 @inline
 def place_of(number: float) -> Any:
-    """A float's place among all floats: its neighbours' are 1 more and 1 less."""
+    """A float's position among all floats, as an integer. Adjacent floats differ by 1."""
     size = np.float64(abs(number)).view(np.int64)
     return -size if number < 0 else size
 
 
 @inline
 def float_at(place: Any) -> Any:
+    """The inverse of `place_of`."""
     size = np.int64(abs(place)).view(np.float64)
     return -size if place < 0 else size
 
 
-def row_sums(block: Floats) -> Floats:
-    """Row sums added strictly left to right, so that they do not depend on the block's height."""
-    if len(block) < 64:
-        return np.add.accumulate(block, axis=1)[:, -1]
-    total = block[:, 0].copy()
-    for index in range(1, block.shape[1]):
-        total += block[:, index]
+def row_sums(batch: Floats) -> Floats:
+    """Row sums added strictly left to right, so that they do not depend on the batch's height."""
+    if len(batch) < 64:
+        return np.add.accumulate(batch, axis=1)[:, -1]
+    total = batch[:, 0].copy()
+    for index in range(1, batch.shape[1]):
+        total += batch[:, index]
     return total
 
 

@@ -6,7 +6,7 @@ from auctionsim.errors import AuctionError
 
 
 def missing_extra(needed_by: str, extra: str) -> AuctionError:
-    """It names the extra's packages, which works wherever auctionsim itself came from."""
+    """The error for a missing extra. It lists the packages, for an install that is not a clone."""
     try:
         declared = [line.partition(";") for line in requires("auctionsim") or []]
     except PackageNotFoundError:  # a clone that was never installed

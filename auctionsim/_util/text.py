@@ -28,7 +28,7 @@ def marked_encoding(start: bytes) -> str | None:
 
 
 def code_page(raw: bytes) -> str | None:
-    """Western European, unless the text is clearly more orderly in another code page."""
+    """The Windows code page of some text: Western European, unless another clearly fits better."""
     from charset_normalizer import from_bytes
 
     if _is_mostly_utf8(raw):
@@ -49,7 +49,7 @@ def code_page(raw: bytes) -> str | None:
 
 
 def _is_mostly_utf8(raw: bytes) -> bool:
-    """Then a few bytes are strays, and any code page would garble all the other accents."""
+    """Whether it is UTF-8 with a few bad bytes. Any code page would garble the other accents."""
     text = raw.decode("utf-8", "replace")
     strays = text.count("\ufffd")
     return len(text) - len(text.encode("ascii", "ignore")) - strays >= 2 * strays
@@ -74,4 +74,5 @@ def read_text(path: Path) -> str:
 
 
 def counted(count: int, noun: str) -> str:
+    """As in "1 round" and "1,000 rounds"."""
     return f"{count:,} {noun}{'s' * (count != 1)}"

@@ -6,7 +6,7 @@ from typing import Any
 
 from auctionsim.errors import AuctionError, located, shown, users_code
 from auctionsim.market.market import Market
-from auctionsim.market.values.distributions import Distribution, as_law
+from auctionsim.market.values.distributions import Distribution, as_distribution
 from auctionsim.plugins.registry import Registry, checked_parameters
 
 from .base import Mechanism
@@ -69,5 +69,5 @@ def _checked_priors(name: str, market: Market, priors: Sequence[Any] | None) -> 
     for index, key in enumerate(keys):
         if key not in laws:
             with located(f"priors[{index}]", " "):
-                laws[key] = as_law(priors[index], 0.0, key[1])
+                laws[key] = as_distribution(priors[index], 0.0, key[1])
     return [laws[key] for key in keys]

@@ -5,7 +5,7 @@ from auctionsim.histories import HISTORIES, KEYS, History, make_history
 from auctionsim.market.goals import GROUPS, Goals, Group, equity_gamma
 
 from .section import Section
-from .tables import MAX_BIDDERS, MAX_SEATS, BidderBlock, Equity, PolicyChange, Tables, plain
+from .tables import MAX_BIDDERS, MAX_ROUND_SIZE, BidderBlock, Equity, PolicyChange, Tables, plain
 
 
 def stated_goals(tables: Tables) -> Goals:
@@ -140,7 +140,7 @@ def check_groups_have_bidders(tables: Tables, goals: Goals) -> None:
             )
 
 
-def seats_needed(tables: Tables, histories: list[list[History]]) -> int:
+def columns_needed(tables: Tables, histories: list[list[History]]) -> int:
     """The most columns of bids that the blocks can need. Too many are refused."""
     total = sum(
         max([block.count, *(part.room for part in parts)])
@@ -154,10 +154,10 @@ def seats_needed(tables: Tables, histories: list[list[History]]) -> int:
         raise AuctionError(
             f"bidders has {total:,} bidders in all{counting}; give at most {MAX_BIDDERS:,}"
         )
-    if total * tables.replications > MAX_SEATS:
+    if total * tables.replications > MAX_ROUND_SIZE:
         raise AuctionError(
             f"replications is {tables.replications:,}; with {total:,} bidders{counting}"
-            f"{counting and ','} give at most {MAX_SEATS // total:,}"
+            f"{counting and ','} give at most {MAX_ROUND_SIZE // total:,}"
         )
     return total
 

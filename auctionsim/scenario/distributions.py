@@ -12,9 +12,9 @@ from auctionsim._util.paths import user_path
 from auctionsim._util.typed import number_remedy, read_number, spelled_as_in
 from auctionsim.errors import AuctionError, located, shown, suggest
 from auctionsim.io.storage.inputs import note_input
-from auctionsim.market.values import distributions as laws
-from auctionsim.market.values import families
+from auctionsim.market.values import distributions, families
 from auctionsim.market.values.amounts import AboveZero, Amounts, Mixed
+from auctionsim.market.values.distributions import Distribution
 
 from .section import Number, Section, key_error
 
@@ -22,31 +22,34 @@ Positive = Annotated[Number, Field(gt=0)]
 
 
 class DistributionSpec(Section):
+    """A distribution as a scenario describes it, before it is given a bidder's range."""
+
     distribution: str
 
-    def law(self, low: float, high: float) -> laws.Distribution:
-        """The law on the range `[low, high]`. An error's message starts with the key at fault."""
+    def law(self, low: float, high: float) -> Distribution:
+        """The distribution on `[low, high]`. An error's message starts with the key at fault."""
         with located(f"distribution {self.distribution!r}", " "):
-            return laws.as_law(self._frozen(low, high), low, high)
+            return distributions.as_distribution(self._frozen(low, high), low, high)
 
-    def law_of_values(self, low: float, high: float, purchase: bool) -> laws.Distribution:
-        """In a purchase it is a law of costs, and a value is the ceiling, `high`, less the cost."""
-        law = self.law(low, high)
-        return law.mirrored(high) if purchase else law
+    def law_of_values(self, low: float, high: float, purchase: bool) -> Distribution:
+        """The distribution of values. In a purchase, a value is the ceiling `high` less a cost."""
+        stated = self.law(low, high)
+        return stated.mirrored(high) if purchase else stated
 
     def amounts(self, top: float) -> Amounts:
-        """The law with no upper bound. `top` only stands for a range that is not given."""
+        """The distribution with no upper bound. `top` is used only by those that need a range."""
         if type(self)._frozen is DistributionSpec._frozen:
             return self.law(0.0, np.inf).quantile
         with located(f"distribution {self.distribution!r}", " "):
             return AboveZero(self._frozen(0.0, top))
 
     def _frozen(self, low: float, high: float) -> Any:
+        """The distribution before truncation, with the methods of a frozen SciPy one."""
         raise NotImplementedError
 
 
 def _parse(source: Any) -> Any:
-    if laws.is_scipy_law(source):
+    if distributions.is_scipy_distribution(source):
         return _from_scipy(source)
     if _is_a_number(source):
         raise ValueError(
@@ -102,14 +105,14 @@ class UniformSpec(DistributionSpec):
     low: Number | None = None
     high: Number | None = None
 
-    def law(self, low: float, high: float) -> laws.Distribution:
+    def law(self, low: float, high: float) -> Distribution:
         start = low if self.low is None else self.low
         end = high if self.high is None else self.high
         _require_within("low", start, low, high)
         _require_within("high", end, low, high)
         if start >= end:
             raise AuctionError(f"low is {start}; give less than high, {end}")
-        return laws.Uniform(start, end)
+        return distributions.Uniform(start, end)
 
     def amounts(self, top: float) -> Amounts:
         return self.law(0.0, top if self.high is None else np.inf).quantile
@@ -175,9 +178,9 @@ class Constant(DistributionSpec):
     distribution: Literal["constant"] = "constant"
     value: Number
 
-    def law(self, low: float, high: float) -> laws.Distribution:
+    def law(self, low: float, high: float) -> Distribution:
         _require_within("value", self.value, low, high)
-        return laws.Discrete([self.value])
+        return distributions.Discrete([self.value])
 
 
 class Empirical(DistributionSpec):
@@ -188,7 +191,7 @@ class Empirical(DistributionSpec):
 
     @classmethod
     def with_file_read(cls, table: dict[str, Any]) -> dict[str, Any]:
-        """The samples take the file's place, so that a saved scenario stands alone."""
+        """The table with samples in place of its file, so that a saved scenario needs no file."""
         from auctionsim.io.sheets import Reading, read_numbers
 
         if "samples" in table:
@@ -205,10 +208,10 @@ class Empirical(DistributionSpec):
             raise key_error("file", f"cannot be used: {error}") from None
         return table | {"samples": samples.tolist()}
 
-    def law(self, low: float, high: float) -> laws.Distribution:
+    def law(self, low: float, high: float) -> Distribution:
         for index in (np.argmin(self.samples), np.argmax(self.samples)):
             _require_within(f"samples[{index}]", self.samples[index], low, high)
-        return laws.Discrete(self.samples)
+        return distributions.Discrete(self.samples)
 
 
 class MixtureSpec(DistributionSpec):
@@ -218,8 +221,8 @@ class MixtureSpec(DistributionSpec):
     components: Annotated[list[AnyDistribution], Field(min_length=1)]
     weights: list[Positive] | None = None
 
-    def law(self, low: float, high: float) -> laws.Distribution:
-        return laws.Mixture(*self._parts(lambda component: component.law(low, high)))
+    def law(self, low: float, high: float) -> Distribution:
+        return distributions.Mixture(*self._parts(lambda component: component.law(low, high)))
 
     def amounts(self, top: float) -> Amounts:
         return Mixed(*self._parts(lambda component: component.amounts(top)))
@@ -264,7 +267,7 @@ class Scipy(DistributionSpec):
 
 
 class Python(DistributionSpec):
-    """A law that exists only as a Python object, so that a file can name but not hold it."""
+    """A distribution that exists only as a Python object, which a file cannot hold."""
 
     distribution: Literal["python"] = "python"
     description: str

@@ -16,17 +16,19 @@ from .tables import Choice, PolicyChange, Tables
 
 
 class Period(NamedTuple):
+    """A stretch of rounds with one mechanism and one set of goals."""
+
     #: Counted from 0.
     number: int
     first_round: int
     goals: Goals
     choice: Choice
     mechanism_class: type[Mechanism]
-    #: What begins it; None for the first.
+    #: The change that begins it; None for the first period.
     change: PolicyChange | None
 
     def mechanism(self, market: Market, priors: Sequence[Distribution]) -> Mechanism:
-        """A new instance."""
+        """A new instance of the period's mechanism."""
         with _at_change(self.number, ": "):
             return make_mechanism(self.mechanism_class, market, priors, **self.choice.parameters)
 

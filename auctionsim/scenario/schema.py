@@ -19,8 +19,8 @@ from .tables import FORMAT as FORMAT
 from .tables import HOMES, Tables, plain
 from .tables import MAX_BIDDERS as MAX_BIDDERS
 from .tables import MAX_REPLICATIONS as MAX_REPLICATIONS
+from .tables import MAX_ROUND_SIZE as MAX_ROUND_SIZE
 from .tables import MAX_ROUNDS as MAX_ROUNDS
-from .tables import MAX_SEATS as MAX_SEATS
 from .tables import BidderBlock as BidderBlock
 from .tables import Choice as Choice
 from .tables import Equity as Equity
@@ -85,7 +85,9 @@ class Scenario(Tables):
             with located(f"bidders[{index}]", "."):
                 checks.check_block(self, block)
         checks.check_groups_have_bidders(self, goals)
-        checks.seats_needed(self, [[*checks.built_in_histories(b).values()] for b in self.bidders])
+        checks.columns_needed(
+            self, [[*checks.built_in_histories(b).values()] for b in self.bidders]
+        )
 
     # mesa.batch_run takes any iterable parameter for a list of alternatives.
     __iter__ = None  # type: ignore[assignment]

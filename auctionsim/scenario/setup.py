@@ -1,4 +1,4 @@
-"""Turning a scenario's tables into laws, a mechanism and strategies."""
+"""Turning a scenario's tables into distributions, a mechanism and strategies."""
 
 import copy
 from collections.abc import Iterator, Mapping, Sequence
@@ -39,44 +39,48 @@ class Traits:
 
     @property
     def room(self) -> int:
-        """The most firms that the block holds, if new ones arrive; otherwise 0."""
+        """The most firms that the block can hold, if new ones arrive; otherwise 0."""
         return max((part.room for part in self.histories), default=0)
 
     @cached_property
     def graduation(self) -> History | None:
+        """The history that moves the block's firms to another group, if there is one."""
         return next((part for part in self.histories if part.moves_to), None)
 
     @cached_property
     def states(self) -> tuple[str, ...]:
+        """The names of the state variables that the block's histories keep."""
         return tuple(dict.fromkeys(name for part in self.histories for name in part.keeps))
 
     def strategy(self) -> Strategy:
-        """A new instance."""
+        """A new instance of the block's strategy."""
         return make_strategy(self.strategy_class, **self.keys.strategy.parameters)
 
 
 class Setup:
-    """Everything that a scenario describes. Building one finds what its schema alone cannot.
+    """Everything that a scenario describes. Building it finds faults that the schema cannot.
 
-    `world` is the truth, `priors` the seller's beliefs, and `blocks` each bidder's place among the
-    scenario's `[[bidders]]` tables, all by column. `traits` has an entry a block.
+    By column, `world` has the true distributions, `priors` the seller's beliefs, and `blocks` the
+    index of the bidder's `[[bidders]]` table. `traits` has one entry per such table.
     """
 
-    #: The one replication that a model is to play, from 0, where it cannot play them all.
+    #: If replications are played one by one, the index of this one.
     replication: int | None = None
 
     def __init__(self, scenario: Scenario) -> None:
         self.scenario = scenario
         self.market = market = scenario.market
-        self._laws: dict[tuple[str, float, Procurement | None], Distribution] = {}
-        self._parts: dict[tuple[type, str], History] = {}
+        self._distributions: dict[tuple[str, float, Procurement | None], Distribution] = {}
+        self._shared_histories: dict[tuple[type, str], History] = {}
         self.traits: list[Traits] = []
         classes = auction_classes(scenario)
         for index, block in enumerate(scenario.bidders):
             with located(f"bidders[{index}]", "."):
                 self.traits.append(self._traits(block, turnouts(scenario, index)))
         #: The most columns that the mechanism can come to have.
-        self.seats = checks.seats_needed(scenario, [[*each.histories] for each in self.traits])
+        self.max_columns = checks.columns_needed(
+            scenario, [[*each.histories] for each in self.traits]
+        )
         self.has_histories = any(each.histories for each in self.traits)
         self.states = list(dict.fromkeys(name for each in self.traits for name in each.states))
         order = market.goals.index
@@ -106,7 +110,7 @@ class Setup:
     def planned_rules(
         self, market: Market, priors: Sequence[DistributionSpec]
     ) -> list[Mechanism | None]:
-        """New instances of those that entry and bids are `planned_for`."""
+        """New instances of the rules that entry and bids are `planned_for`, or None for each."""
         rules: list[Mechanism | None] = [None, None]
         for at, key in enumerate(("entry", "bids")):
             if choice := getattr(self.scenario.planned_for, key, None):
@@ -116,7 +120,7 @@ class Setup:
         return rules
 
     def first_of(self, group: str) -> Traits:
-        """The traits of a group's first block, or if it has none, of the first within it."""
+        """The traits of a group's first block, or else of the first block of a subgroup."""
         goals = self.market.goals
         members = goals.members[goals.index(group)]
         within = [each for each in self.traits if members[goals.index(each.keys.group)]]
@@ -124,7 +128,7 @@ class Setup:
         return own or self.traits_like(within[0], {"group": group})
 
     def traits_like(self, traits: Traits, keys: Mapping[str, Any]) -> Traits:
-        """The traits of a bidder who has some keys of its own."""
+        """The traits of one bidder whose `keys` replace some of its block's."""
         for key in {"count", "agent", "arrivals"} & set(keys):
             raise AuctionError(
                 f"{key} is {shown(keys[key])}, but belongs to a block; for one bidder leave it out"
@@ -144,6 +148,7 @@ class Setup:
         return {key: cls for key, cls in (named | {"seller": self.seller_class}).items() if cls}
 
     def refuse_own_agents(self, study: str, reason: str) -> None:
+        """Stop a study that cannot honour a user's `Bidder` or `Seller`."""
         for key, cls in self.own_agents().items():
             raise AuctionError(
                 f"{key} is {cls.__name__}, which {study} cannot honour, as {reason}; remove that "
@@ -151,7 +156,7 @@ class Setup:
             )
 
     def learners_that_cannot_restart(self) -> list[type]:
-        """Users' classes that would pass what they learned of one firm to the next in its seat."""
+        """Users' classes that would pass what they learned of one firm on to its successor."""
         renewed = [each.strategy_class for each in self.traits if each.room]
         rules = [period.mechanism_class for period in self.periods] if renewed else []
         return [
@@ -160,9 +165,10 @@ class Setup:
         ]
 
     def markets(self, agents_watched: bool = False) -> list["Setup"]:
-        """A setup for each model of a run. Agents of one's own play one replication each.
+        """One setup for each model that a run needs. Usually one model plays all replications.
 
-        So do firms that come and go, if reporters or learners must tell them apart.
+        Each replication needs its own model if there are users' agents, or if firms come and go
+        and reporters or users' learners must tell them apart.
         """
         apart = self.own_agents() or self.learners_that_cannot_restart()
         watched = agents_watched and any(each.room for each in self.traits)
@@ -174,7 +180,7 @@ class Setup:
         return alone
 
     def resolved(self) -> Scenario:
-        """The scenario with its defaults written out, so that a file of it stands alone."""
+        """The scenario with its defaults written out, so that its file does not depend on them."""
         scenario = self.scenario
         tables = scenario.to_dict()
         for choice, registry in choices(tables):
@@ -192,12 +198,12 @@ class Setup:
     def _traits(self, block: BidderBlock, turnouts: tuple[Turnout, ...]) -> Traits:
         scenario, bound = self.scenario, self.scenario._bound(block)
         key = "costs" if scenario.procurement else "values"
-        first = self._law(key, getattr(block, key) or UniformSpec(), bound)
+        first = self._distribution(key, getattr(block, key) or UniformSpec(), bound)
         later = [
-            (change.round, self._law(f"changes[{at}].{key}", getattr(change, key), bound))
+            (change.round, self._distribution(f"changes[{at}].{key}", getattr(change, key), bound))
             for at, change in enumerate(block.changes or [])
         ]
-        prior = self._law("prior", block.prior, bound) if block.prior else first
+        prior = self._distribution("prior", block.prior, bound) if block.prior else first
         with located("strategy", "."):
             strategy = STRATEGIES.find(block.strategy.name, scenario.plugin_folder)
         entry, aversion = entry_of(block, bound), block.risk_aversion or 0.0
@@ -208,7 +214,7 @@ class Setup:
         return traits
 
     def _histories(self, block: BidderBlock) -> tuple[History, ...]:
-        """Equal parts are one object, which then acts on all their firms at once."""
+        """Equal histories of different blocks are one object, which acts on all their firms."""
         given = [
             (part, getattr(block, key)) for key, part in checks.built_in_histories(block).items()
         ]
@@ -225,7 +231,10 @@ class Setup:
                             f"name is {cls.name!r}, but the block has {earlier.name}; keep only one"
                         )
             given.append((part, choice.parameters))
-        return tuple(self._parts.setdefault((type(part), repr(keys)), part) for part, keys in given)
+        return tuple(
+            self._shared_histories.setdefault((type(part), repr(keys)), part)
+            for part, keys in given
+        )
 
     def _agent_class(self, key: str, choice: Choice | None) -> type | None:
         if choice is None:
@@ -239,31 +248,35 @@ class Setup:
             checked_parameters(cls, choice.parameters)
         return cls
 
-    def _law(self, key: str, distribution: DistributionSpec, max_value: float) -> Distribution:
-        """Equal distributions share one law, and with it one table of virtual values."""
+    def _distribution(
+        self, key: str, distribution: DistributionSpec, max_value: float
+    ) -> Distribution:
+        """Equal descriptions give one object, and so share one table of virtual values."""
         identity = (repr(distribution), max_value, self.scenario.procurement)
-        if identity not in self._laws:
+        if identity not in self._distributions:
             with located(key, "."):
-                # The text of a law from Python is its address, which another may have later.
-                make = _made if "frozen=" in identity[0] else _kept
-                self._laws[identity] = make(_Request(identity, distribution))
-        return self._laws[identity]
+                # A Python object's repr is its address, which may be reused, so it is not cached.
+                make = _new_distribution if "frozen=" in identity[0] else _cached_distribution
+                self._distributions[identity] = make(_DistributionKey(identity, distribution))
+        return self._distributions[identity]
 
 
 @dataclass(frozen=True)
-class _Request:
+class _DistributionKey:
+    """A description of a distribution, made hashable by its `identity`."""
+
     identity: tuple[str, float, Procurement | None]
     distribution: DistributionSpec = field(compare=False)
 
 
-def _made(request: _Request) -> Distribution:
+def _new_distribution(request: _DistributionKey) -> Distribution:
     _, max_value, purchase = request.identity
     low, high = (purchase.floor, purchase.ceiling) if purchase else (0.0, max_value)
     return request.distribution.law_of_values(low, high, purchase is not None)
 
 
-# A law's tables take longer than a million rounds, and every run of a sweep needs the same ones.
-_kept = lru_cache(maxsize=32)(_made)
+# Tabulating a distribution takes as long as a million rounds, and a sweep's runs share the tables.
+_cached_distribution = lru_cache(maxsize=32)(_new_distribution)
 
 
 def choices(tables: dict[str, Any]) -> Iterator[tuple[dict[str, Any], Registry[Any]]]:
@@ -294,6 +307,7 @@ _OFF_UNLESS_GIVEN = ("min_allocation",)
 
 
 def _add_defaults(choice: dict[str, Any], cls: type) -> None:
+    """Write a class's default parameters into its table, in the order of its signature."""
     for key, parameter in parameters_of(cls).items():
         if is_built_in(cls) and key in _OFF_UNLESS_GIVEN:
             continue

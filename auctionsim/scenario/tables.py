@@ -35,7 +35,7 @@ MAX_REPLICATIONS = 10_000
 MAX_CHANGES = 100
 MAX_CLASSES = 200
 #: Bidders times replications: the size of one round.
-MAX_SEATS = 1_000_000
+MAX_ROUND_SIZE = 1_000_000
 
 Money = Annotated[Number, Field(ge=MONEY_RANGE[0], le=MONEY_RANGE[1])]
 Probability = Annotated[Number, Field(ge=0, le=1)]

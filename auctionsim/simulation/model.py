@@ -193,7 +193,10 @@ class AuctionModel(ModelAttributes, mesa.Model):
 
 
 def _rounds_per_page(setup: Setup) -> int:
-    rows = min(max(_PAGE_CELLS // setup.seats, _LEAST_PAGE_ROWS), _MOST_PAGE_CELLS // setup.seats)
+    rows = min(
+        max(_PAGE_CELLS // setup.max_columns, _LEAST_PAGE_ROWS),
+        _MOST_PAGE_CELLS // setup.max_columns,
+    )
     return max(rows // setup.scenario.replications, 1)
 
 

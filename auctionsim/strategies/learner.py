@@ -1,4 +1,4 @@
-"""What the learners share: the situations they tell apart, and the bids they choose among."""
+"""What the learners share: the states that they tell apart, and the bids they choose among."""
 
 from typing import Annotated, ClassVar
 
@@ -23,7 +23,8 @@ class Learner(Strategy):
     """Learns separately in each replication and each of `value_bins` equal slices of its range.
 
     Its options are 0, 0.1, ..., 1.5 times its value, capped at its bound, or else the fixed `bids`
-    (prices, in a procurement). Tables have a row a situation and a column an option.
+    (prices, in a procurement). A *state* is a replication and a slice. Tables have one row per
+    state and one column per option.
     """
 
     learns = True
@@ -44,10 +45,12 @@ class Learner(Strategy):
             )
         self._first_rows = np.arange(seat.replications) * self.value_bins
 
-    def _situations_in(self, replications: Bools) -> Bools:
+    def _states_in(self, replications: Bools) -> Bools:
+        """A mask of the tables' rows that belong to these replications."""
         return np.repeat(replications, self.value_bins)
 
     def _checked_grid(self, given: Floats) -> Floats:
+        """The user's grid of prices, as bids."""
         bound, ceiling = self.seat.max_value, self.seat.market.ceiling
         low, high = (0, bound) if ceiling is None else (ceiling - bound, ceiling)
         for bid in given[(given < low - 1e-12 * high) | (given > high)]:
@@ -57,13 +60,15 @@ class Learner(Strategy):
             )
         return np.clip(in_money(self.seat.market, given), 0, bound)
 
-    def _situations(self, values: Floats) -> Ints:
+    def _states(self, values: Floats) -> Ints:
+        """Each replication's row of the tables, given its value."""
         if self.value_bins == 1:
             return self._first_rows
         slices = np.fmin(values * (self.value_bins / self.seat.max_value), self.value_bins - 1)
         return self._first_rows + slices.astype(np.intp)
 
     def _bids(self, values: Floats, options: Ints) -> Floats:
+        """The bids that these options stand for."""
         if self._grid is not None:
             return self._grid.take(options)
         return np.minimum(_MULTIPLES.take(options) * values, self.seat.max_value)

@@ -36,11 +36,11 @@ class Hedge(Learner):
         self._mixing_regret = np.full((self._shape[0], 1), _NO_REGRET_YET)
 
     def restart(self, replications: Bools) -> None:
-        rows = self._situations_in(replications)
+        rows = self._states_in(replications)
         self._earned[rows], self._mixing_regret[rows] = 0.0, _NO_REGRET_YET
 
     def bid(self, values: Floats) -> Floats:
-        self._rows = rows = self._situations(values)
+        self._rows = rows = self._states(values)
         self._rate = self.learning_rate or np.log(self._shape[1]) / self._mixing_regret[rows]
         self._chances = softmax(self._rate * self._earned[rows])
         return self._bids(values, self._draw(self._chances))
@@ -54,11 +54,11 @@ class Hedge(Learner):
         self._earned[rows] = after = before + gains
         expected = (self._chances * gains).sum(axis=1, keepdims=True)
         self._mixing_regret[rows] += np.maximum(
-            self._blend(after) - self._blend(before) - expected, 0
+            self._soft_maximum(after) - self._soft_maximum(before) - expected, 0
         )
 
-    def _blend(self, earned: Floats) -> Floats:
-        """The soft maximum of each row."""
+    def _soft_maximum(self, earned: Floats) -> Floats:
+        """ln Σ exp(rate × earned) / rate, for each row."""
         best = earned.max(axis=1, keepdims=True)
         total = np.exp(self._rate * (earned - best)).sum(axis=1, keepdims=True)
         return best + np.log(total) / self._rate
@@ -68,7 +68,7 @@ class Hedge(Learner):
 class Exp3(Learner):
     """Learns from its own payoff alone.
 
-    This is Exp3 (Auer, Cesa-Bianchi, Freund and Schapire, 2002). On the t-th visit to a situation
+    This is Exp3 (Auer, Cesa-Bianchi, Freund and Schapire, 2002). On the t-th visit to a state
     it tries one of its K options at random with chance `exploration`·√(K·ln K / t).
     """
 
@@ -87,16 +87,18 @@ class Exp3(Learner):
         self._visits = np.ones((self._shape[0], 1))
 
     def restart(self, replications: Bools) -> None:
-        rows = self._situations_in(replications)
+        rows = self._states_in(replications)
         self._earned[rows], self._visits[rows] = 0.0, 1.0
 
     def bid(self, values: Floats) -> Floats:
-        self._rows = rows = self._situations(values)
+        self._rows = rows = self._states(values)
         count = self._shape[1]
-        trying = np.minimum(
+        exploring = np.minimum(
             self.exploration * np.sqrt(count * np.log(count) / self._visits[rows]), 1
         )
-        chances = (1 - trying) * softmax(trying / count * self._earned[rows]) + trying / count
+        chances = (1 - exploring) * softmax(
+            exploring / count * self._earned[rows]
+        ) + exploring / count
         self._chosen = self._draw(chances)
         self._chance = chances[np.arange(len(rows)), self._chosen]
         return self._bids(values, self._chosen)

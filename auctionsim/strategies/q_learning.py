@@ -20,7 +20,7 @@ class QLearning(Learner):
     """Keeps a worth Q for each bid, plays the best, and now and then a random one.
 
     After playing a bid, Q moves by `learning_rate` towards the utility plus `discount` times the
-    best Q in the next round's situation. In round t it explores with chance
+    best Q in the next round's state. In round t it explores with chance
     `exploration`·exp(−`decay`·t). Q starts at `initial_q`: by default the most it could be.
     """
 
@@ -48,13 +48,13 @@ class QLearning(Learner):
         most = self.seat.max_value / (1 - self.discount)
         self._first_q = most if self.initial_q is None else self.initial_q
         self._q = np.full(self._shape, self._first_q, float)
-        # By replication: the last situation, the bid played, the best bid there, and the round
+        # By replication: the last state, the bid played, the best bid there, and the round
         # from which its exploration decays.
         self._played = np.repeat([[-1], [-1], [-1], [0]], self.seat.replications, axis=1)
         self._memory = _Memory()
 
     def restart(self, replications: Bools) -> None:
-        self._q[self._situations_in(replications)] = self._first_q
+        self._q[self._states_in(replications)] = self._first_q
         self._played[:, replications] = [-1], [-1], [-1], [self._memory.rounds]
 
     def bid(self, values: Floats) -> Floats:
@@ -63,13 +63,13 @@ class QLearning(Learner):
             memory.draws = self.seat.rng.random((_DRAWN_AHEAD, len(values)))
         schedule = memory.rounds, self.exploration, self.decay
         told, memory.told, memory.rounds = memory.told, _NOTHING, memory.rounds + 1
-        situations, draws = self._situations(values), memory.draws[turn]
+        states, draws = self._states(values), memory.draws[turn]
         rate, discount = self.learning_rate, self.discount
-        _turn(self._q, self._played, *told, situations, draws, *schedule, rate, discount)
+        _turn(self._q, self._played, *told, states, draws, *schedule, rate, discount)
         return self._bids(values, self._played[1])
 
     def learn(self, feedback: Feedback) -> None:
-        """The update waits for the next bid, when the next situation is known."""
+        """The update waits for the next bid, when the next state is known."""
         self._memory.told = feedback.value, feedback.allocation, feedback.payment
 
 
@@ -91,7 +91,7 @@ def _turn(
     value: Floats,
     allocation: Floats,
     payment: Floats,
-    situations: Packed,
+    states: Packed,
     draws: Packed,
     round: int,
     exploration: float,
@@ -101,10 +101,10 @@ def _turn(
 ) -> None:
     """Learn from the last round, if the bidder had a value in it, and choose the next bid."""
     usual = exploration * math.exp(-decay * round)
-    for at in range(len(situations)):
+    for at in range(len(states)):
         born = played[3, at]
         chance = exploration * math.exp(-decay * (round - born)) if born else usual
-        now, before, bid = situations[at], played[0, at], played[1, at]
+        now, before, bid = states[at], played[0, at], played[1, at]
         best = played[2, at] if now == before else _greedy(q, now)
         if len(value) and before >= 0 and not np.isnan(value[at]):
             reward, worth = allocation[at] * value[at] - payment[at], q[before, bid]
@@ -117,10 +117,10 @@ def _turn(
 
 
 @inline
-def _greedy(q: Floats, situation: int) -> int:
+def _greedy(q: Floats, state: int) -> int:
     """The first of the best bids."""
-    bid, best = 0, q[situation, 0]
+    bid, best = 0, q[state, 0]
     for other in range(1, q.shape[1]):
-        if q[situation, other] > best:
-            bid, best = other, q[situation, other]
+        if q[state, other] > best:
+            bid, best = other, q[state, other]
     return bid

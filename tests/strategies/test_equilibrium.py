@@ -3,8 +3,7 @@ import pytest
 
 import auctionsim as au
 from auctionsim.scenario.setup import Setup
-from auctionsim.strategies.equilibrium import cache as outlook
-from auctionsim.strategies.equilibrium import exploitability, game, solver
+from auctionsim.strategies.equilibrium import cache, exploitability, game, solver
 from tests.helpers import scenario
 from tests.known_equilibria import kaplan_zamir_top, power_law_bids, unequal_lows
 
@@ -293,7 +292,7 @@ def test_exploitability_measures_what_a_truthful_bidder_forgoes(monkeypatch):
         assert (utility, gain) == pytest.approx((0, 1 / 12), abs=1e-6)
 
     monkeypatch.setattr(solver, "solve", lambda *_: truthful)
-    monkeypatch.setattr(outlook, "_bids", outlook._bids.__wrapped__)
+    monkeypatch.setattr(cache, "_bids", cache._bids.__wrapped__)
     with pytest.raises(au.AuctionError, match="found no equilibrium.*still gain 0.167"):
         model().step()
 

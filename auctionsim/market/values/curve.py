@@ -28,10 +28,12 @@ class Curve:
         slopes = np.zeros(len(xs))
         with np.errstate(over="ignore"):
             np.divide(np.diff(ys), widths, out=slopes[:-1], where=widths > 0)
-        # A row a knot, so that one read of memory serves a point. The last row only ends a cell.
+        # One row per knot, so that one read of memory serves a point.
+        # The last row only ends a cell.
         knots = np.column_stack([xs, ys, np.minimum(slopes, np.finfo(float).max)])
         self._knots = np.ascontiguousarray(np.r_[knots, [[np.inf, ys[-1], 0.0]]])
-        # A binary search costs ten times the rest; a guide table settles nearly every point.
+        # A binary search would cost ten times the rest. So the x axis is cut into equal buckets,
+        # and a guide table has the last knot before each, which nearly always is the right cell.
         buckets = 4 * len(xs)
         self._per_unit = buckets / (min(xs[-1] - xs[0], reach) or 1.0)
         bucket_of = np.fmin((xs - xs[0]) * self._per_unit, buckets).astype(np.intp)
@@ -50,9 +52,10 @@ class Curve:
 def _evaluate(
     knots: Packed, guide: Packed, per_unit: float, xs: Packed, cells: Written, heights: Written
 ) -> None:
-    """Short loops let the processor take several points, and wait for several reads, at once.
+    """Interpolate at `xs`, into `heights`: find each point's bucket, its cell, and its height.
 
-    Cells are unsigned, which spares the test for an index from the end.
+    Three short loops let the processor work on several points at once. Indices are unsigned, which
+    saves Numba's test for a negative index.
     """
     first, last, last_bucket, one = knots[0, 0], knots[-2, 0], len(guide) - 2.0, np.uint64(1)
     for at in range(len(xs)):

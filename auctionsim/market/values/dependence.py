@@ -20,7 +20,7 @@ class Copula:
     def __init__(self, market: Market, within_group: float, across_groups: float) -> None:
         self._market, self._within, self._across = market, within_group, across_groups
         sizes = np.diff(market.edges)
-        self._manned, self._sizes = sizes > 0, sizes[sizes > 0]
+        self._has_bidders, self._sizes = sizes > 0, sizes[sizes > 0]
         self._shared = np.where(np.eye(len(sizes)), within_group, across_groups)
         self._spread = np.sqrt(1 - within_group)
         variances = within_group + (1 - within_group) / self._sizes
@@ -38,7 +38,7 @@ class Copula:
         self._loadings = _root(np.where(np.eye(len(variances)), variances, across_groups))
 
     def scores(self, uniforms: Floats) -> Floats:
-        """Turn a block of independent uniform draws into correlated normal scores."""
+        """Turn rows of independent uniform draws into correlated normal scores."""
         scores = _normal(uniforms)
         groups = self._groups(scores)
         means = np.column_stack([row_sums(group) / group.shape[1] for group in groups])
@@ -60,13 +60,14 @@ class Copula:
     def further_scores(
         self, scores: Floats, shared: Floats, own: Floats, groups: Sequence[int]
     ) -> Floats:
-        """Newcomers' scores, given the others'. `shared` has a uniform a group, `own` one each.
+        """Newcomers' scores, given the others'.
 
-        A score is a factor of its group plus noise. The factors are drawn given the groups' means.
+        `shared` has one uniform draw per group, and `own` one per newcomer. A score is its group's
+        factor plus noise. The factors are drawn given the groups' means.
         """
         means = [row_sums(group) / group.shape[1] for group in self._groups(scores)]
-        noise, seen = np.diag(self._spread**2 / self._sizes), self._shared[self._manned]
-        weights = seen.T @ np.linalg.pinv(seen[:, self._manned] + noise)
+        noise, seen = np.diag(self._spread**2 / self._sizes), self._shared[self._has_bidders]
+        weights = seen.T @ np.linalg.pinv(seen[:, self._has_bidders] + noise)
         variances, axes = np.linalg.eigh(self._shared - weights @ seen)
         loadings = np.c_[weights, axes * np.sqrt(np.maximum(variances, 0))]
         sources = np.column_stack([*means, _normal(shared)])
@@ -89,7 +90,7 @@ def _covariance_range(variances: Floats) -> tuple[float, float]:
 
 
 def _root(covariance: Floats) -> Floats:
-    """Cholesky's factor. NumPy's refuses a perfect correlation."""
+    """The Cholesky factor. Unlike NumPy's, it allows a perfect correlation."""
     root = np.zeros_like(covariance)
     for at in range(len(root)):
         rest = covariance[at:, at] - root[at:, :at] @ root[at, :at]
@@ -109,7 +110,7 @@ def contaminate(
 
     Groups with a goal take one end together, and the others the same end with probability
     (1 + rho)/2. `corners` has each column's side, 0 or 1, and its bound; `draws` has three uniforms
-    a row.
+    per row.
     """
     rows = np.flatnonzero(draws[:, 0] < epsilon)
     minority_high: Bools = draws[rows, 1] < 0.5

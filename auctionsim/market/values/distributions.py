@@ -1,4 +1,4 @@
-"""Probability laws on a bounded range."""
+"""Distributions of values on a bounded range."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
@@ -18,10 +18,11 @@ _MOST_ATOMS = 1_000_000
 
 
 class Distribution(ABC):
-    """The law of a value `V`. Every method takes and returns one-dimensional arrays.
+    """The distribution of a value `V`. Every method takes and returns one-dimensional arrays.
 
-    `atoms` are the points with positive probability. `landmarks` are sorted points from the
-    least to the greatest possible value, close enough together that no feature hides between two.
+    `atoms` are the points with positive probability. `landmarks` are sorted points from the least
+    to the greatest possible value, from which tables are refined. They are close enough together
+    that no peak or gap of the density lies wholly between two.
     """
 
     atoms: Floats = np.empty(0)
@@ -37,7 +38,7 @@ class Distribution(ABC):
 
     @abstractmethod
     def mirrored(self, ceiling: float) -> "Distribution":
-        """The law of `ceiling - V`, which turns costs into values."""
+        """The distribution of `ceiling - V`, which turns costs into values."""
 
     def below(self, x: Floats) -> Floats:
         """P(V < x), up to rounding."""
@@ -74,6 +75,8 @@ class Distribution(ABC):
 
 
 class Uniform(Distribution):
+    """Uniform on `[low, high]`."""
+
     def __init__(self, low: float, high: float) -> None:
         self.low, self.high = low, high
         self.landmarks = np.array([low, high], dtype=float)
@@ -100,7 +103,7 @@ class Uniform(Distribution):
 
 
 class Truncated(Distribution):
-    """A frozen continuous SciPy law, conditioned on lying in `[low, high]`."""
+    """A frozen continuous SciPy distribution, conditioned on lying in `[low, high]`."""
 
     def __init__(self, frozen: Any, low: float, high: float) -> None:
         self._frozen = frozen
@@ -108,8 +111,8 @@ class Truncated(Distribution):
         self.low, self.high = max(low, float(least)), min(high, float(greatest))
         # Differences of small numbers keep their digits; differences of numbers near 1 do not.
         self._in_lower_tail = frozen.cdf(self.high) < 0.5
-        self._floor = self._falling(self.high)
-        self._mass = self._falling(self.low) - self._floor
+        self._floor = self._upper_tail(self.high)
+        self._mass = self._upper_tail(self.low) - self._floor
         _require_mass(self._mass, low, high)
         tails = np.array([1e-12, 1e-9, 1e-6, 1e-3])
         with np.errstate(all="ignore"):
@@ -118,7 +121,7 @@ class Truncated(Distribution):
         self.landmarks = np.union1d(np.linspace(self.low, self.high, 257), inside)
 
     def at_least(self, x: Floats) -> Floats:
-        return np.clip((self._falling(x) - self._floor) / self._mass, 0, 1)
+        return np.clip((self._upper_tail(x) - self._floor) / self._mass, 0, 1)
 
     def density(self, x: Floats) -> Floats:
         with np.errstate(all="ignore"):
@@ -128,12 +131,13 @@ class Truncated(Distribution):
     def mirrored(self, ceiling: float) -> "Truncated":
         return Truncated(_Mirror(self._frozen, ceiling), ceiling - self.high, ceiling - self.low)
 
-    def _falling(self, x: Any) -> Any:
+    def _upper_tail(self, x: Any) -> Any:
+        """P(X > x) before truncation, up to a constant."""
         return -self._frozen.cdf(x) if self._in_lower_tail else self._frozen.sf(x)
 
 
 class _Mirror:
-    """`ceiling - X` for a frozen SciPy law `X`, with the methods that Truncated calls."""
+    """`ceiling - X` for a frozen SciPy distribution `X`, with the methods `Truncated` needs."""
 
     def __init__(self, frozen: Any, ceiling: float) -> None:
         self._frozen, self._ceiling = frozen, ceiling
@@ -181,6 +185,8 @@ class Discrete(Distribution):
 
 
 class Mixture(Distribution):
+    """A draw from one of several distributions, which is chosen by weight."""
+
     def __init__(self, parts: Sequence[Distribution], weights: Sequence[float]) -> None:
         self._parts = parts
         self._weights = [weight / sum(weights) for weight in weights]
@@ -202,7 +208,7 @@ class Mixture(Distribution):
 
     @cached_property
     def _corners(self) -> tuple[Floats, Floats] | None:
-        """Of a histogram, whose distribution function is straight between them."""
+        """The corners of the distribution function, if it is piecewise linear; otherwise None."""
         if not all(isinstance(part, Uniform | Discrete) for part in self._parts):
             return None
         knots = np.unique(np.concatenate([part.knots() for part in self._parts]))
@@ -212,13 +218,13 @@ class Mixture(Distribution):
         return Mixture([part.mirrored(ceiling) for part in self._parts], self._weights)
 
 
-def as_law(source: Any, low: float, high: float) -> Distribution:
-    """A Law as it is, or a frozen SciPy law conditioned on lying in `[low, high]`."""
+def as_distribution(source: Any, low: float, high: float) -> Distribution:
+    """A Distribution as it is, or a frozen SciPy one conditioned on lying in `[low, high]`."""
     if isinstance(source, Distribution):
         return source
-    if not is_scipy_law(source):
+    if not is_scipy_distribution(source):
         raise AuctionError(
-            f"is {shown(source)}; give a frozen SciPy law, such as scipy.stats.beta(2, 2)"
+            f"is {shown(source)}; give a frozen SciPy distribution, such as scipy.stats.beta(2, 2)"
         )
     least, greatest = source.support()
     if np.isnan(least):
@@ -233,7 +239,9 @@ def as_law(source: Any, low: float, high: float) -> Distribution:
         first += max(0, np.ceil(low - first))
         count = min(high, greatest) - first + 1
         if count > _MOST_ATOMS:
-            raise AuctionError(f"has over {_MOST_ATOMS:,} possible values; use a continuous law")
+            raise AuctionError(
+                f"has over {_MOST_ATOMS:,} possible values; use a continuous distribution"
+            )
         points = first + np.arange(max(int(count), 0))
     points = points[(low <= points) & (points <= high)]
     masses = source.pmf(points)
@@ -241,8 +249,8 @@ def as_law(source: Any, low: float, high: float) -> Distribution:
     return Discrete(points[masses > 0], masses[masses > 0])
 
 
-def is_scipy_law(source: Any) -> bool:
-    """True for a frozen law, and for one that needs no freezing, such as an `rv_histogram`."""
+def is_scipy_distribution(source: Any) -> bool:
+    """True if it is frozen, or needs no parameters, such as an `rv_histogram`."""
     usable = all(hasattr(source, method) for method in ("cdf", "sf", "ppf", "support"))
     return usable and not getattr(source, "numargs", 0)
 

@@ -13,7 +13,7 @@ from .curve import Curve, tabulate
 from .distributions import Discrete, Distribution
 
 _TOLERANCE = 1e-9
-# Times max_value, this stands for ψ = −∞: no equity level in range can outweigh it.
+# This multiple of max_value stands for ψ = −∞. No equity level in range can outweigh it.
 _BOTTOM = -1e30
 
 

@@ -3,7 +3,7 @@
 from collections import Counter
 
 from auctionsim.errors import AuctionError
-from auctionsim.scenario.schema import MAX_BIDDERS, MAX_SEATS
+from auctionsim.scenario.schema import MAX_BIDDERS, MAX_ROUND_SIZE
 from auctionsim.scenario.setup import Setup, Traits
 
 from .column_map import ColumnMap, known_traits
@@ -18,7 +18,7 @@ class SlotPool:
 
     def __init__(self, setup: Setup, replications: int) -> None:
         self.slots: list[BidderSlot] = []
-        self._limit = min(MAX_BIDDERS, MAX_SEATS // replications)
+        self._limit = min(MAX_BIDDERS, MAX_ROUND_SIZE // replications)
         self._groups = setup.market.goals.names
         self._ever_joined: Counter[str] = Counter()
         for block in setup.blocks:

@@ -12,10 +12,11 @@ from auctionsim.market.values.source import World
 from auctionsim.mechanisms import Mechanism
 from auctionsim.mechanisms.auction_info import AuctionInfo, per_auction_rule
 
-from .cache import EquilibriumCache, Situation, outlook_of
+from .cache import EquilibriumCache, Situation, equilibria_of
 from .game import excess_gain
 
-#: For a market, the rules that entry and bids are planned for; None is the one in force.
+#: Makes, for a market, the rules that firms plan their entry and their bids for. None stands for
+#: the rule in force.
 Planned = Callable[[Market], list[Mechanism | None]]
 #: Where a rule's term was rounded, gains are averaged over `_EXACT_POINTS` quantiles of the exact
 #: terms in the first `_EXACT_SAMPLE` auctions of each situation.
@@ -23,54 +24,62 @@ _EXACT_SAMPLE, _EXACT_POINTS = 2000, 6
 
 
 class Beliefs:
+    """The common knowledge of one model's bidders. The engine announces each batch of auctions.
+
+    Auctions that are alike in all that bears on entry and bids share a `Situation`, and are solved
+    once.
+    """
+
     def __init__(self, planned: Planned | None = None) -> None:
-        self._planned = planned
-        self._made: tuple[Market, list[Mechanism | None]] | None = None
-        #: The situations met since the rules last changed, and each row's place among them.
+        self._make_planned_rules = planned
+        self._planned_rules: tuple[Market, list[Mechanism | None]] | None = None
+        #: The situations in the current batch, and for each of its rows an index into them.
         self.situations: tuple[Situation, ...] = ()
         self._rows: Ints | None = None
-        self._seen: Counter[Situation] = Counter()
-        self._about: list[str] = []
+        #: How many auctions have been in each situation since the rules last changed.
+        self._counts: Counter[Situation] = Counter()
+        self._rule_names: list[str] = []
         #: By situation, a sample of its auctions' exact terms, for entry and for bids.
         self._exact: dict[Situation, Floats] = {}
         #: The money that a bid of 1 stands for, in the last row.
         self.scale = 1.0
 
     def rules(self, mechanism: Mechanism) -> tuple[Mechanism, Mechanism]:
-        """Those that entry and bids are planned for, while `mechanism` is in force."""
-        if self._planned is None:
+        """The rules that firms plan their entry and bids for, while `mechanism` is in force."""
+        if self._make_planned_rules is None:
             return mechanism, mechanism
-        if self._made is None or self._made[0] != mechanism.market:
-            self._made = mechanism.market, self._planned(mechanism.market)
-        entry, bids = self._made[1]
+        if self._planned_rules is None or self._planned_rules[0] != mechanism.market:
+            self._planned_rules = mechanism.market, self._make_planned_rules(mechanism.market)
+        entry, bids = self._planned_rules[1]
         return entry or bids or mechanism, bids or mechanism
 
     def outlook(self, world: World, mechanism: Mechanism) -> EquilibriumCache:
-        return outlook_of(world, *self.rules(mechanism))
+        """The equilibria of the rules that firms plan for."""
+        return equilibria_of(world, *self.rules(mechanism))
 
     def announce(
         self, world: World, mechanism: Mechanism, classes: Ints, auction_info: AuctionInfo
     ) -> None:
-        """The auctions about to be held, a row each."""
+        """Describe the auctions about to be held. Each array has one entry per auction."""
         rules = self.rules(mechanism)
-        about = [rule.name for rule in rules]
-        if about != self._about:
+        names = [rule.name for rule in rules]
+        if names != self._rule_names:
             self.forget()
-            self._about = about
+            self._rule_names = names
         exact_bids, for_bids = _rule_terms(world, rules[1], classes, auction_info)
         exact_entry, for_entry = exact_bids, for_bids
         if rules[0] is not rules[1]:
             exact_entry, for_entry = _rule_terms(world, rules[0], classes, auction_info)
-        # Complex numbers sort as pairs, far faster than rows do.
+        # Finding distinct complex numbers is far faster than finding distinct rows of two columns.
         pairs, pair = np.unique(for_entry + 1j * for_bids, return_inverse=True)
         codes, rows, counts = np.unique(
             classes * len(pairs) + pair, return_inverse=True, return_counts=True
         )
-        own = pairs[codes % len(pairs)]
+        terms = pairs[codes % len(pairs)]
         met = list(
-            map(Situation, (codes // len(pairs)).tolist(), own.real.tolist(), own.imag.tolist())
+            map(Situation, (codes // len(pairs)).tolist(), terms.real.tolist(), terms.imag.tolist())
         )
-        self._seen.update(dict(zip(met, counts.tolist(), strict=True)))
+        self._counts.update(dict(zip(met, counts.tolist(), strict=True)))
         self.situations, self.scale = tuple(met), float(auction_info.scale[-1])
         self._rows = rows
         for at, situation in enumerate(met):
@@ -80,14 +89,14 @@ class Beliefs:
                 self._exact[situation] = np.concatenate([sample, exact])[:_EXACT_SAMPLE]
 
     def forget(self) -> None:
-        """Every auction is now like any other."""
-        self._rows, self.situations, self._about = None, (), []
-        self._seen, self._exact = Counter(), {}
+        """Drop what was announced, so that all auctions count as alike."""
+        self._rows, self.situations, self._rule_names = None, (), []
+        self._counts, self._exact = Counter(), {}
 
     def of_rows(
         self, world: World, mechanism: Mechanism, rows: int
     ) -> tuple[Sequence[Situation], Ints]:
-        """The situations, and each row's place among them."""
+        """The situations of a batch with this many rows, and each row's index into them."""
         if self._rows is not None and len(self._rows) == rows:
             return self.situations, self._rows
         if len(self.situations) == 1:
@@ -104,7 +113,7 @@ class Beliefs:
 
         The two differ where a rule's term, such as a cap, was rounded for solving.
         """
-        for solved, count in sorted(self._seen.items()) or [(Situation(), 1)]:
+        for solved, count in sorted(self._counts.items()) or [(Situation(), 1)]:
             sample = self._exact.get(solved, np.array([solved[1:]]))
             ranks = (np.arange(_EXACT_POINTS) + 0.5) / _EXACT_POINTS
             points = np.quantile(sample, ranks, axis=0, method="nearest")
@@ -113,15 +122,18 @@ class Beliefs:
                 yield solved, exact, count * repeats / _EXACT_POINTS
 
     def entry_report(self, world: World, mechanism: Mechanism) -> dict[str, float | bool]:
-        """Means for the kind of firm that is farthest from its best choice, in units of scale."""
-        if not self._seen:
+        """The mean gain from entering otherwise, and the mean entry cost, per firm and auction.
+
+        They are for the kind of firm that could gain the most, in multiples of size × common.
+        """
+        if not self._counts:
             return {}
-        outlook = self.outlook(world, mechanism)
-        sums = np.zeros((len(outlook.kinds), 3))
+        equilibria = self.outlook(world, mechanism)
+        sums = np.zeros((len(equilibria.kinds), 3))
         for situation, exact, weight in self.auctions_held():
-            for at, decision in enumerate(outlook.entry_judged(situation, exact)):
+            for at, decision in enumerate(equilibria.entry_judged(situation, exact)):
                 if decision:
-                    firms = weight * outlook.kinds[at].in_class(situation.auction_class).count
+                    firms = weight * equilibria.kinds[at].in_class(situation.auction_class).count
                     sums[at] += firms * np.array([decision.gain, decision.spent, 1])
         gain, spent, firms = sums[np.argmax(sums[:, 0] / np.maximum(sums[:, 2], 1))]
         if not firms:

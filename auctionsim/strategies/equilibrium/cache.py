@@ -5,11 +5,12 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
 import numpy as np
 
 from auctionsim._util.arrays import Floats
+from auctionsim._util.progress import task
 from auctionsim.errors import AuctionError
 from auctionsim.market.values.source import World
 from auctionsim.mechanisms import Mechanism
@@ -23,7 +24,8 @@ if TYPE_CHECKING:  # SciPy's solvers are slow to import, and most runs need none
     from .exploitability import Incentive
     from .solver import Schedule
 
-#: A solution is refused if all bidders together could gain this part of the top value a round.
+Solution = TypeVar("Solution")
+#: A solution is refused if all bidders together could gain this fraction of the top value.
 _MOST_GAIN = 2e-3
 
 
@@ -31,14 +33,14 @@ class Situation(NamedTuple):
     """All that bidders know of an auction that bears on their entry and their bids."""
 
     auction_class: int = 0
-    #: Of the rules that they plan their entry and their bids for.
+    #: The auction's terms, such as its cap, under the rules that entry and bids are planned for.
     entry_term: float = 0.0
     bid_term: float = 0.0
 
 
 @dataclass(frozen=True)
 class PlannedRule:
-    """A mechanism as it stands. Two are equal if they must have the same equilibria."""
+    """A mechanism with its current settings, as a cache key: equal ones have equal equilibria."""
 
     state: tuple[Any, ...]
     mechanism: Mechanism = field(compare=False)
@@ -62,7 +64,7 @@ class PlannedRule:
         return stage.mechanism
 
     def stages(self, rule_term: float, kinds: Sequence[Kind]) -> Iterator[tuple[Stage, list[Kind]]]:
-        """Each with the kinds, of which those that are no part of it never come."""
+        """Each stage of the rule, with the kinds. A kind outside the stage has participation 0."""
         whole = [Stage(np.ones(len(self.mechanism.market.bounds), bool), copy.copy(self.mechanism))]
         rule = per_auction_rule(self.mechanism)
         for stage in rule._stages(rule_term) if rule else whole:
@@ -74,7 +76,7 @@ class PlannedRule:
 
 @dataclass(eq=False)
 class EquilibriumBids:
-    """The equilibrium of one pay-as-bid stage. The lists have an entry a kind."""
+    """The equilibrium of one pay-as-bid stage. The lists have one entry per kind."""
 
     mechanism: Mechanism
     terms: Terms
@@ -86,7 +88,7 @@ class EquilibriumBids:
     _responses: dict[int, Callable[[Floats], Floats]] = field(default_factory=dict)
 
     def response(self, kind: int) -> Callable[[Floats], Floats]:
-        """The best bid at values of which the solution says nothing."""
+        """The best reply to this equilibrium, for values that the solution does not cover."""
         from .exploitability import best_response
 
         if kind not in self._responses:
@@ -96,34 +98,34 @@ class EquilibriumBids:
 
 
 class EquilibriumCache:
-    """What the bidders of one world make of the rules that they plan for."""
+    """The equilibria of one market under the rules that its firms plan for, solved on demand."""
 
     def __init__(self, world: World, for_entry: PlannedRule, for_bids: PlannedRule) -> None:
         self.world, self.for_entry, self.for_bids = world, for_entry, for_bids
-        #: The kinds of bidder, and each column's place among them.
-        self.kinds, self.places = kinds, places = kinds_in(world)
+        #: The kinds of bidder, and each column's index into them.
+        self.kinds, self.kind_of_column = kinds, kind_of_column = kinds_in(world)
         traits = [(k.group, k.signature, k.entry, k.risk_aversion) for k in kinds]
         stated = {traits[at]: at for at, kind in enumerate(kinds) if kind.participation}
-        #: The kind as which each column acts. It differs for a firm beyond those stated.
+        #: The kind whose equilibrium each column plays. A newcomer plays as a like initial firm.
         self.roles = [
-            at if kinds[at].participation else stated.get(traits[at], at) for at in places
+            at if kinds[at].participation else stated.get(traits[at], at) for at in kind_of_column
         ]
         # With many games, errors of a coarser grid average out, and time counts for more.
-        reads = per_auction_rule(for_entry.mechanism) or per_auction_rule(for_bids.mechanism)
-        self._fine = len(world.classes) <= (0 if reads else 1)
+        per_auction = per_auction_rule(for_entry.mechanism) or per_auction_rule(for_bids.mechanism)
+        self._fine = len(world.classes) <= (0 if per_auction else 1)
         self._entry: dict[Situation, list[Decision | None]] = {}
         self._bids: dict[Situation, list[EquilibriumBids]] = {}
-        self._joined: dict[int, tuple[Sequence[Situation], Schedule]] = {}
+        self._schedules: dict[int, tuple[Sequence[Situation], Schedule]] = {}
 
     def entry(self, situation: Situation) -> list["Decision | None"]:
-        """By kind."""
+        """Each kind's entry decision, or None if it has none to make."""
         if situation not in self._entry:
             kinds = self._kinds_in(situation)
             self._entry[situation] = _entry(self.for_entry, situation.entry_term, kinds, self._fine)
         return self._entry[situation]
 
     def bids(self, situation: Situation) -> list[EquilibriumBids]:
-        """By kind, the stage in which it bids."""
+        """For each kind, the equilibrium of the stage in which it bids."""
         if situation not in self._bids:
             kinds = self._kinds_in(situation)
             if any(kind.entry for kind in kinds):
@@ -133,6 +135,10 @@ class EquilibriumCache:
                 kinds = tuple(map(entrants, kinds, chances))
             self._bids[situation] = _bids(self.for_bids, situation.bid_term, kinds, self._fine)
         return self._bids[situation]
+
+    def entries(self, situations: Sequence[Situation]) -> list[list["Decision | None"]]:
+        """The `entry` in each situation."""
+        return _each(self.entry, situations, "Solving for entry in each kind of auction")
 
     def entry_judged(self, solved: Situation, exact: Situation) -> list["Decision | None"]:
         """The `entry` in one situation, with what each kind could gain if it is really another."""
@@ -152,20 +158,26 @@ class EquilibriumCache:
         return [_judged(self.bids(solved)[0], self.for_bids, exact.bid_term)] * len(self.kinds)
 
     def schedule(self, kind: int, situations: Sequence[Situation]) -> "Schedule":
-        """A kind's bid by the rank of its value among all its firms, plus 2 for each situation."""
-        if self._joined.get(kind, (None,))[0] != situations:
+        """One table of a kind's bids in several situations, so that a batch needs one look-up.
+
+        It is indexed by 2 × the situation's index + the value's rank among all the kind's firms.
+        """
+        if self._schedules.get(kind, (None,))[0] != situations:
             from .selection import Selected
 
             ranks, bids = [], []
-            for at, stage in enumerate(self.bids(each)[kind] for each in situations):
-                schedule, law = stage.schedules[kind], stage.kinds[kind].law
+            for at, by_kind in enumerate(_each(self.bids, situations, "Solving for bids")):
+                stage = by_kind[kind]
+                schedule, distribution = stage.schedules[kind], stage.kinds[kind].distribution
                 own = schedule.ranks
-                own = law.original_ranks(own) if isinstance(law, Selected) else own
+                own = (
+                    distribution.original_ranks(own) if isinstance(distribution, Selected) else own
+                )
                 ranks.append(2 * at + np.r_[-0.25, own, 1.25])
                 bids.append(np.pad(schedule.bids, 1, "edge"))
             joined = replace(schedule, ranks=np.concatenate(ranks), bids=np.concatenate(bids))
-            self._joined[kind] = situations, joined
-        return self._joined[kind][1]
+            self._schedules[kind] = situations, joined
+        return self._schedules[kind][1]
 
     def _kinds_in(self, situation: Situation) -> tuple[Kind, ...]:
         return tuple(kind.in_class(situation.auction_class) for kind in self.kinds)
@@ -175,7 +187,7 @@ class EquilibriumCache:
 _recent: list[EquilibriumCache] = []
 
 
-def outlook_of(world: World, for_entry: Mechanism, for_bids: Mechanism) -> EquilibriumCache:
+def equilibria_of(world: World, for_entry: Mechanism, for_bids: Mechanism) -> EquilibriumCache:
     bids = PlannedRule.of(for_bids)
     entry = bids if for_entry is for_bids else PlannedRule.of(for_entry)
     for known in _recent:
@@ -185,6 +197,17 @@ def outlook_of(world: World, for_entry: Mechanism, for_bids: Mechanism) -> Equil
             return known
     _recent[:] = EquilibriumCache(world, entry, bids), *_recent[:7]
     return _recent[0]
+
+
+def _each(
+    solve: Callable[[Situation], Solution], situations: Sequence[Situation], label: str
+) -> list[Solution]:
+    solutions = []
+    with task(label, len(situations)) as advance:
+        for situation in situations:
+            solutions.append(solve(situation))
+            advance(len(solutions))
+    return solutions
 
 
 def _same(rounded: float, exact: float) -> bool:
@@ -229,14 +252,14 @@ def _bids(
         schedules = solve(terms, tuple(own), fine)
         checked = incentives(mechanism, own, schedules, fine)
         gain = sum(c.gain * k.participation * k.count for c, k in zip(checked, own, strict=True))
-        top_value = max(kind.law.quantile(np.array([0.999]))[0] for kind in own)
+        top_value = max(kind.distribution.quantile(np.array([0.999]))[0] for kind in own)
         if not gain <= _MOST_GAIN * top_value:
             if not fine:
                 return _bids(rule, rule_term, kinds, True)
             raise AuctionError(
                 f"strategy 'equilibrium' found no equilibrium of {rule.mechanism.name} for these "
-                f"bidders: they could still gain {gain:.3g} a round; try smoother laws, a "
-                "participation just below 1, or another strategy"
+                f"bidders: they could still gain {gain:.3g} per round; try smoother distributions, "
+                "a participation just below 1, or another strategy"
             )
         stage = EquilibriumBids(mechanism, terms, own, schedules, checked)
         by_kind |= {at: stage for at, kind in enumerate(kinds) if groups[kind.group]}

@@ -14,18 +14,19 @@ _TINY = 1e-100
 
 
 class _Prize(NamedTuple):
-    """One way of winning a part of the item. Arrays have an entry a kind."""
+    """One way of winning a part of the item. Arrays have one entry per kind."""
 
-    #: The part, times the chance of the absences that put it within that kind's reach.
+    #: The size of the part, times the chance that absent rivals leave it open to that kind.
     size: Floats
-    #: Whose bids must be beaten for it.
+    #: The kinds whose bids must be beaten for it.
     against: Bools
 
 
 class Contest:
-    """`presence` is the chance that a bidder of each kind places a bid.
+    """Expected shares as a function of the distributions of everybody's scores.
 
-    Unless all count as `neutral`, a share is weighed as its kind's risk aversion has it.
+    `presence` is the chance that a bidder of each kind places a bid. Unless `neutral`, a kind with
+    risk aversion r takes the expectation of share^(1 − r).
     """
 
     def __init__(
@@ -57,7 +58,7 @@ class Contest:
         needed = terms.innermost() & (terms.absent == "no_sale")
         others, contested = ~eligible[needed].T, against @ eligible[needed].T
         sizes *= np.prod(np.where(others & ~contested[:, None], 1 - nobody[needed], 1), axis=2)
-        # By prize, kind and goal: a bid of that goal's must be there, and be beaten.
+        # By prize, kind and goal: whether a member of that goal must bid, and be beaten.
         self._needs = others & contested[:, None]
         self._of_goal = eligible[needed][:, None] * rivals
         self._log_sizes = np.log(np.maximum(sizes, _TINY), where=sizes > 0, out=sizes - np.inf)
@@ -80,7 +81,7 @@ class Contest:
     def log_shares(self, below: Floats) -> tuple[Floats, Floats]:
         """The logarithm of the expected share, up to a constant, and its derivatives.
 
-        `below[l, j]` is the part of kind l's bids under score j. The shares have that shape too,
+        `below[l, j]` is the fraction of kind l's bids under score j. The shares have that shape,
         and derivative `[k, l, j]` is that of kind k's share by `below[l, j]`. Logarithms keep
         their digits when there are many rivals.
         """
@@ -107,7 +108,7 @@ def _added(part: Floats, held: Floats, powers: Floats) -> Floats:
 
 
 def _passed_outward(terms: Terms, eligible: Bools, nobody: Floats, powers: Floats) -> list[_Prize]:
-    """A goal without a bidder hands its lot, and those within it, to the lot round it."""
+    """A goal without a bidder hands its lot, and those within it, to the lot that encloses it."""
     goals, prizes = terms.goals, []
     assert goals is not None
     if len(goals.enclosing) > 1 and (powers < 1).any():

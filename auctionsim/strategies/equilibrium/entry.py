@@ -1,8 +1,8 @@
 """The equilibrium of entry: every firm enters if its expected profit covers its cost.
 
 The unknowns are the kinds' rates of entry. Kinds that are alike, and that the rule treats alike,
-share one. Rates start low and move toward what pays, by Newton's method with any direction that
-leads to an unstable equilibrium reversed. So of several equilibria a stable one is found.
+share one rate. Rates start low and are moved by Newton's method, except that a step toward an
+unstable equilibrium is reversed. So if there are several equilibria, a stable one is found.
 """
 
 from collections.abc import Callable, Sequence
@@ -21,23 +21,25 @@ from .profits import Chances, PayAsBid, TruthfulProfits
 from .selection import cells_of, chances_at, forgone
 
 Profits = Callable[[Chances], list[Floats]]
-#: Profits that differ by less than this part are taken to be equal.
+#: Profits that differ by less than this fraction are taken to be equal.
 _ALIKE = 2e-3
-_MOST_STEPS, _MOST_DEAR_STEPS = 60, 25
+_MOST_STEPS, _MOST_STEPS_WITH_BIDS = 60, 25
 _MOST_CORRECTIONS = 12
 
 
 class Decision(NamedTuple):
-    """Of one kind. Amounts are for a firm that might bid."""
+    """When the firms of one kind enter. Amounts are means per potential bidder."""
 
+    #: The chance of entering on each signal.
     chances: Floats
     #: What it would gain by the best choice of when to enter.
     gain: float
+    #: What it spends on entry.
     spent: float
 
 
 def solve_entry(mechanism: Mechanism, kinds: Sequence[Kind], fine: bool) -> list[Decision | None]:
-    """None for a kind that has no such choice to make."""
+    """Each kind's decision, or None for a kind that has no entry cost or never takes part."""
     if not any(kind.entry and kind.participation for kind in kinds):
         return [None] * len(kinds)
     with task("Solving for entry") as advance:
@@ -83,7 +85,7 @@ def _solve(
         if excess(found) <= 0:
             return found
         # With hardly any rivalry, the rough profits are too far off to be corrected.
-        search.settle(bidding, 10 * tolerance, _MOST_DEAR_STEPS)
+        search.settle(bidding, 10 * tolerance, _MOST_STEPS_WITH_BIDS)
         return min(found, _decisions(kinds, search.chances, bidding(search.chances)), key=excess)
     return _decisions(kinds, search.chances, profits)
 
@@ -104,7 +106,7 @@ def _excess(max_value: float, decisions: list[Decision | None]) -> float:
 
 
 def _settle_by_proxy(search: "_EntrySearch", bidding: PayAsBid, tolerance: float) -> list[Floats]:
-    """Solving for bids is dear, so it only serves to correct the rough profits, a few times."""
+    """Search on rough profits, and correct them a few times by the slow solution for bids."""
     search.settle(bidding.roughly, tolerance / 3)
     ratios: list[Floats] = []
     for turn in range(_MOST_CORRECTIONS):
@@ -112,7 +114,7 @@ def _settle_by_proxy(search: "_EntrySearch", bidding: PayAsBid, tolerance: float
         profits, rough = bidding(chances), bidding.roughly(chances)
         floors = [1e-4 * each.mean() + 1e-300 for each in rough]
         found = [(p + f) / (r + f) for p, r, f in zip(profits, rough, floors, strict=True)]
-        # Halfway, once it seems to swing.
+        # After a few turns, move only halfway, in case the corrections oscillate.
         ratios = found if turn < 4 else [(a + b) / 2 for a, b in zip(ratios, found, strict=True)]
         search.settle(partial(_corrected, bidding, ratios, floors), tolerance / 3)
         if np.abs(search.rates - rates).max() < tolerance:
@@ -129,6 +131,8 @@ def _corrected(
 
 
 class _EntrySearch:
+    """The current `rates` of entry, and each kind's `chances` of entering on each signal."""
+
     def __init__(
         self, kinds: Sequence[Kind], profits: Profits, on_step: Callable[[], None]
     ) -> None:
@@ -143,14 +147,15 @@ class _EntrySearch:
         firsts = {
             at: next(filter(partial(self._alike, at), self._choosing)) for at in self._choosing
         }
-        #: By kind, its place among the `rates`.
+        #: For each kind that chooses, its index into `rates`.
         self._rate_of = {at: sorted({*firsts.values()}).index(firsts[at]) for at in firsts}
         self.rates: Floats = np.full(len({*firsts.values()}), start)
 
     def settle(self, profits: Profits, tolerance: float, steps: int = _MOST_STEPS) -> None:
+        """Move the rates toward an equilibrium, by at most this many steps."""
         rates: Floats = self.rates
-        last: Floats = np.zeros(len(rates))
-        reach: Floats = np.full(len(rates), 0.25)
+        last_step: Floats = np.zeros(len(rates))
+        step_limit: Floats = np.full(len(rates), 0.25)
         slopes = None
         for _ in range(steps):
             self._on_step()
@@ -159,28 +164,31 @@ class _EntrySearch:
             drift = self._drift(rates, self._expected)
             self.rates, self.chances = rates, self._chances(rates)
             # Near the end the slopes hardly change.
-            if slopes is None or np.abs(last).max() > 0.01:
-                slopes = self._slopes(profits, rates, self._moved(profits, rates, drift))
+            if slopes is None or np.abs(last_step).max() > 0.01:
+                slopes = self._slopes(profits, rates, self._drift_at(profits, rates, drift))
             step = _stable_step(slopes, drift)
-            if np.abs(step).max() < tolerance and self._reshaped(chances) < 10 * tolerance:
+            if np.abs(step).max() < tolerance and self._change_in_chances(chances) < 10 * tolerance:
                 self.rates = np.clip(rates + step, 0, 1)
                 self.chances = self._chances(self.rates)
                 return
             # Sampled profits move in small jumps, and the search can close in on one for ever.
             stalled = (
-                0 < np.abs(last).max() < tolerance / 50 and np.abs(step).max() < 10 * tolerance
+                0 < np.abs(last_step).max() < tolerance / 50 and np.abs(step).max() < 10 * tolerance
             )
-            if stalled and self._reshaped(chances) < tolerance / 50:
+            if stalled and self._change_in_chances(chances) < tolerance / 50:
                 return
             # A lone firm's profit does not move with its own rate, so its step can be endless.
             step = np.clip(rates + step, 0, 1) - rates
             if np.abs(step).max() < np.abs(drift).max() / 100:
                 step = drift
-            reach = np.where(step * last < 0, reach / 2, np.minimum(reach * 1.2, 0.25))
-            step /= max((np.abs(step) / reach).max(), 1)
-            rates, last = np.clip(rates + step, 0, 1), step
+            step_limit = np.where(
+                step * last_step < 0, step_limit / 2, np.minimum(step_limit * 1.2, 0.25)
+            )
+            step /= max((np.abs(step) / step_limit).max(), 1)
+            rates, last_step = np.clip(rates + step, 0, 1), step
 
     def _alike(self, at: int, other: int) -> bool:
+        """Whether two kinds have the same traits and nearly the same profits."""
         one, two = self._kinds[at], self._kinds[other]
         ours, theirs = (
             self._expected[each] @ cells_of(self._kinds[each]).weights for each in (at, other)
@@ -203,7 +211,7 @@ class _EntrySearch:
             for at, kind in enumerate(self._kinds)
         ]
 
-    def _reshaped(self, before: Chances) -> float:
+    def _change_in_chances(self, before: Chances) -> float:
         """How far the signals on which firms enter have moved, at the same rates."""
         moves = (np.abs(self.chances[at] - before[at]) for at in self._choosing)  # type: ignore[operator]
         kinds = (self._kinds[at] for at in self._choosing)
@@ -217,24 +225,31 @@ class _EntrySearch:
             assert kind.entry
             weights = cells_of(kind).weights
             # A surplus as large as the usual cost moves the rate by its whole range.
-            give = 1 / float(np.median(kind.entry.costs) + 1e-3 * (expected[at] @ weights) or 1.0)
+            responsiveness = 1 / float(
+                np.median(kind.entry.costs) + 1e-3 * (expected[at] @ weights) or 1.0
+            )
             totals[own] += (
-                kind.count * chances_at(kind.entry, expected[at], rates[own], give) @ weights
+                kind.count
+                * chances_at(kind.entry, expected[at], rates[own], responsiveness)
+                @ weights
             )
             counts[own] += kind.count
         return totals / counts - rates
 
-    def _moved(self, profits: Profits, rates: Floats, drift: Floats | None = None) -> Floats:
+    def _drift_at(self, profits: Profits, rates: Floats, drift: Floats | None = None) -> Floats:
+        """The drift at these rates. A known `drift` is reused unless firms have signals."""
         if drift is not None and not any(cells_of(kind).signal for kind in self._kinds):
             return drift
         return self._drift(rates, self._given_signals(profits(self._chances(rates))))
 
     def _slopes(self, profits: Profits, rates: Floats, drift: Floats) -> Floats:
+        """The Jacobian of the drift, by finite differences."""
         nudges = np.diag(np.where(rates > 0.9, -0.004, 0.004 * np.maximum(rates, 0.05) ** 0.5))
-        return np.array([(self._moved(profits, rates + n) - drift) / n.sum() for n in nudges]).T
+        return np.array([(self._drift_at(profits, rates + n) - drift) / n.sum() for n in nudges]).T
 
 
 def _stable_step(slopes: Floats, drift: Floats) -> Floats:
+    """Newton's step, reversed along any eigenvector in which the equilibrium is unstable."""
     roots, axes = np.linalg.eig(slopes)
     if roots.real.max() < -1e-6:
         return np.linalg.solve(slopes, -drift)

@@ -17,7 +17,7 @@ from auctionsim.mechanisms.rules.set_aside import SetAside
 from auctionsim.mechanisms.rules.standard import FirstPrice
 
 MAX_KINDS = 12
-#: A firm that could gain this part of what it spends on entry is not in equilibrium.
+#: A firm that could gain this fraction of what it spends on entry is not in equilibrium.
 _NOTABLE_GAIN = 0.02
 _SIGNATURE_RANKS = np.linspace(0, 1, 1001)
 
@@ -29,21 +29,22 @@ def excess_gain(gain: float, spent: float, max_value: float) -> float:
 
 @dataclass(frozen=True)
 class Kind:
-    """Bidders who are alike. Kinds from two scenarios are equal if their laws' quantiles are."""
+    """Bidders who are alike. Kinds from different scenarios can be equal, and share solutions."""
 
-    #: Its place among the market's groups.
+    #: An index into the market's groups.
     group: int
     count: int
     participation: float
+    #: Quantiles of the distribution, by which kinds are compared.
     signature: bytes = field(repr=False)
-    law: Distribution = field(compare=False)
+    distribution: Distribution = field(compare=False)
     risk_aversion: float = 0.0
     entry: Entry | None = None
     turnouts: tuple[Turnout, ...] = field(default=(), repr=False)
     columns: tuple[int, ...] = field(default=(), repr=False)
 
     def in_class(self, auction_class: int) -> "Kind":
-        """As it is in such auctions. Where it has no firm, it has one that never comes."""
+        """The kind in one class of auctions. If it has no firm there, its participation is 0."""
         if not self.turnouts:
             return self
         own = self.turnouts[auction_class]
@@ -59,20 +60,20 @@ class Kind:
 
 @dataclass(frozen=True)
 class Terms:
-    """What the three pay-as-bid rules differ in. The best score wins each lot."""
+    """A pay-as-bid rule, in the form that the solver needs. The best score wins each lot."""
 
     #: By group: a bid scores `head_start + weight * bid`, but at most `cap` above itself.
     weights: tuple[float, ...]
     head_starts: tuple[float, ...]
     reserve: float = 0.0
-    #: Whose lots are sold apart, if any are, and what happens when a goal has no bidder.
+    #: Under a set-aside, the goals whose lots are sold apart, and the `absent_minority` setting.
     goals: Goals | None = None
     absent: str = "withhold"
     cap: float = np.inf
 
     @staticmethod
     def of(mechanism: Mechanism) -> "Terms | None":
-        """None for a rule under which bidding one's value is best."""
+        """The terms of a mechanism, or None if it is truthful and so needs no solving."""
         if mechanism.truthful:
             return None
         market = mechanism.market
@@ -82,7 +83,9 @@ class Terms:
         if type(mechanism) is SetAside:
             return Terms(*even, goals=market.goals, absent=mechanism.absent_minority)
         if type(mechanism) is BidPreference:
-            return _preferring(tuple(mechanism.weights.tolist()), market.ceiling, mechanism.cap)
+            return _preference_terms(
+                tuple(mechanism.weights.tolist()), market.ceiling, mechanism.cap
+            )
         raise AuctionError(
             f"strategy 'equilibrium' cannot solve mechanism {mechanism.name!r}; use first_price, "
             "set_aside, contract_set_aside, bid_preference or a truthful mechanism, or choose "
@@ -108,12 +111,15 @@ class Terms:
         return np.minimum(weighted, bids + self.cap)
 
     def bid(self, kind: Kind, scores: Floats) -> Floats:
+        """The inverse of `score`."""
         weighted = (scores - self.head_starts[kind.group]) / self.weights[kind.group]
         return np.maximum(weighted, scores - self.cap)
 
 
 @lru_cache(maxsize=64)
-def _preferring(weights: tuple[float, ...], ceiling: float | None, cap: float | None) -> Terms:
+def _preference_terms(
+    weights: tuple[float, ...], ceiling: float | None, cap: float | None
+) -> Terms:
     ratios = [weight / min(weights) for weight in weights] if cap is None else weights
     most = np.inf if cap is None else cap
     if ceiling is None:
@@ -123,15 +129,18 @@ def _preferring(weights: tuple[float, ...], ceiling: float | None, cap: float | 
 
 
 def kinds_in(world: World) -> tuple[tuple[Kind, ...], list[int]]:
-    """The kinds of bidder, and each column's place among them."""
+    """The kinds of bidder, and each column's index into them."""
     _require_independent_and_steady(world)
-    laws = {truth.laws[0][1] for truth in world.truths}
-    signatures = {law: law.quantile(_SIGNATURE_RANKS).tobytes() for law in laws}
+    distributions = {truth.laws[0][1] for truth in world.truths}
+    signatures = {
+        distribution: distribution.quantile(_SIGNATURE_RANKS).tobytes()
+        for distribution in distributions
+    }
     found: dict[Kind, list[int]] = {}
     for column, group in enumerate(world.market.group_codes.tolist()):
         truth = world.truths[column]
-        law, traits = truth.laws[0][1], (truth.risk_aversion, truth.entry, truth.turnouts)
-        kind = Kind(group, 1, truth.participation, signatures[law], law, *traits)
+        distribution, traits = truth.laws[0][1], (truth.risk_aversion, truth.entry, truth.turnouts)
+        kind = Kind(group, 1, truth.participation, signatures[distribution], distribution, *traits)
         found.setdefault(kind, []).append(column)
     if (count := sum(kind.participation > 0 for kind in found)) > MAX_KINDS:
         raise AuctionError(
@@ -139,25 +148,25 @@ def kinds_in(world: World) -> tuple[tuple[Kind, ...], list[int]]:
             f"for at most {MAX_KINDS}, so merge blocks that are nearly alike"
         )
     kinds = tuple(replace(k, count=len(own), columns=tuple(own)) for k, own in found.items())
-    places = {column: at for at, columns in enumerate(found.values()) for column in columns}
-    return kinds, [places[column] for column in range(len(places))]
+    kind_of_column = {column: at for at, columns in enumerate(found.values()) for column in columns}
+    return kinds, [kind_of_column[column] for column in range(len(kind_of_column))]
 
 
 def _require_independent_and_steady(world: World) -> None:
-    beyond = {
+    unsupported = {
         "[correlation]": world.copula is not None,
         "[contamination]": world.epsilon > 0,
         "bidders' changes": any(len(truth.laws) > 1 for truth in world.truths),
     }
-    for feature, present in beyond.items():
+    for feature, present in unsupported.items():
         if present and any(truth.entry for truth in world.truths):
             raise AuctionError(
                 f"the scenario has {feature}, but entry is solved only for independent values "
-                "whose laws never change; remove that, or the bidders' entry"
+                "whose distributions never change; remove that, or the bidders' entry"
             )
         if present:
             raise AuctionError(
                 f"the scenario has {feature}, but strategy 'equilibrium' solves pay-as-bid rules "
-                "only for independent values whose laws never change; remove that, or choose "
-                "another strategy or a truthful mechanism"
+                "only for independent values whose distributions never change; remove that, or "
+                "choose another strategy or a truthful mechanism"
             )

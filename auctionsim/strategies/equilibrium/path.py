@@ -30,15 +30,17 @@ from .contest import Contest
 LOG_ODDS = np.linspace(-20, 20, 8001)
 _SPACING = LOG_ODDS[1] - LOG_ODDS[0]
 _FIRST_NOISE = 10.0
-_STEPS_A_STAGE = 12
+_STEPS_PER_STAGE = 12
 _MOST_STEPS = 1500
-#: A stage has settled once no mass or slack moves by more than this part of itself.
+#: A stage has settled once no mass or slack moves by more than this fraction of itself.
 _NEAR, _HASTY = 0.2, 0.9
 #: The power that is added to a sure rival's distribution of bids in its far lower tail.
 _STEEPNESS = 30
 
 
 class Point(NamedTuple):
+    """A point on the path. The arrays are indexed by kind and cell."""
+
     mass: Floats
     slack: Floats
     noise: float
@@ -48,7 +50,7 @@ class Point(NamedTuple):
 
 @dataclass(frozen=True)
 class ScoreGrid:
-    """Scores are on a scale from 0 to 1, which values may exceed."""
+    """The game on a grid of scores. They are scaled to lie from 0 to 1; values may exceed 1."""
 
     contest: Contest
     scores: Floats
@@ -56,12 +58,12 @@ class ScoreGrid:
     allowed: Bools
     #: For each kind, the score of its value at each of `LOG_ODDS`.
     values: Floats
-    #: Entry (k, l): of all whom kind k must beat, the lone bidder of kind l has the highest
-    #: lowest value, and that is above k's own.
+    #: Entry (k, l): kind k must beat a lone bidder of kind l, whose lowest value is above k's own
+    #: and above that of every other rival whom k must beat.
     outmatched: Bools
-    #: `values`, and by kind the `scores`, in units that are proportional to money. Without a cap
-    #: scores are such units.
-    worths: Floats
+    #: Each kind's values, and the bid for each score, in units that are proportional to money.
+    #: Without a cap these equal `values` and `scores`.
+    money_values: Floats
     prices: Floats
 
 
@@ -80,7 +82,7 @@ def follow_path(grid: ScoreGrid, last_noise: float, hasty: bool = False) -> list
             noise = max(point.noise / 2, last_noise)
         near = _HASTY if hasty and noise > last_noise and not stuck else _NEAR
         reached, taken, settled = _settle(
-            grid, point, noise, _STEPS_A_STAGE * (1 + 4 * stuck), near
+            grid, point, noise, _STEPS_PER_STAGE * (1 + 4 * stuck), near
         )
         steps += taken
         if settled or stuck:
@@ -95,9 +97,10 @@ def follow_path(grid: ScoreGrid, last_noise: float, hasty: bool = False) -> list
 def _settle(
     grid: ScoreGrid, start: Point, noise: float, most_steps: int, near: float
 ) -> tuple[Point, int, bool]:
-    # Blurring the values along with the bids turns a gap in their law into a slope.
+    """Newton's method at one level of noise: the point reached, the steps, and if it settled."""
+    # Blurring the values along with the bids turns a gap in their distribution into a slope.
     blur = np.clip(noise**0.4, _SPACING, 1) / _SPACING
-    values = np.array([_blurred(row.tobytes(), blur) for row in grid.worths])
+    values = np.array([_blurred(row.tobytes(), blur) for row in grid.money_values])
     point = start._replace(noise=noise)
     for taken in range(1, most_steps + 1):
         try:
@@ -121,7 +124,7 @@ def _settle(
 
 @lru_cache(maxsize=256)
 def _blurred(values: bytes, blur: float) -> Floats:
-    """It takes as long as all the rest, and games that differ only in numbers need the same."""
+    """Cached, as it takes half the time, and games that differ only in entry rates share it."""
     return gaussian_filter1d(np.frombuffer(values), blur, mode="nearest")
 
 
@@ -161,7 +164,7 @@ def _newton_step(grid: ScoreGrid, values: Floats, point: Point) -> tuple[Floats,
 
 
 def _softened_shares(grid: ScoreGrid, below: Floats, noise: float) -> tuple[Floats, Floats]:
-    """`Contest.log_shares`, with four aids that vanish with the noise."""
+    """`Contest.log_shares`, with four regularisations that vanish with the noise."""
     contest = grid.contest
     # A lowest bid that never wins would make the equations singular, so rivals may be overlooked.
     overlooked = 1 / (1 + noise**-0.7)
@@ -173,15 +176,15 @@ def _softened_shares(grid: ScoreGrid, below: Floats, noise: float) -> tuple[Floa
     damping = rivalry * (1 - overlooked) * np.exp(log_share - padded)
     log_share, slopes = rivalry * padded, slopes * damping[:, None]
     if grid.outmatched.any():
-        # Outmatched values bid all they have, because the stronger rival's bids thin out faster
-        # than any power. Noise fills that tail, and values that shade for a chance in it let the
-        # rival shade too, by an amount that falls only as 1/log²(noise). So it is steepened again.
+        # An outmatched bidder bids its whole value, because the lower tail of the stronger rival's
+        # bids thins out faster than any power. Noise thickens that tail, so both would shade, by
+        # an amount that falls only as 1/log²(noise). To prevent that, the tail is steepened.
         below = np.maximum(below, 1e-100)
         depth = 2 * (0.5 * np.log(noise) - np.log(below))
         steepness = _STEEPNESS * rivalry / (1 + 100 * noise**0.5) * grid.outmatched
         log_share -= steepness @ np.logaddexp(0, depth) / 2
         slopes += steepness[:, :, None] * expit(depth) / below
-    # Phased in too. Raised at once to a high power, the shares would leave no first step.
+    # Risk aversion is phased in too, as Newton's method cannot start from very steep shares.
     powers = contest.powers[:, None] ** (1 / (1 + noise**0.5))
     return log_share / powers, slopes / powers[:, None]
 
@@ -189,11 +192,11 @@ def _softened_shares(grid: ScoreGrid, below: Floats, noise: float) -> tuple[Floa
 def _values_at(values: Floats, rank: Floats) -> tuple[Floats, Floats]:
     """The value at each rank, and its derivative."""
     rank = np.clip(rank, 1e-12, 1 - 1e-12)
-    place = np.clip((logit(rank) - LOG_ODDS[0]) / _SPACING, 0, len(LOG_ODDS) - 1.001)
-    cell = place.astype(np.intp)
+    position = np.clip((logit(rank) - LOG_ODDS[0]) / _SPACING, 0, len(LOG_ODDS) - 1.001)
+    cell = position.astype(np.intp)
     at = partial(np.take_along_axis, values, axis=1)
-    rise = (at(cell + 1) - at(cell)) * (place > 0)
-    return at(cell) + rise * (place - cell), rise / (_SPACING * rank * (1 - rank))
+    rise = (at(cell + 1) - at(cell)) * (position > 0)
+    return at(cell) + rise * (position - cell), rise / (_SPACING * rank * (1 - rank))
 
 
 def _solve_block_tridiagonal(blocks: list[Floats], right: Floats) -> Floats:

@@ -10,7 +10,7 @@ from scipy.special import expit
 from auctionsim._util.arrays import Bools, Floats
 
 from .contest import Contest
-from .firmness import Firmness, firmness
+from .determinacy import Determinacy, determinacy
 from .game import Kind, Terms
 from .path import LOG_ODDS, ScoreGrid, follow_path
 
@@ -24,14 +24,14 @@ _GRID_KNOTS = 25
 
 @dataclass(frozen=True, eq=False)
 class Schedule:
-    """One kind's bid by the rank of its value, which is the part of its law below that value."""
+    """One kind's bid as a function of the rank of its value."""
 
     ranks: Floats
     bids: Floats
     #: A bidder with a lower value stays out.
     least_value: float
-    #: Of the solution as a whole.
-    firmness: Firmness = field(default_factory=Firmness)
+    #: How well the whole solution is pinned down.
+    determinacy: Determinacy = field(default_factory=Determinacy)
 
     def __call__(self, ranks: Floats, values: Floats) -> Floats:
         bids = np.minimum(np.interp(ranks, self.ranks, self.bids), values)
@@ -45,41 +45,45 @@ def solve(terms: Terms, kinds: tuple[Kind, ...], fine: bool = True) -> tuple[Sch
     # A kind that never bids, or has nothing to gain, may as well offer the reserve.
     schedules = dict.fromkeys(kinds, Schedule(np.zeros(1), reserve, terms.reserve))
     above = np.nextafter(reserve, np.inf)
-    keen = {
-        kind: float(kind.law.at_least(reserve)[0])
+    serious = {
+        kind: float(kind.distribution.at_least(reserve)[0])
         for kind in kinds
-        if kind.participation * kind.law.at_least(above)[0] > 1e-12
+        if kind.participation * kind.distribution.at_least(above)[0] > 1e-12
     }
-    if keen:  # and goals may leave a kind nothing to win
-        hopeful = zip(keen.items(), _contest(terms, keen).has_prospects, strict=True)
-        keen = dict(entry for entry, has_prospects in hopeful if has_prospects)
-    if keen:
-        schedules |= _solve_among(terms, keen, fine)
+    if serious:  # the goals may leave a kind nothing to win
+        prospects = zip(serious.items(), _contest(terms, serious).has_prospects, strict=True)
+        serious = dict(entry for entry, has_prospects in prospects if has_prospects)
+    if serious:
+        schedules |= _solve_among(terms, serious, fine)
     return tuple(schedules[kind] for kind in kinds)
 
 
-def _contest(terms: Terms, keen: dict[Kind, float]) -> Contest:
-    presence = np.array([part * kind.participation for kind, part in keen.items()])
-    return Contest(terms, list(keen), presence)
+def _contest(terms: Terms, serious: dict[Kind, float]) -> Contest:
+    presence = np.array([part * kind.participation for kind, part in serious.items()])
+    return Contest(terms, list(serious), presence)
 
 
 def _solve_among(
-    terms: Terms, keen: dict[Kind, float], fine: bool, steep: bool = True
+    terms: Terms, serious: dict[Kind, float], fine: bool, steep: bool = True
 ) -> dict[Kind, Schedule]:
-    """`keen` holds the part of each kind's values that reach the reserve.
+    """Solve for the kinds in `serious`, which has the fraction of values that reach the reserve.
 
     Without `steep`, no kind is treated as outmatched. That is less exact, but copes better with
     gaps and atoms.
     """
-    kinds, contest = list(keen), _contest(terms, keen)
-    worths = np.array([kind.law.quantile(1 - keen[kind] * expit(-LOG_ODDS)) for kind in kinds])
-    values = np.array(list(map(terms.score, kinds, worths)))
+    kinds, contest = list(serious), _contest(terms, serious)
+    money_values = np.array(
+        [kind.distribution.quantile(1 - serious[kind] * expit(-LOG_ODDS)) for kind in kinds]
+    )
+    values = np.array(list(map(terms.score, kinds, money_values)))
     lowest = np.array([terms.score(kind, np.array(terms.reserve)) for kind in kinds])
     highest = values.max()
-    least = np.maximum([terms.score(kind, kind.law.landmarks[0]) for kind in kinds], lowest)
+    least = np.maximum(
+        [terms.score(kind, kind.distribution.landmarks[0]) for kind in kinds], lowest
+    )
     outmatched = _outmatched(contest, kinds, least, lowest) & steep
     if outmatched.any():
-        # The result hangs on the lowest serious bids, so no cell is wasted where none can lie.
+        # The result depends on the lowest serious bids, so no cell is wasted where none can lie.
         if contest.must_beat.any(axis=1).all():
             lowest = np.maximum(lowest, least.min())
         runner_up = np.sort(np.repeat(values[:, -1], [kind.count for kind in kinds]))[-2]
@@ -96,7 +100,7 @@ def _solve_among(
         in_money = values, scores[None]
         if terms.cap < np.inf:
             prices = np.array([terms.bid(kind, origin + span * scores) for kind in kinds])
-            in_money = (worths - origin) / span, (prices - origin) / span
+            in_money = (money_values - origin) / span, (prices - origin) / span
         grid = ScoreGrid(contest, scores, scores > starts[:, None], values, outmatched, *in_money)
         path = follow_path(grid, noise, hasty=not (fine or outmatched.any()))
         if outmatched.any():
@@ -106,21 +110,21 @@ def _solve_among(
             _spread(edges, mass, slack) for mass, slack in zip(point.mass, point.slack, strict=True)
         ]
     if outmatched.any() and path[-1].noise > _PASSES[-1][1]:
-        return _solve_among(terms, keen, fine, steep=False)
-    firm = firmness(grid, origin + span * edges, path, whole_item=terms.goals is None)
+        return _solve_among(terms, serious, fine, steep=False)
+    pinned_down = determinacy(grid, origin + span * edges, path, whole_item=terms.goals is None)
     return {
         kind: Schedule(
-            1 - keen[kind] * (1 - ranks),
+            1 - serious[kind] * (1 - ranks),
             np.maximum(terms.bid(kind, origin + span * scores), terms.reserve),
             terms.reserve,
-            firm,
+            pinned_down,
         )
         for kind, (scores, ranks) in zip(kinds, spreads, strict=True)
     }
 
 
 def _outmatched(contest: Contest, kinds: list[Kind], least: Floats, lowest: Floats) -> Bools:
-    """Which scores are outmatched, from each kind's lowest value and lowest possible bid."""
+    """`ScoreGrid.outmatched`, from the scores of each kind's lowest value and lowest bid."""
     clearly = least * (1 - 1e-12)  # a preference may make two equal but for rounding
     # Two such rivals would bid each other up to that value, which needs no special care.
     as_strong = contest.must_beat * [kind.count for kind in kinds] @ (least[:, None] >= clearly)
@@ -128,11 +132,11 @@ def _outmatched(contest: Contest, kinds: list[Kind], least: Floats, lowest: Floa
 
 
 def _spread(edges: Floats, mass: Floats, slack: Floats) -> tuple[Floats, Floats]:
-    """Scores and the part of the bids below each, less what noise put above the top bid."""
+    """A kind's distribution of scores, as scores and their ranks, without the noise at its top."""
     in_use = mass * len(mass) > slack
     first, last = np.flatnonzero(mass)[0], np.flatnonzero(in_use | (mass == mass.max()))[-1]
     ranks = np.append(0, np.cumsum(mass[first : last + 1]))
-    # The grid lets bids favour every other cell; the middles of the cells do not show that.
+    # Masses may zigzag from cell to cell. Ranks at the cells' middles smooth that out.
     middles = np.r_[0, (ranks[:-1] + ranks[1:]) / 2, ranks[-1]] / ranks[-1]
     used = edges[first : last + 2]
     return np.r_[used[0], (used[:-1] + used[1:]) / 2, used[-1]], middles

@@ -7,7 +7,7 @@ import numpy as np
 
 from auctionsim._util.arrays import Floats
 from auctionsim.mechanisms.awards import part_of
-from auctionsim.scenario.schema import MAX_SEATS, Choice
+from auctionsim.scenario.schema import MAX_ROUND_SIZE, Choice
 from auctionsim.scenario.setup import Setup
 from auctionsim.simulation.model import AuctionModel
 from auctionsim.simulation.recording.metrics import Rounds
@@ -70,7 +70,9 @@ class Replays:
 
     def __init__(self, setup: Setup, rounds: int, seed: int) -> None:
         least = _LEAST_WITH_HISTORIES if setup.has_histories else LEAST_REPLICATIONS
-        replications = max(setup.scenario.replications, min(least, MAX_SEATS // setup.seats))
+        replications = max(
+            setup.scenario.replications, min(least, MAX_ROUND_SIZE // setup.max_columns)
+        )
         keys = {"rounds": rounds, "replications": replications, "record_every": rounds}
         self._setup = Setup(setup.scenario.with_overrides(keys | {"seed": seed}))
         self._totals: dict[tuple[int, str], Floats] = {}

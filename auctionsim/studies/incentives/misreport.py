@@ -295,7 +295,7 @@ def _by_period(tables: list[pd.DataFrame]) -> pd.DataFrame:
 
 
 def _checked_profiles(setup: Setup, profiles: int | None) -> int:
-    bidders = setup.seats
+    bidders = setup.max_columns
     most = min(MAX_WORK // bidders**2, MAX_PROFILES)
     if most < 100:
         raise AuctionError(f"the scenario has {bidders:,} bidders; study at most 1,000 at a time")

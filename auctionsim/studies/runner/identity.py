@@ -14,7 +14,7 @@ from typing import Any, Self
 import numpy as np
 
 from auctionsim.errors import shown
-from auctionsim.market.values.distributions import is_scipy_law
+from auctionsim.market.values.distributions import is_scipy_distribution
 from auctionsim.scenario.schema import Scenario
 
 from .plugin_code import packed_digest, source_file
@@ -75,7 +75,9 @@ class Identity:
         key = id(item), market.ceiling or market.max_value
         if key not in self._signatures:
             self._signatures[key] = (
-                _distribution_signature(item, key[1]) if is_scipy_law(item) else self._pickled(item)
+                _distribution_signature(item, key[1])
+                if is_scipy_distribution(item)
+                else self._pickled(item)
             )
         return self._signatures[key]
 

@@ -1,4 +1,4 @@
-"""Whether a solution is pinned down, which a small exploitability does not show."""
+"""Whether a solution is pinned down. A small exploitability does not show that it is."""
 
 from typing import NamedTuple
 
@@ -9,11 +9,13 @@ from auctionsim._util.arrays import Floats
 
 from .path import LOG_ODDS, Point, ScoreGrid
 
-#: As a part of the mean best bid. What is left of the error is about as large as the drift.
+#: As a fraction of the mean best bid. The remaining error is about as large as the drift.
 _MOST_DRIFT = 1e-3
 
 
-class Firmness(NamedTuple):
+class Determinacy(NamedTuple):
+    """The signs that an equilibrium depends on bids that never, or hardly ever, win."""
+
     #: The mean of a round's best score.
     best: float = 0.0
     #: How far that moved while the solver's noise fell by its last factor of 100.
@@ -38,14 +40,14 @@ class Firmness(NamedTuple):
         return None
 
 
-def firmness(grid: ScoreGrid, edges: Floats, path: list[Point], whole_item: bool) -> Firmness:
+def determinacy(grid: ScoreGrid, edges: Floats, path: list[Point], whole_item: bool) -> Determinacy:
     """`edges` are the scores, in money, on the borders of the cells."""
     *earlier, last = path
     rough = min(earlier or path, key=lambda point: abs(np.log(point.noise / last.noise / 100)))
     before, after = (_mean_best(grid, edges, point) for point in (rough, last))
     # Where everybody bids next to nothing, a move of a few cells is no cause for doubt.
     drift = abs(after - before) if after > 1e-3 * edges[-1] else 0.0
-    return Firmness(after, drift, whole_item and _unopposed(grid))
+    return Determinacy(after, drift, whole_item and _unopposed(grid))
 
 
 def _mean_best(grid: ScoreGrid, edges: Floats, point: Point) -> float:
