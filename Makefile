@@ -20,6 +20,7 @@ lint: $(VENV)/.has-$(EXTRAS)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
 
 bench: $(VENV)/.has-$(EXTRAS)
 	$(BIN)/python -m benchmarks

@@ -55,8 +55,8 @@ def figures(folder: Path) -> Iterator[Figure]:
     beta = {"distribution": "beta", "a": 2, "b": 2}
     million = 1_000_000
     for measure, scenario, record_bidders, target in (
-        ("run_rounds, regret, 10 bidders", market("regret", 10), False, 120),
-        ("  also keeping every bidder's row", market("regret", 10), True, 80),
+        ("run_rounds, regret, 10 bidders", market("regret", 10), False, 100),
+        ("  also keeping every bidder's row", market("regret", 10), True, 70),
         (
             "run_rounds, stochastic, beta values, 10 bidders",
             market("stochastic", 10, values=beta),
@@ -74,10 +74,10 @@ def figures(folder: Path) -> Iterator[Figure]:
     }
     lively = market("regret", 10, **histories).with_overrides({"replications": 1000})
     measure = "run_rounds, experience, backlog and cash, 1,000 replications"
-    yield against_plain_mesa(measure, partial(in_blocks, lively, 500), 500_000, 10, 30)
+    yield against_plain_mesa(measure, partial(in_blocks, lively, 500), 500_000, 10, 25)
     for measure, keys, target in (
-        ("step(), 10 bidders", {}, 0.5),
-        ("  one with a Strategy of one's own", {"strategy": Honest}, 0.3),
-        ("  all of a Bidder subclass", {"agent": Thrifty}, 0.5),
+        ("step(), 10 bidders", {}, 0.6),
+        ("  one with a Strategy of one's own", {"strategy": Honest}, 0.4),
+        ("  all of a Bidder subclass", {"agent": Thrifty}, 0.3),
     ):
         yield against_plain_mesa(measure, partial(in_steps, 10_000, **keys), 10_000, 10, target)

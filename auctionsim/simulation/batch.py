@@ -113,7 +113,7 @@ def settle(batch: RoundBatch, owners: Ints, count: int) -> Settlement:
     """
     sums = np.zeros((3, count, len(batch.values)))
     _add_awards(by_column(batch.values), np.ascontiguousarray(batch.awards), owners, sums)
-    allocation, revenue, welfare = sums
+    allocation, revenue, welfare = sums[0], sums[1], sums[2]
     for name in SIDE_COSTS:
         if name in batch.per_bidder:
             for owner, costs in zip(owners.tolist(), batch.per_bidder[name].T, strict=True):

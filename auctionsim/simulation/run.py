@@ -117,7 +117,7 @@ class Run:
             return None
         parts = []
         for only, engine in zip(self._models, self._engines, strict=True):
-            table = engine.admissions.dynamics.table  # type: ignore[union-attr]
+            table = engine.admissions.dynamics.table
             for rows in [table.gone(take=True), *([table.present()] if at_end else [])]:
                 parts.append(rows if only is None else rows.assign(replication=only + 1))
         rows = in_order(parts, self._setup.scenario.replications)

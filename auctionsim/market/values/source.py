@@ -63,10 +63,10 @@ class ValueSource:
     """
 
     def __init__(
-        self, world: World, seed: int, replications: int = 1, only: int | None = None
+        self, world: World, seed: int, replications: int = 1, only: int | None = None, copies: int = 1
     ) -> None:
         self._world = world
-        self.chance = Chance(seed, replications, only)
+        self.chance = Chance(seed, replications, only, copies)
         self._size, self._next_round = self.chance.replications, 1
         self._drawers: list[_Drawer] = []
         market = world.market

@@ -38,6 +38,8 @@ class Chance(NamedTuple):
     seed: int
     of_run: int = 1
     only: int | None = None
+    #: So many consecutive replications get the same uniform draws, to compare strategies on them.
+    copies: int = 1
 
     @property
     def replications(self) -> int:
@@ -46,7 +48,7 @@ class Chance(NamedTuple):
     def uniforms(self, purpose: Purpose, *owner: int) -> "Uniforms":
         """A replication meets the same draws, whether it is played alone or with the others."""
         skipped = (0, 0) if self.only is None else (self.only, self.of_run - 1 - self.only)
-        return Uniforms(stream(self.seed, purpose, *owner), *skipped)
+        return Uniforms(stream(self.seed, purpose, *owner), *skipped, self.copies)
 
     def generator(self, purpose: Purpose, *owner: int) -> np.random.Generator:
         """For draws of any kind. A replication that is played alone has one of its own."""
@@ -56,18 +58,24 @@ class Chance(NamedTuple):
 class Uniforms:
     """The numbers that a `stream`'s `random` gives, twice as fast, and easy to rewind."""
 
-    def __init__(self, generator: np.random.Generator, before: int = 0, after: int = 0) -> None:
-        """So many rows are passed over `before` and `after` each one that is drawn."""
+    def __init__(
+        self, generator: np.random.Generator, before: int = 0, after: int = 0, copies: int = 1
+    ) -> None:
+        """So many rows are skipped `before` and `after` each row, which is given `copies` times."""
         self.state = generator.bit_generator.state["state"]["state"]
-        self._before, self._after = before, after
+        self._before, self._after, self._copies = before, after, copies
 
     def __call__(self, rows: int, width: int = 1) -> Floats:
-        cells = np.empty(rows * width)
+        cells = np.empty(rows // self._copies * width)
         _fill(self.state, cells, width, self._before * width, self._after * width)
-        return cells.reshape(rows, width)
+        drawn = cells.reshape(-1, width)
+        return drawn if self._copies == 1 else np.repeat(drawn, self._copies, axis=0)
 
     def fill(self, column: Floats) -> None:
-        _fill(self.state, column, 1, self._before, self._after)
+        if self._copies == 1:
+            _fill(self.state, column, 1, self._before, self._after)
+        else:
+            column[:] = self(len(column))[:, 0]
 
 
 @kernel

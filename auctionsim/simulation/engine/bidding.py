@@ -63,6 +63,8 @@ class Bidding:
 
     def learn(self, batch: RoundBatch, rule: ActiveRule) -> None:
         """Tell each learning strategy the outcome of `batch`, the one round just played."""
+        if not self._strategic:
+            return
         learners = [s for s in self._strategic if s.strategy.learns and s.asked and s.in_play]
         if not learners:
             return

@@ -4,7 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from auctionsim._util.arrays import Bools, Floats, Ints, row_sums
+from auctionsim._util.arrays import Bools, Floats, Ints
+from auctionsim._util.compiled import Packed, Written, kernel
 from auctionsim.errors import AuctionError
 from auctionsim.market.values.circumstances import mean_size
 from auctionsim.simulation.batch import STATE, RoundBatch, settle
@@ -95,11 +96,11 @@ class FirmDynamics(Stage):
     def award(self, batch: RoundBatch) -> RoundBatch:
         """Count the firms that took part, before anything can make them leave."""
         assert self._columns is not None
-        market, occupied = batch.market, batch.numbers.T > 0
-        edges = np.where(occupied, self._arrays["edge"][self._columns.slot_of], 0.0)
-        for name, members in zip(market.goals.names, self._members, strict=True):
-            batch.per_round[f"{name}_bidders"] = occupied[members].sum(axis=0)
-            batch.per_round[f"{name}_edge_sum"] = row_sums(edges[members].T)
+        names, edges = batch.market.goals.names, self._arrays["edge"]
+        firms, edge_sums = np.zeros((2, len(names), batch.replications))
+        _count_firms(batch.numbers.T, self._columns.slot_of, self._members, edges, firms, edge_sums)
+        for name, count, edge_sum in zip(names, firms, edge_sums, strict=True):
+            batch.per_round.update({f"{name}_bidders": count, f"{name}_edge_sum": edge_sum})
         # The later steps replace these, unless a history fails.
         nothing = np.zeros(batch.replications)
         counts = "entries", "exits", "graduations", "same_firm", "any_firms"
@@ -120,7 +121,9 @@ class FirmDynamics(Stage):
             arrays[name][:] = amounts
             arrays[f"total_{name}"] += amounts
         arrays["rounds"] += arrays["present"]
-        self._count_repeat_winners(batch, work)
+        same_firm, all_recent, all_won = sums = np.zeros((3, batch.replications))
+        _compare_with_recent(work, arrays["recent_allocation"], sums)
+        batch.per_round.update(same_firm=same_firm, any_firms=all_recent * all_won)
         self.firms.run("settle")
 
     def review(self, auction: Auction, batch: RoundBatch) -> None:
@@ -172,9 +175,8 @@ class FirmDynamics(Stage):
         self._columns, first_round = columns, self.firms.calendar.round == 1
         new = self.firms.enrol(columns.slots)
         self._entries += sum(s.agent is not None and not (first_round and s.stated) for s in new)
-        # By group, the columns that count toward it.
-        market = columns.market
-        self._members = [np.flatnonzero(each[market.group_codes]) for each in market.goals.members]
+        # By group and column, whether the column counts toward the group.
+        self._members = columns.market.goals.members[:, columns.market.group_codes]
 
     def _limits_bids(self) -> bool:
         return self.firms.has("limit") or self.firms.has_user_histories
@@ -198,14 +200,6 @@ class FirmDynamics(Stage):
             numbers[second, ~graduated] = 0
         return numbers
 
-    def _count_repeat_winners(self, batch: RoundBatch, work: Floats) -> None:
-        """Record the two sums whose ratio is `concentration`."""
-        recent = self._arrays["recent_allocation"]
-        batch.per_round["same_firm"] = row_sums((work * recent).T)
-        batch.per_round["any_firms"] = row_sums(recent.T) * row_sums(work.T)
-        recent *= _RECENT_WEIGHT
-        recent += work
-
     def _graduate(self, columns: ColumnMap) -> Bools:
         arrays, round = self._arrays, self.firms.calendar.round
         graduates = arrays["graduates"] & arrays["present"] & (arrays["graduated"] == 0)
@@ -224,3 +218,30 @@ class FirmDynamics(Stage):
         self._arrays["present"][slots, replications] = False
         self._arrays["recent_allocation"][slots, replications] = 0.0
         np.add.at(self._exits, replications, 1)
+
+
+@kernel
+def _count_firms(
+    numbers: Packed, slot_of: Ints, members: Bools, edges: Packed, firms: Written, sums: Written
+) -> None:
+    """By group and replication, count the firms that have a column, and add up their edges."""
+    for group in range(len(members)):
+        for column in range(len(numbers)):
+            if members[group, column]:
+                occupant, edge = numbers[column], edges[slot_of[column]]
+                for replication in range(len(occupant)):
+                    own_edge, occupied = edge[replication], occupant[replication] > 0
+                    firms[group, replication] += occupied
+                    sums[group, replication] += own_edge if occupied else 0.0
+
+
+@kernel
+def _compare_with_recent(won: Packed, recent: Written, sums: Written) -> None:
+    """By replication, sum won × recent, recent and won over the firms. Then update `recent`."""
+    for slot in range(len(won)):
+        for replication in range(won.shape[1]):
+            now, before = won[slot, replication], recent[slot, replication]
+            sums[0, replication] += now * before
+            sums[1, replication] += before
+            sums[2, replication] += now
+            recent[slot, replication] = before * _RECENT_WEIGHT + now

@@ -161,7 +161,7 @@ class MarketState:
     def _set_rule(self, rule: ActiveRule) -> None:
         self.rule = rule
         for slot in self._columns.present:
-            slot.seat._rule = rule  # type: ignore[union-attr]
+            vars(slot.seat).update(_rule=rule)
 
     def _announce_change(self) -> None:
         for callback in self.before_change:

@@ -35,8 +35,8 @@ class LatestRound:
         if self.batch is None:
             return self._for_each(False if name == "equity_met" else np.nan)
         self._rounds = self._rounds or Rounds(self.batch.final_round(), self._layout.metrics)
-        entries = self._rounds[name]
-        return entries.item() if self._replications == 1 else entries.copy()
+        entries: np.ndarray = self._rounds[name].astype(self._layout.type_of(name))
+        return entries.item() if self._replications == 1 else entries
 
     def of_bidder(self, name: str, slot: BidderSlot, absent: float) -> Any:
         """`absent` is the answer for a bidder who was not in the market."""

@@ -9,7 +9,7 @@ from auctionsim.scenario.schema import Scenario
 
 from .metrics import Features, Ratio, metrics_of, outermost
 
-_TYPES = {"flag": bool, "count": np.int64, "label": np.int64}
+_TYPES: dict[str, type] = {"flag": bool, "count": np.int64, "label": np.int64}
 
 
 class ColumnLayout:
@@ -47,7 +47,10 @@ class ColumnLayout:
 
     def blank(self, rows: int) -> dict[str, np.ndarray]:
         """Empty arrays for all that is stored about so many rounds."""
-        return {n: np.empty(rows, _TYPES.get(self.metrics[n].unit, float)) for n in self.stored}
+        return {n: np.empty(rows, self.type_of(n)) for n in self.stored}
+
+    def type_of(self, name: str) -> type:
+        return _TYPES.get(self.metrics[name].unit, float)
 
     def __reduce__(self) -> tuple[Any, ...]:
         """The formulas cannot be pickled, so they are made again."""

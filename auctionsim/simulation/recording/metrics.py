@@ -6,6 +6,7 @@ To add a metric, add a line to `metrics_of`, and describe it in docs/reference/c
 
 from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property, partial, reduce
+from itertools import compress
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -201,11 +202,11 @@ class Rounds:
 
     def of(self, group: int, by_group: Floats) -> Floats:
         """The sum over a group and the groups within it."""
-        return total([by_group[at] for at in np.flatnonzero(self.goals.members[group])])
+        return total(compress(by_group, self.goals.members[group]))
 
     def outside(self, group: int, by_group: Floats) -> Floats:
         """The sum over all other groups."""
-        others = [by_group[at] for at in np.flatnonzero(~self.goals.members[group])]
+        others = list(compress(by_group, ~self.goals.members[group]))
         return total(others) if others else np.zeros(by_group.shape[1])
 
     def count(self, group: int, marks: Bools) -> np.ndarray:
@@ -229,7 +230,7 @@ def outermost(goals: Goals, metric: str, with_goal: bool = False) -> tuple[str, 
 
 
 def _largest(by_group: Sequence[Floats], among: Bools) -> Floats:
-    return reduce(np.fmax, [by_group[at] for at in np.flatnonzero(among).tolist()])
+    return reduce(np.fmax, compress(by_group, among))
 
 
 def entry_costs(batch: RoundBatch) -> Floats:

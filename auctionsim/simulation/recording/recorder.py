@@ -18,10 +18,8 @@ from .store import ArrayPool, Columns, ColumnStore
 Listener = Callable[[Rounds], None]
 
 # Small batches wait until this many cells, or this many batches, can be tabulated together.
-_WAITING_CELLS = 32_000
+_WAITING_CELLS = 64_000
 _WAITING_BATCHES = 500
-# Joining batches of this many cells costs more than it saves.
-_LARGE_BATCH = 8000
 
 
 class Recorder:
@@ -44,9 +42,8 @@ class Recorder:
 
     def record(self, batch: RoundBatch) -> None:
         self._waiting.append(batch)
-        self._waiting_cells += (cells := batch.values.size)
-        full = self._waiting_cells >= _WAITING_CELLS or len(self._waiting) == _WAITING_BATCHES
-        if full or (cells >= _LARGE_BATCH and not self.listeners):
+        self._waiting_cells += batch.values.size
+        if self._waiting_cells >= _WAITING_CELLS or len(self._waiting) == _WAITING_BATCHES:
             self.flush()
 
     def flush(self) -> None:
