@@ -66,6 +66,8 @@ class Setup:
 
     #: If replications are played one by one, the index of this one.
     replication: int | None = None
+    #: So many consecutive replications get the same draws. Searches for a best reply use this.
+    copies = 1
 
     def __init__(self, scenario: Scenario) -> None:
         self.scenario = scenario

@@ -78,7 +78,9 @@ class AuctionModel(ModelAttributes, mesa.Model):
         batch_run = BatchRun.calling()
         setup = _seeded(scenario, rng, overrides, batch_run)
         self._config = config = setup.scenario
-        source = ValueSource(setup.world, config.seed, config.replications, setup.replication, setup.copies)
+        source = ValueSource(
+            setup.world, config.seed, config.replications, setup.replication, setup.copies
+        )
         self._clock = Clock(self)
         self.step = self._clock.tick  # type: ignore[method-assign]
         mesa_seed = config.seed

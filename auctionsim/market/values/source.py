@@ -63,7 +63,12 @@ class ValueSource:
     """
 
     def __init__(
-        self, world: World, seed: int, replications: int = 1, only: int | None = None, copies: int = 1
+        self,
+        world: World,
+        seed: int,
+        replications: int = 1,
+        only: int | None = None,
+        copies: int = 1,
     ) -> None:
         self._world = world
         self.chance = Chance(seed, replications, only, copies)
