@@ -10,6 +10,7 @@ from ._version import __version__ as __version__
 
 # Names load on first use, so that `auctionsim --help` does not wait for Mesa and SciPy.
 _HOMES = {
+    "AllocationRule": "mechanisms",
     "AuctionError": "errors",
     "AuctionModel": "simulation.model",
     "Bidder": "agents",
@@ -50,6 +51,7 @@ if TYPE_CHECKING:
     from .errors import AuctionError as AuctionError
     from .histories import History as History
     from .market.market import Market as Market
+    from .mechanisms import AllocationRule as AllocationRule
     from .mechanisms import Mechanism as Mechanism
     from .mechanisms import Outcome as Outcome
     from .mechanisms import make_mechanism as make_mechanism

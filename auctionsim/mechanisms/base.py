@@ -229,6 +229,10 @@ class Mechanism(Part):
         vars(variant).update(vars(self), _copies=(), **attributes)
         return variant
 
+    def _for_audit(self) -> Self:
+        """This rule without any refusals of its own faults, which an audit is to report."""
+        return self
+
     def __setattr__(self, name: str, value: Any) -> None:
         super().__setattr__(name, value)
         for replication, other in enumerate(self._copies, start=1):
@@ -287,7 +291,8 @@ def trusted_clear(mechanism: Mechanism) -> Callable[[Floats], Outcome]:
 
 def unjudged_clear(mechanism: Mechanism, bids: Floats) -> Outcome:
     """`clear` that lets an infeasible outcome through, for an audit to report."""
-    return _users_outcome(mechanism, _unchecked_clear(mechanism), bids)
+    check_repeatability(mechanism)
+    return _users_outcome(mechanism._for_audit(), _unchecked_clear(mechanism), bids)
 
 
 class AwardingRule(Mechanism):

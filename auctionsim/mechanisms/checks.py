@@ -17,6 +17,9 @@ from auctionsim.market.market import Market
 
 from .awards import Outcome
 
+_TRIAL_AUCTIONS = 48
+_MOST_TRIAL_BIDS = 20_000
+
 
 def checked_bids(bids: Any, market: Market) -> Floats:
     """`bids` as floats, if they fit the market."""
@@ -110,3 +113,12 @@ def checked_state(name: str, state: Any) -> dict[str, float]:
                 "finite number for each key"
             )
     return {key: float(value) for key, value in state.items()}
+
+
+def trial_bids(market: Market) -> Floats:
+    """A few auctions to try a rule on. Every other one is a tie, where rules often draw lots."""
+    auctions = min(max(_MOST_TRIAL_BIDS // market.n_bidders, 2), _TRIAL_AUCTIONS)
+    draws = np.random.default_rng(0).random((auctions, market.n_bidders))
+    bids = draws * market.max_values
+    bids[::2] = draws[::2, :1] * market.max_values.min()
+    return np.asfortranarray(bids)

@@ -13,15 +13,15 @@ from typing import Any
 import numpy as np
 
 from auctionsim._util.arrays import Floats
-from auctionsim.market.market import Market
+from auctionsim.errors import DoubtfulValue
 from auctionsim.plugins.registry import is_built_in
+
+from .checks import trial_bids
 
 RandomSource = np.random.Generator | np.random.RandomState | random.Random
 
 # The generator behind `np.random.random()`, which every frozen SciPy distribution refers to.
 _NUMPY_GLOBAL = np.random.random.__self__  # type: ignore[attr-defined]
-_TRIAL_AUCTIONS = 48
-_MOST_TRIAL_BIDS = 20_000
 
 
 def generators_in(values: Iterable[Any]) -> list[RandomSource]:
@@ -60,7 +60,7 @@ def branch_off(generators: Iterable[RandomSource], replication: int) -> None:
 
 def warn_unless_repeatable(mechanism: Any, clear: Callable[[Any, Floats], Any]) -> None:
     """Clear the same trial bids twice, on a copy, and warn if the outcomes differ."""
-    bids = _trial_bids(mechanism.market)
+    bids = trial_bids(mechanism.market)
     try:
         with _draws_undone(type(mechanism)), warnings.catch_warnings(action="ignore"):
             trial = copy.deepcopy(mechanism)
@@ -75,17 +75,9 @@ def warn_unless_repeatable(mechanism: Any, clear: Callable[[Any, Floats], Any]) 
             "runs may not be reproducible, and audit and misreport will take its noise for gains; "
             "make clear return expected shares and change nothing, and draw random numbers only "
             "in learn, from self.rng",
+            DoubtfulValue,
             stacklevel=2,
         )
-
-
-def _trial_bids(market: Market) -> Floats:
-    """Random bids. Every other auction is a tie, as ties are where rules most often draw lots."""
-    auctions = min(max(_MOST_TRIAL_BIDS // market.n_bidders, 2), _TRIAL_AUCTIONS)
-    draws = np.random.default_rng(0).random((auctions, market.n_bidders))
-    bids = draws * market.max_values
-    bids[::2] = draws[::2, :1] * market.max_values.min()
-    return np.asfortranarray(bids)
 
 
 @contextmanager
