@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from auctionsim._util.arrays import Floats, Ints
-from auctionsim.errors import AuctionError, shown
+from auctionsim.errors import AuctionError, located, shown, users_code
 from auctionsim.market.market import Market
 from auctionsim.market.values.distributions import Distribution
 from auctionsim.market.values.streams import Chance
@@ -18,6 +18,7 @@ from .awards import Awards
 from .base import Mechanism
 from .learning import Copies, LearningRule, States
 from .refitting import refit
+from .registry import require_suitable
 from .rules.standard import BestBidWins
 
 
@@ -126,8 +127,10 @@ class ActiveRule:
         copies = self._learner if isinstance(self._learner, Copies) else None
         members = copies.members if copies else [self.mechanism]
         saved = [dict(vars(each)) for each in members]
+        stop = f"mechanism {self.mechanism.name!r} cannot go on in the changed market"
         try:
-            with copies.remaking() if copies else nullcontext():
+            with located(stop), users_code("it"), copies.remaking() if copies else nullcontext():
+                require_suitable(type(self.mechanism), market)
                 for each in members:
                     refit(each, market, priors, columns)
             yield

@@ -18,7 +18,7 @@ from auctionsim.plugins.parts import Part
 from .awards import Awards, Outcome, outcome_of
 from .checks import checked_bids, checked_outcome, require_feasible
 from .randomness import branch_off, generators_in, warn_unless_repeatable
-from .resuming import carry_attributes
+from .refitting import carry_attributes
 
 
 class _SeededGenerator:

@@ -19,7 +19,7 @@ from .awards import Awards, Outcome, awards_in, outcome_of
 from .base import AwardingRule, Mechanism, check_repeatability
 from .checks import checked_bids, checked_state
 from .randomness import RandomSource, branch_off, generators_in
-from .resuming import same
+from .refitting import same
 
 #: A rule's public state, with one entry per replication or per row under each key.
 States = dict[str, Floats]

@@ -40,6 +40,8 @@ def generators_in(values: Iterable[Any]) -> list[RandomSource]:
         elif isinstance(value, list | tuple | deque):
             waiting.extend(value)
         elif not (isinstance(value, type | ModuleType | FunctionType) or is_built_in(type(value))):
+            if hasattr(type(value), "_stream"):  # a mechanism within a mechanism has no seed
+                waiting.append(value.rng)
             waiting.extend(getattr(value, "__dict__", {}).values())
     return found
 

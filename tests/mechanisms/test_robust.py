@@ -11,6 +11,7 @@ from auctionsim.mechanisms.solvers import least_regret, table_programs
 from auctionsim.mechanisms.solvers.earnings import earnings
 from auctionsim.mechanisms.solvers.grid import Shares, repaired, value_grid
 from auctionsim.mechanisms.solvers.share_table import ShareTable
+from auctionsim.reporting import caveats
 from auctionsim.studies.bounds import worst_case_regret
 from auctionsim.studies.incentives.audit import awkward_bids
 from tests.helpers import REFERENCE, scenario
@@ -189,3 +190,21 @@ def test_a_newcomer_brings_a_new_table_unless_the_cap_cannot_hold():
     fresh = au.AuctionModel(scenario(rule, majority={"count": 2}))
     bids = np.random.default_rng(0).random((50, 3))
     np.testing.assert_allclose(model.mechanism.clear(bids), fresh.mechanism.clear(bids), atol=1e-9)
+
+
+def test_a_cap_that_a_lone_minority_can_exceed_is_warned_of_with_one_that_holds():
+    keys = {"name": "robust", "step": 0.1, "max_regret": 0.58, "min_allocation": 0.7}
+    assert au.simulate(scenario(keys, rounds=500)).summary["worst_regret"] <= 0.58
+    absent = {"majority": {"participation": 0.5}, "rounds": 500}
+    with pytest.warns(UserWarning, match="within 0.58 .* only in auctions") as warned:
+        result = au.simulate(scenario(keys, **absent))
+    reach = float(re.search(r"lets it reach ([\d.]+);", str(warned[0].message))[1])
+    assert 0.7 < result.summary["worst_regret"] <= reach < np.exp(0.7 - 1) + 0.01
+    assert any("exceeds the max_regret of 0.58" in str(each) for each in caveats_of(result))
+    result = au.simulate(scenario(keys | {"max_regret": reach}, **absent))
+    assert result.summary["worst_regret"] <= reach
+    assert not any("max_regret" in str(each) for each in caveats_of(result))
+
+
+def caveats_of(result):
+    return caveats.caveats_of(caveats.Case(result.scenario, result.summary))

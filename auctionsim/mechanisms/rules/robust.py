@@ -1,5 +1,6 @@
 """The mechanism with the best expected revenue under a cap on worst-case regret."""
 
+import warnings
 from collections.abc import Sequence
 from decimal import ROUND_CEILING, Context
 from functools import cached_property
@@ -8,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Self
 from pydantic import Field
 
 from auctionsim._util.arrays import Floats
-from auctionsim.errors import AuctionError, shown
+from auctionsim.errors import AuctionError, DoubtfulValue, shown
 from auctionsim.market.goals import MAJORITY, MINORITY
 from auctionsim.market.market import Market
 from auctionsim.market.values.distributions import Distribution
@@ -29,10 +30,14 @@ class Robust(TableRule):
 
     The cap is in money, and by default is the paper's bound for `regret`. It holds whatever the
     priors. Where no table on the grid meets the cap and `regret` does, this rule is `regret`.
+
+    A `min_allocation` can put the cap out of reach in auctions without a majority bid. The rule
+    then warns when it meets one, and `regret_guarantee` gives the bound that covers them.
     """
 
     needs_priors = True
     _fixed = (*TableRule._fixed, "max_regret")
+    _has_warned = False
 
     def __init__(
         self,
@@ -50,8 +55,8 @@ class Robust(TableRule):
         self._cap: float = paper.regret_guarantee if max_regret is None else float(max_regret)
         self._table = self._program.best_within(self._cap, self._priors)
         # Near an extreme gamma the formula is almost optimal, and safer than any table.
-        too_bold = self._table.worst_case > max(self._cap, paper.regret_guarantee)
-        self._formula = paper if too_bold and not self.min_allocation else None
+        too_risky = self._table.worst_case > max(self._cap, paper.regret_guarantee)
+        self._formula = paper if too_risky and not self.min_allocation else None
         if self.contested_guarantee > self._cap:
             raise self._refusal()
 
@@ -61,6 +66,19 @@ class Robust(TableRule):
 
     def _sell(self, bids: Floats) -> Awards:
         return self._formula._sell(bids) if self._formula else super()._sell(bids)
+
+    def _sell_to_minority_alone(self, bids: Floats) -> Awards:
+        if len(bids) and not self._has_warned and self.regret_guarantee > self._cap:
+            self._has_warned = True
+            warnings.warn(
+                f"robust keeps regret within {self._cap:.4g} (its max_regret) only in auctions in "
+                "which the majority bids. In the others, min_allocation = "
+                f"{self.min_allocation:g} lets it reach {_rounded_up(self.regret_guarantee):g}; to "
+                "cap those too, lower min_allocation, or give at least that max_regret",
+                DoubtfulValue,
+                stacklevel=2,
+            )
+        return super()._sell_to_minority_alone(bids)
 
     def _sell_openly(self, bids: Floats) -> Awards:
         return self._majority_alone.sell_alone(self.market, bids, MAJORITY)
@@ -79,8 +97,7 @@ class Robust(TableRule):
         return narrow
 
     def _refusal(self) -> AuctionError:
-        # Rounded up, so that the figure shown is itself accepted.
-        least = float(Context(4, ROUND_CEILING).create_decimal(self.contested_guarantee))
+        least = _rounded_up(self.contested_guarantee)
         cap = shown(self.max_regret)
         if self.max_regret is None:
             cap = f"by default the paper's bound, {self._cap:.4g}"
@@ -91,3 +108,8 @@ class Robust(TableRule):
             f"guarantee{selling} in this market is {least:g}; give a max_regret of at least "
             f"that{finer}"
         )
+
+
+def _rounded_up(regret: float) -> float:
+    """Four digits, rounded up, so that the number in a message is accepted as a `max_regret`."""
+    return float(Context(4, ROUND_CEILING).create_decimal(regret))

@@ -30,6 +30,7 @@ CHECKS: tuple[Callable[[Case], Iterable[Caveat]], ...] = (
     histories.graduates,
     histories.stated_priors,
     rules.guarantee_exceeded,
+    rules.cap_exceeded,
     rules.mistyped_percentages,
     rules.changed_in_play,
     rules.learning_seller,

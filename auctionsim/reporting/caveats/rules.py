@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from auctionsim.market.market import SHARE_TOLERANCE
+from auctionsim.mechanisms.regret_bounds import regret_bounds
 from auctionsim.reporting.content import Caveat, Gravity, number, percent
 from auctionsim.scenario.doubts import percentages
 
@@ -39,6 +40,24 @@ def guarantee_exceeded(case: Case) -> Iterator[Caveat]:
             "or within a budget, so it does not apply."
         )
         yield Caveat(Gravity.CAUTION, "regret", "the regret guarantee does not apply", text)
+
+
+def cap_exceeded(case: Case) -> Iterator[Caveat]:
+    """Under a `min_allocation`, the cap of `robust` covers only auctions with a majority bid."""
+    guarantee, worst = case.guarantee, case.summary["worst_regret"]
+    if case.rule != "robust" or guarantee is None or not case.parameter("min_allocation"):
+        return
+    market = case.scenario.market
+    if (cap := case.parameter("max_regret")) is None:
+        gamma = case.summary.get("gamma") or market.gamma
+        cap = regret_bounds(gamma, market.minority_max, market.majority_max).upper
+    if case.bids_are_values and min(worst, guarantee) > cap + SHARE_TOLERANCE * market.max_value:
+        text = (
+            f"The worst regret, {number(worst)}, exceeds the max_regret of {number(cap)}. With a "
+            "min_allocation, that cap covers only rounds in which the majority bids. Over all "
+            f"rounds, robust guarantees {number(guarantee)}."
+        )
+        yield Caveat(Gravity.WARNING, "regret", "robust exceeded its max_regret", text)
 
 
 def mistyped_percentages(case: Case) -> Iterator[Caveat]:
