@@ -2,7 +2,6 @@
 
 import warnings
 from collections.abc import Callable
-from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -119,13 +118,13 @@ def carry_out(
     no_plots: bool,
     **keywords: Any,
 ) -> None:
-    """Call `clear` or `fit`, save its result with a report, and print that, warnings first."""
+    """Call `clear` or `fit`, save its result with a report, and print the report."""
     from auctionsim.empirical.reading.doubts import DoubtfulBids
     from auctionsim.empirical.reading.wide import LooksWide
     from auctionsim.reporting.publish import publish
     from auctionsim.results.saving import results_folder
 
-    from .printing import console, print_report
+    from .printing import print_report
 
     kind = work.__name__
     target = options.output_folder(out, f"{kind}-{bids.stem}")
@@ -139,7 +138,4 @@ def carry_out(
             ) from None
         result._write(folder, command=options.command_line())
         report = publish(folder, plots=not no_plots)
-    leading = len(result.summary["warnings"])
-    for warning in report.findings[:leading]:
-        console().print(f"{warning}\n", style="bold yellow", soft_wrap=True)
-    print_report(replace(report, findings=report.findings[leading:]), target)
+    print_report(report, target)

@@ -2,6 +2,7 @@
 
 import json
 import shlex
+from itertools import pairwise
 from pathlib import Path
 
 import pytest
@@ -36,11 +37,12 @@ def test_spending(cli, name, options, auctions, spending):
     assert ["would have won" in text for text in summary["warnings"]] == [True] * removes_winners
 
 
-def test_many_repeats_come_first_with_the_total_under_each_reading(cli):
-    first = cli("clear", CASES / "line_items.csv", *LOWEST, *DONE).out.splitlines()[0]
+def test_many_repeats_follow_the_answer_with_the_total_under_each_reading(cli):
+    lines = cli("clear", CASES / "line_items.csv", *LOWEST, *DONE).out.splitlines()
+    first = next(after for line, after in pairwise(lines) if "taken as given" in line)
     for part in ("Warning: 4 of 8 rows", "spending is 90.", "--repeats sum: it is 14,000."):
         assert part in first
-    assert "<li>Warning: 4 of 8 rows" in Path("out/report.html").read_text(encoding="utf-8")
+    assert "Warning:</strong> 4 of 8 rows" in Path("out/report.html").read_text(encoding="utf-8")
     assert not warned(bought(CASES / "line_items.csv", repeats="best"))
     with pytest.raises(au.AuctionError, match="winning bids is 90.*it is 14,000"):
         au.fit(CASES / "line_items.csv", "first_price", procurement=True)

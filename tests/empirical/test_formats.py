@@ -192,7 +192,8 @@ def test_cells_of_every_type_are_those_that_were_written():
     book.save("cells.xlsx")
     [(_, cells)] = layouts(Path("cells.xlsx"), Reading())[0].rows()
     assert cells == [
-        *("Alder", "", "True", "0.7999999999999999", "-3", "1e+21", "2024-02-29", "a<&\n b", "#N/A")
+        *("Alder", "", "True", "0.7999999999999999", "-3", "1e+21", "2024-02-29", "a<&\n b"),
+        *("#N/A", rows.UNCALCULATED),
     ]
 
 

@@ -1,4 +1,4 @@
-"""A mechanism's shares and payments for real bids, whatever their scale and number."""
+"""A mechanism's allocations and payments for real bids, in auctions of any size."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -31,17 +31,19 @@ class PriceLimits:
 
 @dataclass(frozen=True)
 class _Scaled:
-    """Every auction on one scale, on which a higher value is better. NaN is over the ceiling."""
+    """The bids as those of a sale: all on one scale, on which a higher value is better."""
 
+    #: NaN for a bid over the ceiling.
     values: Floats
     max_value: float
+    #: In a purchase, the ceiling on this scale.
     ceiling: float | None
-    #: For each row, the money that 1 on this scale stands for.
+    #: For each bid, the money that 1 on this scale stands for.
     unit: Floats
 
 
 class Awards(NamedTuple):
-    """Arrays have an entry a bid. In a purchase, the payment is what the supplier receives."""
+    """The outcome for each bid. In a purchase, the payment is what the supplier receives."""
 
     #: False for a repeat, and for a bid above the ceiling or below the minimum price.
     active: Bools
@@ -50,6 +52,7 @@ class Awards(NamedTuple):
 
 
 def award(bids: Bids, rule: ClearingRule, limits: PriceLimits, procurement: bool) -> Awards:
+    """Run every auction of the file under the rule."""
     scaled = _as_purchase(bids, limits) if procurement else _as_sale(bids, limits)
     active = bids.counted & ~bids.below_minimum & ~np.isnan(scaled.values)
     group = np.ones(len(active), np.intp) if bids.group is None else bids.group
@@ -72,15 +75,11 @@ def _as_sale(bids: Bids, limits: PriceLimits) -> _Scaled:
     max_value = limits.max_value
     if max_value is None:
         max_value = float(bids.amount.max()) or 1.0
-        bids.notes.append(
-            f"No --max-value was given, so the largest bid, {max_value:,.10g}, is the bound. A "
-            "rule that uses the bound (regret, minimax, any with a prior) is truthful only if it "
-            "is announced beforehand."
-        )
     return _Scaled(np.minimum(bids.amount, max_value), max_value, None, np.ones(len(bids.amount)))
 
 
 def _as_purchase(bids: Bids, limits: PriceLimits) -> _Scaled:
+    """A price becomes its saving below the ceiling, in multiples of the reference amount."""
     ceiling, floor = limits.ceiling_factor or 1.0, limits.floor_factor or 0.0
     if bids.scale is not None:
         unit = bids.scale[bids.auction]
@@ -89,11 +88,6 @@ def _as_purchase(bids: Bids, limits: PriceLimits) -> _Scaled:
     else:
         unit = pd.Series(bids.amount).groupby(bids.auction).transform("max").to_numpy()
         unit = np.where(unit > 0, unit, 1.0)
-        bids.notes.append(
-            "No --ceiling-column or --max-value was given, so each auction's highest bid sets its "
-            "ceiling. Unless the winner is simply paid its bid, awards and prices can depend on "
-            "it, and a truthful rule stays so only with a ceiling announced beforehand."
-        )
     costs = bids.amount / unit
     if below := int((costs[bids.counted & ~bids.below_minimum] < floor).sum()):
         bids.notes.append(f"Bids below the floor, and counted as the floor: {below:,}.")
@@ -103,7 +97,7 @@ def _as_purchase(bids: Bids, limits: PriceLimits) -> _Scaled:
 
 
 def _receipts(bids: Bids, scaled: _Scaled, allocation: Floats, payment: Floats) -> Floats:
-    """What each supplier receives, without the last digits that the change of scale blurred."""
+    """What each supplier receives, in money, with the rounding error of scaling removed."""
     assert scaled.ceiling is not None
     ceiling = scaled.ceiling * scaled.unit
     receipts = allocation * ceiling - payment * scaled.unit
@@ -116,17 +110,18 @@ def _receipts(bids: Bids, scaled: _Scaled, allocation: Floats, payment: Floats) 
 def _clear_all(
     rule: ClearingRule, goals: Goals, scaled: _Scaled, auction: Ints, group: Ints, values: Floats
 ) -> Outcome:
+    """Arrange the bids as one row per auction and one column per bidder, and clear them."""
     allocation, payment = np.zeros((2, len(values)))
     if not len(values):
         return Outcome(allocation, payment)
     width = len(goals.names)
     cell = auction * width + group
-    seat = pd.Series(cell).groupby(cell).cumcount().to_numpy()
+    index_in_group = pd.Series(cell).groupby(cell).cumcount().to_numpy()
     sizes = np.bincount(cell, minlength=(auction.max() + 1) * width).reshape(-1, width).clip(min=1)
-    if rule.kind.learns:  # one seller must see every auction, in the order of the file
+    if rule.kind.learns:  # a single mechanism must see every auction, in the file's order
         mechanism = rule.mechanism(goals, sizes.max(axis=0), scaled.max_value, scaled.ceiling)
         for rows in _grouped(auction):
-            columns = seat[rows] + mechanism.market.edges[group[rows]]
+            columns = index_in_group[rows] + mechanism.market.edges[group[rows]]
             row = np.full(mechanism.market.n_bidders, np.nan)
             row[columns] = values[rows]
             outcome = mechanism.clear(row)
@@ -134,26 +129,27 @@ def _clear_all(
             allocation[rows], payment[rows] = (part[columns] for part in outcome)
         return Outcome(allocation, payment)
 
-    # Auctions of one size clear together, so one huge auction does not widen all the others.
+    # Auctions of one size clear as a batch. One batch for all would be as wide as the largest.
     for rows in _grouped(reduce(combined, sizes.T)[auction]):
         size = sizes[auction[rows[0]]]
         mechanism = rule.mechanism(goals, size, scaled.max_value, scaled.ceiling)
-        places, members = pd.factorize(auction[rows])
-        at = places, seat[rows] + mechanism.market.edges[group[rows]]
-        block = np.full((len(members), size.sum()), np.nan, order="F")
-        block[at] = values[rows]
-        if reader := per_auction_rule(mechanism):
-            units, market = np.empty(len(members)), mechanism.market
-            units[places] = scaled.unit[rows]
-            eligible = (block[:, goals.favoured[market.group_codes]] >= 0).sum(axis=1)
-            rule_terms = reader.rule_terms(AuctionInfo(units, units, eligible))
-            outcome = outcome_of(reader._sell(block, rule_terms), market.n_bidders)
+        row_of_bid, auctions = pd.factorize(auction[rows])
+        at = row_of_bid, index_in_group[rows] + mechanism.market.edges[group[rows]]
+        batch = np.full((len(auctions), size.sum()), np.nan, order="F")
+        batch[at] = values[rows]
+        if per_auction := per_auction_rule(mechanism):
+            units, market = np.empty(len(auctions)), mechanism.market
+            units[row_of_bid] = scaled.unit[rows]
+            eligible = (batch[:, goals.favoured[market.group_codes]] >= 0).sum(axis=1)
+            rule_terms = per_auction.rule_terms(AuctionInfo(units, units, eligible))
+            outcome = outcome_of(per_auction._sell(batch, rule_terms), market.n_bidders)
         else:
-            outcome = trusted_clear(mechanism)(block)
+            outcome = trusted_clear(mechanism)(batch)
         allocation[rows], payment[rows] = (part[at] for part in outcome)
     return Outcome(allocation, payment)
 
 
 def _grouped(keys: Ints) -> Iterator[Ints]:
+    """The indices that have each key."""
     order = np.argsort(keys, kind="stable")
     yield from np.split(order, np.flatnonzero(np.diff(keys[order])) + 1)

@@ -21,9 +21,13 @@ from auctionsim.scenario.tables import Equity, MechanismChoice, respell_groups
 DEFAULT = "regret"
 #: The rules under which a bidder's group decides nothing but a tie.
 _GROUP_BLIND = ("first_price", "second_price", "myerson")
+#: The rules under which the winner pays its own bid, whatever the range of allowed bids.
+_PAY_AS_BID = ("first_price", "bid_preference", "contract_set_aside")
 
 
 class _Settings(Section):
+    """The keys that --set accepts."""
+
     mechanism: MechanismChoice
     equity: Equity = Equity()
     prior: AnyDistribution | None = None
@@ -32,7 +36,7 @@ class _Settings(Section):
 
 
 class ClearingRule:
-    """A mechanism and an equity level, for auctions of any size."""
+    """A mechanism's name, parameters and equity goals, from which to build it for any auction."""
 
     def __init__(
         self,
@@ -76,14 +80,14 @@ class ClearingRule:
                 f"{self.name} needs an equity level; give --gamma or --share, such as --share "
                 "0.15, or a --goal for each of several groups"
             )
-        self._laws: dict[tuple[float, float | None], dict[str, Distribution]] = {}
+        self._prior_cache: dict[tuple[float, float | None], dict[str, Distribution]] = {}
 
     @property
     def has_goal(self) -> bool:
         return self.gamma is not None or bool(self.groups)
 
     def goals(self, names: tuple[str, ...]) -> Goals:
-        """Of the groups with these names. Without a goal, any will do."""
+        """The goals of the file's groups. A rule without a goal gets one that it will ignore."""
         return with_rest(self.groups, names[-1]) if self.groups else Goals.pair(self.gamma or 1.0)
 
     @property
@@ -99,6 +103,7 @@ class ClearingRule:
         return self.parameters.get(setting.name, setting.default) if setting else None
 
     def notes(self, procurement: bool) -> Iterator[str]:
+        """Remarks on how the options were understood."""
         settings = self._settings
         by_group = settings.minority_prior, settings.majority_prior
         if self._asked not in (self.name, DEFAULT):
@@ -115,10 +120,27 @@ class ClearingRule:
                 "at_least counts the eligible firms that did bid, as the file does not say who "
                 "might have. A fraction below 1 gives each bid its chance of the whole contract."
             )
-        if not self.kind.needs_priors:
-            if settings.prior or any(by_group):
-                yield f"{self.name} uses no prior, so the one that was set makes no difference."
-        elif not (settings.prior or all(by_group)):
+        if not self.kind.needs_priors and (settings.prior or any(by_group)):
+            yield f"{self.name} uses no prior, so the one that was set makes no difference."
+
+    def assumptions(self, procurement: bool, largest_bid: float | None) -> Iterator[str]:
+        """Defaults that can change the awards. `largest_bid` is None if the user gave a bound."""
+        settings = self._settings
+        by_group = settings.minority_prior, settings.majority_prior
+        if largest_bid is not None and self.name not in _PAY_AS_BID:
+            if procurement:
+                yield (
+                    "No --ceiling-column or --max-value was given, so each auction's highest bid "
+                    "sets its ceiling. Awards and prices can depend on it, and a truthful rule "
+                    "stays so only with a ceiling announced beforehand."
+                )
+            elif self.name not in ("second_price", "set_aside"):
+                yield (
+                    f"No --max-value was given, so the largest bid, {largest_bid:,.10g}, is the "
+                    "bound. A rule that uses the bound (regret, minimax, any with a prior) is "
+                    "truthful only if it is announced beforehand."
+                )
+        if self.kind.needs_priors and not (settings.prior or all(by_group)):
             whose = " for the group without one" * any(by_group)
             span = "the floor to the ceiling" if procurement else "0 to the largest allowed bid"
             yield (
@@ -130,21 +152,21 @@ class ClearingRule:
     def mechanism(
         self, goals: Goals, sizes: Ints, max_value: float, ceiling: float | None
     ) -> Mechanism:
-        """For that many bidders in each group."""
+        """Build the mechanism for an auction with `sizes` bidders in each group."""
         market = Market.of_groups(goals, [[max_value] * size for size in sizes], ceiling)
         priors = None
         if self.kind.needs_priors:
-            if (max_value, ceiling) not in self._laws:
-                self._laws[max_value, ceiling] = self._priors(max_value, ceiling)
-            laws = self._laws[max_value, ceiling]
-            priors = [laws[GROUPS[not own]] for own in goals.favoured[market.group_codes]]
+            if (max_value, ceiling) not in self._prior_cache:
+                self._prior_cache[max_value, ceiling] = self._priors(max_value, ceiling)
+            by_group = self._prior_cache[max_value, ceiling]
+            priors = [by_group[GROUPS[not own]] for own in goals.favoured[market.group_codes]]
         return make_mechanism(self.kind, market, priors, **self.parameters)
 
     def _priors(self, max_value: float, ceiling: float | None) -> dict[str, Distribution]:
-        laws, high = {}, max_value if ceiling is None else ceiling
+        by_group, high = {}, max_value if ceiling is None else ceiling
         for group in GROUPS:
             key = f"{group}_prior" if getattr(self._settings, f"{group}_prior") else "prior"
             prior = getattr(self._settings, key) or UniformSpec()
             with located(f"--set {key}", "."):
-                laws[group] = prior.law_of_values(high - max_value, high, ceiling is not None)
-        return laws
+                by_group[group] = prior.law_of_values(high - max_value, high, ceiling is not None)
+        return by_group

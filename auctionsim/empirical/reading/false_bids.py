@@ -77,10 +77,17 @@ def _described(bids: Bids, marked: dict[Mark, list[int]], chosen: Bools) -> tupl
         for heading, cell in marks
     )
     count, more = len(set().union(*found.values())), "; and others" * (len(found) > _SHOWN)
-    return (
-        f"{count:,} of {chosen.sum():,} ({details}{more})",
-        f"Leave such rows out with {_excepting(marks)}, or see --only.",
-    )
+    remedy = f"Leave such rows out with {_excepting(marks)}, or see --only."
+    if any(
+        len(rows[mark]) < bids.item_counts[list(found[mark])].sum()
+        for mark in marks
+        if not _TOTAL.fullmatch(words(mark[1]))
+    ):
+        remedy = (
+            "The mark is on only some of a bid's rows, and leaving those out would change the "
+            "bid's sum. To leave out the bid, put the mark on all its rows and use --except."
+        )
+    return f"{count:,} of {chosen.sum():,} ({details}{more})", remedy
 
 
 def _marked_rows(file: BidFile, bids: Bids) -> dict[Mark, list[int]]:

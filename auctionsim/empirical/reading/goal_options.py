@@ -14,7 +14,7 @@ Pairs = Mapping[Any, Any] | str | Iterable[str] | None
 
 
 def goal_groups(goal: Pairs, within: Pairs) -> tuple[Group, ...]:
-    """A group for each label with a goal."""
+    """One group for each label that --goal names, nested as --within says."""
     shares = dict(_pairs("--goal", goal, "LABEL=SHARE, such as small=0.23"))
     if len(shares) >= MAX_GROUPS:
         raise AuctionError(f"--goal is given {len(shares)} times; give at most {MAX_GROUPS - 1}")
@@ -33,7 +33,7 @@ def goal_groups(goal: Pairs, within: Pairs) -> tuple[Group, ...]:
 
 
 def with_rest(groups: tuple[Group, ...], rest: str = "other") -> Goals:
-    """The goals, and a last group for everybody else."""
+    """Add a last group for everybody else, and check the goals in the words of the options."""
     taken = {group.name.casefold() for group in groups}
     while rest.casefold() in taken:
         rest += "s"
@@ -48,6 +48,7 @@ def with_rest(groups: tuple[Group, ...], rest: str = "other") -> Goals:
 
 
 def _pairs(option: str, given: Pairs, form: str) -> Iterator[tuple[str, Any]]:
+    """Each label with its value. `form` describes the option for an error."""
     if isinstance(given, Mapping):
         pairs = [(cell_text(key).strip(), value) for key, value in given.items()]
     else:
@@ -67,7 +68,7 @@ def _pairs(option: str, given: Pairs, form: str) -> Iterator[tuple[str, Any]]:
 
 
 def _number(share: Any) -> Any:
-    """What is no number is left for `Goals` to refuse."""
+    """Read "0.23" or "23%". Anything else is passed on, for `Goals` to refuse."""
     if not isinstance(share, str):
         return "" if share is None else share
     try:

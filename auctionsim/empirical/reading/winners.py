@@ -21,6 +21,7 @@ from .options import BidFile
 from .selection import WHOLE_AUCTIONS
 
 _BAD = "as bad rows"
+_NEARLY_ALL = 0.8
 
 
 class Awarder(NamedTuple):
@@ -52,7 +53,9 @@ def check_recorded_winners(file: BidFile, bids: Bids, awarder: Awarder) -> Itera
     # A flag may stand on every row of a firm that revised its bid. Only its best row was awarded.
     awarded = recorded & best_of_each(bids.entrant, np.where(recorded, merit(file, bids), -np.inf))
     winners = np.bincount(bids.auction, awarded)
-    differs = (winners > 0) & (np.bincount(bids.auction, allocation * recorded) < 1 - 1e-9)
+    differs = (winners > 0) & (
+        np.bincount(bids.auction, allocation * recorded) < 1 - SHARE_TOLERANCE
+    )
     better = passed_over(file, bids)
     check = bids.checks["winner_check"] = {
         "column": column.heading,
@@ -113,6 +116,14 @@ def _passed_over_advice(file: BidFile, bids: Bids, better: Bools) -> str:
         f"first on {bids.sheet.place(int(bids.rows_in(better).argmax()))}. If they were rejected, "
         f"leave them out with {options}."
     )
+    contested = bids.bid_counts[bids.auction] > 1
+    is_worst = best_of_each(bids.auction, -merit(file, bids))
+    if (is_worst & recorded & contested).sum() > _NEARLY_ALL * (recorded & contested).sum():
+        side, remedy = ("highest", "drop") if file.procurement else ("lowest", "add")
+        advice = (
+            f"The file's winner nearly always has the {side} bid, so you may need to {remedy} "
+            f"--procurement. {advice}"
+        )
     if bids.minority is not None and not file.preference:
         minority_won = np.bincount(bids.auction, recorded & bids.minority) > 0
         if outbid := (better & ~bids.minority & minority_won[bids.auction]).sum():
@@ -146,12 +157,12 @@ def check_removed_bids(file: BidFile, bids: Bids, awarder: Awarder) -> Iterator[
     if (removed := _removed_rows(file, bids)) is None:
         return
     is_bad = removed.reason == _BAD
-    readable = (removed.amount <= MONEY_RANGE[1]) & (removed.amount >= 0) | (
-        (file.repeats == "sum") & np.isfinite(removed.amount)  # an item may be a discount
-    )
+    summing = file.repeats == "sum"
+    lowest = -MONEY_RANGE[1] if summing else 0  # an item may be a discount
+    readable = (lowest <= removed.amount) & (removed.amount <= MONEY_RANGE[1])
     # An empty amount is no bid, unless it is the missing item of a sum.
-    unknown = is_bad & ~readable & (~removed.sheet.is_missing("bid") | (file.repeats == "sum"))
-    if file.repeats == "sum":
+    unknown = is_bad & ~readable & (~removed.sheet.is_missing("bid") | summing)
+    if summing:
         unknown = np.isin(removed.entrant, removed.entrant[unknown])
     unknown |= is_bad & (removed.auction_in_file < 0)
     usable = readable & ~unknown
@@ -162,7 +173,8 @@ def check_removed_bids(file: BidFile, bids: Bids, awarder: Awarder) -> Iterator[
     if file.whole_auctions:
         unknown &= removed.auction_in_file < 0
     else:
-        # A filter that never splits an auction chooses auctions, and removes no rival's winner.
+        # An auction that vanished lost its winner too, unless the filter only ever takes whole
+        # auctions, as --only year=2024 does.
         splitting = np.isin(removed.reason, [_BAD, *set(removed.reason[removed.auction >= 0])])
         would_win |= usable & (removed.auction < 0) & splitting
     if would_win.any():
@@ -176,6 +188,7 @@ def check_removed_bids(file: BidFile, bids: Bids, awarder: Awarder) -> Iterator[
 
 
 def _removed_rows(file: BidFile, bids: Bids) -> _Removed | None:
+    """None if no row was removed."""
     sheet, keys = bids.sheet, bids.columns.keys
     by_reason = sheet.removed | {_BAD: sheet.row_ids[list(sheet.faults)]}
     by_reason.pop(WHOLE_AUCTIONS, None)
@@ -192,9 +205,8 @@ def _removed_rows(file: BidFile, bids: Bids) -> _Removed | None:
         reason[np.isin(every_row.row_ids, ids)] = text
     rows = np.flatnonzero(reason != "")
     good = bids.bid_of_row >= 0
-    row_of_bid = np.searchsorted(every_row.row_ids, sheet.row_ids[good])[
-        first_rows(bids.bid_of_row[good])
-    ]
+    first_ids = sheet.row_ids[good][first_rows(bids.bid_of_row[good])]
+    row_of_bid = np.searchsorted(every_row.row_ids, first_ids)
     kept_auction, kept_bid = np.full((2, len(auction)), -1)
     kept_auction[auction[row_of_bid]] = bids.auction
     if file.repeats == "sum":
@@ -264,11 +276,13 @@ def _removed_winners_warning(
         return len(np.unique(removed.auction_in_file[rows]))
 
     count = bids.checks["auctions_with_winner_left_out"] = auctions(would_win)
-    reasons = dict.fromkeys(removed.reason[would_win])
+    reasons = {
+        each: would_win & (removed.reason == each)
+        for each in dict.fromkeys(removed.reason[would_win])
+    }
     details = "; ".join(
         f"{auctions(rows):,} {reason}, the first on {removed.sheet.place(int(rows.argmax()))}"
-        for reason in reasons
-        for rows in [would_win & (removed.reason == reason)]
+        for reason, rows in reasons.items()
     )
     text = (
         f"In {count:,} auction{'s' * (count != 1)}, a bid that would have won was left out "

@@ -5,7 +5,7 @@ import re
 from .rows import Numeral
 from .words import NARROW, tidy
 
-#: ISO 4217, less ALL, CUP and TOP, which in a heading are more likely to be words.
+#: ISO 4217, without ALL, CUP and TOP, which in a heading are more likely to be words.
 _CODES = """AED AFN AMD ANG AOA ARS AUD AWG AZN BAM BBD BDT BGN BHD BIF BMD BND BOB BRL BSD BTN BWP
     BYN BZD CAD CDF CHF CLP CNY COP CRC CVE CZK DJF DKK DOP DZD EGP ERN ETB EUR FJD FKP GBP GEL GHS
     GIP GMD GNF GTQ GYD HKD HNL HRK HTG HUF IDR ILS INR IQD IRR ISK JMD JOD JPY KES KGS KHR KMF KPW
@@ -18,7 +18,7 @@ CURRENCY = re.compile(
     + "|".join([*_CODES.split(), r"kr\.?", "zł", "Kč", "Ft", r"Fr\.", r"Rs\.?", r"руб\.?"])
 )
 _SAME = {"$": "USD", "US$": "USD", "€": "EUR", "£": "GBP", "¥": "JPY", "￥": "JPY"}
-#: A letter further on could stand for thousands or millions.
+#: Footnote marks. Only the letters a to f count, as (k) or (m) could mean thousands or millions.
 FOOTNOTE = r"[*†‡§#^¹²³⁴⁵⁶⁷⁸⁹]{1,3}\)?|\((?:[1-9a-f]|\*{1,3})\)|\[(?:[1-9a-f]|\*{1,3})\]"
 _MARKED = re.compile(rf"(?<=[^\s*†‡§#^(-])\s{{0,3}}(?:{FOOTNOTE})$")
 _SPACERS = " '\u00a0\u202f\u2009\u2019"
@@ -42,7 +42,7 @@ def currency_code(sign: str) -> str:
 
 
 def bare_amount(cell: str) -> tuple[str, list[str], bool]:
-    """The bare amount, its currency signs, and whether a footnote mark followed it."""
+    """Return the amount alone, its currency signs, and whether a footnote mark followed it."""
     cell = cell.translate(NARROW)
     text = tidy(CURRENCY.sub("", cell)).replace("−", "-")
     text, marks = _MARKED.subn("", text)
@@ -54,6 +54,7 @@ def bare_amount(cell: str) -> tuple[str, list[str], bool]:
 
 
 def is_amount(cell: str) -> bool:
+    """Whether a cell holds a number, with either decimal mark."""
     if isinstance(cell, Numeral):
         return True
     text = bare_amount(cell)[0] if len(cell) < 60 else ""

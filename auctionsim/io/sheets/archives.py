@@ -15,14 +15,10 @@ from auctionsim.errors import AuctionError
 from . import rows
 
 CHUNK = 1 << 20
-_STREAMS: dict[str, tuple[bytes, Callable[..., Any]]] = {
-    "gzip": (rb"\x1f\x8b", gzip.open),
-    "bzip2": (rb"BZh[1-9](1AY&SY|\x17rE8P\x90)", bz2.open),
-    "xz": (rb"\xfd7zXZ\0", lzma.open),
-}
 
 
 def require_room(source: str, size: int) -> None:
+    """Refuse a file that is too large once unpacked."""
     if size > rows.MAX_BYTES:
         limit = f"{rows.MAX_BYTES / 1e6:,.0f} MB"
         raise rows.TooLarge(
@@ -30,34 +26,54 @@ def require_room(source: str, size: int) -> None:
         )
 
 
-def chunks(stream: IO[bytes]) -> Iterator[bytes]:
+def chunks(stream: IO[bytes] | gzip.GzipFile) -> Iterator[bytes]:
+    """Read a stream piece by piece, and close it."""
     with stream:
         yield from iter(partial(stream.read, CHUNK), b"")
 
 
 def decompressed(source: str, raw: bytes) -> bytes | None:
     """The content of a compressed file, or None if it is not one."""
-    for kind, (start, opened) in _STREAMS.items():
-        if re.match(start, raw):
+    formats: dict[str, tuple[bytes, Callable[[], Iterator[bytes]]]] = {
+        "gzip": (rb"\x1f\x8b", lambda: chunks(gzip.GzipFile(fileobj=io.BytesIO(raw)))),
+        "bzip2": (rb"BZh[1-9](1AY&SY|\x17rE8P\x90)", lambda: _streams(raw, bz2.BZ2Decompressor)),
+        "xz": (rb"\xfd7zXZ\0", lambda: _streams(raw, lzma.LZMADecompressor)),
+    }
+    for kind, (signature, content) in formats.items():
+        if re.match(signature, raw):
             with rows.reading_as(source, f"{kind} file"):
-                return _unpacked(source, partial(_opened, opened, raw))
+                return _within_limits(source, content)
     return None
 
 
-def _opened(opener: Callable[..., IO[bytes]], raw: bytes) -> IO[bytes]:
-    return opener(io.BytesIO(raw))
+def _streams(raw: bytes, new_decompressor: Callable[[], Any]) -> Iterator[bytes]:
+    """Unpack every stream of a bzip2 or xz file.
+
+    `bz2.open` and `lzma.open` silently drop whatever follows padding or a damaged stream header.
+    """
+    at = 0
+    while start := re.compile(rb"[^\0\r\n]").search(raw, at):
+        at, decompressor = start.start(), new_decompressor()
+        while not decompressor.eof:
+            piece = raw[at : at + CHUNK // 16] if decompressor.needs_input else b""
+            if decompressor.needs_input and not piece:
+                raise EOFError("it is cut short")
+            at += len(piece)
+            yield decompressor.decompress(piece, CHUNK)
+        at -= len(decompressor.unused_data)
 
 
-def _unpacked(source: str, opened: Callable[[], IO[bytes]]) -> bytes:
-    """Nothing is kept on the first pass, so a refusal costs no memory."""
+def _within_limits(source: str, content: Callable[[], Iterator[bytes]]) -> bytes:
+    """Unpack twice. The first pass only measures, so that a refusal costs no memory."""
     size = lines = 0
-    for chunk in chunks(opened()):
+    for chunk in content():
         if not size:  # in JSON and in binary files, a line is not a row
             by_line = b"\0" not in chunk and not re.match(rb"\W*[\[{]", chunk)
         require_room(source, size := size + len(chunk))
         rows.require_shape(source, (lines := lines + by_line * chunk.count(b"\n")) - 1)
-    with opened() as stream:
-        return stream.read(size)
+    unpacked = io.BytesIO()
+    unpacked.writelines(content())
+    return unpacked.getvalue()
 
 
 def open_zip(source: str, raw: bytes) -> ZipFile:
@@ -66,13 +82,13 @@ def open_zip(source: str, raw: bytes) -> ZipFile:
 
 
 def members(archive: ZipFile) -> list[str]:
-    """Its files, less the hidden ones that a Mac or an open spreadsheet leaves."""
+    """The files of an archive, without the hidden ones that a Mac or Excel leaves behind."""
     hidden = re.compile(r"/$|(^|/)(\.[^/]*|~\$[^/]*|Thumbs\.db)$|^__MACOSX/")
     return [name for name in archive.namelist() if not hidden.search(name)]
 
 
 def require_unpackable(source: str, archive: ZipFile, names: list[str]) -> None:
-    """A false size gains nothing: zipfile unpacks no more than is stated, chunk by chunk."""
+    """Check these files by their stated sizes, beyond which zipfile never unpacks."""
     entries = [archive.getinfo(name) for name in names]
     require_room(source, sum(entry.file_size for entry in entries))
     for entry in entries:
@@ -86,5 +102,6 @@ def require_unpackable(source: str, archive: ZipFile, names: list[str]) -> None:
 
 
 def member(source: str, archive: ZipFile, name: str) -> bytes:
+    """The content of one file of an archive."""
     with rows.reading_as(source, "zip archive"):
-        return _unpacked(source, partial(archive.open, name))
+        return _within_limits(source, lambda: chunks(archive.open(name)))

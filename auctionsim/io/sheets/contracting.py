@@ -1,4 +1,4 @@
-"""Open Contracting (OCDS) releases, records and packages as a table with a row a bid.
+"""Open Contracting (OCDS) releases, records and packages as a table with one row per bid.
 
 Bids are in `bids.details`, from the standard's bids extension. Each lot, from its lots extension,
 is an auction.
@@ -24,7 +24,7 @@ _DEEPEST = 3
 
 
 def releases_in(records: list[Record]) -> list[Record]:
-    """None, unless these are Open Contracting data: a flat export with an ocid column is not."""
+    """The releases in these records; empty for other data, such as a flat table with an ocid."""
     found = [release for record in records for release in _releases(record)]
     sections = ("bids", "tender", "planning", "awards")
     nested = any(isinstance(each.get(key), dict | list) for each in found for key in sections)
@@ -44,7 +44,7 @@ def _releases(item: Record) -> Iterator[Record]:
 
 
 def _respelt(value: Any, depth: int) -> Any:
-    """With the fields that matter in the standard's letter case, that many levels down."""
+    """Give the fields that we use the standard's letter case, down to `depth` levels."""
     if isinstance(value, list):
         return [_respelt(item, depth) for item in value]
     if not isinstance(value, dict):
@@ -58,6 +58,7 @@ def _respelt(value: Any, depth: int) -> Any:
 
 
 def contracting_table(source: str, releases: list[Record]) -> Layout:
+    """Merge the releases of each process, and list their bids."""
     histories: dict[str, list[Record]] = {}
     for release in releases:
         histories.setdefault(field_text(release["ocid"]), []).append(release)
@@ -140,7 +141,7 @@ def _by_id(value: Any) -> dict[str, Record]:
 
 
 def _bids(ocid: str, release: Record) -> Iterator[tuple[Record, str | None]]:
-    """Each bid's row, and why it is left out if it is."""
+    """Each bid's row, with the reason for leaving it out, or None if it counts."""
     tender, parties = _section(release, "tender"), _by_id(release.get("parties"))
     lots = _by_id(tender.get("lots"))
     bids = objects(_section(release, "bids").get("details"))

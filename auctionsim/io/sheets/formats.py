@@ -1,6 +1,7 @@
 """Telling a file's format by its content, since its name may be wrong."""
 
 import re
+from collections import Counter
 from dataclasses import replace
 from pathlib import Path
 from typing import TypeAlias
@@ -24,7 +25,7 @@ _STATA = re.compile(rb"<stata_dta>|[\x66-\x73][\x00-\x02]\x01[\x00\x01]")
 _R = re.compile(rb"RD[XAB][23]\r?\n|[XB]\n\0{0,3}[\x02\x03]|A\r?\n[23]\r?\n\d{6}\r?\n\d{6}\r?\n")
 _JSON = re.compile(rb'(?:\s|(?://|#)[^\r\n]*+)*+(\{\s*["}]|\[\s*[\[\]{"])')
 _MARKUP = re.compile(rb"\s*<(\?xml|!doctype|html|table|head|body|meta)", re.IGNORECASE)
-#: Formats that pass for text at first, and those of statisticians that puremagic does not know.
+#: Formats that we cannot read: those that start like text, and those unknown to puremagic.
 _OTHERS = {
     rb"%PDF-": "a PDF document",
     rb"\{\\rtf": "an RTF document",
@@ -37,7 +38,7 @@ _OTHERS = {
     rb"(?s).{257}ustar[\0 ]": "a tar archive",
     rb"\0{32}": "a binary file that begins with zeros",
 }
-#: Documents that are zip archives, by a file within.
+#: Other documents that are zip archives, by the name of a file that they contain.
 _ZIPPED_OTHERS = {
     "word/document.xml": "a Word document",
     "ppt/presentation.xml": "a PowerPoint presentation",
@@ -75,6 +76,7 @@ def layouts(source: Source, reading: Reading) -> list[Layout]:
 
 
 def _by_content(source: str, raw: bytes, reading: Reading, depth: int) -> list[Layout]:
+    """`depth` counts the archives that were opened to get here."""
     if depth > _DEEPEST:
         raise AuctionError(f"{source} is packed over {_DEEPEST} times; unpack it first")
     if (unpacked := archives.decompressed(source, raw)) is not None:
@@ -86,7 +88,7 @@ def _by_content(source: str, raw: bytes, reading: Reading, depth: int) -> list[L
     if raw.startswith(b"PAR1"):
         return [frames.parquet_layout(source, raw)]
     if _STATA.match(raw):
-        return [frames.stata_layout(source, raw)]
+        return [frames.stata_layout(source, raw, reading)]
     if _R.match(raw):
         return r_layouts(source, raw, reading)
     for start, kind in _OTHERS.items():
@@ -120,6 +122,8 @@ def _members(source: str, archive: ZipFile, reading: Reading, depth: int) -> lis
         raise AuctionError(f"{source} is an empty archive; give one that holds a table")
     if len(asked or names) > _MOST_MEMBERS or (depth and len(names) > 1):
         raise AuctionError(f"{source} holds {len(names):,} files; unpack it and give one of them")
+    if repeated := [name for name, count in Counter(asked or names).items() if count > 1]:
+        raise AuctionError(f"{source} holds two files called {repeated[0]!r}; unpack the right one")
     archives.require_unpackable(source, archive, asked or names)
     found, refusals, unpacked = [], {}, 0
     for name in asked or names:
@@ -138,12 +142,16 @@ def _members(source: str, archive: ZipFile, reading: Reading, depth: int) -> lis
     if not found:
         raise next(iter(refusals.values()))
     unread = f" Not readable: {', '.join(refusals)}." * bool(refusals)
-    note = f"Of the archive's {len(names):,} files, only {{}} was read." * (len(names) > 1)
+
+    def notes(name: str) -> list[str]:
+        only = f"Of the archive's {len(names):,} files, only {name} was read.{unread}"
+        return [only] if len(names) > 1 else []
+
     return [
         replace(
             layout,
             sheet=f"{name}/{layout.sheet}" if layout.sheet else name,
-            notes=[*layout.notes, *[note.format(name) + unread] * bool(note)],
+            notes=[*layout.notes, *notes(name)],
         )
         for name, layout in found
     ]

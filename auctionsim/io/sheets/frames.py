@@ -1,6 +1,7 @@
 """Tables whose columns have types: DataFrames, Parquet and Stata."""
 
 import io
+import re
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from functools import partial
@@ -9,8 +10,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from auctionsim._util.text import code_page
+from auctionsim.errors import AuctionError
+
 from .archives import require_room
-from .rows import Layout, Row, cell_text, reading_as, require_shape
+from .delimited import guessed_encoding_note, stated_encoding
+from .rows import Layout, Reading, Row, cell_text, reading_as, require_shape
 
 _BATCH = 4096
 
@@ -30,6 +35,7 @@ def _layout(names: list[str], batches: Callable[[], Iterable[list[Iterable[Any]]
 
 
 def frame_layout(source: str, frame: pd.DataFrame) -> Layout:
+    """A named index counts as columns, and the levels of a heading are joined by spaces."""
     require_shape(source, *frame.shape)
     if levels := [name for name in frame.index.names if name is not None and name not in frame]:
         frame = frame.reset_index(levels)
@@ -75,7 +81,7 @@ def parquet_layout(source: str, raw: bytes) -> Layout:
 
 
 def _require_room_for_texts(source: str, raw: bytes, schema: Any) -> None:
-    """Parquet stores a recurring text once, and its stated sizes count it once too."""
+    """Check the size of text columns. Parquet's stated sizes count a recurring text only once."""
     import pyarrow as pa
     import pyarrow.compute
     import pyarrow.parquet
@@ -92,7 +98,11 @@ def _require_room_for_texts(source: str, raw: bytes, schema: Any) -> None:
                 require_room(source, size := size + (lengths.sum().as_py() or 0))
 
 
-def stata_layout(source: str, raw: bytes) -> Layout:
+def shared_label_note(column: str) -> str:
+    return f"{column} gives two codes one label, so its codes were read."
+
+
+def stata_layout(source: str, raw: bytes, reading: Reading) -> Layout:
     """A value with a label is read as its label, which is how Stata shows it."""
     read, unlabelled = partial(pd.read_stata, order_categoricals=False), []
     with reading_as(source, "Stata file"):
@@ -105,5 +115,35 @@ def stata_layout(source: str, raw: bytes) -> Layout:
                     frame[name] = read(io.BytesIO(raw), columns=[name])[name]
                 except ValueError:
                     unlabelled.append(name)
-    notes = [f"{name} gives two codes one label, so its codes were read." for name in unlabelled]
-    return replace(frame_layout(source, frame), notes=notes)
+    layout = replace(frame_layout(source, frame), notes=list(map(shared_label_note, unlabelled)))
+    is_unicode = re.match(rb"<stata_dta><header><release>1(1[89]|2)", raw)  # Stata 14 and later
+    return layout if is_unicode else _recoded(source, layout, frame, reading)
+
+
+def _recoded(source: str, layout: Layout, frame: pd.DataFrame, reading: Reading) -> Layout:
+    """Older Stata files do not name their code page, and pandas reads them all as Latin-1."""
+    columns = [frame.columns, *(column.unique() for _, column in frame.items())]
+    texts = [
+        text
+        for column in columns
+        if column.dtype.kind == "O"
+        for text in column
+        if isinstance(text, str) and not text.isascii()
+    ]
+    stored = {text: text.encode("latin-1", "replace") for text in texts}
+    sample, notes = b"\n".join(stored.values()), list(layout.notes)
+    encoding = stated_encoding(b"", reading)
+    if encoding is None and sample.decode(errors="ignore").encode() != sample:
+        encoding = code_page(sample) or "latin-1"
+        notes.append(guessed_encoding_note(encoding, reading))
+    try:
+        decoded = {text: raw.decode(encoding or "utf-8") for text, raw in stored.items()}
+    except UnicodeError:
+        raise AuctionError(
+            f"{source} is not {encoding} text; name its code page with {reading.flag}encoding"
+        ) from None
+
+    def rows() -> Iterator[Row]:
+        return ((line, [decoded.get(cell, cell) for cell in row]) for line, row in layout.rows())
+
+    return replace(layout, rows=rows if decoded else layout.rows, notes=notes, takes_encoding=True)

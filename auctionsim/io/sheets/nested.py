@@ -1,4 +1,4 @@
-"""Nested records as rows."""
+"""Turning nested records into rows, for plain JSON and for Open Contracting data."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -14,7 +14,7 @@ def objects(value: Any) -> list[Record]:
 
 
 def flattened(record: Record, prefix: str = "") -> Record:
-    """With dotted names for the fields of fields, such as value.amount."""
+    """Replace nested fields by fields with dotted names, such as value.amount."""
     flat = {}
     for key, value in record.items():
         if isinstance(value, dict):
@@ -25,6 +25,7 @@ def flattened(record: Record, prefix: str = "") -> Record:
 
 
 def field_text(value: Any) -> str:
+    """A field as the text of a cell. The plain items of a list are joined by commas."""
     if isinstance(value, list):
         plain = [cell_text(item) for item in value if not isinstance(item, dict | list)]
         return plain[0] if len(plain) == 1 else ", ".join(plain)

@@ -11,8 +11,8 @@ import pandas as pd
 from auctionsim.errors import AuctionError
 
 from .archives import require_room
-from .frames import frame_layout
-from .rows import Layout, Reading, reading_as, require_shape
+from .frames import frame_layout, shared_label_note
+from .rows import Layout, Reading, kept_apart, reading_as, require_shape
 
 
 def r_layouts(source: str, raw: bytes, reading: Reading) -> list[Layout]:
@@ -23,7 +23,7 @@ def r_layouts(source: str, raw: bytes, reading: Reading) -> list[Layout]:
     total = 0
 
     def sequence(name: bytes, state: Any) -> Any:
-        """R stores 1:n as three numbers, however large n is."""
+        """Check the size of 1:n before expanding it: R stores it as three numbers."""
         nonlocal total
         require_shape(source, int(state.value[0]))
         require_room(source, total := total + 8 * int(state.value[0]))
@@ -32,12 +32,15 @@ def r_layouts(source: str, raw: bytes, reading: Reading) -> list[Layout]:
     sequences = {name: partial(sequence, name) for name in (b"compact_intseq", b"compact_realseq")}
     with reading_as(source, "R file"):
         parsed = parse_data(raw, altrep_constructor_dict={**DEFAULT_ALTREP_MAP, **sequences})
+        _keep_names_apart(parsed.object)
         encoding = reading.encoding or parsed.extra.encoding or "utf-8"
         classes = {**DEFAULT_CLASS_MAP, **_CLASSES}
         converter = partial(convert, constructor_dict=classes, default_encoding=encoding)
         frames = dict(_frames(parsed.object, converter))
     found = [
-        replace(frame_layout(source, frame), sheet=name, takes_encoding=True)
+        replace(
+            frame_layout(source, frame), sheet=name, takes_encoding=True, notes=frame.attrs["notes"]
+        )
         for name, frame in frames.items()
     ]
     if not found:
@@ -45,8 +48,34 @@ def r_layouts(source: str, raw: bytes, reading: Reading) -> list[Layout]:
     return found
 
 
+def _keep_names_apart(item: Any) -> None:
+    """rdata makes a dictionary of each list, which would keep only the last of two equal names."""
+    while item.info.type.name == "LIST":  # the objects of a workspace
+        value, item = item.value
+        _keep_names_apart(value)
+    if item.info.type.name != "VEC":
+        return
+    if (names := _attribute(item, b"names")) is not None and names.info.type.name == "STR":
+        # Latin-1 maps bytes to characters one to one, whatever the real encoding.
+        texts = kept_apart((name.value or b"").decode("latin-1") for name in names.value)
+        for name, text in zip(names.value, texts, strict=True):
+            name.value = text.encode("latin-1")
+    for part in item.value:
+        _keep_names_apart(part)
+
+
+def _attribute(item: Any, name: bytes) -> Any:
+    """An attribute of an R object that is not yet converted, or None."""
+    pairs = item.attributes
+    while pairs is not None and pairs.info.type.name == "LIST":
+        if (pairs.tag.referenced_object or pairs.tag).value.value == name:
+            return pairs.value[0]
+        pairs = pairs.value[1]
+    return None
+
+
 def _frames(item: Any, convert: Callable[[Any], Any]) -> Iterator[tuple[str | None, pd.DataFrame]]:
-    """A workspace's models and functions are left alone, as not all of them can be converted."""
+    """Each data frame with its name. Other objects are skipped, as some cannot be converted."""
     if item.info.type.name == "VEC":
         content = convert(item)
         named = dict(enumerate(content, 1)) if isinstance(content, list) else content
@@ -54,36 +83,37 @@ def _frames(item: Any, convert: Callable[[Any], Any]) -> Iterator[tuple[str | No
         yield from ((n and str(n), part) for n, part in parts if isinstance(part, pd.DataFrame))
     while item.info.type.name == "LIST":
         name, (value, item) = item.tag, item.value
-        if value.info.type.name == "VEC" and "data.frame" in _classes(value, convert):
+        classes = _attribute(value, b"class") if value.info.type.name == "VEC" else None
+        if classes is not None and "data.frame" in list(convert(classes)):
             yield str(convert(name)), convert(value)
 
 
-def _classes(item: Any, convert: Callable[[Any], Any]) -> list[str]:
-    attribute = item.attributes
-    while attribute is not None and attribute.info.type.name == "LIST":
-        if convert(attribute.tag) == "class":
-            return list(convert(attribute.value[0]))
-        attribute = attribute.value[1]
-    return []
+class _Codes(np.ndarray):
+    """The codes of a labelled column, which were kept because two of them share a label."""
 
 
 def _frame(columns: Mapping[str, Any], _: Any) -> pd.DataFrame:
-    """A column that is a matrix or a frame of its own cannot be a bid's, and is passed over."""
+    """Convert a data frame, without any column that is itself a matrix or a data frame."""
     plain = {
         name: column.tolist() if isinstance(column, np.ndarray) else list(np.asarray(column))
         for name, column in columns.items()
         if not isinstance(column, list | dict) and np.ndim(column) == 1
     }
-    return pd.DataFrame(plain, dtype=object)
+    frame = pd.DataFrame(plain, dtype=object)
+    frame.attrs["notes"] = [shared_label_note(n) for n in plain if isinstance(columns[n], _Codes)]
+    return frame
 
 
 def _labelled(codes: Any, attributes: Mapping[str, Any]) -> Any:
-    """What haven makes of Stata's and SPSS's value labels."""
+    """Convert a column with Stata's or SPSS's value labels, as the package haven stores them."""
     labels: Any = attributes.get("labels")
     if not hasattr(labels, "coords"):
         return codes
     names = labels.coords[labels.dims[0]].values.tolist()
     label_of = dict(zip(labels.values.tolist(), names, strict=True))
+    used = [label_of[code] for code in set(codes.tolist()) if code in label_of]
+    if len(set(used)) < len(used):  # two firms may have one name
+        return np.array(codes.tolist(), dtype=object).view(_Codes)
     return np.array([label_of.get(code, code) for code in codes.tolist()], dtype=object)
 
 
@@ -91,6 +121,7 @@ def _times(unit: str, numbers: Any, _: Any) -> Any:
     return pd.to_datetime(np.ma.filled(numbers.astype(float), np.nan), unit=unit).astype(object)
 
 
+#: How to convert each R class.
 _CLASSES: dict[Any, Any] = {
     "data.frame": _frame,
     "haven_labelled": _labelled,

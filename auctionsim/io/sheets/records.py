@@ -10,19 +10,19 @@ from auctionsim.errors import AuctionError
 
 from .contracting import contracting_table, releases_in
 from .nested import Record, flattened, objects, record_layout
-from .rows import Layout, Numeral, require_shape
+from .rows import Layout, Numeral, kept_apart, require_shape
 
 #: What may stand between two values, comments included.
 _SPACE = re.compile(r"(?:[\s\x1e\ufeff]|(?://|#)[^\r\n]*+)*+")
 _DEEPEST = 3
-#: A record, and an object or list within it.
-_PARTS_A_ROW = 2
+#: How many brackets a row may open: its record, and one object or list within it.
+_BRACKETS_PER_ROW = 2
 
 
 def json_layouts(source: str, text: bytes) -> list[Layout]:
     """The records themselves, and as further sheets any lists of records within them."""
     # Counted before parsing, which needs twenty times the size of a file of tiny records.
-    require_shape(source, (text.count(b"{") + text.count(b"[")) // _PARTS_A_ROW)
+    require_shape(source, (text.count(b"{") + text.count(b"[")) // _BRACKETS_PER_ROW)
     try:
         documents = list(_documents(source, text.decode()))
         if len(documents) > 1:
@@ -39,7 +39,7 @@ def json_layouts(source: str, text: bytes) -> list[Layout]:
         own = replace(record_layout(source, flat), place=place)
         return [own, *_lists_within(source, [record for _, record in flat], "", _DEEPEST)]
     except RecursionError:
-        raise AuctionError(f"{source} is JSON nested too deeply; save a record a bid") from None
+        raise AuctionError(f"{source} is JSON nested too deeply; save a record per bid") from None
 
 
 def _documents(source: str, text: str) -> Iterator[tuple[int, Any]]:
@@ -48,6 +48,7 @@ def _documents(source: str, text: str) -> Iterator[tuple[int, Any]]:
         parse_float=lambda digits: Numeral(digits.removesuffix(".0")),
         parse_int=Numeral,
         parse_constant=lambda word: None if word == "NaN" else word,
+        object_pairs_hook=_record,
         strict=False,
     )
     line, start, end = 1, 0, 0
@@ -58,15 +59,23 @@ def _documents(source: str, text: str) -> Iterator[tuple[int, Any]]:
         except json.JSONDecodeError as error:
             raise AuctionError(
                 f"{source}, line {error.lineno}, column {error.colno}: this is not JSON "
-                f"({error.msg}); correct it, or get the file anew if it is cut short"
+                f"({error.msg}); correct it, or get the file again if it is cut short"
             ) from None
         if not isinstance(document, dict | list):
-            raise AuctionError(f"{source}, line {line}: this is no record; give an object a bid")
+            raise AuctionError(f"{source}, line {line}: this is no record; give an object per bid")
         yield line, document
 
 
+def _record(fields: list[tuple[str, Any]]) -> Record:
+    """Unlike `dict`, this keeps both of two fields with one name."""
+    if len(record := dict(fields)) == len(fields):
+        return record
+    names, values = zip(*fields, strict=True)
+    return dict(zip(kept_apart(names), values, strict=True))
+
+
 def _records(document: Any, alone: bool) -> list[Record]:
-    """Besides records, a file may hold rows, or columns as pandas and R write them."""
+    """The records in a JSON value. If it is `alone`, it may be a table as pandas and R write it."""
     if isinstance(document, list):
         if document and all(isinstance(row, list) for row in document):
             return _by_rows(document[0], document[1:])
@@ -90,11 +99,12 @@ def _records(document: Any, alone: bool) -> list[Record]:
 
 
 def _by_rows(names: list[Any], rows: list[Any]) -> list[Record]:
-    return [dict(zip(map(str, names), row, strict=False)) for row in rows]
+    distinct = kept_apart(map(str, names))
+    return [dict(zip(distinct, row, strict=False)) for row in rows]
 
 
 def _lists_within(source: str, records: list[Record], path: str, depth: int) -> Iterator[Layout]:
-    """As when each auction holds its bids. A row has the fields of what holds it, too."""
+    """A table for each inner list, such as an auction's bids. Rows inherit the outer fields."""
     holders: dict[str, list[Record]] = {}
     for record in records if depth else []:
         for key, value in record.items():

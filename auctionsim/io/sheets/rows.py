@@ -1,8 +1,9 @@
-"""A file as numbered rows of text, which is what every format is turned into."""
+"""Numbered rows of text, which every format is turned into, and the limits on their size."""
 
 import decimal
 import warnings
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from datetime import datetime
@@ -27,7 +28,7 @@ UNCALCULATED = "#UNCALCULATED!"
 
 
 class TooLarge(AuctionError):
-    """A limit has been passed, so no further file of an archive is to be tried."""
+    """A size limit was exceeded. Unlike other errors, it stops the search through an archive."""
 
 
 class Numeral(str):
@@ -37,7 +38,7 @@ class Numeral(str):
 
 
 class Styled(Numeral):
-    """A number with a spreadsheet's format of display, which may hold its currency."""
+    """A number with its spreadsheet display format, which may name its currency."""
 
     __slots__ = ("style",)
     style: str
@@ -45,12 +46,12 @@ class Styled(Numeral):
 
 @dataclass(frozen=True)
 class Reading:
-    """What a user can say to settle an ambiguous file."""
+    """The options with which a user settles an ambiguous file."""
 
     decimal: str | None = None
     encoding: str | None = None
     sheet: str | None = None
-    #: What precedes these names in a message.
+    #: What a message puts before these names: "--" for an option, or "the key " in a scenario.
     flag: str = "--"
 
 
@@ -62,9 +63,11 @@ class Layout:
     delimiter: str | None = None
     #: The table's name, in a file that may hold several.
     sheet: str | None = None
-    #: The words by which a user finds the row of a given number.
+    #: Whether the table is a sheet that the spreadsheet program does not show.
+    hidden: bool = False
+    #: Turns a row's number into words by which a user can find it.
     place: Callable[[int], str] = "line {}".format
-    #: Whether text was decoded in a way that the user can overrule.
+    #: Whether --encoding applies to this format.
     takes_encoding: bool = False
     #: Whether the format itself says that the bids are suppliers' prices.
     purchases: bool = False
@@ -74,6 +77,7 @@ class Layout:
 
 
 def require_bytes(source: str, size: int, limit: int = MAX_BYTES) -> None:
+    """Refuse a file that is too large."""
     if size > limit:
         raise TooLarge(
             f"{source} has {size / 1e6:,.0f} MB; split it into files of at most "
@@ -82,6 +86,7 @@ def require_bytes(source: str, size: int, limit: int = MAX_BYTES) -> None:
 
 
 def require_shape(source: str, rows: int, columns: int = 1) -> None:
+    """Refuse a table with too many rows, columns or cells."""
     if rows > MAX_ROWS:
         raise TooLarge(
             f"{source} has over {MAX_ROWS:,} rows; split it into files of at most that many, and "
@@ -96,7 +101,7 @@ def require_shape(source: str, rows: int, columns: int = 1) -> None:
 
 @contextmanager
 def reading_as(source: str, kind: str) -> Iterator[None]:
-    """Report whatever a library raises on a damaged file, which can be any exception at all."""
+    """Turn any exception that a library raises on a damaged file into a clear error."""
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about styles, classes and the like
@@ -106,14 +111,27 @@ def reading_as(source: str, kind: str) -> Iterator[None]:
     except Exception as error:
         detail = str(error)[:100].strip() or type(error).__name__
         raise AuctionError(
-            f"{source} is a damaged {kind} ({detail}); get or save it anew, or save it as CSV"
+            f"{source} is a damaged {kind} ({detail}); get or save it again, or save it as CSV"
         ) from None
 
 
+def kept_apart(names: Iterable[str]) -> list[str]:
+    """Pad repeated column names with spaces, so that a dictionary keeps every column.
+
+    Headings are compared without padding, so the repetition is still found, as in a CSV file.
+    """
+    seen: Counter[str] = Counter()
+    padded = []
+    for name in names:
+        padded.append(name + " " * min(seen[name], 100))
+        seen[name] += 1
+    return padded
+
+
 def cell_text(cell: Any, style: str = "") -> str:
-    """A typed cell as a CSV file would have it. `style` is a spreadsheet's format of display."""
+    """The text that a CSV file would have for a typed cell. `style` is its display format."""
     if isinstance(cell, str):
-        # JSON can spell half a character, which no file could hold.
+        # JSON can hold an unpaired surrogate, which could not be written to a UTF-8 file.
         return cell if cell.isascii() else cell.encode(errors="replace").decode()
     if cell is None or cell is pd.NA or cell is pd.NaT:
         return ""

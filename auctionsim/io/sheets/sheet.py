@@ -102,7 +102,7 @@ class Sheet:
                 raise AuctionError(
                     f"{self.source}, {self.place(rows[0])}: {self.heading(role, rows[0])} is a "
                     "formula whose result was never stored; open the workbook in a spreadsheet "
-                    "program, recalculate it, and save it"
+                    "program, recalculate it, and save it, as CSV if need be"
                 )
 
     def scratch_copy(self) -> "Sheet":
@@ -194,6 +194,8 @@ def _gather(
         whole = "".join(row)
         if not whole or whole.isspace():
             continue
+        if UNCALCULATED in whole and _has_only_unused_formulas(row, targets):
+            continue
         if line in marked or (not whole[0].isalnum() and width > 1 and _is_footnote(row)):
             left_out[marked.get(line, "as footnotes")] += 1
             continue
@@ -249,6 +251,12 @@ def _swallows_rows(row: list[str], delimiter: str, width: int) -> bool:
             if 2 * sum(is_amount(line[column]) for column in amounts) > len(amounts):
                 return True
     return False
+
+
+def _has_only_unused_formulas(row: list[str], targets: list[tuple[int, list[str]]]) -> bool:
+    """Whether a row is blank, apart from uncalculated formulas in columns that are not read."""
+    used = {at for at, _ in targets}
+    return all(not cell or (cell == UNCALCULATED and at not in used) for at, cell in enumerate(row))
 
 
 def _is_footnote(row: list[str]) -> bool:

@@ -3,7 +3,8 @@
 import difflib
 import re
 from collections.abc import Collection, Iterator, Sequence
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import islice
 from typing import Literal, NamedTuple
@@ -24,6 +25,8 @@ _COUNT = re.compile(r"\b(count|bidders|auctions|groups)\b")
 
 
 class Column(NamedTuple):
+    """A column to look for, by its heading."""
+
     name: str
     #: The option with which the user names this column.
     option: str
@@ -33,6 +36,10 @@ class Column(NamedTuple):
 
 @dataclass
 class Table:
+    """The table that was found in a file: its header, and the rows below it."""
+
+    origin: Source
+    #: The file's name, for messages.
     source: str
     reading: Reading
     layout: Layout
@@ -42,7 +49,7 @@ class Table:
 
     @property
     def unused_option_warnings(self) -> list[str]:
-        """Warnings, since whoever gave such an option may have meant another file."""
+        """A warning for each option that does not apply: the user may have meant another file."""
         reading, layout = self.reading, self.layout
         reasons = {
             "sheet": layout.sheet is None and "it has no sheets, and its one table was read",
@@ -59,7 +66,7 @@ class Table:
 
     @cached_property
     def headings(self) -> list[str]:
-        """As they are shown in a message, and can be typed."""
+        """The header without line breaks and padding, as messages show it and users type it."""
         return [" ".join(tidy(heading).split()) for heading in self.header]
 
     @cached_property
@@ -67,10 +74,11 @@ class Table:
         return list(islice((row for _, row in self.rows() if any(row)), _SAMPLE))
 
     def sample(self, at: int) -> list[str]:
-        """What a column holds in the first rows."""
+        """The cells of a column that are not empty, from the first rows."""
         return [row[at] for row in self._top if at < len(row) and folded(row[at]) not in MISSING]
 
     def can_hold(self, at: int, what: str) -> bool:
+        """Judge from a sample whether a column could hold "amounts", "names" or "groups"."""
         cells = self.sample(at)
         if what == "anything" or not cells:
             return what == "anything"
@@ -102,7 +110,7 @@ class Table:
         return {at: part for at, part in parts.items() if part is not None}
 
     def position(self, column: Column, claimed: Collection[int] = ()) -> int:
-        """`claimed` columns serve another purpose, and so are not suggested."""
+        """The position of a column that must be there. An error suggests no `claimed` column."""
         if (at := self.named(column.name)) is None:
             raise self.missing(column, claimed)
         return at
@@ -110,23 +118,42 @@ class Table:
     def has_similar(self, column: Column, claimed: Collection[int]) -> bool:
         """Whether the column seems to be there under a slightly different name."""
         wanted = folded(column.name)
-        names = [folded(heading) for heading in self._able(column, claimed)]
+        names = [folded(heading) for heading in self._suitable(column, claimed)]
         close = difflib.get_close_matches(wanted, names, cutoff=0.75)
         return bool(close) or any(name.startswith(wanted) for name in names)
 
     def missing(self, column: Column, claimed: Collection[int] = ()) -> AuctionError:
-        able = self._able(column, claimed)
+        """The error for a column that is not there, with the columns that might be meant."""
+        suitable = self._suitable(column, claimed)
         if column.holds == "amounts":
-            able = [text for text in able if not IDENTIFIER.search(words(text))] or able
+            suitable = [text for text in suitable if not IDENTIFIER.search(words(text))] or suitable
         remedy = (
-            f"name it with {column.option}: {suggest(column.name, able[:40])}"
-            if able
+            f"name it with {column.option}: {suggest(column.name, suitable[:40])}"
+            if suitable
             else f"add one and name it with {column.option}, as none of "
             f"{listing(list(filter(None, self.headings)), 20)} is free and holds {column.holds}"
         )
+        if sheet := self._other_sheet_with(column.name):
+            return AuctionError(
+                f"{self.source}: {column.name!r} is on another sheet, {sheet!r}, and not on "
+                f"{self.layout.sheet!r}. Only one sheet is read, so copy the column to that one"
+                + f". If you meant another column, {remedy}"
+                * bool(suitable)
+            )
         return AuctionError(f"{self._place}: there is no column {column.name!r}; {remedy}")
 
-    def _able(self, column: Column, claimed: Collection[int]) -> list[str]:
+    def _other_sheet_with(self, name: str) -> str | None:
+        if self.layout.sheet is None:
+            return None
+        with suppress(AuctionError):
+            for layout in layouts(self.origin, replace(self.reading, sheet=None)):
+                header = _best_row(layout, [Column(name, "")])
+                if layout.sheet != self.layout.sheet and header and header.complete:
+                    return layout.sheet
+        return None
+
+    def _suitable(self, column: Column, claimed: Collection[int]) -> list[str]:
+        """The headings of the unclaimed columns that could hold what this one should."""
         return [
             heading
             for at, heading in enumerate(self.headings)
@@ -144,13 +171,13 @@ def is_pattern(name: str) -> bool:
 
 
 def open_table(source: Source, columns: Sequence[Column], reading: Reading) -> Table:
-    """The header is the row that names the most of the `columns`."""
+    """Find the table that has the `columns`, of which the first is the one that matters most."""
     name = source_name(source)
     layout, line, header = _find_header(name, layouts(source, reading), columns, reading)
     require_shape(name, 0, len(header))
     if _has_unnamed_index(layout, line, len(header)):
         header = ["", *header]
-    table = Table(name, reading, layout, line, header, list(layout.notes))
+    table = Table(source, name, reading, layout, line, header, list(layout.notes))
     if not any("".join(row).strip() for _, row in table.rows()):
         where = f" on {layout.place(line)}" if layout.delimiter else ""
         raise AuctionError(f"{name} has no rows below its header{where}; add some")
@@ -158,20 +185,26 @@ def open_table(source: Source, columns: Sequence[Column], reading: Reading) -> T
 
 
 class _Candidate(NamedTuple):
+    """A row that may be the header."""
+
+    #: How many of the wanted columns it names, and then a tie-breaker.
     score: tuple[int, int]
     layout: Layout
     line: int
     header: list[str]
+    has_first_column: bool
+    #: Whether it names every required column.
     complete: bool
 
 
 def _find_header(
-    source: str, candidates: list[Layout], columns: Sequence[Column], reading: Reading
+    source: str, options: list[Layout], columns: Sequence[Column], reading: Reading
 ) -> tuple[Layout, int, list[str]]:
+    """Choose the sheet or delimiter, and the row, that name the most of the `columns`."""
     found, faults = [], []
-    for layout in candidates:
+    for layout in options:
         try:
-            found += _best_row(layout, columns)
+            found += filter(None, [_best_row(layout, columns)])
         except AuctionError as fault:  # under the wrong delimiter, a long line is one huge cell
             if layout.delimiter is None:
                 raise
@@ -179,26 +212,53 @@ def _find_header(
     if faults and not any(each.score[0] for each in found):
         raise faults[0]
     if not found:
-        raise AuctionError(f"{source} is empty; give a table with a header and a row a bid")
-    best = max(found, key=lambda each: (each.score, len(each.header) * bool(each.layout.delimiter)))
-    _, layout, line, header, _ = best
+        raise AuctionError(f"{source} is empty; give a table with a header and one row per bid")
+    layout, line, header = _choose(source, found, reading)
+    if layout.delimiter == "," and len(header) == 1 and not _has_unnamed_index(layout, line, 1):
+        # A spreadsheet saves a lone column without quoting its decimal commas.
+        rows = islice(layout.rows(), _HEADER_WITHIN)
+        if any(at > line and "".join(row[1:]).strip() for at, row in rows):
+            layout = next(c for c in options if (c.delimiter, c.sheet) == (";", layout.sheet))
+    return layout, line, header
+
+
+def _choose(
+    source: str, found: list[_Candidate], reading: Reading
+) -> tuple[Layout, int, list[str]]:
+    """The best of the layouts' headers. A hidden sheet is read only if no other will do."""
+    hidden = [each.layout.sheet or "" for each in found if each.layout.hidden and each.complete]
+    if any(each.complete and not each.layout.hidden for each in found):
+        found = [each for each in found if not each.layout.hidden]
+
+    def merit(each: _Candidate) -> tuple[bool, tuple[int, int], bool, int]:
+        width = len(each.header) if each.layout.delimiter else 0
+        has_amounts = each.has_first_column and each.layout.sheet is not None
+        return has_amounts, each.score, not each.layout.hidden, width
+
+    best = max(found, key=merit)
+    layout = best.layout
     sheets = list(dict.fromkeys(e.layout.sheet for e in found if e.layout.sheet and e.complete))
-    # A list within JSON records has all their fields, and so is no rival to them.
+    # A list within JSON records inherits all their fields, so it is no separate candidate.
     sheets = [sheet for sheet in sheets if not sheet.startswith(f"{layout.sheet}/")]
     if layout.sheet and len(sheets) > 1:
         raise AuctionError(
             f"{source} has such a table on the sheets {listing(sheets, 20)}; "
             f"choose one with {reading.flag}sheet"
         )
-    if layout.delimiter == "," and len(header) == 1 and not _has_unnamed_index(layout, line, 1):
-        # A spreadsheet saves a lone column without quoting its decimal commas.
-        rows = islice(layout.rows(), _HEADER_WITHIN)
-        if any(at > line and "".join(row[1:]).strip() for at, row in rows):
-            layout = next(c for c in candidates if (c.delimiter, c.sheet) == (";", layout.sheet))
-    return layout, line, header
+    if layout.hidden:
+        note = f"The table was read from the sheet {layout.sheet!r}, which is hidden."
+        layout = replace(layout, notes=[*layout.notes, note])
+    elif hidden:
+        note = (
+            f"The sheet {layout.sheet!r} was read. Hidden sheets with such a table were not: "
+            f"{listing(hidden)}. To read one, name it with {reading.flag}sheet."
+        )
+        layout = replace(layout, notes=[*layout.notes, note])
+    return layout, best.line, best.header
 
 
-def _best_row(layout: Layout, columns: Sequence[Column]) -> list[_Candidate]:
+def _best_row(layout: Layout, columns: Sequence[Column]) -> _Candidate | None:
+    """Of a layout's first rows, the most likely header; None if they are all empty."""
     wanted = {folded(column.name) for column in columns}
     required = {folded(column.name) for column in columns if column.required}
     patterns = [name for name in wanted if is_pattern(name)]
@@ -207,16 +267,17 @@ def _best_row(layout: Layout, columns: Sequence[Column]) -> list[_Candidate]:
         if names := set(map(folded, set(row))) - {""}:
             texts = [name for name in names if not re.fullmatch(r"[-+\d\s.,]*", name)]
             fits = [p for p in patterns for name in texts if wildcard(p, name) is not None]
-            met = len(wanted & names)
-            score = met + bool(fits), len(fits) if met or fits else len(texts)
-            scored.append(_Candidate(score, layout, line, row, required <= {*names, *fits}))
-        if line == 0:  # the names of records' fields
+            exact, present = len(wanted & names), {*names, *fits}
+            score = exact + bool(fits), len(fits) if exact or fits else len(texts)
+            has_first = folded(columns[0].name) in present
+            scored.append(_Candidate(score, layout, line, row, has_first, required <= present))
+        if line == 0:  # the names of records' fields, which are always the header
             break
-    return [max(scored, key=lambda each: each.score)] if scored else []
+    return max(scored, key=lambda each: each.score, default=None)
 
 
 def _has_unnamed_index(layout: Layout, header_line: int, width: int) -> bool:
-    """R writes row numbers with no heading at all, which makes each row one cell too long."""
+    """Whether each row starts with a row number that has no heading, as R writes it."""
     if layout.delimiter is None:
         return False
     rows = [row for line, row in islice(layout.rows(), 200) if line > header_line and row]

@@ -8,21 +8,25 @@ import pandas as pd
 
 from auctionsim.empirical.results import Cleared
 from auctionsim.market.market import GROUPS
-from auctionsim.reporting.bid_file import counted, extent, leading_findings
-from auctionsim.reporting.content import Chart, Report, percent
+from auctionsim.reporting.bid_file import counted, extent, file_caveats
+from auctionsim.reporting.content import Caveat, Chart, Finding, Gravity, Report, percent
 from auctionsim.reporting.render.groups import group_colours
 from auctionsim.reporting.render.style import PALETTE
 from auctionsim.reporting.wording import capital, words_for
 
+#: The topic of the first finding, beside which every caveat stands.
+_ANSWER = "money"
+#: Why something went unawarded: for the chart, and then for a sentence.
 _REASONS = {
     "no_bid": "no eligible bid",
     "held_back": "held back by the rule",
 }
 _BECAUSE = {
-    "no_bid": "where no bid was under the ceiling",
+    "no_bid": "where no bid was within the limits on prices",
     "no_minority_bid": "where only the majority took part",
     "held_back": "held back by the rule itself",
 }
+#: What each setting of absent_minority does, with two groups and then with several goals.
 _ABSENT_MINORITY = {
     "no_sale": "Equity then allows no award. To offer the whole item to the majority there, pass "
     "--set mechanism.absent_minority=open.",
@@ -44,12 +48,13 @@ _NO_GROUPS = (
     "with --group-column, or their label or heading with --minority-label."
 )
 _AS_GIVEN = (
-    "The bids are taken as given, although bidders would answer a new rule with new bids. To "
-    "allow for that, make a scenario from the file with `auctionsim fit`."
+    "Bidders would answer a new rule with new bids. To allow for that, make a scenario from the "
+    "file with `auctionsim fit`."
 )
 
 
 def report_on(result: Cleared) -> Report:
+    """The answer and its warnings come first. `notes` holds only routine remarks."""
     summary = result.summary
     purchase = summary["procurement"]
     unit = "Contracts' worth" if purchase else "Items' worth"
@@ -60,17 +65,27 @@ def report_on(result: Cleared) -> Report:
         [(name, _worth(share), _money(paid)) for name, share, paid in rows],
         columns=["Group", unit, "Received" if purchase else "Paid"],
     )
-    return Report(
+    assumptions = summary.get("assumptions", [])
+    routine = [note for note in summary["notes"] if note not in assumptions]
+    report = Report(
         title=f"{summary['file']} under {summary['mechanism']}: {extent(summary)}",
-        findings=[*leading_findings(summary), *_findings(summary)],
-        notes=[_AS_GIVEN, *summary["notes"], *[_NO_GROUPS] * (not groups)],
+        findings=[],
+        notes=[_AS_GIVEN, *routine, *[_NO_GROUPS] * (not groups)],
         tables={"Awards": table},
         charts={"awards": Chart("Each auction offers one unit.", partial(_draw, summary, unit))},
         command=summary["command"],
     )
+    caveats = [
+        *file_caveats(summary, _ANSWER),
+        *_unawarded(summary),
+        *(Caveat(Gravity.CAUTION, _ANSWER, "a default was assumed", text) for text in assumptions),
+    ]
+    findings = [Finding(_answer(summary), _ANSWER), *map(Finding, _details(summary))]
+    return report.with_findings(findings, sorted(caveats, key=lambda caveat: caveat.gravity))
 
 
 def _groups(summary: dict[str, Any]) -> list[dict[str, Any]]:
+    """Each group's name, allocation and payment; empty for a file without groups."""
     if "groups" in summary or summary["minority_allocation"] is None:
         return summary.get("groups", [])
     return [
@@ -98,42 +113,80 @@ def _money(amount: float) -> str:
     return f"{amount:,.2f}" if amount >= 100 else f"{amount:.5g}"
 
 
-def _findings(summary: dict[str, Any]) -> list[str]:
-    auctions, awarded = summary["auctions"], summary["awarded"]
+def _answer(summary: dict[str, Any]) -> str:
+    """What was awarded for how much, and the favoured groups' share of it."""
     money = "spending" if summary["procurement"] else "revenue"
-    findings = [
-        f"{summary['auctions_awarding']:,} of {counted(auctions, 'auction')} awarded something: "
-        f"{_units(summary, awarded)} in all ({percent(awarded / auctions)} of those on offer), "
-        f"for total {money} of {_money(summary[money])}."
-    ]
+    noun = "contract" if summary["procurement"] else "item"
+    auctions, awarded = summary["auctions"], summary["awarded"]
+    what = f"{_units(summary, awarded)} of the {auctions:,} on offer"
+    if not any(summary["unawarded"].values()):
+        what = {1: f"the one {noun}", 2: f"both {noun}s"}.get(auctions, f"all {auctions:,} {noun}s")
+    without = ""
+    if changed := summary.get("auctions_with_winner_left_out"):
+        without = f", but without bids that would have won in {counted(changed, 'auction')}"
+    text = (
+        f"With the bids taken as given{without}, {summary['mechanism']} awards {what}, for total "
+        f"{money} of {_money(summary[money])}."
+    )
     if awarded and _groups(summary):
         paid = summary["minority_payment"] / (summary[money] or np.nan)
-        who = capital(words_for(summary).favoured)
-        findings.append(
-            f"{who} won {_units(summary, summary['minority_allocation'])}. That is "
+        text += (
+            f" {capital(words_for(summary).favoured)} won "
+            f"{_units(summary, summary['minority_allocation'])}: "
             f"{percent(summary['equity_share'])} of what was awarded, counting large and small "
-            f"auctions alike" + (f", and {percent(paid)} of the {money}." if paid >= 0 else ".")
+            "auctions alike" + (f", and {percent(paid)} of the {money}." if paid >= 0 else ".")
         )
-    if awarded:
+    return text
+
+
+def _unawarded(summary: dict[str, Any]) -> list[Caveat]:
+    if not (amounts := {key: amount for key, amount in summary["unawarded"].items() if amount}):
+        return []
+    because = _BECAUSE
+    if "groups" in summary:
+        because = because | {"no_minority_bid": "where a goal had no bid"}
+    auctions, unawarded = summary["auctions"], summary["auctions"] - summary["awarded"]
+    brief = f"{percent(unawarded / auctions)} went unawarded"
+    text = (
+        f"{_units(summary, unawarded)} went unawarded, or {percent(unawarded / auctions)} of all: "
+        + "; ".join(f"{_worth(amount)} {because[key]}" for key, amount in amounts.items())
+        + "."
+    )
+    if not summary["procurement"]:  # revenue already counts an unsold item as nothing
+        return [Caveat(Gravity.CAUTION, _ANSWER, brief, text)]
+    text += (
+        " Spending omits that work, so it cannot be compared with that of a rule that awards more."
+    )
+    return [Caveat(Gravity.WARNING, _ANSWER, brief, text)]
+
+
+def _details(summary: dict[str, Any]) -> list[str]:
+    """The findings that follow the answer."""
+    money = "spending" if summary["procurement"] else "revenue"
+    findings = []
+    if below := summary.get("bids_below_minimum"):
+        findings.append(
+            f"Bids rejected as below the minimum price: {below:,}. They include the best price in "
+            f"{counted(summary['auctions_with_best_bid_below_minimum'], 'auction')}."
+        )
+    elif below == 0:
+        findings.append("No bid was below the minimum price.")
+    if over := summary["bids_over_ceiling"]:
+        findings.append(f"Bids above the ceiling, which took no part: {over:,}.")
+    if (check := summary.get("winner_check")) and not (check["guessed"] or check["differ"]):
+        findings.append(
+            f"The awards agree with the file's column {check['column']} in all "
+            f"{counted(check['auctions'], 'auction')} for which it marks a winner."
+        )
+    if (awarding := summary["auctions_awarding"]) < summary["auctions"]:
+        findings.append(
+            f"{awarding:,} of {counted(summary['auctions'], 'auction')} awarded something."
+        )
+    if summary["awarded"]:
         findings += [_goal(summary, g, money) for g in summary.get("groups", []) if g["share"]]
     if summary["auctions_breaking_equity"] is not None:
         findings.append(_equity(summary))
-    if left := {key: amount for key, amount in summary["unawarded"].items() if amount}:
-        because = (
-            _BECAUSE | {"no_minority_bid": "where a goal had no bid"}
-            if "groups" in summary
-            else _BECAUSE
-        )
-        parts = "; ".join(f"{_worth(amount)} {because[key]}" for key, amount in left.items())
-        findings.append(
-            f"{_units(summary, auctions - awarded)} went unawarded: {parts}."
-            + " Spending omits that work, so it cannot be compared with that of a rule that "
-            "awards more." * summary["procurement"]
-        )
-    findings += _without_minority(summary)
-    if over := summary["bids_over_ceiling"]:
-        findings.append(f"Bids above the ceiling, which took no part: {over:,}.")
-    return findings
+    return [*findings, *_without_minority(summary)]
 
 
 def _goal(summary: dict[str, Any], group: dict[str, Any], money: str) -> str:
@@ -165,9 +218,12 @@ def _equity(summary: dict[str, Any]) -> str:
 
 
 def _without_minority(summary: dict[str, Any]) -> list[str]:
+    """How many auctions had no minority bid, and what the rule did in them."""
     if not (absent := summary["auctions_without_minority"]):
         return []
     where = " under the ceiling" if summary["bids_over_ceiling"] else ""
+    if summary.get("bids_below_minimum"):
+        where = " within the limits on prices"
     no_bid = words_for(summary).no_bid
     text = f"{absent:,} of {counted(summary['auctions'], 'auction')} had {no_bid}{where}."
     setting, those = summary.get("absent_minority"), summary.get("only_majority")

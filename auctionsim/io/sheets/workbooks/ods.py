@@ -2,9 +2,16 @@
 
 from collections.abc import Iterator
 from itertools import chain
-from typing import Any
+from typing import NamedTuple
 
-from auctionsim.io.sheets.rows import Layout, Row, cell_text, reading_as, require_shape
+from auctionsim.io.sheets.rows import (
+    UNCALCULATED,
+    Layout,
+    Row,
+    cell_text,
+    reading_as,
+    require_shape,
+)
 
 from .package import Event, Package, RowBuilder
 
@@ -13,44 +20,62 @@ _CELL_BYTES = 50
 _CELLS = ("table-cell", "covered-table-cell")
 
 
+class _Styles(NamedTuple):
+    """What we need of a file's styles, by their names."""
+
+    #: The cell styles that show 7 as 007, each with its number of digits.
+    padding: dict[str, int]
+    #: The table styles that hide a sheet.
+    hidden: set[str]
+
+
 def ods_layouts(package: Package) -> list[Layout]:
-    """All sheets are in one part, so all are read at once."""
+    """One layout per sheet. All sheets are in one part, so all are read at once."""
     events, row = package.events("content.xml"), RowBuilder(package)
     with reading_as(package.source, "workbook"):
         shared = package.events("styles.xml") if "styles.xml" in package else iter(())
-        padding = _padding(chain(shared, events))
-        sheets = {
-            attributes.get("table:name", "Sheet"): list(_rows(package, events, row, padding))
+        styles = _styles(chain(shared, events))
+        return [
+            Layout(
+                list(_rows(package, events, row, styles.padding)).__iter__,
+                sheet=attributes.get("table:name", "Sheet"),
+                hidden=attributes.get("table:style-name") in styles.hidden,
+            )
             for name, attributes in events
             if name == "table" and attributes is not None
-        }
-    return [Layout(rows.__iter__, sheet=title) for title, rows in sheets.items()]
+        ]
 
 
-def _padding(events: Iterator[Event]) -> dict[str, int]:
-    """The cell styles that show 7 as 007, each with its number of digits."""
-    digits: dict[str | None, int] = {}
-    styles: dict[str, Any] = {}
-    current = None
+def _styles(events: Iterator[Event]) -> _Styles:
+    """Read the styles, which end where the document's body begins."""
+    digits: dict[str, int] = {}
+    number_style_of: dict[str, str] = {}
+    hidden: set[str] = set()
+    style = number_style = ""
     for name, attributes in events:
         if name == "body":
             break
         if not name or attributes is None:
             continue
         if name == "style":
-            styles[attributes.get("style:name")] = attributes.get("style:data-style-name")
+            style = attributes.get("style:name", "")
+            number_style_of[style] = attributes.get("style:data-style-name", "")
+        elif name == "table-properties" and attributes.get("table:display") == "false":
+            hidden.add(style)
         elif name.endswith("-style"):
-            current = attributes.get("style:name") if name == "number-style" else None
-        elif name == "number" and current and attributes.get("number:decimal-places") == "0":
-            digits[current] = min(int(attributes.get("number:min-integer-digits", 0)), 255)
-    return {style: digits[data] for style, data in styles.items() if data in digits}
+            number_style = attributes.get("style:name", "") if name == "number-style" else ""
+        elif name == "number" and number_style and attributes.get("number:decimal-places") == "0":
+            digits[number_style] = min(int(attributes.get("number:min-integer-digits", 0)), 255)
+    padding = {name: digits[own] for name, own in number_style_of.items() if own in digits}
+    return _Styles(padding, hidden)
 
 
 def _rows(
     package: Package, events: Iterator[Event], row: RowBuilder, padding: dict[str, int]
 ) -> Iterator[Row]:
+    """The rows of the sheet just opened."""
     line, column, height = 1, 0, 1
-    defaults: list[str] = []
+    defaults: list[str] = []  # each column's default cell style
     for name, attributes in events:
         if name == "table":
             return
@@ -81,8 +106,8 @@ def _repeats(attributes: dict[str, str], what: str) -> int:
     return max(int(attributes.get(f"table:number-{what}-repeated", 1)), 1)
 
 
-def _text(events: Iterator[Event], row: RowBuilder) -> str:
-    """The paragraphs of the cell just opened, without those of comments and drawings."""
+def _text(events: Iterator[Event], row: RowBuilder) -> str | None:
+    """The paragraphs of the cell just opened, but not of its comments; None if it has none."""
     pieces: list[str] = []
     depth, in_paragraph = 0, False
     for name, content in events:
@@ -94,19 +119,24 @@ def _text(events: Iterator[Event], row: RowBuilder) -> str:
             in_paragraph &= depth > 0
         elif (depth := depth + 1) == 1:
             in_paragraph = name == "p"
-            pieces += ["\n"] * (in_paragraph and bool(pieces))
+            pieces += ["\n" if pieces else ""] * in_paragraph
         elif in_paragraph and name == "s":
             row.spend(spaces := max(int(content.get("text:c", 1)), 1))
             pieces.append(" " * spaces)
         elif in_paragraph:
             pieces.append({"tab": "\t", "line-break": "\n"}.get(name, ""))
-    return "".join(pieces)
+    return "".join(pieces) if pieces else None
 
 
-def _value(shown: str, attributes: dict[str, str], digits: int) -> str:
-    kind = attributes.get("office:value-type")
+def _value(text: str | None, attributes: dict[str, str], digits: int) -> str:
+    """A cell's stored value, which the displayed `text` may round or replace."""
+    shown, kind = text or "", attributes.get("office:value-type")
     if attributes.get("calcext:value-type") == "error":
         return shown
+    # A formula whose result is empty text still has an empty paragraph, or the type "string".
+    has_no_result = "table:formula" in attributes and text is None and kind != "string"
+    if has_no_result and not any(key.endswith(("-value", ":value")) for key in attributes):
+        return UNCALCULATED
     if kind in ("float", "currency", "percentage"):
         style = attributes.get("office:currency") or "0" * digits
         return cell_text(float(attributes["office:value"]), style)
@@ -114,4 +144,4 @@ def _value(shown: str, attributes: dict[str, str], digits: int) -> str:
         return attributes["office:boolean-value"].capitalize()
     if kind == "date":
         return attributes["office:date-value"].removesuffix("T00:00:00").replace("T", " ")
-    return shown
+    return attributes.get("office:string-value") or shown

@@ -1,7 +1,8 @@
 """The XML parts of a zipped workbook, streamed in bounded time and memory.
 
-The usual libraries build a whole row, or a whole sheet, with every empty cell in it. A file of a
-few kilobytes can then fill the memory, and spreadsheets do save such files.
+Libraries, openpyxl's read-only mode included, build every empty row and cell before the last
+formatted one. A file of a few kilobytes can then take minutes or fill the memory, and spreadsheet
+programs do save such files.
 """
 
 from collections.abc import Iterator
@@ -14,12 +15,12 @@ from auctionsim.errors import AuctionError
 from auctionsim.io.sheets import archives
 from auctionsim.io.sheets.rows import MAX_BYTES, MAX_COLUMNS, reading_as
 
-#: A name and its attributes open an element, a name and None close it, and "" comes with text.
+#: (name, attributes) opens an element, (name, None) closes it, and ("", text) is text.
 Event = tuple[str, Any]
 
 _DEEPEST = 100
 _PIECE = 1 << 16
-#: Columns up to here keep their place. Later ones close up, so that a remote cell costs nothing.
+#: Columns up to here keep their position. Empty ones beyond are dropped, to keep rows short.
 _NEAR = 256
 
 
@@ -28,19 +29,26 @@ def _local(name: str) -> str:
     return name.rpartition(":")[2]
 
 
+def part_name(name: str) -> str:
+    """One spelling for a part's name. Some Windows programs write backslashes in it."""
+    return name.replace("\\", "/").lstrip("/").lower()
+
+
 class Package:
+    """The XML files inside a workbook, with a budget of bytes and tags for reading them."""
+
     def __init__(self, source: str, archive: ZipFile, size: int) -> None:
         archives.require_unpackable(source, archive, archive.namelist())
         self.source = source
         self._archive = archive
-        self._names = {name.lower(): name for name in archive.namelist()}
+        self._names = {part_name(name): name for name in archive.namelist()}
         self._checked: set[str] = set()
         # Twice what a very repetitive ods file needs: 110 times its size, and 4 tags for each byte.
         self.most_bytes = min(50_000_000 + 220 * size, MAX_BYTES)
         self._bytes_left, self._tags_left = self.most_bytes, 1_000_000 + 8 * size
 
     def __contains__(self, part: str) -> bool:
-        return part.lower() in self._names
+        return part_name(part) in self._names
 
     def bloated(self) -> AuctionError:
         return AuctionError(
@@ -49,7 +57,7 @@ class Package:
         )
 
     def events(self, part: str) -> Iterator[Event]:
-        """Names of elements lose their prefix; those of attributes keep it."""
+        """Stream one part. Elements' names lose their namespace prefix, and attributes' keep it."""
         events: list[Event] = []
         depth = 0
 
@@ -83,9 +91,9 @@ class Package:
                     return
 
     def _open(self, part: str) -> Any:
-        """Counting tags is a hundred times quicker than parsing them, so that comes first."""
+        """Open a part, after counting its tags against the budget, which is far quicker to do."""
         with reading_as(self.source, "workbook"):
-            name = self._names[part.lower()]
+            name = self._names[part_name(part)]
             if name not in self._checked:
                 for chunk in archives.chunks(self._archive.open(name)):
                     tags = chunk.count(b"<")
@@ -108,7 +116,7 @@ class RowBuilder:
         self._bytes_left = package.most_bytes
 
     def put(self, column: int, text: str) -> None:
-        """`column` counts from 0."""
+        """Set a cell of the current row. `column` counts from 0."""
         if column >= MAX_COLUMNS:
             raise AuctionError(
                 f"{self._package.source} has a row of over {MAX_COLUMNS:,} cells; copy the table "
@@ -123,12 +131,13 @@ class RowBuilder:
             self._cells[column] = text
 
     def spend(self, size: int) -> None:
-        """Shared and repeated text is stored once, and counts as often as it is used."""
+        """Charge the budget. Text that the file stores once is charged for every use."""
         self._bytes_left -= size
         if self._bytes_left < 0:
             raise self._package.bloated()
 
     def finish(self) -> list[str]:
+        """Return the current row, and start another."""
         cells, self._cells = self._cells, []
         self.spend(len(cells))
         return cells

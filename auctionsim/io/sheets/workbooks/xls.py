@@ -16,7 +16,7 @@ from auctionsim.io.sheets.rows import (
 
 #: Formats below this number are built in, and change with the user's country.
 _FIRST_OWN_FORMAT = 164
-#: Other files in the same container, by the name of a stream within.
+#: Other files that use the same container format, by the name of a stream that they contain.
 _OTHERS = {
     "EncryptedPackage": "a workbook with a password; save it without one",
     "WordDocument": "a Word document; copy its table into a spreadsheet",
@@ -26,6 +26,7 @@ _OTHERS = {
 
 
 def xls_layouts(source: str, raw: bytes, reading: Reading) -> list[Layout]:
+    """One layout per worksheet."""
     import xlrd
 
     require_bytes(source, len(raw), MAX_WORKBOOK_BYTES)
@@ -52,8 +53,10 @@ def xls_layouts(source: str, raw: bytes, reading: Reading) -> list[Layout]:
             ]
             for sheet in book.sheets()
         }
+    hidden = [sheet.name for sheet in book.sheets() if sheet.visibility]
+    is_unicode = book.biff_version >= 80  # Excel 97 and later
     return [
-        Layout(rows.__iter__, sheet=title, takes_encoding=book.biff_version < 80)
+        Layout(rows.__iter__, sheet=title, hidden=title in hidden, takes_encoding=not is_unicode)
         for title, rows in sheets.items()
     ]
 

@@ -1,4 +1,4 @@
-"""Office Open XML workbooks."""
+"""Excel's xlsx workbooks."""
 
 import posixpath
 import re
@@ -7,52 +7,68 @@ from contextlib import suppress
 from itertools import count, islice
 from typing import Any, NamedTuple
 
-from auctionsim.io.sheets.rows import Layout, Row, cell_text, reading_as
+from auctionsim.io.sheets.rows import UNCALCULATED, Layout, Row, cell_text, reading_as
 
 from .package import Event, Package, RowBuilder
 
-_ESCAPE = re.compile("_x(00[0-9A-Fa-f]{2})_")
+#: Any character may be written by its UTF-16 code: _x0141_ is Ł, and _x005F_ is the underscore.
+_ESCAPE = re.compile("_x([0-9A-Fa-f]{4})_")
 _LAST_LINE = 2**32
+_TRUE = ("1", "true")
 
 
 class _Style(NamedTuple):
+    """How a cell's number is displayed."""
+
     is_date: bool = False
     #: Only a format that the file spells out: the built-in ones change with the user's country.
     code: str = ""
 
 
 class _Book(NamedTuple):
+    """What the cells of all sheets refer to."""
+
     strings: list[str]
     styles: list[_Style]
+    #: The date from which days are counted.
     epoch: Any
+    #: Whether the program that wrote the file left its formulas for Excel to calculate.
+    never_calculated: bool
 
 
 def xlsx_layouts(package: Package) -> list[Layout]:
+    """One layout per worksheet."""
     from openpyxl.utils.datetime import MAC_EPOCH, WINDOWS_EPOCH
 
     with reading_as(package.source, "workbook"):
         main = next(part for kind, part in _links(package, "").values() if kind == "officeDocument")
-        links, sheets, epoch = _links(package, main), {}, WINDOWS_EPOCH
+        links, sheets, settings = _links(package, main), {}, {}
         for name, attributes in _opened(package, main):
-            if name == "workbookPr" and attributes.get("date1904") in ("1", "true"):
-                epoch = MAC_EPOCH
+            if name in ("workbookPr", "calcPr"):
+                settings |= attributes
             elif name == "sheet":
                 link = next((to for key, to in attributes.items() if key.endswith(":id")), "")
                 if link in links and links[link][0] == "worksheet":
-                    sheets[links[link][1]] = attributes["name"]
+                    sheets[links[link][1]] = attributes["name"], attributes.get("state", "visible")
         parts = {kind: part for kind, part in links.values() if part in package}
-        strings = _strings(package, parts["sharedStrings"]) if "sharedStrings" in parts else []
-        styles = _styles(package, parts["styles"]) if "styles" in parts else []
-
-    book = _Book(strings, styles, epoch)
+        book = _Book(
+            strings=_strings(package, parts["sharedStrings"]) if "sharedStrings" in parts else [],
+            styles=_styles(package, parts["styles"]) if "styles" in parts else [],
+            epoch=MAC_EPOCH if settings.get("date1904") in _TRUE else WINDOWS_EPOCH,
+            never_calculated=settings.get("fullCalcOnLoad") in _TRUE,
+        )
     return [
-        Layout(_parsed_once(package.source, _rows(package, part, book)), sheet=title)
-        for part, title in sheets.items()
+        Layout(
+            _parsed_once(package.source, _rows(package, part, book)),
+            sheet=_unescaped(title),
+            hidden=state != "visible",
+        )
+        for part, (title, state) in sheets.items()
     ]
 
 
 def _parsed_once(source: str, unread: Iterator[Row]) -> Callable[[], Iterator[Row]]:
-    """A sheet is parsed only as far as it is wanted, and what has been parsed is kept."""
+    """Let `unread` be iterated many times, while parsing only as far as anyone has asked."""
     batches: list[list[Row]] = []
 
     def rows() -> Iterator[Row]:
@@ -68,6 +84,7 @@ def _parsed_once(source: str, unread: Iterator[Row]) -> Callable[[], Iterator[Ro
 
 
 def _opened(package: Package, part: str) -> Iterator[Event]:
+    """The start of each element of a part."""
     return (event for event in package.events(part) if event[0] and event[1] is not None)
 
 
@@ -77,7 +94,9 @@ def _links(package: Package, part: str) -> dict[str, tuple[str, str]]:
     return {
         link["Id"]: (
             posixpath.basename(link["Type"]),
-            posixpath.normpath(posixpath.join(folder, link["Target"])).lstrip("/"),
+            posixpath.normpath(posixpath.join(folder, link["Target"].replace("\\", "/"))).lstrip(
+                "/"
+            ),
         )
         for name, link in _opened(package, posixpath.join(folder, "_rels", f"{file}.rels"))
         if name == "Relationship"
@@ -105,24 +124,35 @@ def _styles(package: Package, part: str) -> list[_Style]:
 
 def _strings(package: Package, part: str) -> list[str]:
     events = package.events(part)
-    return [_text(events, "si") for name, attributes in events if name == "si"]
+    return [_contents(events, "si").get("t", "") for name, _ in events if name == "si"]
 
 
-def _text(events: Iterator[Event], element: str) -> str:
-    """The value or text in the element just opened, without formulas and phonetic guides."""
-    pieces, wanted, guide = [], False, False
+def _contents(events: Iterator[Event], element: str) -> dict[str, str]:
+    """The text (t), value (v) and formula (f) in the element just opened, if it has them."""
+    pieces: dict[str, list[str]] = {}
+    current: list[str] | None = None
+    in_phonetic_guide = False
     for name, content in events:
         if name == element:
             break
         if not name:
-            if wanted and not guide:
-                pieces.append(content)
-        elif name in ("v", "t"):
-            wanted = content is not None
+            if current is not None:
+                current.append(content)
         elif name == "rPh":
-            guide = content is not None
-    text = "".join(pieces)
-    return _ESCAPE.sub(lambda code: chr(int(code[1], 16)), text) if "_x" in text else text
+            in_phonetic_guide = content is not None
+        elif name in ("t", "v", "f") and content is not None and not in_phonetic_guide:
+            current = pieces.setdefault(name, [])
+        else:
+            current = None
+    return {name: _unescaped("".join(texts)) for name, texts in pieces.items()}
+
+
+def _unescaped(text: str) -> str:
+    if "_x" not in text:
+        return text
+    text = _ESCAPE.sub(lambda code: chr(int(code[1], 16)), text)
+    # A character beyond U+FFFF is written as two codes, which this joins.
+    return text.encode("utf-16", "surrogatepass").decode("utf-16", "replace")
 
 
 def _rows(package: Package, part: str, book: _Book) -> Iterator[Row]:
@@ -134,8 +164,7 @@ def _rows(package: Package, part: str, book: _Book) -> Iterator[Row]:
         if name == "c":
             letters = attributes.get("r", "").rstrip("0123456789")
             column = column_index_from_string(letters) if letters else column + 1
-            stored = _text(events, "c")
-            row.put(column - 1, stored and _value(stored, attributes, book))
+            row.put(column - 1, _cell(_contents(events, "c"), attributes, book))
         elif name == "row" and attributes is not None:
             line, column = int(float(attributes.get("r", line + 1))), 0
             if not 0 < line < _LAST_LINE:
@@ -144,12 +173,23 @@ def _rows(package: Package, part: str, book: _Book) -> Iterator[Row]:
             yield line, cells
 
 
-def _value(stored: str, attributes: dict[str, str], book: _Book) -> str:
-    kind = attributes.get("t", "n")
+def _cell(contents: dict[str, str], attributes: dict[str, str], book: _Book) -> str:
+    kind, stored = attributes.get("t", "n"), contents.get("v", "")
+    if contents.get("t") and (kind == "inlineStr" or not stored):
+        if kind != "n":
+            return contents["t"]  # some programs repeat this text as the value
+        stored = contents["t"]
+    if "f" in contents:
+        # Programs that cannot calculate store no result, or a 0. A real result may be empty text.
+        is_empty_text = kind == "str" and "v" in contents
+        if (not stored and not is_empty_text) or (stored == "0" and book.never_calculated):
+            return UNCALCULATED
+    if not stored:
+        return ""
     if kind == "s":
         return book.strings[int(stored)]
     if kind == "b":
-        return str(stored.strip() in ("1", "true"))
+        return str(stored.strip() in _TRUE)
     if kind != "n":
         return stored.removesuffix("T00:00:00") if kind == "d" else stored
     number = int(stored) if stored.isdecimal() else float(stored)
