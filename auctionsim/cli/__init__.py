@@ -19,6 +19,7 @@ from auctionsim.errors import AuctionError
 from auctionsim.results.kinds import KINDS
 
 from .guards import GuardedCommand
+from .options import with_verbose
 
 #: The order of the commands in the help. Any others follow by name.
 _ORDER = list(dict.fromkeys(["run", "list", "init", *KINDS]))
@@ -52,6 +53,8 @@ def make_app() -> typer.Typer:
     names = [path.stem for path in (Path(__file__).parent / "commands").glob("[a-z]*.py")]
     for name in sorted(names, key=lambda n: ([*_ORDER, n].index(n), n)):
         command = import_module(f".commands.{name}", __package__).command
+        if name in (*KINDS, "report"):
+            command = with_verbose(command)
         app.command(name, cls=GuardedCommand, short_help=command.__doc__.partition("\n")[0])(
             command
         )

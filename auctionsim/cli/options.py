@@ -1,8 +1,12 @@
 """Arguments that several commands share."""
 
+import inspect
 import shlex
 import sys
+from collections.abc import Callable
+from contextvars import ContextVar
 from datetime import datetime
+from functools import wraps
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -14,8 +18,10 @@ from auctionsim.errors import AuctionError, shown
 if TYPE_CHECKING:
     from auctionsim.scenario.setup import Setup
 
-# In characters of up to four bytes, with room for the date in a name of 255.
+# A folder's name may have 255 bytes: this many characters of up to four bytes, and the date.
 _LONGEST_LABEL = 55
+#: Flags that do not change any result.
+_NOT_REPEATED = ("--force", "--resume", "--verbose", "-v")
 
 ScenarioArgument = Annotated[
     str,
@@ -45,6 +51,36 @@ Resume = Annotated[
     bool, typer.Option("--resume", help="Do only the runs that the --out folder lacks.")
 ]
 NoPlots = Annotated[bool, typer.Option("--no-plots", help="Draw no figures.")]
+_Verbose = Annotated[
+    bool,
+    typer.Option("--verbose", "-v", help="Print the whole report: every finding, table and note."),
+]
+
+#: Whether the command that is running was given `--verbose`.
+verbose: ContextVar[bool] = ContextVar("verbose", default=False)
+
+
+def with_verbose(command: Callable[..., None]) -> Callable[..., None]:
+    """The same command with the option `--verbose`, which `print_report` obeys."""
+
+    @wraps(command)
+    def run(**arguments: Any) -> None:
+        token = verbose.set(arguments.pop("verbose"))
+        try:
+            command(**arguments)
+        finally:
+            verbose.reset(token)
+
+    # Typer reads a command's options from its signature and annotations.
+    signature = inspect.signature(command)
+    option = inspect.Parameter(
+        "verbose", inspect.Parameter.KEYWORD_ONLY, default=False, annotation=_Verbose
+    )
+    run.__signature__ = signature.replace(  # type: ignore[attr-defined]
+        parameters=[*signature.parameters.values(), option]
+    )
+    run.__annotations__ = command.__annotations__ | {"verbose": _Verbose}
+    return run
 
 
 def setup_from(
@@ -84,6 +120,6 @@ def command_line() -> str:
     for argument in arguments:
         if argument == "--out":
             next(arguments, None)
-        elif argument not in ("--force", "--resume") and not argument.startswith("--out="):
+        elif argument not in _NOT_REPEATED and not argument.startswith("--out="):
             kept.append(argument)
     return shlex.join(kept)

@@ -1,4 +1,4 @@
-"""Reports and progress on the terminal. Text is never read as markup."""
+"""Reports on the terminal. Text is never read as markup."""
 
 from pathlib import Path
 
@@ -8,9 +8,14 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from auctionsim._util.text import counted
 from auctionsim.reporting.content import Gravity, Report, is_numeric, number
+from auctionsim.reporting.wording import listed
+
+from .options import verbose
 
 _MOST_ROWS = 40
+_WARNING, _CAUTION = "bold red", "yellow"
 
 
 def console(stderr: bool = False) -> Console:
@@ -34,20 +39,52 @@ def print_table(caption: str, frame: pd.DataFrame) -> None:
 
 
 def print_report(report: Report, folder: Path | None = None) -> None:
-    out = console()
-    out.print(f"{report.title}\n", style="bold", soft_wrap=True)
-    for caption, frame in () if report.one_page else report.tables.items():
+    """Print the answer, its warnings, the main table, and where the rest is.
+
+    With `--verbose`, print the rest too.
+    """
+    everything = verbose.get() or not report.answer
+    _say(f"{report.title}\n", "bold")
+    if report.answer:
+        _say(f"{report.answer}\n")
+    for warning in report.warnings:
+        _say(f"Warning: {warning}\n", _WARNING)
+    for caption, frame in list(report.tables.items())[: None if everything else 1]:
         print_table(caption, frame)
+    if everything:
+        _print_details(report)
+    elif report.cautions:
+        _say(f"Cautions: {'; '.join(report.cautions)}.", _CAUTION)
+    left_out = "" if everything else _details_in(report)
+    if folder is not None:
+        more = f" It has {left_out}, which --verbose also prints." if left_out else ""
+        _say(f"Results are in {folder}; open report.html there.{more}")
+    elif left_out:
+        _say(f"Add --verbose for {left_out}.")
+
+
+def _print_details(report: Report) -> None:
     for finding in report.findings:
-        out.print(finding, soft_wrap=True)
-        for caveat in report.caveats.get(finding, []):
-            style = "bold red" if caveat.gravity is Gravity.WARNING else "yellow"
-            out.print(f"  {caveat.label}: {caveat.text}", style=style, soft_wrap=True)
-    for caption, frame in report.tables.items() if report.one_page else ():
-        out.print()
-        print_table(caption, frame)
+        _say(finding)
+        for caveat in report.shown_beside(finding):
+            grave = caveat.gravity is Gravity.WARNING
+            _say(f"  {caveat.label}: {caveat.text}", _WARNING if grave else _CAUTION)
     for note in report.notes:
         labelled = note.partition(":")[0].upper() in Gravity.__members__
-        out.print(note if labelled else f"Note: {note}", style="yellow", soft_wrap=True)
-    if folder is not None:
-        out.print(f"\nResults are in {folder}; open report.html there.", soft_wrap=True)
+        _say(note if labelled else f"Note: {note}", _CAUTION)
+    _say("")
+
+
+def _details_in(report: Report) -> str:
+    """What only `--verbose` prints, such as "4 findings, 1 more table and 3 notes"."""
+    beside = (c for own in report.caveats.values() for c in own if c.gravity is not Gravity.WARNING)
+    counts = {
+        "finding": len(report.findings),
+        "more table": len(report.tables) - 1,
+        "note": len(report.notes) + len({(caveat.brief, caveat.period) for caveat in beside}),
+    }
+    return listed([counted(count, noun) for noun, count in counts.items() if count > 0])
+
+
+def _say(text: str, style: str | None = None) -> None:
+    console().print(text, style=style, soft_wrap=True)

@@ -1,4 +1,4 @@
-"""What there is to say about a result, apart from where it is shown."""
+"""The shape that every report has, wherever it is shown, and how its numbers are written."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -14,18 +14,21 @@ from auctionsim.results.loading import saved_report
 #: The label of any interval, band or standard error that leaves out error in the scenario.
 NOISE = "simulation noise only"
 NOISE_MEANS = (
-    f"{NOISE}: how far a figure could move on other seeds. Any error in the scenario itself, such "
+    f"{NOISE}: how far a result could move on other seeds. Any error in the scenario itself, such "
     "as that of a fit to real bids, comes on top."
 )
+#: A value below this fraction of its scale is taken for the rounding error of a zero.
 _ROUNDING = 1e-13
-#: The scale of a figure that comes without one. It is low, as users choose their units.
+#: The scale of a value that comes without one. It is low, because users choose their units.
 _ANY_SCALE = 0.01
 
 
 class Gravity(IntEnum):
-    #: Taken at face value, the figures give a wrong verdict.
+    """How much a caveat matters. The gravest sorts first."""
+
+    #: It changes the answer: taken at face value, the results give a wrong verdict.
     WARNING = 0
-    #: They are right, but cover less or more than they seem to.
+    #: The results are right, but cover less or more than they seem to.
     CAUTION = 1
     #: An assumption or a method.
     NOTE = 2
@@ -33,13 +36,15 @@ class Gravity(IntEnum):
 
 @dataclass(frozen=True)
 class Caveat:
+    """Something that a reader must know in order not to misread a result."""
+
     gravity: Gravity
     #: The topic of the finding that it qualifies, such as "regret"; empty for the whole report.
     about: str
-    #: A few words, for a cell of a table or the top of a chart. Caveats that share them are alike.
+    #: A few words, for a table's cell or a chart. Caveats with the same words are of one kind.
     brief: str
     text: str
-    #: Where a scenario has several periods and it is about one, that one's place among them.
+    #: The index of the period that it concerns, if it concerns only one of several.
     period: int | None = None
 
     @property
@@ -48,8 +53,10 @@ class Caveat:
 
 
 class Finding(NamedTuple):
+    """One result, in whole sentences."""
+
     text: str
-    #: "money", "regret" or "equity", for the caveats about that to stand beside it.
+    #: Such as "money", "regret" or "equity". Caveats on the same topic are shown beside it.
     topic: str = ""
     #: Caveats that are given in full elsewhere, and qualify this finding too.
     recalled: Sequence[Caveat] = ()
@@ -70,26 +77,40 @@ class Chart:
 
 @dataclass(frozen=True)
 class Report:
-    """Plain text throughout: whatever shows it does the escaping."""
+    """Everything that is said about a result, as plain text. Whatever shows it does the escaping.
+
+    The terminal shows the title, the answer, the warnings, the main table and the cautions in
+    brief. The page and `--verbose` add the findings, the other tables and the notes.
+    """
 
     title: str
-    #: What the numbers say, in whole sentences.
-    findings: list[str]
-    #: Warnings, limits and assumptions, the gravest first.
+    #: The details behind the answer, in whole sentences.
+    findings: list[str] = field(default_factory=list)
+    #: Routine limits, assumptions and methods, the gravest first.
     notes: list[str] = field(default_factory=list)
-    #: Small tables by caption, with headings that a reader understands.
+    #: Small tables by caption. The first is the main table, which the terminal shows.
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)
     #: Figures by file name, without its ending.
     charts: dict[str, Chart] = field(default_factory=dict)
     #: The command that gives these results again.
     command: str = ""
-    #: By the finding that they stand beside, gravest first.
+    #: What the user came to learn, in a sentence or two.
+    answer: str = ""
+    #: What changes the answer, in whole sentences, without the label "Warning:".
+    warnings: list[str] = field(default_factory=list)
+    #: A few words on each caution, so that the terminal can name what it leaves out.
+    cautions: list[str] = field(default_factory=list)
+    #: The caveats on each finding, the gravest first.
     caveats: dict[str, list[Caveat]] = field(default_factory=dict)
-    #: For whoever decides: findings, table, figure and notes, in that order, on one sheet.
+    #: Whether the page is laid out to print on one sheet, with the notes last.
     one_page: bool = False
 
     def with_findings(self, findings: Iterable[Finding], caveats: list[Caveat]) -> Self:
-        """Add findings, with each caveat beside the one on its topic, or else among the notes."""
+        """Add findings and caveats.
+
+        Each caveat goes beside the first finding on its topic, or else among the notes. Warnings
+        also follow the answer, and are printed on the charts.
+        """
         beside: dict[str, list[Caveat]] = {}
         placed: list[Caveat] = []
         for text, topic, recalled, period in findings:
@@ -98,20 +119,32 @@ class Report:
             briefly = (replace(each, text=f"{each.brief}.") for each in recalled)
             beside[text] = [*own, *dict.fromkeys(sorted(briefly, key=lambda c: c.gravity))]
             placed += own
-        warning = warnings_in(caveats)
-        left = sorted((c for c in caveats if c not in placed), key=lambda c: c.gravity)
-        notes = (f"{c.label}: " * (c.gravity is not Gravity.NOTE) + c.text for c in left)
+        warnings, cautions, notes = ([c for c in caveats if c.gravity is g] for g in Gravity)
+        on_charts = warnings_in(caveats)
         return replace(
             self,
             findings=[*self.findings, *beside],
             caveats=beside,
-            notes=[*notes, *self.notes],
-            charts={name: replace(chart, warning=warning) for name, chart in self.charts.items()},
+            warnings=[*dict.fromkeys([*self.warnings, *(c.text for c in warnings)])],
+            cautions=[*dict.fromkeys([*self.cautions, *(c.brief for c in cautions)])],
+            notes=[
+                *(f"{c.label}: {c.text}" for c in cautions if c not in placed),
+                *(c.text for c in notes if c not in placed),
+                *self.notes,
+            ],
+            charts={name: replace(c, warning=on_charts) for name, c in self.charts.items()},
         )
+
+    def shown_beside(self, finding: str) -> list[Caveat]:
+        """A finding's caveats. One that stands in full under the answer is only named again."""
+        return [
+            replace(caveat, text=f"{caveat.brief}.") if caveat.text in self.warnings else caveat
+            for caveat in self.caveats.get(finding, [])
+        ]
 
 
 def warnings_in(caveats: list[Caveat]) -> str:
-    """In brief."""
+    """The warnings among some caveats, each in a few words."""
     return "; ".join(dict.fromkeys(c.brief for c in caveats if c.gravity is Gravity.WARNING))
 
 
@@ -121,7 +154,7 @@ def present(folder: Path) -> Report:
 
 
 def number(value: Any) -> str:
-    """A figure for reading: four significant digits, or whole units once it is large."""
+    """A value for reading: four significant digits, or whole units once it is large."""
     if isinstance(value, bool | np.bool_):
         return "yes" if value else "no"
     if isinstance(value, int | np.integer):
@@ -141,17 +174,17 @@ def is_numeric(column: pd.Series) -> bool:
 
 
 def percent(fraction: float | None) -> str:
-    """To one decimal, or as many as it takes not to pass for none or all."""
+    """A percentage with one decimal, or with more if it would otherwise read as 0% or 100%."""
     return alike([fraction], percent)[0]
 
 
 def denoised(value: Any, scale: float) -> Any:
-    """0 for what rounding leaves of a difference between amounts of about `scale`."""
+    """The value, or 0 if it is only the rounding error of amounts of about `scale`."""
     return value if value is None else value * (abs(value) >= _ROUNDING * scale) + 0.0
 
 
 def alike(values: Iterable[Any], style: Callable[[Any], str] = number, least: int = 0) -> list[str]:
-    """Figures that are read together, all with the same decimals, and at `least` so many."""
+    """Values that are read together, all with the same number of decimals: `least` or more."""
     if style not in (number, percent):
         return [style(value) for value in values]
     values = [denoised(value, _ANY_SCALE) for value in values]
@@ -166,7 +199,7 @@ def alike(values: Iterable[Any], style: Callable[[Any], str] = number, least: in
 
 
 def _decimals(values: list[float]) -> int:
-    """For four digits of the largest and, if two more will do, two of the smallest."""
+    """Enough decimals for four digits of the largest value, and up to two more for the smallest."""
     if not (powers := [int(f"{x:.3e}".partition("e")[2]) for x in values if x]):
         return 0
     usual = 3 - max(powers)
@@ -179,9 +212,9 @@ def _decimals(values: list[float]) -> int:
 def with_interval(
     estimate: Mapping[str, Any], style: Callable[[Any], str] = number, beside: Iterable[Any] = ()
 ) -> list[str]:
-    """A mean, its interval and any figures `beside` them.
+    """A mean, its interval and any values `beside` them, as text with the same decimals.
 
-    A figure that never varied in a sample is not thereby certain, so it gets no interval.
+    A value that never varied in a sample is not thereby certain, so it gets no interval.
     """
     mean, low, high = (estimate[key] for key in ("mean", "low", "high"))
     if low is None or high is None or not high - low > 1e-7 * max(abs(low), abs(high), 1e-8):
@@ -189,10 +222,10 @@ def with_interval(
         return [middle, "–", *others]
     if style is percent:
         low, high = max(low, 0), min(high, 1)
-    figures = [mean, low, high, *beside]
-    middle, first, last, *others = alike(figures, style)
+    values = [mean, low, high, *beside]
+    middle, first, last, *others = alike(values, style)
     if first == last and 0 < high - low < np.inf:
-        middle, first, last, *others = alike(figures, style, 1 - int(np.log10(high - low)))
+        middle, first, last, *others = alike(values, style, 1 - int(np.log10(high - low)))
     return [middle, f"{first} to {last}", *others]
 
 

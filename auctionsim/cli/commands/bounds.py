@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from auctionsim.cli import options
+from auctionsim.errors import AuctionError
 
 
 def command(
@@ -51,6 +52,8 @@ def command(
     from auctionsim.results.saving import results_folder
     from auctionsim.studies.bounds import bounds_result, bounds_summary, market_asked_for
 
+    if as_json and options.verbose.get():
+        raise AuctionError("--json prints only JSON, so --verbose has no effect; keep only one")
     groups = (minority_max, minority_bidders), (majority_max, majority_bidders)
     with results_folder(out, force, "bounds") if out else nullcontext() as folder:
         summary = bounds_summary(*market_asked_for(gamma, share, groups, mechanism, settings or []))
