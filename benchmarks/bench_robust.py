@@ -65,10 +65,10 @@ def solved_afresh(
     """The rule, and the CPU seconds that it takes with nothing cached."""
     table_programs._safest_shares.cache_clear()
     table_programs._capped_shares.cache_clear()
-    laws = {top: stats.beta(2, 2, scale=top) for top in market.max_values}
+    priors = {top: stats.beta(2, 2, scale=top) for top in market.max_values}
     with patch.dict(os.environ, AUCTIONSIM_CACHE=str(cache)):
         start = time.process_time()
         rule = au.make_mechanism(
-            name, market, [laws[top] for top in market.max_values], **parameters
+            name, market, [priors[top] for top in market.max_values], **parameters
         )
         return rule, time.process_time() - start

@@ -21,6 +21,8 @@ SHARE_TOLERANCE = 1e-9
 
 
 class Group(NamedTuple):
+    """A group of bidders and its goal, as in a scenario's `[[groups]]` table."""
+
     name: str
     #: Its members get at least this fraction of all that is allocated. None is no goal.
     share: float | None = None
@@ -29,16 +31,18 @@ class Group(NamedTuple):
 
 
 class Goals:
-    """Disjoint or nested groups. Arrays have an entry a group, in the order given.
+    """A market's groups, which are disjoint or nested, and their goals.
 
     A goal's lot is its share less those of the goals directly within it, and is for its members.
     What no goal claims is the open lot, which is for everybody.
+
+    Arrays have one entry per group, in the order given, or one per lot.
     """
 
     def __init__(
         self, groups: Sequence[Group], gamma: float | None = None, may_be_none: bool = False
     ) -> None:
-        """`gamma` keeps the digits of the first group's odds that its share would round away.
+        """`gamma` gives the first group's odds exactly, where its share would round them.
 
         A market must start with a goal, but `may_be_none` once a change of policy has ended them.
         """
@@ -62,10 +66,11 @@ class Goals:
         lots = self._lots()
         if gamma is not None:
             self.odds[0], lots[None] = gamma, 1 / (1 + gamma)
-        #: The lots, innermost first and the open one last, even those with nothing left; the
-        #: group that each is for, or -1; and by lot, the groups whose bidders may have it.
+        #: The lots' sizes, innermost first and the open lot last. A size can be 0.
         self.lots: Floats = np.array(list(lots.values()))
+        #: The group that each lot is for, or -1 for the open lot.
         self.owners = np.array([-1 if owner is None else owner for owner in lots])
+        #: By lot and group, whether the group's bidders may have the lot.
         self.eligible: Bools = self.members[self.owners] | (self.owners < 0)[:, None]
         #: For each lot but the open one, the next whose bidders include all of its own.
         self.enclosing: Ints = np.array(
@@ -82,15 +87,18 @@ class Goals:
 
     @classmethod
     def pair(cls, gamma: float, names: Sequence[str] = GROUPS) -> "Goals":
+        """A minority with the equity level `gamma`, and a majority."""
         return cls([Group(names[0], gamma / (1 + gamma)), Group(names[1])], gamma)
 
     def with_shares(self, shares: Mapping[str, float | None]) -> "Goals":
+        """These groups, with new shares for those that are named."""
         return Goals(
             [each._replace(share=shares.get(each.name, each.share)) for each in self.groups],
             may_be_none=True,
         )
 
     def index(self, name: Any, key: str = "group") -> int:
+        """A group's position. An unknown name is refused as the value of `key`."""
         if name not in self.names:
             raise AuctionError(f"{key} is {shown(name)}; {suggest(name, self.names)}")
         return self.names.index(name)
@@ -117,6 +125,7 @@ class Goals:
         return is_equitable(inside.T, outside.T, self.odds).T
 
     def _containing(self, group: Group) -> list[bool]:
+        """For each group, whether it is this one or contains it."""
         chain = [group.name]
         while (outer := self.groups[self.names.index(chain[-1])].within) is not None:
             if outer in chain:
@@ -129,6 +138,7 @@ class Goals:
         return [name in chain for name in self.names]
 
     def _lots(self) -> dict[int | None, float]:
+        """Each lot's size by its group's position, innermost first. The open lot's key is None."""
         lots: dict[int | None, float] = {}
         for at in np.argsort(-self.members.sum(axis=0), kind="stable").tolist():
             if share := self.groups[at].share:
@@ -163,6 +173,7 @@ class Goals:
 
 @inline
 def is_equitable(members_allocation: Any, others_allocation: Any, odds: Any) -> Any:
+    """Whether a group gets `odds` times what all the others get, up to rounding."""
     return members_allocation >= (odds * (1 - SHARE_TOLERANCE)) * others_allocation
 
 

@@ -32,17 +32,43 @@ _OF_A_PAIR = (
 
 
 class Market:
-    """Groups of bidders and their goals. The constructor is for two; see `of_groups` for more.
+    """Who bids, up to how much, and how much equity is required. A market never changes.
 
-    `minority` and `majority` list each bidder's `max_value`. In every array of bids the minority's
-    columns come first. Give the equity level in one of three spellings:
+    The constructor is for a minority and a majority; see `of_groups` for other groups. In every
+    array of bids, the minority's columns come first. Give the equity level in exactly one of its
+    three spellings.
 
-    - `gamma`: the minority gets at least `gamma` times the majority's allocation;
-    - `share`: it gets at least this fraction of all that is allocated;
-    - `per_capita`: a minority bidder gets, on average, at least this times a majority bidder's.
+    Parameters
+    ----------
+    minority, majority : list of float
+        The `max_value` of each bidder in the group.
+    gamma : float, optional
+        The minority gets at least `gamma` times the majority's allocation.
+    share : float, optional
+        The minority gets at least this fraction of all that is allocated.
+    per_capita : float, optional
+        A minority bidder gets, on average, at least this times what a majority bidder gets.
+    ceiling : float, optional
+        Marks a procurement, in which a value or bid `v` stands for the cost `ceiling - v`.
 
-    A `ceiling` marks a purchase, in which a value or bid `v` stands for the cost `ceiling - v`.
-    A market never changes.
+    Attributes
+    ----------
+    n_bidders : int
+        The number of columns in an array of bids.
+    max_values : array
+        Each column's `max_value`. The attribute `max_value` is the largest of them.
+    goals : Goals
+        The groups' names and goals.
+    gamma, share, n_minority, minority_max, majority_max
+        The equity level, the number of minority bidders and each group's largest `max_value`.
+        Only a market of a minority and a majority has these.
+
+    Examples
+    --------
+    >>> import auctionsim as au
+    >>> market = au.Market(minority=[1], majority=[1, 2], share=0.2)
+    >>> market.gamma, market.groups
+    (0.25, ('minority', 'majority', 'majority'))
     """
 
     # Only a market of two groups, of which the first has the goal, has these.
@@ -68,7 +94,7 @@ class Market:
     ) -> None:
         bounds = _bounds("minority", minority), _bounds("majority", majority)
         gamma = equity_gamma(gamma, share, per_capita, len(bounds[0]) / len(bounds[1]))
-        self._settle(Goals.pair(gamma), bounds, ceiling)
+        self._set_up(Goals.pair(gamma), bounds, ceiling)
 
     @classmethod
     def of_groups(
@@ -77,9 +103,28 @@ class Market:
         max_values: Sequence[Bounds],
         ceiling: float | None = None,
     ) -> "Market":
-        """`groups` are a scenario's `[[groups]]` tables, and `max_values` has a list for each.
+        """Make a market of any groups, with disjoint or nested goals.
 
-        Columns follow that order. A group needs no bidder of its own if others lie within it.
+        Parameters
+        ----------
+        groups : list of dict
+            A scenario's `[[groups]]` tables, each with a `name` and perhaps `share` and `within`.
+        max_values : list of lists of float
+            For each group, the `max_value` of each of its own bidders. Columns follow this order.
+            A group needs no bidder of its own if other groups lie within it.
+        ceiling : float, optional
+            Marks a procurement.
+
+        Returns
+        -------
+        Market
+
+        Examples
+        --------
+        >>> import auctionsim as au
+        >>> groups = [{"name": "small", "share": 0.2}, {"name": "large"}]
+        >>> au.Market.of_groups(groups, [[1], [1, 1]]).groups
+        ('small', 'large', 'large')
         """
         goals = groups if isinstance(groups, Goals) else _goals(groups)
         if not isinstance(max_values, Sequence) or len(max_values) != len(goals.names):
@@ -89,29 +134,85 @@ class Market:
             )
         holds_others = goals.members.sum(axis=1) > 1
         market = cls.__new__(cls)
-        market._settle(goals, tuple(map(_bounds, goals.names, max_values, holds_others)), ceiling)
+        market._set_up(goals, tuple(map(_bounds, goals.names, max_values, holds_others)), ceiling)
         return market
 
     def like(
         self, max_values: Sequence[Bounds], goals: Goals | None = None, spare: Sequence[int] = ()
     ) -> "Market":
-        """This market with other bidders, listed by group, and perhaps other goals."""
+        """This market with other bidders, and perhaps other goals.
+
+        Parameters
+        ----------
+        max_values : list of lists of float
+            For each group, the `max_value` of each of its own bidders.
+        goals : Goals, optional
+            By default, this market's.
+        spare : list of int, optional
+            The columns that are kept for firms that may arrive or graduate.
+
+        Returns
+        -------
+        Market
+
+        Examples
+        --------
+        >>> import auctionsim as au
+        >>> market = au.Market([1], [1, 2], gamma=0.25)
+        >>> market.like([[3], [4]])
+        Market(minority=[3.0], majority=[4.0], gamma=0.25)
+        """
         market = Market.of_groups(goals or self.goals, max_values, self.ceiling)
         vars(market)["spare"] = tuple(spare)
         return market
 
     def with_seats(self, count: int) -> "Market":
-        """This market with so many bidders in each group, all with the group's largest bound."""
-        # A group with no bidder of its own gets seats too, so they must not widen any range.
+        """This market with equally many bidders in every group.
+
+        Parameters
+        ----------
+        count : int
+            The number of bidders per group. All get their group's largest `max_value`.
+
+        Returns
+        -------
+        Market
+
+        Examples
+        --------
+        >>> import auctionsim as au
+        >>> market = au.Market([1], [1, 2], gamma=0.25)
+        >>> market.with_seats(2)
+        Market(minority=[1.0, 1.0], majority=[2.0, 2.0], gamma=0.25)
+        """
+        # A group with no bidder of its own gets some too, which must not widen any range.
         tops = [max(each, default=min(self.max_values)) for each in self.bounds]
         return self.like([[top] * count for top in tops])
 
     def stated(self, by_column: Sequence[Any]) -> list[list[Any]]:
-        """By group, the entries of the columns that are not `spare`."""
+        """Sort entries by group, leaving out those of the `spare` columns.
+
+        Parameters
+        ----------
+        by_column : sequence
+            One entry per column, such as the priors.
+
+        Returns
+        -------
+        list of lists
+            For each group, the entries of the bidders that the scenario states.
+
+        Examples
+        --------
+        >>> import auctionsim as au
+        >>> market = au.Market([1], [1, 2], gamma=0.25)
+        >>> market.stated("abc")
+        [['a'], ['b', 'c']]
+        """
         spare, edges = set(self.spare), pairwise(self.edges.tolist())
         return [[by_column[at] for at in range(*ends) if at not in spare] for ends in edges]
 
-    def _settle(
+    def _set_up(
         self, goals: Goals, bounds: tuple[tuple[float, ...], ...], ceiling: float | None
     ) -> None:
         self.goals = goals
@@ -126,7 +227,7 @@ class Market:
         self.max_values: Floats = np.array([bound for each in bounds for bound in each])
         #: The column at which each group starts, and the one past the last.
         self.edges: Ints = np.cumsum([0, *sizes])
-        #: For each column, its group's place among `goals.names`.
+        #: For each column, its group's position among `goals.names`.
         self.group_codes: Ints = np.repeat(np.arange(len(sizes)), sizes)
         for array in (self.max_values, self.edges, self.group_codes):
             array.flags.writeable = False
@@ -160,6 +261,21 @@ class Market:
         raise AttributeError(f"'Market' object has no attribute {name!r}")
 
     def require_pair(self, what: str, remedy: str) -> None:
+        """Raise `AuctionError` unless the market is one minority and one majority.
+
+        Parameters
+        ----------
+        what : str
+            What needs two groups, for the message.
+        remedy : str
+            What the user can do instead.
+
+        Examples
+        --------
+        >>> import auctionsim as au
+        >>> market = au.Market([1], [1, 2], gamma=0.25)
+        >>> market.require_pair("my rule", "use regret")
+        """
         if not self.goals.is_pair:
             names = self.goals.names
             if self.goals.favoured.tolist() == [False, True]:
@@ -175,22 +291,96 @@ class Market:
         return tuple(self.goals.names[code] for code in self.group_codes.tolist())
 
     def by_group(self, block: Any) -> list[Any]:
-        """The columns of each group's own bidders."""
+        """Split an array into the columns of each group's own bidders.
+
+        Parameters
+        ----------
+        block : array
+            Any array whose last axis has one entry per bidder, such as bids or shares.
+
+        Returns
+        -------
+        list of arrays
+            One view per group, in the order of `goals.names`.
+
+        Examples
+        --------
+        >>> import auctionsim as au
+        >>> import numpy as np
+        >>> market = au.Market([1], [1, 2], gamma=0.25)
+        >>> [own.tolist() for own in market.by_group(np.array([0.2, 0.5, 1.5]))]
+        [[0.2], [0.5, 1.5]]
+        """
         return [block[..., start:stop] for start, stop in pairwise(self.edges.tolist())]
 
     def split(self, block: Floats) -> tuple[Floats, Floats]:
-        """The minority's columns and the majority's."""
+        """Split an array into the minority's columns and the majority's.
+
+        Parameters
+        ----------
+        block : array
+            Any array whose last axis has one entry per bidder, such as bids or shares.
+
+        Returns
+        -------
+        minority, majority : array
+            Views of `block`.
+
+        Examples
+        --------
+        >>> import auctionsim as au
+        >>> import numpy as np
+        >>> market = au.Market([1], [1, 2], gamma=0.25)
+        >>> market.split(np.array([0.2, 0.5, 1.5]))[1].tolist()
+        [0.5, 1.5]
+        """
         self.require_pair("market.split", "use market.by_group")
         return block[..., : self.n_minority], block[..., self.n_minority :]
 
     def hindsight_revenue(self, best_minority: Floats, best_majority: Floats) -> Floats:
-        """The most that an equitable seller could earn if it knew the best value in each group."""
+        """The most that an equitable seller could earn if it knew the values.
+
+        Parameters
+        ----------
+        best_minority, best_majority : float or array
+            The highest value in each group.
+
+        Returns
+        -------
+        float or array
+            `(max(best_minority, best_majority) + gamma * best_minority) / (1 + gamma)`.
+
+        Examples
+        --------
+        >>> import auctionsim as au
+        >>> market = au.Market([1], [1, 2], gamma=0.25)
+        >>> round(float(market.hindsight_revenue(0.5, 1.0)), 6)
+        0.9
+        """
         self.require_pair("market.hindsight_revenue", "use market.goals.hindsight_revenue")
         best = np.array(np.broadcast_arrays(best_minority, best_majority))
         return self.goals.worth(self.goals.best_by_lot(best))
 
     def meets_equity(self, minority_allocation: Floats, majority_allocation: Floats) -> Bools:
-        """Whether each pair of group allocations is equitable, up to rounding."""
+        """Whether the minority gets at least `gamma` times the majority's allocation.
+
+        Parameters
+        ----------
+        minority_allocation, majority_allocation : float or array
+            Each group's total share.
+
+        Returns
+        -------
+        bool or array of bool
+            A shortfall that is only rounding counts as meeting equity.
+
+        Examples
+        --------
+        >>> import auctionsim as au
+        >>> market = au.Market([1], [1, 2], gamma=0.25)
+        >>> market.meets_equity(0.2, 0.8), market.meets_equity(0.1, 0.9)
+        (True, False)
+        """
         return is_equitable(minority_allocation, majority_allocation, self.gamma)
 
     def __deepcopy__(self, memo: object) -> "Market":
@@ -217,6 +407,7 @@ class Market:
 
 @inline
 def hindsight(best_minority: Any, best_majority: Any, gamma: float) -> Any:
+    """Hindsight revenue for two groups, in a form that kernels can call."""
     best = np.maximum(best_minority, best_majority)
     return best * (1 / (1 + gamma)) + gamma / (1 + gamma) * best_minority
 

@@ -1,7 +1,8 @@
-"""Outcomes without their zeros, which is all that a simulation needs.
+"""The outcome of auctions in two forms: one entry per bidder, or one per winner.
 
-Awards are an array indexed by winner, by `COLUMN`, `SHARE` or `PAYMENT`, and by auction. A
-share of 0 fills a place that has no winner, and two awards to one column add up.
+An `Outcome` is what users see. `Awards` leave out the losers, which is all that a simulation
+needs. They are an array indexed by winner, by `COLUMN`, `SHARE` or `PAYMENT`, and by auction. An
+award that nobody gets has a share of 0, and two awards to one column add up.
 """
 
 from typing import Any, NamedTuple
@@ -16,7 +17,24 @@ COLUMN, SHARE, PAYMENT = range(3)
 
 
 class Outcome(NamedTuple):
-    """Each bidder's share of the item and its payment, both shaped like the bids."""
+    """What a mechanism decides: each bidder's share of the item, and its payment.
+
+    Attributes
+    ----------
+    allocation : array, shaped like the bids
+        The shares. They are at least 0, and add up to at most 1 in each auction.
+    payment : array, shaped like the bids
+        What each bidder pays in all, not per unit. In a procurement, a supplier receives its
+        share times the ceiling, less this.
+
+    Examples
+    --------
+    >>> import auctionsim as au
+    >>> rule = au.make_mechanism("set_aside", au.Market([1], [1], share=0.25))
+    >>> allocation, payment = rule.clear([0.4, 0.9])
+    >>> allocation.tolist(), payment.round(2).tolist()
+    ([0.25, 0.75], [0.0, 0.3])
+    """
 
     allocation: Floats
     payment: Floats
@@ -31,12 +49,13 @@ class Award(NamedTuple):
 
 
 def no_awards(winners: int, rows: int) -> Awards:
-    """Room for a kernel to `put` them."""
+    """An unfilled array of awards, for a kernel to fill with `put`."""
     return np.empty((winners, 3, rows))
 
 
 @inline
 def put(awards: Awards, row: int, winner: int, column: float, share: float, payment: float) -> None:
+    """Write one award of one auction."""
     awards[winner, COLUMN, row] = column
     awards[winner, SHARE, row] = share
     awards[winner, PAYMENT, row] = payment
@@ -49,6 +68,7 @@ def payment_for(worth: Any, rent: Any) -> Any:
 
 
 def stacked(*winners: Award) -> Awards:
+    """Several winners as one array of awards."""
     return np.array(winners, float)
 
 
@@ -62,13 +82,14 @@ def awards_in(outcome: Outcome) -> Awards:
 
 
 def spread(awards: Awards, width: int) -> Floats:
-    """Shares and then payments, each by column and auction."""
+    """The shares and the payments of `width` columns, each indexed by column and auction."""
     cells = np.zeros((2, width, awards.shape[2]))
     _spread(awards, cells)
     return cells
 
 
 def outcome_of(awards: Awards, width: int) -> Outcome:
+    """Awards as an outcome with `width` columns."""
     shares, payments = spread(awards, width)
     return Outcome(shares.T, payments.T)
 

@@ -23,28 +23,51 @@ def make_mechanism(
     priors: Sequence[Any] | None = None,
     **parameters: Any,
 ) -> Mechanism:
-    """Set up a mechanism for a market.
+    """Make a mechanism for a market.
 
-    `name` is a registered name, `"my_module:MyClass"` (which imports that module) or a class.
-    `priors` holds one frozen SciPy law a bidder, in value units and the columns' order; a mechanism
-    that needs no prior ignores it.
+    Parameters
+    ----------
+    name : str or class
+        A name from `auctionsim list`, `"my_module:MyClass"` (which imports that module), or a
+        subclass of `Mechanism`.
+    market : Market
+        The bidders, their groups and the equity goals.
+    priors : list of frozen SciPy distributions, optional
+        The seller's belief about each bidder's value, in the order of the columns. A mechanism
+        that needs no prior ignores it.
+    **parameters
+        The mechanism's own keys, as in a scenario's `[mechanism]` table.
+
+    Returns
+    -------
+    Mechanism
+        Ready to `clear` bids.
+
+    Examples
+    --------
+    >>> import auctionsim as au
+    >>> market = au.Market(minority=[1], majority=[1], gamma=0.25)
+    >>> rule = au.make_mechanism("second_price", market, reserve=0.5)
+    >>> rule.clear([0.2, 0.8]).payment.tolist()
+    [0.0, 0.5]
     """
     with located("mechanism", "."):
         cls = MECHANISMS.find(name)
         arguments = checked_parameters(cls, parameters)
     require_suitable(cls, market)
-    laws = _checked_priors(cls.name, market, priors) if cls.needs_priors else None
-    if laws is not None and "priors" in inspect.signature(cls).parameters:
-        arguments["priors"] = laws
+    checked = _checked_priors(cls.name, market, priors) if cls.needs_priors else None
+    if checked is not None and "priors" in inspect.signature(cls).parameters:
+        arguments["priors"] = checked
     with users_code(f"mechanism {cls.name!r}"):
         mechanism = cls(market, **arguments)
     mechanism.market = market
-    if laws is not None and not mechanism.priors:
-        mechanism.priors = laws
+    if checked is not None and not mechanism.priors:
+        mechanism.priors = checked
     return mechanism
 
 
 def require_suitable(cls: type[Mechanism], market: Market) -> None:
+    """Refuse a rule for two groups in any other market, and name the rules that would work."""
     if cls.two_groups_only and not market.goals.is_pair:
         others = [name for name in MECHANISMS.names() if _takes_any_groups(name)]
         market.require_pair(f"mechanism {cls.name!r}", f"choose from {', '.join(others)}")
@@ -58,16 +81,19 @@ def _takes_any_groups(name: str) -> bool:
 
 
 def _checked_priors(name: str, market: Market, priors: Sequence[Any] | None) -> list[Distribution]:
+    """Each prior, cut off at its bidder's `max_value`. Bidders who are alike share one object."""
     if not isinstance(priors, Sequence) or len(priors) != market.n_bidders:
-        got = f"has {len(priors)} laws" if isinstance(priors, Sequence) else f"is {shown(priors)}"
+        got = (
+            f"has {len(priors)} entries" if isinstance(priors, Sequence) else f"is {shown(priors)}"
+        )
         raise AuctionError(
             f"priors {got}; {name} needs one for each of the {market.n_bidders} bidders, such as "
             f"priors=[scipy.stats.uniform(0, 1)] * {market.n_bidders}"
         )
-    laws: dict[tuple[int, float], Distribution] = {}
+    distributions: dict[tuple[int, float], Distribution] = {}
     keys = [(id(prior), bound) for prior, bound in zip(priors, market.max_values, strict=True)]
     for index, key in enumerate(keys):
-        if key not in laws:
+        if key not in distributions:
             with located(f"priors[{index}]", " "):
-                laws[key] = as_distribution(priors[index], 0.0, key[1])
-    return [laws[key] for key in keys]
+                distributions[key] = as_distribution(priors[index], 0.0, key[1])
+    return [distributions[key] for key in keys]

@@ -13,13 +13,13 @@ from .registry import parameters_of
 
 
 def call(name: str, arguments: Mapping[str, Any]) -> str:
-    """As in `shade(factor=0.8)`."""
+    """Text that looks like a call, such as `shade(factor=0.8)`."""
     return f"{name}({', '.join(f'{key}={_brief(value)}' for key, value in arguments.items())})"
 
 
 @reprlib.recursive_repr()
 def as_made(part: Any) -> str:
-    """A plug-in by its name, with those of its parameters that it keeps under their own names."""
+    """An object as a `call`, with the parameters that it keeps as attributes of the same name."""
     kept = {key: getattr(part, key) for key in parameters_of(type(part)) if hasattr(part, key)}
     return call(part.name, {key: each for key, each in kept.items() if not inspect.ismethod(each)})
 

@@ -52,6 +52,7 @@ def import_module(name: str, folder: str | Path | None) -> ModuleType:
 
 
 def is_installed(file: str | None) -> bool:
+    """Whether a module's file belongs to Python or to an installed package."""
     return file in (None, "built-in", "frozen") or os.path.realpath(str(file)).startswith(
         _libraries()
     )
@@ -70,19 +71,19 @@ def _resolved(name: str, folder: str | Path | None) -> str:
     top = name.partition(".")[0]
     if top in ("__main__", "auctionsim"):
         return name
-    for place in (folder, os.getcwd()):
-        if place is None or (here := PathFinder.find_spec(top, [os.path.realpath(place)])) is None:
+    for home in (folder, os.getcwd()):
+        if home is None or (here := PathFinder.find_spec(top, [os.path.realpath(home)])) is None:
             continue
         imported = None if top in _FINDER.aliases else sys.modules.get(top)
         usual = getattr(imported, "__spec__", None) or _usual_spec(top)
         # Neither a stray file nor a bare subfolder may shadow a package.
         if usual and usual.origin and (here.origin is None or is_installed(usual.origin)):
             return name
-        if here.origin is None and not _holds_code(Path(place, top)):
+        if here.origin is None and not _holds_code(Path(home, top)):
             continue
-        if imported and _same_file(usual, here) and name_in(place, top) not in sys.modules:
+        if imported and _same_file(usual, here) and name_in(home, top) not in sys.modules:
             return name  # the user's program has it already, and may have changed it
-        return name_in(place, name)
+        return name_in(home, name)
     return name
 
 
@@ -119,6 +120,8 @@ def _import_for(
 
 
 class _FolderLoader(SourceFileLoader):
+    """Runs a folder's module so that its import statements look in that folder first."""
+
     def exec_module(self, module: ModuleType) -> None:
         own_import = partial(_import_for, split_name(self.name)[0])
         vars(module)["__builtins__"] = vars(builtins) | {"__import__": own_import}
@@ -137,6 +140,7 @@ class _Finder(MetaPathFinder, Loader):
         self._latest: str | None = None
 
     def turn_to(self, folder: str) -> None:
+        """Let plain names stand for this folder's modules, and forget the previous folder's."""
         if folder != self._latest:
             self._latest = folder
             while self.aliases:

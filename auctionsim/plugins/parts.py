@@ -12,12 +12,18 @@ _EQUITY_LEVELS = ("gamma", "share", "per_capita")
 
 
 class Part:
-    """An edit to a built-in part is checked as the scenario's key would be, or else refused."""
+    """The base of `Mechanism` and `Strategy`, which names them and checks edits to built-in ones.
+
+    A parameter that is assigned is checked as the scenario's key would be. An assignment that
+    would have no effect, such as a misspelt parameter, is refused.
+    """
 
     name: str
     #: Attributes that are used up in preparing to play, so that a later edit would do nothing.
     _fixed: ClassVar[tuple[str, ...]] = ()
+    #: The class is one of ours, and not a user's class or subclass.
     _built_in: ClassVar[bool] = False
+    #: The parameters of this built-in class, and those of every built-in class.
     _keys: ClassVar[frozenset[str]] = frozenset()
     _keys_of_all: ClassVar[set[str]] = set()
 
@@ -41,6 +47,7 @@ class Part:
         super().__setattr__(name, value)
 
     def _checked(self, name: str, value: Any) -> Any:
+        """The value to store for an assignment, unless the assignment is refused."""
         refusal = f"{name} cannot be set"
         if name in self._fixed and vars(self).get(name, value) is not value:
             raise AuctionError(f"{refusal} once it is made; make a new {self.name}, and assign it")

@@ -27,7 +27,7 @@ _SUPPLIED = ("self", "market", "priors")
 
 
 def is_built_in(cls: type) -> bool:
-    """Built-in classes keep their promises by test, so the hot path need not check them."""
+    """Whether a class is ours. Tests cover those, so only users' classes are checked in play."""
     return cls.__module__.startswith("auctionsim.") and split_name(cls.__module__)[0] is None
 
 
@@ -63,7 +63,30 @@ class Registry(Generic[Plugin]):
         self._scanned = False
 
     def register(self, name: str) -> Callable[[Subclass], Subclass]:
-        """A class decorator that makes the class available under `name`."""
+        """Give a class of your own a short name, by which scenarios can refer to it.
+
+        This is `register_mechanism` for a `Mechanism`, and `register_strategy` for a `Strategy`.
+
+        Parameters
+        ----------
+        name : str
+            Any text without a colon that is not the name of a built-in class.
+
+        Returns
+        -------
+        callable
+            A class decorator. It sets the class's `name`, and returns the class.
+
+        Examples
+        --------
+        >>> import auctionsim as au
+        >>> @au.register_mechanism("no_sale")
+        ... class NoSale(au.AllocationRule):
+        ...     def allocate(self, bids):
+        ...         return bids > self.market.max_value
+        >>> au.make_mechanism("no_sale", au.Market([1], [1], gamma=0.25))
+        <Mechanism no_sale()>
+        """
         if not isinstance(name, str) or not name or ":" in name:
             raise AuctionError(
                 f"the {self.kind}'s name is {shown(name)}; give text without a colon, "
@@ -83,6 +106,7 @@ class Registry(Generic[Plugin]):
         return add
 
     def names(self) -> list[str]:
+        """The built-in, registered and installed names. No installed plug-in is imported."""
         self._scan()
         return sorted({*self._classes, *entry_points(group=self._package).names})
 
@@ -225,5 +249,6 @@ def _signature(cls: type) -> inspect.Signature:
 
 @cache
 def validator_of(cls: type, parameter: str) -> TypeAdapter[Any]:
+    """What checks a value against the annotation of one of the constructor's parameters."""
     config = ConfigDict(allow_inf_nan=False, arbitrary_types_allowed=True)
     return TypeAdapter(_annotations(cls).get(parameter, Any), config=config)

@@ -1,3 +1,7 @@
+import inspect
+import pydoc
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -135,3 +139,40 @@ def test_bad_input_names_place_value_and_remedy(attempt, message):
 def test_the_three_spellings_of_equity_agree():
     levels = [{"gamma": 0.25}, {"share": 0.2}, {"per_capita": 0.5}]
     assert [au.Market([1], [1, 1], **level).gamma for level in levels] == pytest.approx([0.25] * 3)
+
+
+def test_help_and_signature_show_the_constructors_arguments():
+    class Plain(au.Mechanism):
+        pass
+
+    class Priced(au.AllocationRule):
+        def __init__(self, market, price=0.5):
+            super().__init__(market)
+
+    class Inherited(Priced):
+        pass
+
+    shown = {au.Mechanism: ["market"], Plain: ["market"], Inherited: ["market", "price"]}
+    for cls, arguments in shown.items():
+        assert list(inspect.signature(cls).parameters) == arguments
+    assert "Inherited(market, price=0.5)" in pydoc.plain(pydoc.render_doc(Inherited))
+
+
+@pytest.mark.slow
+def test_listing_the_rules_imports_no_solver():
+    code = (
+        "import sys; from auctionsim.mechanisms import MECHANISMS as known;"
+        "[known.find(name) for name in known.names()]; print(*sys.modules)"
+    )
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
+    loaded = set(done.stdout.split())
+    assert "auctionsim.mechanisms.rules.minimax" in loaded
+    assert not loaded & {"scipy.stats", "scipy.optimize", "auctionsim.mechanisms.solvers"}
+
+
+@pytest.mark.parametrize("keys", [{"name": "set_aside"}, {"name": "regret", "min_allocation": 1}])
+def test_once_every_goal_has_ended_an_auction_without_bids_sells_nothing(keys):
+    market = au.Market([1], [1], 0.25)
+    market = market.like(market.bounds, market.goals.with_shares({"minority": None}))
+    shares = au.make_mechanism(market=market, **keys).clear([[np.nan] * 2, [np.nan, 0.5]])[0]
+    assert shares.tolist() == [[0, 0], [0, 1]]

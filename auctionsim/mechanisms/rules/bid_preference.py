@@ -12,15 +12,15 @@ from auctionsim._util.compiled import Packed, Written, inline, kernel
 from auctionsim.errors import AuctionError, located, shown
 from auctionsim.market.goals import Goals, is_number
 from auctionsim.market.market import Market
-from auctionsim.mechanisms.auction_info import AuctionInfo, PerAuctionRule, Stage
+from auctionsim.mechanisms.auction_info import AuctionInfo, PerAuctionRule, SubAuction
 from auctionsim.mechanisms.awards import Awards, no_awards, put
 from auctionsim.mechanisms.registry import register_mechanism
 from auctionsim.mechanisms.shared.pricing import Priced, Pricing
 
-# A bid exactly at the edge of the preference, such as 105 against 100, is a tie on paper.
+# A bid exactly at the limit of the preference, such as 105 against 100, is a tie on paper.
 TIE_TOLERANCE = 1e-14
 _MOST_PREFERENCE = 1e6
-#: Bidders plan for one of so many caps, from none to the largest that can bind.
+# Equilibria are solved for so many caps, between 0 and the largest that can bind.
 _CAP_LEVELS = 6
 _NO_CAPS = np.empty(0)
 
@@ -31,8 +31,9 @@ class BidPreference(Priced, PerAuctionRule):
 
     In a purchase a preferred cost is divided by 1 + preference. A tie goes to the larger
     preference. `preference` is one number for all who count toward a goal, or a table by group.
-    A group that is not in the table has that of the nearest one round it that is, or else none.
-    No bid is favoured by more than `cap`, in money. A clause is that cap in the units of the bids.
+    A group that the table leaves out has the preference of the nearest group that contains it.
+    No bid is favoured by more than `cap`, in money. An auction's terms are that cap, in the units
+    of its bids.
     """
 
     _ignores_equity = True
@@ -69,7 +70,7 @@ class BidPreference(Priced, PerAuctionRule):
         return self.cap / auction_info.scale
 
     def _rounded(self, rule_terms: Floats, scales: Floats) -> Floats:
-        """The mean cap of such auctions within each step, so that a single size is exact."""
+        """Round each cap to the mean of those in its step, which is exact if there is one size."""
         most = self._most_advantage()
         usual = np.minimum(self.rule_terms(AuctionInfo(scales, scales, scales)), most)
         steps, own = (
@@ -81,25 +82,24 @@ class BidPreference(Priced, PerAuctionRule):
             levels[step] = usual[steps == step].mean()
         return levels[own]
 
-    def _stages(self, rule_term: float) -> list[Stage]:
+    def _sub_auctions(self, rule_term: float) -> list[SubAuction]:
         capped = self._variant(cap=rule_term if rule_term < self._most_advantage() else None)
-        return [Stage(np.ones(len(self.weights), bool), capped)]
+        return [SubAuction(np.ones(len(self.weights), bool), capped)]
 
     def _most_advantage(self) -> float:
+        """The most by which the preference can favour a bid. A larger cap never binds."""
         market, weight = self.market, self.weights.max()
         return (
             market.ceiling * (1 - 1 / weight) if market.ceiling else market.max_value * (weight - 1)
         )
 
     def _sell(self, bids: Floats, rule_terms: Floats | None) -> Awards:
-        market, awards = self.market, no_awards(2, len(bids))
-        top, ceiling = ranked(bids, market.edges, -np.inf), market.ceiling or 0.0
-        weights, caps = (
-            _weights(market.goals, self.preference),
-            _NO_CAPS if rule_terms is None else rule_terms,
-        )
-        _prefer(top, *weights, caps, ceiling, bool(self.truthful), awards)
-        return awards[:1]
+        market, awards = self.market, no_awards(1, len(bids))
+        by_group = ranked(bids, market.edges, -np.inf)
+        weights, order = _weights(market.goals, self.preference)
+        caps = _NO_CAPS if rule_terms is None else rule_terms
+        _clear(by_group, weights, order, caps, market.ceiling or 0.0, bool(self.truthful), awards)
+        return awards
 
 
 def _weights(goals: Goals, preference: Any) -> tuple[Floats, Ints]:
@@ -121,6 +121,7 @@ def _from_table(
     goals: Goals, for_goals: float, table: tuple[tuple[str, float], ...]
 ) -> tuple[Floats, Ints]:
     weights = 1.0 + for_goals * goals.favoured
+    # Larger groups come first, so that those within them can overwrite their weights.
     members = {name: goals.members[goals.index(name)] for name, _ in table}
     for name, size in sorted(table, key=lambda entry: -members[entry[0]].sum()):
         weights[members[name]] = 1 + size
@@ -129,50 +130,43 @@ def _from_table(
 
 
 @kernel
-def _prefer(
-    top: Packed,
+def _clear(
+    by_group: Packed,
     weights: Floats,
     order: Ints,
     caps: Floats,
     ceiling: float,
     second_price: bool,
-    out: Written,
+    awards: Written,
 ) -> None:
-    """`ceiling` is 0 in a sale. Each group in turn challenges the leader so far."""
-    rows = range(top.shape[2])
-    leader, bid, least, weight = out[0, 0], out[0, 1], out[0, 2], out[1, 0]
-    first, firsts_weight = order[0], weights[order[0]]
-    for row in rows:
-        leader[row], bid[row], least[row] = leaders_at(top, first, row)
-    for row in rows:
-        weight[row] = firsts_weight
-    for group in order[1:]:
-        rivals_weight = weights[group]
-        for row in rows:
-            rival, rivals_bid, rivals_second = leaders_at(top, group, row)
-            own, own_weight = bid[row], weight[row]
-            needs = _matching(rivals_bid, own_weight / rivals_weight, ceiling)
-            rival_needs = _matching(own, rivals_weight / own_weight, ceiling)
+    """Each group's best bidder in turn challenges the leader so far. `ceiling` is 0 in a sale."""
+    for row in range(awards.shape[2]):
+        leader, bid, least_winning_bid = leaders_at(by_group, order[0], row)
+        weight = weights[order[0]]
+        for at in range(1, len(order)):
+            rival, rivals_bid, rivals_second = leaders_at(by_group, order[at], row)
+            rivals_weight = weights[order[at]]
             if len(caps):
-                needs = _matching_capped(rivals_bid, rivals_weight, own_weight, caps[row], ceiling)
-                rival_needs = _matching_capped(own, own_weight, rivals_weight, caps[row], ceiling)
+                needs = _matching_capped(rivals_bid, rivals_weight, weight, caps[row], ceiling)
+                rival_needs = _matching_capped(bid, weight, rivals_weight, caps[row], ceiling)
+            else:
+                needs = _matching(rivals_bid, weight / rivals_weight, ceiling)
+                rival_needs = _matching(bid, rivals_weight / weight, ceiling)
             slack = TIE_TOLERANCE * (ceiling if ceiling else abs(needs))
-            holds = (own >= 0) & (own >= needs - slack)
-            held, taken = max(least[row], needs), max(rivals_second, rival_needs)
-            column = leader[row]
-            leader[row], bid[row] = column if holds else rival, own if holds else rivals_bid
-            least[row] = held if holds else taken
-            weight[row] = own_weight if holds else rivals_weight
-    for row in rows:
-        price = min(least[row], bid[row]) if second_price else bid[row]
-        put(out, row, 0, leader[row], 1.0 * (bid[row] >= 0), max(price, 0.0))
+            if (bid >= 0) & (bid >= needs - slack):
+                least_winning_bid = max(least_winning_bid, needs)
+            else:
+                leader, bid, weight = rival, rivals_bid, rivals_weight
+                least_winning_bid = max(rivals_second, rival_needs)
+        price = min(least_winning_bid, bid) if second_price else bid
+        put(awards, row, 0, leader, 1.0 * (bid >= 0), max(price, 0.0))
 
 
 @inline
 def _matching_capped(
     rivals_bid: float, rivals_weight: float, weight: float, cap: float, ceiling: float
 ) -> float:
-    """By way of the bid without a preference that ties with both."""
+    """`_matching` under a cap, found through the unpreferred bid that ties with both."""
     plain = min(_matching(rivals_bid, 1 / rivals_weight, ceiling), rivals_bid + cap)
     return max(_matching(plain, weight, ceiling), plain - cap)
 

@@ -7,7 +7,7 @@ from pydantic import Field
 
 from auctionsim._util.arrays import Bools, Floats
 from auctionsim.market.market import Market
-from auctionsim.mechanisms.auction_info import AuctionInfo, PerAuctionRule, Stage
+from auctionsim.mechanisms.auction_info import AuctionInfo, PerAuctionRule, SubAuction
 from auctionsim.mechanisms.awards import SHARE, Awards
 from auctionsim.mechanisms.registry import register_mechanism
 from auctionsim.mechanisms.shared.pricing import Priced, Pricing
@@ -20,8 +20,8 @@ class ContractSetAside(Priced, PerAuctionRule):
     """Reserves whole contracts for firms that count toward a goal. Equity is not assured.
 
     Of the contracts whose size is `under` the limit, a `fraction` is drawn by lot. One is open to
-    all if fewer than `at_least` such firms might bid, and is let again among the others if none
-    does. A clause is the chance that the contract is reserved.
+    all if fewer than `at_least` such firms might bid, and is re-tendered among the others if none
+    does. An auction's terms are the chance that it is reserved.
     """
 
     _ignores_equity = True
@@ -49,16 +49,17 @@ class ContractSetAside(Priced, PerAuctionRule):
         eligible = self.market.goals.favoured[self.market.group_codes]
         taken_up = (bids[:, eligible] >= 0).any(axis=1, keepdims=True)
         among_them = np.where(taken_up & ~eligible, np.nan, bids)
+        # The first award is for the case that the contract is reserved, the second that it is open.
         awards = np.vstack([best_bid_wins(each, 0.0, self.truthful) for each in (among_them, bids)])
         awards[0, SHARE:] *= rule_terms
         awards[1, SHARE:] *= 1 - rule_terms
         return awards
 
-    def _stages(self, rule_term: float) -> list[Stage]:
+    def _sub_auctions(self, rule_term: float) -> list[SubAuction]:
         eligible = self.market.goals.favoured
         plain = (SecondPrice if self.truthful else FirstPrice)(self.market)
         sides = [eligible, ~eligible] if rule_term else [eligible | ~eligible]
-        return [Stage(groups, plain) for groups in sides]
+        return [SubAuction(groups, plain) for groups in sides]
 
     def _differs(self, sizes_differ: bool) -> bool:
         return sizes_differ or 0 < self.fraction < 1
@@ -67,4 +68,4 @@ class ContractSetAside(Priced, PerAuctionRule):
         return rule_terms > 0
 
     def _among(self, market: Market) -> Self | None:
-        return None  # the number of seats matters
+        return None  # `at_least` counts the columns

@@ -13,6 +13,7 @@ from auctionsim.market.market import Market
 from auctionsim.market.values.distributions import Distribution
 from auctionsim.mechanisms.awards import Award, Awards, stacked
 from auctionsim.mechanisms.registry import register_mechanism
+from auctionsim.mechanisms.shared.lots import BEST, WINNER
 from auctionsim.mechanisms.shared.scoring import ScoringRule
 
 _EACH_GROUP = np.eye(2, dtype=bool)
@@ -42,8 +43,8 @@ class ExpectedEquity(ScoringRule):
         self.multiplier = self._lots[-1].multiplier
 
     def _awards(self, bids: Floats) -> Awards:
-        top, to_lead = self._scoring.rank(bids, _EACH_GROUP)
-        minority, majority = map(Leaders, top[:, 0], top[:, 1], to_lead)
+        leaders, to_lead = self._scoring.rank(bids, _EACH_GROUP)
+        minority, majority = map(Leaders, leaders[:, WINNER], leaders[:, BEST], to_lead)
         winners = []
         for size, multiplier in self._lots:
             column, share, payment = self._best_score_wins(bids, minority, majority, multiplier)

@@ -18,7 +18,8 @@ class Certificate(NamedTuple):
     """How far from the best possible a `minimax` rule can be.
 
     With a `min_allocation`, it covers the auctions in which both groups bid, and the comparison
-    is with sound mechanisms that also sell that much.
+    is with sound mechanisms that also sell that much. A mechanism is *sound* if it is truthful,
+    individually rational and equitable.
     """
 
     #: With one minority bidder, no sound mechanism has a smaller worst-case regret.
@@ -49,7 +50,7 @@ class Minimax(TableRule):
 
     @cached_property
     def certificate(self) -> Certificate:
-        """The bounds on both sides. The one below takes a program of its own."""
+        """Bounds on the least possible worst case. The lower one solves another linear program."""
         market, optimum = self.market, self._program.grid_optimum()
         least = regret_bounds(market.gamma, market.minority_max, market.majority_max).lower
         if market.n_minority == 1:

@@ -77,8 +77,8 @@ def vacant_lots(market: Market, bids: Floats) -> Bools:
 
 @kernel
 def _any_vacant(bids: Floats, group_of: Packed, eligible: Packed) -> bool:
-    """Whether any goal's lot is vacant in any auction. It stops at each lot's first bid."""
-    for lot in range(eligible.shape[0] - 1):
+    """Whether any lot is vacant in any auction. It stops at each lot's first bid."""
+    for lot in range(eligible.shape[0]):
         for row in range(bids.shape[0]):
             for column in range(bids.shape[1]):
                 if eligible[lot, group_of[column]] and bids[row, column] >= 0:

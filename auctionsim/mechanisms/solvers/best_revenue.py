@@ -1,4 +1,4 @@
-"""The rules with the best expected revenue under a known joint law on a grid.
+"""The rules with the best expected revenue under a known joint distribution on a grid.
 
 Source: the numerical study in Wang, Koçyiğit and Rujeerapaiboon, "Equitable Auction Design with
 Provable Regret Guarantees". `mass` is always a table of each grid point's probability.

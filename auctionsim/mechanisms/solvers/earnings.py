@@ -15,7 +15,8 @@ from auctionsim.market.values.distributions import Distribution, Uniform
 from .grid import Shares, ValueGrid
 
 _POINTS_PER_CELL = 64
-# The priors leave the shares open at bids that they rule out. There, uniform values decide.
+# The priors leave the shares open at bids that they rule out. This small weight on uniform values
+# settles them there.
 _DOUBT = 1e-4
 
 

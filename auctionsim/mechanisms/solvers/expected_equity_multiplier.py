@@ -94,7 +94,7 @@ def _expected_shares(
 
 
 def _best_score(bidders: Sequence[tuple[Distribution, float]], least: float) -> _Tail:
-    """The law, from `least` up, of the best virtual value among bidders with these priors."""
+    """The distribution, from `least` up, of the best virtual value among these bidders."""
     kinds = [
         (prior, table := virtual_value(prior, bound), table(np.array([bound]))[0], count)
         for (prior, bound), count in Counter(bidders).items()

@@ -1,6 +1,6 @@
-"""A grid of values for one bidder a group, and rules that are tables on it.
+"""A grid of values for one bidder per group, and rules that are tables on it.
 
-Every table has one row a minority value and one column a majority value.
+Every table has one row per minority value and one column per majority value.
 """
 
 import math
@@ -79,8 +79,8 @@ def step_revenue(grid: ValueGrid, shares: Shares) -> Floats:
 def repaired(shares: Shares, gamma: float = 0.0, min_allocation: float = 0.0) -> Shares:
     """A solver's shares with its tolerance taken out: monotone, feasible and equitable at `gamma`.
 
-    Each step keeps what the steps before it secured, but for the last, which can take that
-    tolerance off `min_allocation` again.
+    The last step scales the shares to fit the item, and can leave them short of `min_allocation`
+    by that tolerance.
     """
     majority = np.maximum.accumulate(np.maximum(shares.majority, 0), axis=1)
     majority[(1 + gamma) * majority < _NEGLIGIBLE_SHARE] = 0.0

@@ -41,7 +41,7 @@ def capped_regret_shares(
 
 
 class _Program:
-    """The unknowns of a sound rule are followed by each bidder's payments and the worst regret."""
+    """The linear program. Its unknowns are the shares, the payments and the worst regret."""
 
     def __init__(
         self, grid: ValueGrid, gamma: float, min_allocation: float, price_in_cell: float

@@ -14,7 +14,9 @@ _CHECKS_PER_CELL = 10
 
 
 class ShareTable:
-    """Between grid points the shares are interpolated, which keeps them feasible, equitable and
+    """Sells by a table of each group's share, given the two groups' best bids.
+
+    Between grid points the shares are interpolated, which keeps them feasible, equitable and
     monotone. A group's best bidder takes its share and pays Myerson's price, with the integral
     starting at the group's second-best bid.
     """
@@ -40,7 +42,7 @@ class ShareTable:
     def worst_case(self) -> float:
         """The most regret on a finer grid, plus the most by which it can bulge between points.
 
-        Further bidders only raise payments, so the worst case has one bidder a group. Hindsight
+        Further bidders only raise payments, so the worst case has one bidder per group. Hindsight
         revenue is convex, and a payment is linear in the rival's bid and, within a cell,
         quadratic in the own, which bounds the bulge.
         """

@@ -77,7 +77,7 @@ def minimise(program: str, cost: Floats, most: Floats, method: str, **constraint
 
 
 def _interruptibly(solve: Callable[[], Any]) -> Any:
-    """Python hears Ctrl-C only between its own instructions, so HiGHS gets another thread.
+    """Python handles Ctrl-C only between its own instructions, so HiGHS gets another thread.
 
     SciPy offers no way to stop it. It is a daemon, which the end of the process does not wait for.
     """

@@ -42,7 +42,7 @@ class TableProgram(NamedTuple):
         return ShareTable(_safest_shares(self._in_units()), self.gamma, self.bounds)
 
     def grid_optimum(self) -> float:
-        """The least worst case against one bidder a group, with values on the grid."""
+        """The least worst case against one bidder per group, with values on the grid."""
         return _grid_optimum(self._in_units()) * max(self.bounds)
 
     def best_within(self, cap: float, priors: Sequence[Sequence[Distribution]]) -> ShareTable:
@@ -57,7 +57,7 @@ class TableProgram(NamedTuple):
         if cap <= safest.worst_case:
             return safest
         weights = np.array(earnings(problem.grid(), unit, *priors))
-        # Rounded, or the same market in other money would be another question.
+        # Rounded, so that the same market in another currency finds the same cached solution.
         key = (weights.round(12) + 0.0).tobytes()
         aim, least = cap, safest.worst_case * (1 + _SOLVER_SLACK)
         for _ in range(_MOST_SOLVES):
@@ -104,6 +104,7 @@ class _Problem(NamedTuple):
         return value_grid(self.minority_max, self.majority_max, self.step, least_cells)
 
     def question(self, wanted: str) -> str:
+        """The text under which a solution is cached."""
         return f"{wanted} of {self!r}, version {_PROGRAM_VERSION}, SciPy {version('scipy')}"
 
     def as_shares(self, numbers: Floats) -> Shares:

@@ -14,7 +14,7 @@ from auctionsim._util.progress import task
 from auctionsim.errors import AuctionError
 from auctionsim.market.values.source import World
 from auctionsim.mechanisms import Mechanism
-from auctionsim.mechanisms.auction_info import Stage, per_auction_rule
+from auctionsim.mechanisms.auction_info import SubAuction, per_auction_rule
 from auctionsim.plugins.registry import is_built_in
 
 from .game import Kind, Terms, kinds_in
@@ -63,11 +63,15 @@ class PlannedRule:
         [(stage, _)] = self.stages(rule_term, ())
         return stage.mechanism
 
-    def stages(self, rule_term: float, kinds: Sequence[Kind]) -> Iterator[tuple[Stage, list[Kind]]]:
+    def stages(
+        self, rule_term: float, kinds: Sequence[Kind]
+    ) -> Iterator[tuple[SubAuction, list[Kind]]]:
         """Each stage of the rule, with the kinds. A kind outside the stage has participation 0."""
-        whole = [Stage(np.ones(len(self.mechanism.market.bounds), bool), copy.copy(self.mechanism))]
+        whole = [
+            SubAuction(np.ones(len(self.mechanism.market.bounds), bool), copy.copy(self.mechanism))
+        ]
         rule = per_auction_rule(self.mechanism)
-        for stage in rule._stages(rule_term) if rule else whole:
+        for stage in rule._sub_auctions(rule_term) if rule else whole:
             yield (
                 stage,
                 [k if stage.groups[k.group] else replace(k, participation=0) for k in kinds],
