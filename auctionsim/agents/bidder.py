@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import Any, NoReturn
 
 from auctionsim.errors import AuctionError, shown
-from auctionsim.plugins.display import as_made
+from auctionsim.plugins.parts import as_made
 from auctionsim.strategies import Strategy
 
 from .base import Participant, engine_of

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from auctionsim.mechanisms import Mechanism
-from auctionsim.plugins.display import as_made
+from auctionsim.plugins.parts import as_made
 
 from .base import Participant, engine_of
 

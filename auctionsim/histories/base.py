@@ -5,7 +5,7 @@ from typing import Annotated, Any, ClassVar
 from pydantic import Field
 
 from auctionsim.errors import AuctionError, shown, users_code
-from auctionsim.plugins.display import as_made
+from auctionsim.plugins.parts import as_made
 from auctionsim.plugins.registry import Registry, checked_parameters
 
 from .firms import RESERVED_NAMES, Firms

@@ -15,8 +15,7 @@ from auctionsim.market.market import Market
 from auctionsim.market.values.source import World
 from auctionsim.mechanisms import Mechanism, Outcome
 from auctionsim.mechanisms.active_rule import ActiveRule
-from auctionsim.plugins.display import call
-from auctionsim.plugins.parts import Part
+from auctionsim.plugins.parts import Part, call
 from auctionsim.plugins.registry import Registry, Subclass, checked_parameters
 
 
