@@ -22,6 +22,12 @@ class Estimate(NamedTuple):
         """The cells `name`, `name_low` and `name_high` of a table's row."""
         return {name: self.mean, f"{name}_low": self.low, f"{name}_high": self.high}
 
+    def unless_constant(self) -> "Estimate":
+        """Drop an interval of zero width: what did not vary in a sample is not thereby certain."""
+        if self.high - self.low > 1e-9 * abs(self.mean):
+            return self
+        return Estimate(self.mean, np.nan, np.nan)
+
 
 def half_width(variance: float, count: int) -> float:
     """Half of Student's 95% interval for the mean of `count` independent draws."""

@@ -22,7 +22,7 @@ from auctionsim.reporting.dashboard.session import Session
 from auctionsim.reporting.dashboard.tiles import differences
 from auctionsim.reporting.dashboard.views import picture
 from auctionsim.reporting.run.findings import means_of
-from auctionsim.simulation.analysis.summary import half_width
+from auctionsim.results.intervals import half_width
 from auctionsim.simulation.run import overview_so_far
 from auctionsim.strategies import STRATEGIES
 

@@ -73,3 +73,17 @@ def test_a_purchase_speaks_of_costs_and_spending():
 def test_a_run_too_large_for_memory_is_refused_at_once():
     with pytest.raises(au.AuctionError, match="3,000,000,000 rows.*record_every"):
         au.simulate(scenario(rounds=10**9))
+
+
+def test_a_count_of_firms_that_did_not_vary_has_no_interval():
+    cash = {"cash": {"start": 0.3, "overhead": 0.2}}
+    summary = au.simulate(scenario("second_price", cash, rounds=40, replications=8)).summary
+    for means in (summary["means"], summary["last_tenth"]):
+        assert means["majority_bidders"] == {"mean": 1, "low": None, "high": None}
+        assert means["graduations"] == {"mean": 0, "low": None, "high": None}
+    varied = summary["means"]["minority_bidders"]
+    assert varied["low"] < varied["mean"] < varied["high"]
+
+    keen = au.simulate(scenario("second_price", both={"entry": {"cost": 1e-6}}, rounds=40)).summary
+    for name in ("minority_potential", "minority_entrants", "minority_entry"):
+        assert keen["means"][name] == {"mean": 1, "low": None, "high": None}

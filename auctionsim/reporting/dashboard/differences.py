@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from auctionsim._util.arrays import Floats
-from auctionsim.simulation.analysis.summary import half_width
+from auctionsim.results.intervals import half_width
 from auctionsim.simulation.model import AuctionModel
 
 

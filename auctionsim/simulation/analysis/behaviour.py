@@ -11,6 +11,7 @@ from auctionsim._util.arrays import Floats, Ints, ratio
 from auctionsim._util.compiled import Written, kernel
 from auctionsim.market.market import Market, in_money
 from auctionsim.mechanisms.awards import part_of
+from auctionsim.results.intervals import band
 from auctionsim.simulation.batch import RoundBatch, merged
 from auctionsim.simulation.engine.engine import Engine
 from auctionsim.simulation.engine.what_if import if_bid
@@ -18,7 +19,7 @@ from auctionsim.simulation.population.slot import BidderSlot
 from auctionsim.simulation.recording.store import Columns
 from auctionsim.strategies.base import utility
 
-from .summary import band, bin_edges
+from .summary import bin_edges
 
 #: Following a bidder costs one more clearing of every round.
 MOST_FOLLOWED = 24

@@ -1,4 +1,4 @@
-"""What `equilibrium` bidders forgo within a round, where histories move the market they solved."""
+"""What `equilibrium` bidders forgo within a round, once histories have changed the market."""
 
 from typing import Any
 
@@ -15,7 +15,7 @@ from auctionsim.strategies.equilibrium import Equilibrium
 #: The other bids that are tried leave these multiples of the margin between value and bid.
 _MARGINS = np.array([1, 0.25, 0.5, 0.7, 0.85, 1.15, 1.4, 2, 3])
 _VALUE_BINS = 8
-#: Of a period's rounds and replications, about this many are looked at.
+#: About this many auctions of each period are sampled.
 _SAMPLED = 20_000
 
 
@@ -38,10 +38,11 @@ class Myopia:
 
     @staticmethod
     def concerns(setup: Setup) -> bool:
+        """Whether a scenario has both histories and `equilibrium` bidders."""
         return setup.has_histories and any(t.strategy_class is Equilibrium for t in setup.traits)
 
     def add(self, engine: Engine, batch: RoundBatch) -> None:
-        """`batch` is the one round just played."""
+        """Sample the round just played, which is all that `batch` holds."""
         period = int(np.searchsorted(self._starts, batch.first_round, "right")) - 1
         turn, skipped = divmod(batch.first_round, self._strides[period])
         if skipped or engine.state.rule.mechanism.truthful:
@@ -59,7 +60,7 @@ class Myopia:
             _tally(engine, batch, column, slot, sums[:, turn % 2])
 
     def findings(self) -> list[dict[str, Any]]:
-        """Means over the rounds in which a bidder of the block bid."""
+        """For each period and block: the utility and the possible gain, per bid."""
         found = []
         for (period, index), (counts, earned, gains, squares) in sorted(self._sums.items()):
             if (count := counts[..., 0].sum()) > 1:
@@ -83,6 +84,7 @@ class Myopia:
 def _tally(
     engine: Engine, batch: RoundBatch, column: int, slot: BidderSlot, sums: np.ndarray
 ) -> None:
+    """Add to `sums` what one bidder would have earned with each margin."""
     values, bids, top = batch.values[:, column], batch.bids[:, column], slot.traits.max_value
     if not (made := ~np.isnan(bids)).any():
         return

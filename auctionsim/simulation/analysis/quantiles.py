@@ -22,6 +22,7 @@ class Quantiles:
 
     @property
     def error(self) -> float:
+        """The most by which a quantile can differ from the exact one."""
         return 0.0 if self._count <= EXACT_UP_TO else self._step / 2
 
     def add(self, numbers: Floats) -> None:
@@ -39,6 +40,7 @@ class Quantiles:
         return float(self._points[np.searchsorted(np.cumsum(self._counts), rank)])
 
     def _merge(self) -> None:
+        """Count the waiting numbers into the sorted points."""
         numbers = np.concatenate(self._waiting)
         self._waiting, self._waiting_count = [], 0
         if self.error:

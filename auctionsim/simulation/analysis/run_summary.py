@@ -15,10 +15,11 @@ from auctionsim.simulation.recording.metrics import Rounds
 from auctionsim.simulation.recording.store import Columns
 
 from .summary import Summariser
+from .whole_run import WholeRunRegret
 
 
 class RunSummary:
-    """Sums up the rounds of some engines, which between them play all replications."""
+    """Summarises the rounds of some engines, which between them play all replications."""
 
     def __init__(self, setup: Setup, engines: Sequence[Engine], rounds: int) -> None:
         self._setup, self._engines, self._rounds = setup, engines, rounds
@@ -27,37 +28,71 @@ class RunSummary:
         engine = engines[0]
         independent = not (setup.own_agents() or engine.carries_over() or engine.policy.learns)
         scale = max((float(each.scales.mean()) for each in setup.world.classes), default=1.0)
-        make = partial(Summariser, setup.market.max_value * scale, engine.recorder.layout)
-        self._make = partial(
-            make, replications=setup.scenario.replications, independent=independent
+        self._top_value = setup.market.max_value * scale
+        self._new_summariser = partial(
+            Summariser,
+            self._top_value,
+            engine.recorder.layout,
+            replications=setup.scenario.replications,
+            independent=independent,
         )
-        self._whole = self._make(rounds, breaks=breaks[1:])
-        self._spans = list(pairwise([*breaks, rounds])) if setup.scenario.changes else []
+        self._whole = self._new_summariser(rounds, breaks=breaks[1:])
+        #: For each period: the round before its first, and its last.
+        self._spans = list(pairwise([*breaks, rounds]))
+        rules = [engine.state.rule.mechanism, *(p.mechanism_class for p in self._periods[1:])]
+        #: The periods whose rule promises equity over the run.
+        self._equitable_over_run = [at for at, rule in enumerate(rules) if rule.equitable_over_run]
+        self._whole_run: dict[int, WholeRunRegret] = {}
         # By period: a summariser while it lasts, and then its summary, which takes less memory.
         self._open: dict[int, Summariser] = {}
         self._rows_seen = [0] * len(self._spans)
         self._closed: dict[int, dict[str, Any]] = {}
 
     def add(self, first_round: int, metrics: Rounds | Columns, only: int | None = None) -> None:
-        """Consecutive rounds of every replication, or of `only` one."""
-        metrics = {name: metrics[name] for name in self._whole.inputs}
-        self._whole.add(first_round, metrics, only)
-        replications = self._setup.scenario.replications
-        rows_per_round = replications if only is None else 1
-        before, count = first_round - 1, len(metrics["regret"]) // rows_per_round
+        """Add consecutive rounds of every replication, or of `only` one."""
+        columns = {name: metrics[name] for name in self._whole.inputs}
+        self._whole.add(first_round, columns, only)
+        rows_per_round = self._setup.scenario.replications if only is None else 1
+        before, count = first_round - 1, len(columns["regret"]) // rows_per_round
         for at, (start, end) in enumerate(self._spans):
             low, high = max(start - before, 0), min(end - before, count)
-            if low < high:
-                if at not in self._open:
-                    self._open[at] = self._make(end - start)
-                part = {
-                    name: column[low * rows_per_round : high * rows_per_round]
-                    for name, column in metrics.items()
-                }
-                self._open[at].add(first_round + low - start, part, only)
-                self._rows_seen[at] += (high - low) * rows_per_round
-                if self._rows_seen[at] == (end - start) * replications:
-                    self._closed[at] = self._open.pop(at).summary()
+            if low >= high:
+                continue
+            rows = slice(low * rows_per_round, high * rows_per_round)
+            if self._setup.scenario.changes:
+                part = {name: column[rows] for name, column in columns.items()}
+                self._add_to_period(at, first_round + low - start, part, only)
+            # Recorded columns, as the dashboard has them, lack the bidders' values.
+            if at in self._equitable_over_run and isinstance(metrics, Rounds):
+                self._add_to_whole_run(at, metrics, rows, only)
+
+    def _add_to_period(self, at: int, first_round: int, part: Columns, only: int | None) -> None:
+        start, end = self._spans[at]
+        if at not in self._open:
+            self._open[at] = self._new_summariser(end - start)
+        self._open[at].add(first_round, part, only)
+        self._rows_seen[at] += len(part["regret"])
+        if self._rows_seen[at] == (end - start) * self._setup.scenario.replications:
+            self._closed[at] = self._open.pop(at).summary()
+
+    def _add_to_whole_run(self, at: int, rounds: Rounds, rows: slice, only: int | None) -> None:
+        scenario, (start, end) = self._setup.scenario, self._spans[at]
+        if at not in self._whole_run:
+            self._whole_run[at] = WholeRunRegret(
+                self._periods[at].goals, self._top_value, end - start, scenario.replications
+            )
+        values = np.array(
+            rounds.best_potential_values if scenario.has_entry else rounds.best_values
+        )
+        if rounds.batch.scale is not None:
+            values *= rounds.batch.scale
+        own = slice(0, scenario.replications) if only is None else slice(only, only + 1)
+        revenue = rounds["savings" if scenario.procurement else "revenue"]
+        values, allocations, revenue = (
+            each[..., rows].reshape(*each.shape[:-1], -1, own.stop - own.start)
+            for each in (values, rounds.groups.allocation, revenue)
+        )
+        self._whole_run[at].add(values, allocations, revenue, own)
 
     def series(self) -> pd.DataFrame:
         return self._whole.series()
@@ -76,7 +111,7 @@ class RunSummary:
             self._whole.summary(),
             int(market.goals.favoured[market.group_codes].sum()),
         )
-        # A guarantee is for one scale, and regret is in money.
+        # A guarantee holds for auctions of size 1, so it does not apply where sizes differ.
         guarantees = [None if changed or scenario.auctions else each for _, each in promises]
         summary = {
             "seed": scenario.seed,
@@ -101,7 +136,9 @@ class RunSummary:
         }
         if scenario.has_entry:
             summary["entry"] = state.beliefs.entry_report(state.columns.world, state.rule.mechanism)
-        if self._spans:
+        if not scenario.changes:
+            summary |= self._over_the_run(0)
+        else:
             summary["periods"] = [
                 self._of_period(at, promises[at][0], guarantees[at])
                 for at in range(len(self._spans))
@@ -118,10 +155,14 @@ class RunSummary:
             "mechanism_truthful": truthful,
             **statistics,
             "regret_guarantee": guarantee,
+            **self._over_the_run(at),
         }
 
+    def _over_the_run(self, at: int) -> dict[str, Any]:
+        return {"whole_run": self._whole_run[at].summary()} if at in self._whole_run else {}
+
     def _goals(self, market: Market, allocated_shares: list[Any]) -> dict[str, Any]:
-        """With several goals, `target_share` is what they claim together."""
+        """The goals in force. With several, `target_share` is the share that they claim in all."""
         goals = market.goals
         levels: dict[str, Any] = {
             "gamma": market.gamma if goals.is_pair else None,

@@ -1,14 +1,14 @@
-"""Summing up a run as it goes, in memory that does not grow with its length."""
+"""Summarising a run as it goes, in memory that does not grow with its length."""
 
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import stdtrit
 
 from auctionsim._util.arrays import Floats, ratio
 from auctionsim._util.compiled import Packed, Written, kernel
+from auctionsim.results.intervals import band, mean_estimate, ratio_estimate
 from auctionsim.simulation.recording.layout import ColumnLayout
 from auctionsim.simulation.recording.metrics import Ratio
 from auctionsim.simulation.recording.store import Columns
@@ -58,19 +58,6 @@ def _add_to_bins(
         start = ends[at]
 
 
-def band(name: str, by_replication: Floats) -> Columns:
-    """The 5th and 95th centiles along each row, leaving out what is undefined."""
-    low, high = pd.DataFrame(by_replication).quantile([0.05, 0.95], axis=1).to_numpy()
-    return {f"{name}_p05": low, f"{name}_p95": high}
-
-
-def half_width(variance: float, count: int) -> float:
-    """Half of Student's 95% interval for the mean of `count` independent draws."""
-    if count < 2:
-        return np.nan
-    return float(stdtrit(count - 1, 0.975) * np.sqrt(max(variance, 0) / count))
-
-
 class Summariser:
     """Listens to every round of a run, and gives its summary and its binned series."""
 
@@ -83,7 +70,10 @@ class Summariser:
         independent: bool,
         breaks: Sequence[int] = (),
     ) -> None:
-        """Unless rounds are `independent` of each other, only replications give an interval."""
+        """`breaks` are the last rounds of periods, at which the series' bins must end.
+
+        Unless rounds are `independent` of each other, only replications give an interval.
+        """
         self._rounds, self._replications, self._independent = rounds, replications, independent
         self._layout = layout
         self._summed = [*dict.fromkeys([*layout.averaged, *layout.untabled]), *_SPLIT_SUMS]
@@ -102,7 +92,7 @@ class Summariser:
         self._edges = bin_edges(rounds, breaks)
         width = len(self._summed)
         self._sums = np.zeros((width, len(self._edges) - 1, replications))
-        # Products are taken about the first block's means, so that variances keep their digits.
+        # Products are taken about the first batch's means, so that variances keep their digits.
         self._origin: Floats | None = None
         self._products = np.zeros((width, width))
         self._regrets = Quantiles(step=1e-5 * top_value)
@@ -110,7 +100,7 @@ class Summariser:
         self._broke_equity = self._without_minority = 0
 
     def add(self, first_round: int, metrics: Columns, only: int | None = None) -> None:
-        """Consecutive rounds of every replication, or of `only` one."""
+        """Add consecutive rounds of every replication, or of `only` one."""
         with_minority = metrics["minority_bid"].astype(float)
         regret_with = metrics["regret"] * with_minority
         split = with_minority, 1 - with_minority, regret_with, metrics["regret"] - regret_with
@@ -133,6 +123,7 @@ class Summariser:
         self._broke_equity += int(np.count_nonzero(~metrics["equity_met"]))
 
     def summary(self) -> dict[str, Any]:
+        """The statistics in a run's summary, as docs/reference/columns.md describes them."""
         count = self._rounds * self._replications
         mean = self._sums.sum(axis=(1, 2)) / count
         sizes = np.diff(self._edges)
@@ -177,6 +168,7 @@ class Summariser:
         return pd.DataFrame(columns)
 
     def _with_ratios(self, means: Floats) -> dict[str, Floats]:
+        """The summed metrics by name, and the ratios that follow from them."""
         metrics = dict(zip(self._summed, means, strict=True))
         for name, parts in self._ratios.items():
             metrics[name] = ratio(*_above_and_below(parts, metrics))
@@ -196,20 +188,31 @@ class Summariser:
     def _estimates(
         self, mean: Floats, covariance: Floats, count: int
     ) -> dict[str, dict[str, float]]:
-        """Means with 95% intervals; a ratio's comes from the delta method."""
-        axis = dict(zip(self._summed, np.eye(len(mean)), strict=True))
-        estimates = {}
-        for name, entries in self._with_ratios(mean[:, None]).items():
-            value = float(entries[0])
-            if name not in self._ratios:
-                gradient = axis[name]
-            else:
-                above, below = _above_and_below(self._ratios[name], axis)
-                gradient = (above - value * below) / ((below @ mean) or np.nan)
-            half = half_width(float(gradient @ covariance @ gradient), count)
-            estimates[name] = {"mean": value, "low": value - half, "high": value + half}
-        return estimates
+        """Every metric with its 95% interval, from the moments of `count` independent draws."""
+        estimates = {
+            name: mean_estimate(float(mean[at]), float(covariance[at, at]), count)
+            for at, name in enumerate(self._summed)
+        }
+        weights = dict(zip(self._summed, np.eye(len(mean)), strict=True))
+        for name, parts in self._ratios.items():
+            above, below = _above_and_below(parts, weights)
+            estimates[name] = ratio_estimate(above, below, mean, covariance, count)
+        for name in counts_of_firms(self._layout):
+            estimates[name] = estimates[name].unless_constant()
+        return {name: estimate._asdict() for name, estimate in estimates.items()}
+
+
+def counts_of_firms(layout: ColumnLayout) -> list[str]:
+    """The metrics that count firms or what happens to them, and the ratios of such counts.
+
+    Often they do not vary in a sample although they could: a firm's exit may just be rare.
+    """
+    counts = {name for name, metric in layout.metrics.items() if metric.unit == "count"}
+    counts |= {"entries", "exits", "graduations"} & set(layout.metrics)
+    rates = (name for name, (above, below) in layout.ratios.items() if {*above, *below} <= counts)
+    return [*counts, *rates]
 
 
 def _above_and_below(parts: Ratio, metrics: Columns) -> list[Floats]:
+    """A ratio's numerator and denominator."""
     return [np.sum([metrics[name] for name in names], axis=0) for names in parts]

@@ -6,8 +6,9 @@ import numpy as np
 import pandas as pd
 
 from auctionsim._util.arrays import Floats, ratio
+from auctionsim.results.intervals import band
 
-from .summary import band, bin_edges
+from .summary import bin_edges
 
 MOST_LIFELINES = 100
 
@@ -18,7 +19,8 @@ class SurvivalEstimator:
     def __init__(self, groups: Sequence[str], rounds: int, replications: int) -> None:
         self._groups, self._rounds = groups, rounds
         self._ages = bin_edges(rounds)
-        # By group, bin of ages and replication: firms last observed before it, and exits in it.
+        # By group, bin of ages and replication: the firms that were last observed in the bin
+        # before, and the firms that left in this one.
         self._ends, self._exits = np.zeros(
             (2, len(groups), len(self._ages), replications), np.int64
         )
@@ -26,7 +28,10 @@ class SurvivalEstimator:
         self.firms = 0
 
     def add(self, firms: pd.DataFrame) -> None:
-        """A firm is at risk in the bins that it reached and that end before the run does."""
+        """Add rows of the `firms` table.
+
+        A firm is at risk in each bin of ages that it reached, unless the run ended within that bin.
+        """
         replication = np.broadcast_to(firms.get("replication", 1) - 1, len(firms))
         group, gone = firms["group"].cat.codes.to_numpy(), firms["left"].notna().to_numpy()
         watched = np.searchsorted(self._ages, self._rounds - firms["joined"] + 1, "right") - 1
@@ -69,6 +74,6 @@ class SurvivalEstimator:
 
 
 def _surviving(exits: Floats, at_risk: Floats) -> Floats:
-    """It is unknown where no firm is left to watch, unless that is because all have gone."""
+    """The share surviving to each age. It is NaN where no firm is at risk, unless all have left."""
     shares = np.vstack([np.ones(exits.shape[1]), 1 - ratio(exits * 1.0, at_risk)]).cumprod(axis=0)
     return np.where(np.logical_or.accumulate(shares == 0), 0.0, shares)
