@@ -24,13 +24,17 @@ def figures(folder: Path) -> Iterator[Figure]:
     job = partial(in_blocks, gamed, 1000)
     yield against_plain_mesa("  gaming_the_seller, 200 replications", job, 200_000, 2, None)
 
+    wide = au.load_scenario("algorithmic_collusion", {"rounds": 10_000, "replications": 1000})
+    measure = "simulate, two Q-learners, 1,000 replications"
+    yield against_plain_mesa(measure, lambda: au.simulate(wide), 10_000_000, 2, 40)
+
     def hedging(bidders: int) -> None:
         crowd = {"rounds": 5, "bidders.*.count": bidders // 2, "bidders.*.strategy": "hedge"}
         au.simulate(au.load_scenario("baseline", crowd))
 
     few, many = side_by_side(partial(hedging, 750), partial(hedging, 3000), repeats=3)
     measure = "hedge: time for 3,000 bidders over 750"
-    yield Figure(measure, many / few, at_most=5, detail=f"{many / 5:.2f} s a round")
+    yield Figure(measure, many / few, at_most=5, detail=f"{many / 5:.2f} s per round")
 
     ten_bidders = "baseline", "--set", "bidders.*.count=5", "--rounds", 10_000
     elapsed, peak = command("misreport", *ten_bidders, "--out", folder / "misreport")

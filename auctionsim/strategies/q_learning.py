@@ -13,11 +13,15 @@ from .base import Feedback, register_strategy
 from .learner import BidGrid, Learner, ValueBins
 
 _DRAWN_AHEAD = 64
+# What a learner remembers in each replication: its last state (-1 at first), the option that it
+# played, the best option in that state, and the round from which its exploration decays.
+_STATE, _PLAYED, _BEST, _FIRST_ROUND = range(4)
+_NO_OUTCOME = np.empty(0), np.empty(0), np.empty(0)
 
 
 @register_strategy("q_learning")
 class QLearning(Learner):
-    """Keeps a worth Q for each bid, plays the best, and now and then a random one.
+    """Keeps an estimate Q for each bid, plays the best, and now and then a random one.
 
     After playing a bid, Q moves by `learning_rate` towards the utility plus `discount` times the
     best Q in the next round's state. In round t it explores with chance
@@ -48,79 +52,81 @@ class QLearning(Learner):
         most = self.seat.max_value / (1 - self.discount)
         self._first_q = most if self.initial_q is None else self.initial_q
         self._q = np.full(self._shape, self._first_q, float)
-        # By replication: the last state, the bid played, the best bid there, and the round
-        # from which its exploration decays.
-        self._played = np.repeat([[-1], [-1], [-1], [0]], self.seat.replications, axis=1)
-        self._memory = _Memory()
+        #: Indexed by `_STATE`, `_PLAYED`, `_BEST` or `_FIRST_ROUND`, and by replication.
+        self._last = np.full((4, self.seat.replications), -1)
+        self._last[_FIRST_ROUND] = 0
+        self._progress = _Progress()
 
     def restart(self, replications: Bools) -> None:
         self._q[self._states_in(replications)] = self._first_q
-        self._played[:, replications] = [-1], [-1], [-1], [self._memory.rounds]
+        self._last[:, replications] = -1
+        self._last[_FIRST_ROUND, replications] = self._progress.rounds
 
     def bid(self, values: Floats) -> Floats:
-        memory, turn = self._memory, self._memory.rounds % _DRAWN_AHEAD
+        progress, q, last, states = self._progress, self._q, self._last, self._states(values)
+        turn = progress.rounds % _DRAWN_AHEAD
         if turn == 0:
-            memory.draws = self.seat.rng.random((_DRAWN_AHEAD, len(values)))
-        schedule = memory.rounds, self.exploration, self.decay
-        told, memory.told, memory.rounds = memory.told, _NOTHING, memory.rounds + 1
-        states, draws = self._states(values), memory.draws[turn]
-        rate, discount = self.learning_rate, self.discount
-        _turn(self._q, self._played, *told, states, draws, *schedule, rate, discount)
-        return self._bids(values, self._played[1])
+            progress.draws = self.seat.rng.random((_DRAWN_AHEAD, len(values)))
+        learning = *progress.outcome, self.learning_rate, self.discount
+        exploring = progress.draws[turn], progress.rounds, self.exploration, self.decay
+        _learn_and_choose(q, last, states, *learning, *exploring)
+        progress.outcome, progress.rounds = _NO_OUTCOME, progress.rounds + 1
+        return self._bids(values, last[_PLAYED])
 
     def learn(self, feedback: Feedback) -> None:
         """The update waits for the next bid, when the next state is known."""
-        self._memory.told = feedback.value, feedback.allocation, feedback.payment
+        self._progress.outcome = feedback.value, feedback.allocation, feedback.payment
 
 
-_NOTHING = np.empty(0), np.empty(0), np.empty(0)
-
-
-class _Memory:
-    """What changes in every round, and need not be checked as an edit would be."""
+class _Progress:
+    """What changes in every round. It is kept apart, as a strategy checks edits to itself."""
 
     rounds = 0
-    told: tuple[Floats, Floats, Floats] = _NOTHING
+    #: The last round's values, allocations and payments, until they have been learned from.
+    outcome: tuple[Floats, Floats, Floats] = _NO_OUTCOME
+    #: Uniform draws for the coming rounds.
     draws: Floats
 
 
 @kernel
-def _turn(
+def _learn_and_choose(
     q: Written,
-    played: Written,
+    last: Written,
+    states: Packed,
     value: Floats,
     allocation: Floats,
     payment: Floats,
-    states: Packed,
+    learning_rate: float,
+    discount: float,
     draws: Packed,
     round: int,
     exploration: float,
     decay: float,
-    learning_rate: float,
-    discount: float,
 ) -> None:
-    """Learn from the last round, if the bidder had a value in it, and choose the next bid."""
+    """Learn from the last round, if the bidder had a value in it, and choose the next option."""
     usual = exploration * math.exp(-decay * round)
     for at in range(len(states)):
-        born = played[3, at]
-        chance = exploration * math.exp(-decay * (round - born)) if born else usual
-        now, before, bid = states[at], played[0, at], played[1, at]
-        best = played[2, at] if now == before else _greedy(q, now)
-        if len(value) and before >= 0 and not np.isnan(value[at]):
-            reward, worth = allocation[at] * value[at] - payment[at], q[before, bid]
-            q[before, bid] = worth + learning_rate * (reward + discount * q[now, best] - worth)
-            if now == before and (bid != best or q[before, bid] < worth):
-                best = _greedy(q, now)
-        # Given that a draw is below the chance, it is uniform there, and so picks the bid too.
-        bid = int(draws[at] / chance * q.shape[1]) if draws[at] < chance else best
-        played[0, at], played[1, at], played[2, at] = now, bid, best
+        state, previous, played = states[at], last[_STATE, at], last[_PLAYED, at]
+        best = last[_BEST, at] if state == previous else _greedy(q, state)
+        if len(value) and previous >= 0 and not np.isnan(value[at]):
+            reward, old = allocation[at] * value[at] - payment[at], q[previous, played]
+            new = old + learning_rate * (reward + discount * q[state, best] - old)
+            q[previous, played] = new
+            if state == previous and (played != best or new < old):
+                best = _greedy(q, state)
+
+        first_round = last[_FIRST_ROUND, at]
+        chance = exploration * math.exp(-decay * (round - first_round)) if first_round else usual
+        # Given that a draw is below the chance, it is uniform there, and so picks the option too.
+        played = int(draws[at] / chance * q.shape[1]) if draws[at] < chance else best
+        last[_STATE, at], last[_PLAYED, at], last[_BEST, at] = state, played, best
 
 
 @inline
 def _greedy(q: Floats, state: int) -> int:
-    """The first of the best bids."""
-    bid, best = 0, q[state, 0]
+    """The first of the best options."""
+    option, best = 0, q[state, 0]
     for other in range(1, q.shape[1]):
         if q[state, other] > best:
-            bid, best = other, q[state, other]
-    return bid
+            option, best = other, q[state, other]
+    return option

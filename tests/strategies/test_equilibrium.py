@@ -264,7 +264,7 @@ def test_equal_known_values_are_bid_at_random():
 )
 def test_no_other_bid_earns_more_against_simulated_rivals(market):
     market = market()
-    values = market._source.draw(20_000)
+    values = market._engine.source.draw(20_000)
     placed = np.column_stack([bids(market, *each) for each in enumerate(values.T)])
 
     def earned(column, value, bid):
@@ -321,7 +321,7 @@ def test_exploitability_among_unlike_rivals_agrees_with_a_search_over_simulated_
     market = model(SET_ASIDE | {"absent_minority": "open"}, noisy, {"count": 3}, gamma=1)
     market.bidders[3].strategy = au.make_strategy("shade", factor=0.3)
     placed = np.column_stack(
-        [bids(market, *each) for each in enumerate(market._source.draw(40_000).T)]
+        [bids(market, *each) for each in enumerate(market._engine.source.draw(40_000).T)]
     )
 
     def expected(bid):

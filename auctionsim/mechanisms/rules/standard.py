@@ -36,7 +36,9 @@ class BestBidWins(AwardingRule):
         if self.ties == "first" or tickets is not _NO_TICKETS:
             return awards
         chances = no_awards(bids.shape[1], len(bids))
-        _share_out(bids, awards, chances)
+        columns = by_column(bids)
+        best = np.fmax.reduce(columns)
+        _share_out(columns, awards, best, (columns == best).sum(axis=0), chances)
         return chances
 
     def _among(self, market: Market) -> Self | None:
@@ -71,14 +73,11 @@ def _clear(
 
 
 @kernel
-def _share_out(bids: Floats, awards: Packed, chances: Written) -> None:
-    for row in range(len(bids)):
-        best, tied = bids[row, np.uint32(awards[0, COLUMN, row])], 0
-        for column in range(bids.shape[1]):
-            tied += bids[row, column] == best
-        each = awards[0, SHARE, row] / max(tied, 1)
-        for column in range(bids.shape[1]):
-            chance = each * (bids[row, column] == best)
+def _share_out(bids: Packed, awards: Packed, best: Packed, tied: Packed, chances: Written) -> None:
+    """Give each of the `tied` bids that equal the `best` an equal chance of the award."""
+    for column in range(len(bids)):
+        for row in range(len(best)):
+            chance = awards[0, SHARE, row] / tied[row] if bids[column, row] == best[row] else 0.0
             put(chances, row, column, column, chance, chance * awards[0, PAYMENT, row])
 
 

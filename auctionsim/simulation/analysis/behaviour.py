@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from auctionsim._util.arrays import Floats, Ints, ratio
-from auctionsim._util.compiled import Written, kernel
+from auctionsim._util.arrays import Ints, ratio
+from auctionsim._util.compiled import Packed, Written, kernel
 from auctionsim.market.market import Market, in_money
 from auctionsim.mechanisms.awards import part_of
 from auctionsim.results.intervals import band
@@ -24,7 +24,7 @@ from .summary import bin_edges
 #: Following a bidder costs one more clearing of every round.
 MOST_FOLLOWED = 24
 _VALUE_BINS = 20
-_WAITING_ROWS = 4000
+_WAITING_ROWS = 16_000
 # What is summed for each bidder in each bin of rounds.
 _BIDS_MADE, _GAP, _ABSOLUTE_GAP, _REGRET = range(4)
 
@@ -98,8 +98,8 @@ class Behaviour:
             honest = if_bid(engine.state.rule, batch.bids, columns, values[None], batch.rule_terms)
             regrets = utility(values, honest.allocation[0], honest.payment[0])
             regrets -= utility(values, *part_of(batch.awards, columns))
-            bids, bound = batch.bids[own], bidder.max_value
-            _add_rounds(values, bids, regrets, bins, late_from, bound, only or 0, sums, late)
+            rows = map(np.ascontiguousarray, (values, batch.bids[own], regrets))
+            _add_rounds(*rows, bins, late_from, bidder.max_value, only or 0, sums, late)
 
     def over_time(self) -> pd.DataFrame:
         """One row for each followed bidder in each bin of rounds."""
@@ -169,9 +169,9 @@ class _ReplayQueue:
 
 @kernel
 def _add_rounds(
-    values: Floats,
-    bids: Floats,
-    regrets: Floats,
+    values: Packed,
+    bids: Packed,
+    regrets: Packed,
     bins: Ints,
     late_from: int,
     max_value: float,
@@ -182,22 +182,23 @@ def _add_rounds(
     """Add one bidder's rows to its `sums`, and from round `late_from` on to its `late` sums."""
     replications = len(values) // len(bins)
     for round in range(len(bins)):
-        for offset in range(replications):
-            row, replication = round * replications + offset, first_replication + offset
-            value, bid = values[row], bids[row]
-            if np.isnan(value):
-                continue
-            sums[_REGRET, bins[round], replication] += regrets[row]
-            if np.isnan(bid):
-                continue
-            sums[_BIDS_MADE, bins[round], replication] += 1
-            sums[_GAP, bins[round], replication] += bid - value
-            sums[_ABSOLUTE_GAP, bins[round], replication] += abs(bid - value)
-            if round >= late_from:
-                value_bin = min(int(value / max_value * _VALUE_BINS), _VALUE_BINS - 1)
+        rows = slice(round * replications, (round + 1) * replications)
+        value, bid, regret = values[rows], bids[rows], regrets[rows]
+        own = bins[round], slice(first_replication, first_replication + replications)
+        made, gaps = sums[_BIDS_MADE][own], sums[_GAP][own]
+        absolute_gaps, regret_sums = sums[_ABSOLUTE_GAP][own], sums[_REGRET][own]
+        for at in range(replications):
+            gap = bid[at] - value[at]
+            regret_sums[at] += 0.0 if np.isnan(value[at]) else regret[at]
+            made[at] += 0.0 if np.isnan(gap) else 1.0
+            gaps[at] += 0.0 if np.isnan(gap) else gap
+            absolute_gaps[at] += 0.0 if np.isnan(gap) else abs(gap)
+        for at in range(replications if round >= late_from else 0):
+            if not np.isnan(bid[at] - value[at]):
+                value_bin = min(int(value[at] / max_value * _VALUE_BINS), _VALUE_BINS - 1)
                 late[0, value_bin] += 1
-                late[1, value_bin] += value
-                late[2, value_bin] += bid
+                late[1, value_bin] += value[at]
+                late[2, value_bin] += bid[at]
 
 
 def _identity(bidder: Followed) -> Columns:
