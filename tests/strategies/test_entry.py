@@ -206,8 +206,10 @@ def test_the_gain_from_entering_otherwise_is_that_under_the_exact_cap():
         return integrate.quad(lambda v: (1 - v) * min(1.6 * v, v + cap, 1), 0, 1)[0]
 
     # With costs uniform on [0, 0.5], a threshold that is off by d forgoes d² / (2 × 0.5).
-    expected = np.mean([(profit(cap) - profit(0.0495)) ** 2 for cap in (0.09, 0.009)])
-    assert summary_of(under_a_cap("second", 2000))["entry"]["gain"] == pytest.approx(expected, 0.05)
+    gains = [(profit(cap) - profit(0.0495)) ** 2 for cap in (0.09, 0.009)]
+    found = summary_of(under_a_cap("second", 2000))["entry"]
+    assert found["gain"] == pytest.approx(np.mean(gains), rel=0.05)
+    assert found["largest_gain"] == pytest.approx(max(gains), rel=0.01)
 
 
 def test_so_it_is_under_pay_as_bid_and_so_is_the_exploitability():

@@ -96,8 +96,10 @@ def _entry(case: Case, means: dict[str, Any]) -> str:
     if (found := case.summary.get("entry")) and not case.scenario.planned_for:
         text += (
             f" By choosing otherwise when to enter, a firm could gain at most {found['gain']:.1g} "
-            f"an auction{case.in_scale}, where it spends {found['cost']:.2g} on entry."
+            f"per auction on average{case.in_scale}, where it spends {found['cost']:.2g} on entry."
         )
+        if found.get("largest_gain", 0) > 2 * found["gain"]:
+            text += f" In a single auction it could expect up to {found['largest_gain']:.1g}."
     return text
 
 

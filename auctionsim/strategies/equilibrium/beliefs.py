@@ -41,6 +41,8 @@ class Beliefs:
         self._rule_names: list[str] = []
         #: By situation, a sample of its auctions' exact terms, for entry and for bids.
         self._exact: dict[Situation, Floats] = {}
+        #: By situation, the least and the greatest of those terms in all its auctions.
+        self._extremes: dict[Situation, Floats] = {}
         #: The money that a bid of 1 stands for, in the last row.
         self.scale = 1.0
 
@@ -82,16 +84,22 @@ class Beliefs:
         self._counts.update(dict(zip(met, counts.tolist(), strict=True)))
         self.situations, self.scale = tuple(met), float(auction_info.scale[-1])
         self._rows = rows
-        for at, situation in enumerate(met):
-            sample = self._exact.get(situation, np.empty((0, 2)))
-            if len(sample) < _EXACT_SAMPLE:
-                exact = np.column_stack([exact_entry[rows == at], exact_bids[rows == at]])
-                self._exact[situation] = np.concatenate([sample, exact])[:_EXACT_SAMPLE]
+        if any(map(per_auction_rule, rules)):
+            exact = np.column_stack([exact_entry, exact_bids])
+            for at, situation in enumerate(met):
+                self._note_exact_terms(situation, exact[rows == at])
+
+    def _note_exact_terms(self, situation: Situation, terms: Floats) -> None:
+        sample = self._exact.get(situation, terms[:0])
+        if len(sample) < _EXACT_SAMPLE:
+            self._exact[situation] = np.concatenate([sample, terms])[:_EXACT_SAMPLE]
+        terms = np.concatenate([self._extremes.get(situation, terms[:0]), terms])
+        self._extremes[situation] = np.array([terms.min(axis=0), terms.max(axis=0)])
 
     def forget(self) -> None:
         """Drop what was announced, so that all auctions count as alike."""
         self._rows, self.situations, self._rule_names = None, (), []
-        self._counts, self._exact = Counter(), {}
+        self._counts, self._exact, self._extremes = Counter(), {}, {}
 
     def of_rows(
         self, world: World, mechanism: Mechanism, rows: int
@@ -125,6 +133,7 @@ class Beliefs:
         """The mean gain from entering otherwise, and the mean entry cost, per firm and auction.
 
         They are for the kind of firm that could gain the most, in multiples of size × common.
+        `largest_gain` is the most that any firm could gain in any one of the auctions.
         """
         if not self._counts:
             return {}
@@ -140,7 +149,15 @@ class Beliefs:
             return {}
         gain, spent = gain / firms, spent / firms
         close = excess_gain(gain, spent, world.market.max_value) <= 0
-        return {"gain": gain, "cost": spent, "in_equilibrium": bool(close)}
+        largest = max(gain, *self._extreme_gains(equilibria))
+        return {"gain": gain, "largest_gain": largest, "cost": spent, "in_equilibrium": bool(close)}
+
+    def _extreme_gains(self, equilibria: EquilibriumCache) -> Iterator[float]:
+        """Each kind's gain at each situation's extreme terms, where rounding costs the most."""
+        for solved in self._counts:
+            for terms in np.unique(self._extremes.get(solved, np.array([solved[1:]])), axis=0):
+                exact = Situation(solved.auction_class, *terms.tolist())
+                yield from (each.gain for each in equilibria.entry_judged(solved, exact) if each)
 
 
 def _rule_terms(
