@@ -103,6 +103,11 @@ class ActiveRule:
         if self._learner is not None:
             self._learner._learn_by_replication(bids, awards)
 
+    def reseed(self, seed: int) -> None:
+        """Start `mechanism.rng` again from another seed, in every replication."""
+        if isinstance(self._learner, Copies):
+            self._learner.reseed(seed)
+
     def state(self) -> States:
         """`Mechanism.state()`, with one entry per replication under each key."""
         return {} if self._learner is None else self._learner._states()

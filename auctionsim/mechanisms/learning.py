@@ -13,6 +13,7 @@ import numpy as np
 
 from auctionsim._util.arrays import Floats
 from auctionsim.errors import AuctionError, shown, users_code
+from auctionsim.market.values.streams import restarted
 from auctionsim.plugins.registry import parameters_of
 
 from .awards import Awards, Outcome, awards_in, outcome_of
@@ -92,6 +93,13 @@ class Copies:
             for name, before in self._containers.items():
                 if not same(getattr(self._first, name), before):
                     setattr(self._first, name, getattr(self._first, name))
+
+    def reseed(self, seed: int) -> None:
+        """Start each copy's `rng` again from another seed."""
+        self._stream = seed, *self._stream[1:]
+        for each in self.members:
+            rng = each._rng and restarted(each._rng, seed)
+            vars(each).update(_stream=(seed, *each._stream[1:]), _rng=rng)
 
     @contextmanager
     def remaking(self) -> Iterator[None]:

@@ -1,15 +1,18 @@
 """The Mesa model."""
 
-from collections.abc import Mapping
+import random
+from collections.abc import Callable, Mapping
+from contextlib import nullcontext
 from functools import partial
 from numbers import Integral
 from typing import Any
 
 import mesa
+import numpy as np
 
 from auctionsim.errors import AuctionError, shown
 from auctionsim.market.values.source import ValueSource
-from auctionsim.market.values.streams import Purpose
+from auctionsim.market.values.streams import Chance, Purpose, restarted
 from auctionsim.scenario.loading import ScenarioLike, load_setup
 from auctionsim.scenario.schema import MAX_ROUNDS
 from auctionsim.scenario.setup import Setup
@@ -18,7 +21,7 @@ from .engine.engine import Engine
 from .mesa_compat.attributes import ModelAttributes
 from .mesa_compat.batch_run import BatchRun
 from .mesa_compat.clock import HAS_EVENTS, Clock
-from .mesa_compat.collector import Collector, ReporterMap
+from .mesa_compat.collector import Collector, ReporterMap, require_dictionaries
 from .recording.recorder import Recorder
 
 # Values are drawn a page at a time: enough to hide Python's overhead, and few enough to stay in
@@ -64,6 +67,9 @@ class AuctionModel(ModelAttributes, mesa.Model):
     10
     """
 
+    #: If an environment has opened the next round: the function that plays the rest of it.
+    _rest_of_round: Callable[[], None] | None = None
+
     def __init__(
         self,
         scenario: ScenarioLike | Setup = "baseline",
@@ -76,17 +82,16 @@ class AuctionModel(ModelAttributes, mesa.Model):
         **overrides: Any,
     ) -> None:
         batch_run = BatchRun.calling()
-        setup = _seeded(scenario, rng, overrides, batch_run)
+        with batch_run.explaining_errors() if batch_run else nullcontext():
+            setup = _seeded(scenario, rng, overrides, batch_run)
+            require_dictionaries(model_reporters, agent_reporters, agenttype_reporters)
         self._config = config = setup.scenario
         source = ValueSource(
             setup.world, config.seed, config.replications, setup.replication, setup.copies
         )
         self._clock = Clock(self)
         self.step = self._clock.tick  # type: ignore[method-assign]
-        mesa_seed = config.seed
-        if setup.replication is not None:  # each replication's model needs a seed of its own
-            mesa_seed = int(source.chance.generator(Purpose.MESA).integers(2**63))
-        super().__init__(rng=mesa_seed)
+        super().__init__(rng=_mesa_seed(source.chance))
 
         recorder = Recorder(setup, source.chance.replications, record_bidders)
         self._engine = engine = Engine(setup, source, recorder, _rounds_per_page(setup))
@@ -110,7 +115,10 @@ class AuctionModel(ModelAttributes, mesa.Model):
         (1, True)
         """
         engine = self._engine
-        engine.play(1)
+        if self._rest_of_round is None:
+            engine.play(1)
+        else:
+            self._rest_of_round()
         if engine.round == self._config.rounds:
             self.running = False
         if self._collector.has_reporters:
@@ -142,6 +150,64 @@ class AuctionModel(ModelAttributes, mesa.Model):
             for _ in range(rounds):
                 self.step()
 
+    def reset_rng(self, rng: Any = None) -> None:
+        """Change all random draws from the next round on, and keep the state of the market.
+
+        Every stream starts again as it would in a new model with this seed: those of values,
+        entry, histories, ties, strategies and the mechanism, and Mesa's `rng` and `random`.
+
+        Parameters
+        ----------
+        rng : int, numpy.random.Generator or numpy.random.SeedSequence, optional
+            The new seed. By default it is the current one, whose draws are then repeated.
+
+        Examples
+        --------
+        >>> import copy
+        >>> import auctionsim as au
+        >>> model = au.AuctionModel("baseline")
+        >>> model.run_rounds(100)
+        >>> branch = copy.deepcopy(model)
+        >>> branch.reset_rng(2)
+        >>> model.step()
+        >>> branch.step()
+        >>> branch.round, branch.revenue == model.revenue
+        (101, False)
+        """
+        if rng is None or _is_seed(rng):
+            self._reseed(rng)
+            return
+        try:
+            generator = np.random.default_rng(rng)
+        except (TypeError, ValueError):
+            raise AuctionError(
+                f"rng is {shown(rng)}; give a whole number, at least 0, or a NumPy Generator"
+            ) from None
+        self._reseed(int(generator.integers(2**63)))
+        self.rng = np.random.default_rng(rng)
+
+    def reset_randomizer(self, seed: Any = None) -> None:
+        """Change all random draws from the next round on. This is Mesa's older `reset_rng`.
+
+        Parameters
+        ----------
+        seed : int, float, str or bytes, optional
+            The new seed. By default it is the current one, whose draws are then repeated.
+
+        Examples
+        --------
+        >>> import auctionsim as au
+        >>> model = au.AuctionModel("baseline")
+        >>> model.reset_randomizer(7)
+        >>> model
+        <AuctionModel: regret, round 0 of 10,000, 5 bidders, seed 7>
+        """
+        if not (seed is None or _is_seed(seed)):
+            if not isinstance(seed, int | float | str | bytes):
+                raise AuctionError(f"seed is {shown(seed)}; give a whole number")
+            seed = random.Random(seed).getrandbits(63)
+        self._reseed(seed)
+
     def register_agent(self, agent: mesa.Agent) -> None:
         """Mesa calls this for each new agent. No `unique_id` is ever used twice."""
         super().register_agent(agent)
@@ -163,6 +229,25 @@ class AuctionModel(ModelAttributes, mesa.Model):
         def schedule_recurring(self, *arguments: Any, **keywords: Any) -> Any:
             """As in Mesa. From then on, `run_rounds` plays one round at a time."""
             return self._clock.note(super().schedule_recurring(*arguments, **keywords))
+
+    def _reseed(self, seed: int | None) -> None:
+        state = self._engine.state
+        seed = state.chance.seed if seed is None else int(seed)
+        state.chance.reseed(seed)
+        state.rule.reseed(seed)
+        for slot in state.pool.slots:
+            if slot.seat is not None:
+                slot.seat.rng = restarted(slot.seat.rng, seed)
+        super().reset_rng(mesa_seed := _mesa_seed(state.chance))
+        self.random.seed(mesa_seed)
+
+    def _finish_step(self, rest_of_round: Callable[[], None]) -> None:
+        """Take a step, with Mesa's clock and the reporters, in a round that is already open."""
+        self._rest_of_round = rest_of_round
+        try:
+            self.step()
+        finally:
+            self._rest_of_round = None
 
     def _is_watched(self) -> bool:
         """Whether the user's code may look at the model between rounds."""
@@ -192,6 +277,17 @@ class AuctionModel(ModelAttributes, mesa.Model):
         return len(self._collector.model_vars["round"])
 
     __init__.__doc__ = __doc__  # or help() would show Mesa's
+
+
+def _is_seed(given: Any) -> bool:
+    return isinstance(given, Integral) and int(given) >= 0
+
+
+def _mesa_seed(chance: Chance) -> int:
+    """The seed of Mesa's own generators. A replication that is played alone needs its own."""
+    if chance.only is None:
+        return chance.seed
+    return int(chance.generator(Purpose.MESA).integers(2**63))
 
 
 def _rounds_per_page(setup: Setup) -> int:

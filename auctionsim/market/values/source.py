@@ -12,12 +12,10 @@ from auctionsim.market.market import Market
 from .circumstances import AuctionClass, Entry, Turnout
 from .dependence import Copula, contaminate
 from .distributions import Distribution
-from .streams import Chance, Uniforms
-from .streams import Purpose as Purpose
-from .streams import stream as stream
+from .streams import Chance, Purpose, Uniforms
 
-#: A group's place among the groups, and a count of the bidders who joined it before. Streams are
-#: keyed by it, so that one group's size does not alter another's draws.
+#: Identifies a bidder's streams: the index of its group, and the number of bidders who joined that
+#: group before it. One group's size therefore does not affect another group's draws.
 Key = tuple[int, int]
 
 
@@ -25,7 +23,7 @@ Key = tuple[int, int]
 class Truth:
     """How one bidder's values really arise."""
 
-    #: Pairs of a round and the law in force from then on, starting with round 1.
+    #: Pairs of a round and the distribution that holds from then on, starting with round 1.
     laws: Sequence[tuple[int, Distribution]]
     participation: float = 1.0
     entry: Entry | None = None
@@ -36,7 +34,7 @@ class Truth:
 
 @dataclass(frozen=True)
 class World:
-    """The joint law of everybody's values."""
+    """The joint distribution of everybody's values."""
 
     market: Market
     truths: Sequence[Truth]
@@ -48,7 +46,9 @@ class World:
 
 
 @dataclass
-class _Drawer:
+class _Column:
+    """One bidder's distributions and random streams."""
+
     key: Key
     truth: Truth
     max_value: float
@@ -57,9 +57,9 @@ class _Drawer:
 
 
 class ValueSource:
-    """A seed's endless sequence of rounds, with a column a bidder.
+    """A seed's endless sequence of values, with one column per bidder.
 
-    It is the same however it is cut into blocks, and whoever else joins.
+    A bidder's values do not depend on how many rounds are drawn at once, or on who else joins.
     """
 
     def __init__(
@@ -73,35 +73,39 @@ class ValueSource:
         self._world = world
         self.chance = Chance(seed, replications, only, copies)
         self._size, self._next_round = self.chance.replications, 1
-        self._drawers: list[_Drawer] = []
+        self._columns: list[_Column] = []
         market = world.market
-        for column, group in enumerate(market.group_codes.tolist()):
-            key = group, column - int(market.edges[group])
-            self.describe(column, key, world.truths[column], market.max_values[column])
-        self._founders = list(self._drawers)
+        for index, group in enumerate(market.group_codes.tolist()):
+            key = group, index - int(market.edges[group])
+            self.describe(index, key, world.truths[index], market.max_values[index])
+        self._founders = list(self._columns)
         self._contamination = self.chance.uniforms(Purpose.CONTAMINATION)
         self._correlation = self.chance.uniforms(Purpose.CORRELATION)
-        # Rounds that are drawn but not yet used, and the streams as they were before those.
+        # A page is the rounds that were drawn together. Its first `_used` rows have been played.
         self._page: Floats = np.empty((0, 0))
         self._used = 0
+        # The streams' states before the page was drawn, and the count of reseedings at that time.
         self._saved: list[tuple[Uniforms, Floats]] = []
+        self._reseedings = 0
 
-    def describe(self, column: int, key: Key, truth: Truth, max_value: float) -> None:
-        """Say who has a column, or a new last one, from the next round that is not yet used."""
-        known = self._drawers[column] if column < len(self._drawers) else None
-        if known and (known.key, known.truth, known.max_value) == (key, truth, max_value):
+    def describe(self, index: int, key: Key, truth: Truth, max_value: float) -> None:
+        """From the next round on, give a column to this bidder. It may be a new last column."""
+        current = self._columns[index] if index < len(self._columns) else None
+        if current and (current.key, current.truth, current.max_value) == (key, truth, max_value):
             return
-        if known or column >= self._world.market.n_bidders:
+        if current or index >= self._world.market.n_bidders:
             self._rewind()
-        if not known or known.key != key:
-            known = _Drawer(key, truth, max_value, self.chance.uniforms(Purpose.VALUES, *key))
-            self._drawers[column : column + 1] = [known]
-        known.truth, known.max_value = truth, max_value
-        if truth.participation < 1 and known.attendance is None:
-            known.attendance = self.chance.uniforms(Purpose.PARTICIPATION, *key)
+        if not current or current.key != key:
+            current = _Column(key, truth, max_value, self.chance.uniforms(Purpose.VALUES, *key))
+            self._columns[index : index + 1] = [current]
+        current.truth, current.max_value = truth, max_value
+        if truth.participation < 1 and current.attendance is None:
+            current.attendance = self.chance.uniforms(Purpose.PARTICIPATION, *key)
 
     def upcoming(self, rounds: int, most: int) -> Floats:
-        """Up to that many rounds from the first that is not yet used, drawing `most` at a time."""
+        """The next `rounds` rounds to be played, or fewer. At most `most` are drawn ahead."""
+        if self._reseedings != self.chance.reseedings:
+            self._rewind()
         size, start = self._size, self._used
         if start == len(self._page):
             self._saved = [(each, each.state.copy()) for each in self._streams()]
@@ -110,67 +114,74 @@ class ValueSource:
         return self._page[start : start + rounds * size]
 
     def use(self, rows: int) -> None:
+        """Note that this many of the `upcoming` rows have been played."""
         self._used += rows
 
     def draw(self, rounds: int) -> Floats:
-        """The next rounds, a row for each replication of each; NaN where a bidder stays away."""
-        world, drawers, size = self._world, self._drawers, self._size
+        """Draw more rounds, with one row per replication of each. NaN marks an absence."""
+        world, columns, size = self._world, self._columns, self._size
         rows = rounds * size
-        values = self._uniforms(drawers, rows) if world.copula is None else self._coupled(rows)
-        for column, drawer in enumerate(drawers):
+        values = self._uniforms(columns, rows) if world.copula is None else self._coupled(rows)
+        for index, column in enumerate(columns):
             end = rows
-            for first_round, law in reversed(drawer.truth.laws):
+            for first_round, distribution in reversed(column.truth.laws):
                 start = max(first_round - self._next_round, 0) * size
                 if start < end:
-                    law.draw_over(values[start:end, column])
+                    distribution.draw_over(values[start:end, index])
                     end = start
         if world.epsilon:
             favoured = world.market.goals.favoured
-            corners = [(int(not favoured[drawer.key[0]]), drawer.max_value) for drawer in drawers]
+            corners = [(int(not favoured[column.key[0]]), column.max_value) for column in columns]
             contaminate(values, corners, world.epsilon, world.rho, self._contamination(rows, 3))
-        for column, drawer in enumerate(drawers):
-            if drawer.attendance:
-                values[drawer.attendance(rows)[:, 0] >= drawer.truth.participation, column] = np.nan
+        for index, column in enumerate(columns):
+            if column.attendance:
+                values[column.attendance(rows)[:, 0] >= column.truth.participation, index] = np.nan
         self._next_round += rounds
         return values
 
     @staticmethod
-    def _uniforms(drawers: list[_Drawer], rows: int) -> Floats:
-        uniforms = np.empty((rows, len(drawers)), order="F")
-        for column, drawer in zip(uniforms.T, drawers, strict=True):
-            drawer.values.fill(column)
+    def _uniforms(columns: list[_Column], rows: int) -> Floats:
+        uniforms = np.empty((rows, len(columns)), order="F")
+        for cells, column in zip(uniforms.T, columns, strict=True):
+            column.values.fill(cells)
         return uniforms
 
     def _coupled(self, rows: int) -> Floats:
-        """Founders are drawn even after they leave, and newcomers given them."""
+        """Correlated uniform draws.
+
+        The founders' scores are drawn even after they leave, so that nobody else's change. Those
+        of newcomers are drawn conditional on them.
+        """
         copula, founders = self._world.copula, self._founders
         assert copula is not None
         new = {
-            column: drawer
-            for column, drawer in enumerate(self._drawers)
-            if column >= len(founders) or drawer is not founders[column]
+            index: column
+            for index, column in enumerate(self._columns)
+            if index >= len(founders) or column is not founders[index]
         }
         scores = copula.scores(self._uniforms(founders, rows))
-        coupled = np.empty((rows, len(self._drawers)), order="F")
+        coupled = np.empty((rows, len(self._columns)), order="F")
         coupled[:, : len(founders)] = scores
         shared = self._correlation(rows, len(self._world.market.bounds))
         if new:
             own = self._uniforms(list(new.values()), rows)
-            groups = [drawer.key[0] for drawer in new.values()]
+            groups = [column.key[0] for column in new.values()]
             coupled[:, list(new)] = copula.further_scores(scores, shared, own, groups)
         return ndtr(coupled, out=coupled)
 
     def _streams(self) -> list[Uniforms]:
-        drawers = [*self._founders, *self._drawers]
-        own = [each for drawer in drawers for each in (drawer.values, drawer.attendance) if each]
+        columns = [*self._founders, *self._columns]
+        own = [each for column in columns for each in (column.values, column.attendance) if each]
         return [self._contamination, self._correlation, *dict.fromkeys(own)]
 
     def _rewind(self) -> None:
-        """Forget the rounds that were drawn ahead."""
-        size = self._size
-        if self._used < len(self._page):
+        """Forget the rounds that were drawn but not played."""
+        drawn, played = len(self._page) // self._size, self._used // self._size
+        if self._reseedings != self.chance.reseedings:  # the streams start afresh anyway
+            self._next_round -= drawn - played
+        elif played < drawn:
             for each, state in self._saved:
-                each.state = state
-            self._next_round -= len(self._page) // size
-            self.draw(self._used // size)
-        self._page, self._used = np.empty((0, 0)), 0
+                each.state[:] = state
+            self._next_round -= drawn
+            self.draw(played)
+        self._page, self._used, self._reseedings = np.empty((0, 0)), 0, self.chance.reseedings

@@ -142,7 +142,7 @@ class ModelAttributes:
             return f"<{type(self).__name__}, not yet made>"
         facts = [self.mechanism.name, f"round {self.round:,} of {self._config.rounds:,}"]
         facts += [counted(self.replications, "replication")] * (self.replications > 1)
-        facts += [counted(len(self.bidders), "bidder"), f"seed {self._config.seed}"]
+        facts += [counted(len(self.bidders), "bidder"), f"seed {self._engine.state.chance.seed}"]
         return f"<{type(self).__name__}: {', '.join(facts)}>"
 
     def __getattr__(self, name: str) -> Any:

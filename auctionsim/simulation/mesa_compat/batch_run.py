@@ -2,10 +2,16 @@
 
 import inspect
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any, NamedTuple
 
+from auctionsim.errors import AuctionError
+
 from .clock import HAS_EVENTS
+
+#: The keys of a scenario that hold a list of tables.
+_LISTS = ("bidders", "groups", "changes")
 
 
 class BatchRun(NamedTuple):
@@ -14,6 +20,10 @@ class BatchRun(NamedTuple):
     iteration: int
     #: The most rounds that `batch_run` will let the model play.
     most_rounds: int
+    #: The keywords with which it makes this model.
+    keywords: Mapping[str, Any]
+    #: Its argument `parameters`. None in a worker process, which does not see them.
+    parameters: Mapping[str, Any] | None
 
     @classmethod
     def calling(cls) -> "BatchRun | None":
@@ -23,8 +33,36 @@ class BatchRun(NamedTuple):
             frame = frame.f_back
         if frame is None or "model" in frame.f_locals:  # its model is itself making a model
             return None
-        known = frame.f_locals
-        return cls(known["iteration"], known["max_steps"] + (not HAS_EVENTS))
+        run, caller = frame.f_locals, frame.f_back
+        in_batch_run = caller and caller.f_globals is frame.f_globals
+        parameters = caller.f_locals.get("parameters") if caller and in_batch_run else None
+        most_rounds = run["max_steps"] + (not HAS_EVENTS)
+        return cls(run["iteration"], most_rounds, run["kwargs"], parameters)
+
+    @contextmanager
+    def explaining_errors(self) -> Iterator[None]:
+        """Add the cause to an error that comes from `batch_run` taking a parameter apart.
+
+        It loops over every parameter, so a dictionary arrives as its keys, one in each run, and
+        a list of tables arrives as single tables.
+        """
+        try:
+            yield
+        except AuctionError as error:
+            if not (names := self._taken_apart(str(error))):
+                raise
+            raise AuctionError(
+                f"{error}\nbatch_run tries each key of a dictionary, and each item of a list, as a "
+                f"separate value. To pass one whole, put it in a list, as in {names[0]!r}: [...]"
+            ) from None
+
+    def _taken_apart(self, message: str) -> list[str]:
+        """The parameters that were probably meant as one value."""
+        lists = [name for name in _LISTS if isinstance(self.keywords.get(name), Mapping)]
+        if self.parameters is None:  # a key arrives as text, which the error then quotes
+            texts = {name: each for name, each in self.keywords.items() if isinstance(each, str)}
+            return [name for name, text in texts.items() if repr(text) in message] + lists
+        return [name for name, each in self.parameters.items() if isinstance(each, Mapping)] + lists
 
     def seed(self, stated: int, as_rng: bool, as_key: bool) -> int:
         """The model's seed. Unless the user gives one, iterations get consecutive seeds."""

@@ -21,6 +21,13 @@ from .reporters import Reporters
 ReporterMap = Mapping[str, Any]
 
 
+def require_dictionaries(*given: Any) -> None:
+    """Check the type of the model's three arguments for reporters."""
+    for kind, reporters in zip(("model", "agent", "agenttype"), given, strict=True):
+        if reporters and not isinstance(reporters, Mapping):
+            raise AuctionError(f"{kind}_reporters is {shown(reporters)}; give a dictionary")
+
+
 class Collector(mesa.DataCollector):
     """Holds the `rounds` and `bidders` tables, with any reporters of the user's as extra columns.
 

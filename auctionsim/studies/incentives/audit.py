@@ -11,7 +11,8 @@ from auctionsim.errors import AuctionError, no_exit, shown
 from auctionsim.histories import KEYS
 from auctionsim.io.storage.folder import stamped
 from auctionsim.io.storage.inputs import guarding_inputs
-from auctionsim.market.values.source import Purpose, ValueSource, stream
+from auctionsim.market.values.source import ValueSource
+from auctionsim.market.values.streams import Purpose, stream
 from auctionsim.mechanisms import Mechanism
 from auctionsim.results.table import ResultTable
 from auctionsim.scenario.catalogue import shipped_scenarios
