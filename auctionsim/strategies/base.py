@@ -43,6 +43,9 @@ class Seat:
     #: The bidder's histories, and if it has any, its own state with one entry per replication.
     histories: tuple[History, ...] = ()
     firm: Firms | None = field(repr=False, default=None)
+    #: For the `lookahead` strategy: the model's `Planner`, and the bidder's slot in the model.
+    _planner: Any = field(repr=False, default=None)
+    _slot: int = field(repr=False, default=0)
     #: Whether the strategy is a user's, and the rule has learned apart in several replications.
     _may_mislead: Callable[[], bool] = field(repr=False, default=bool)
 

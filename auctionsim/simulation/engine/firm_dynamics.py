@@ -10,7 +10,7 @@ from auctionsim.errors import AuctionError
 from auctionsim.market.values.circumstances import mean_size
 from auctionsim.simulation.batch import STATE, RoundBatch, settle
 from auctionsim.simulation.population.column_map import ColumnMap
-from auctionsim.simulation.population.firm_state import FirmState
+from auctionsim.simulation.population.firm_state import FirmState, book_outcome, reset
 from auctionsim.simulation.population.slot import BidderSlot
 from auctionsim.simulation.recording.firm_table import FirmTable
 
@@ -61,7 +61,7 @@ class FirmDynamics(Stage):
             return  # a round that is played again gets no further arrivals
         self._admitted_for = round
         joins = self._arrays["joins"]
-        joins.fill(False)
+        reset(self._arrays, "admit")
         self.firms.run("admit")
         joins &= ~self._arrays["present"]
         for index in np.flatnonzero(joins.any(axis=1)).tolist():
@@ -70,10 +70,7 @@ class FirmDynamics(Stage):
 
     def select_bidders(self, auction: Auction) -> None:
         arrays = self._arrays
-        arrays["edge"].fill(0.0)
-        arrays["stays_out"].fill(False)
-        if self._limits_bids():
-            arrays["most_bid"].fill(np.inf)
+        reset(arrays, "prepare")
         self.firms.run("prepare")
         absent = arrays["stays_out"] | ~arrays["present"]
         auction.values = np.where(absent, np.nan, auction.values.T).T
@@ -85,7 +82,7 @@ class FirmDynamics(Stage):
             auction.per_slot["potential_value"] = self._with_edge(potential, auction.columns)
 
     def restrict_bids(self, auction: Auction, bids: Floats) -> Floats:
-        if self._limits_bids():
+        if self.firms.has("limit") or self.firms.has_user_histories:
             self.firms.run("limit")
             most = self._arrays["most_bid"]
             most /= auction.per_round.get("scale", 1.0)
@@ -113,14 +110,7 @@ class FirmDynamics(Stage):
         work = outcome.allocation
         if "size" in batch.per_round:  # work is counted in contracts of the mean size
             work = work * (batch.per_round["size"] / mean_size(columns.world.classes))
-        for name, amounts in (
-            ("allocation", work),
-            ("payment", outcome.payment),
-            ("utility", outcome.utility),
-        ):
-            arrays[name][:] = amounts
-            arrays[f"total_{name}"] += amounts
-        arrays["rounds"] += arrays["present"]
+        book_outcome(arrays, work, outcome.payment, outcome.utility)
         same_firm, all_recent, all_won = sums = np.zeros((3, batch.replications))
         _compare_with_recent(work, arrays["recent_allocation"], sums)
         batch.per_round.update(same_firm=same_firm, any_firms=all_recent * all_won)
@@ -129,8 +119,7 @@ class FirmDynamics(Stage):
     def review(self, auction: Auction, batch: RoundBatch) -> None:
         arrays, columns, left = self._arrays, auction.columns, []
         leaves = arrays["leaves"]
-        leaves.fill(False)
-        arrays["graduates"].fill(False)
+        reset(arrays, "review")
         for history in self.firms.run_one_by_one("review"):
             leaves &= arrays["present"]
             if leaves.any():
@@ -177,9 +166,6 @@ class FirmDynamics(Stage):
         self._entries += sum(s.agent is not None and not (first_round and s.stated) for s in new)
         # By group and column, whether the column counts toward the group.
         self._members = columns.market.goals.members[:, columns.market.group_codes]
-
-    def _limits_bids(self) -> bool:
-        return self.firms.has("limit") or self.firms.has_user_histories
 
     def _with_edge(self, values: Floats, columns: ColumnMap) -> Floats:
         """The edge is the fraction by which a value rises, or in a procurement a cost falls."""

@@ -47,6 +47,8 @@ class MarketState:
         self.slots: dict[Bidder, BidderSlot] = {}
         self.stages: tuple[Stage, ...] = ()
         self.beliefs = Beliefs(self._planned_rules if setup.scenario.planned_for else None)
+        #: The model's `Planner`, which the `lookahead` strategy asks for its bids.
+        self.planner: Any = None
         #: Whether changes have been noted that the column map does not show yet.
         self.changed = False
         #: Whether the rule, or a bound on which its guarantee rests, changed after round 1 began.
@@ -205,6 +207,8 @@ class MarketState:
                     **self._seat_contents(slot, columns),
                     replications=self.chance.replications,
                     rng=self.chance.generator(Purpose.STRATEGY, *owner),
+                    _planner=self.planner,
+                    _slot=slot.index,
                     _may_mislead=partial(self._rule_differs_for, slot),
                 )
                 slot.follow(slot.started(slot.strategy))

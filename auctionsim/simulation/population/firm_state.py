@@ -2,7 +2,7 @@
 
 import zlib
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -11,7 +11,7 @@ import numpy as np
 from auctionsim._util.arrays import Bools, Floats
 from auctionsim.errors import AuctionError, users_code
 from auctionsim.histories import KEYS, Firms, History
-from auctionsim.histories.firms import OF_EVERY_FIRM, PHASES, Calendar, FirmsInPhase
+from auctionsim.histories.firms import ASSIGNED_IN, OF_EVERY_FIRM, PHASES, Calendar, FirmsInPhase
 from auctionsim.market.values.streams import Chance, Purpose, Uniforms
 from auctionsim.plugins.registry import is_built_in
 
@@ -19,10 +19,9 @@ from .slot import BidderSlot
 
 
 class _Call(NamedTuple):
-    """One method of one history, with the firms that it acts on."""
+    """A history, with the firms that it acts on in some phase."""
 
     history: History
-    method: Callable[[Firms], None]
     firms: Firms
 
 
@@ -50,10 +49,9 @@ class FirmState:
         for name, value in (OF_EVERY_FIRM | {"joined": self.calendar.round}).items():
             arrays[name][index] = value
         for history in slot.traits.histories:
-            _call(
+            call(
                 history,
                 "start",
-                history.start,
                 view(history, "start", arrays, index, self.calendar),
             )
 
@@ -90,8 +88,8 @@ class FirmState:
 
     def run_one_by_one(self, phase: str) -> Iterator[History]:
         """Like `run`, but yield each history after it has acted."""
-        for history, method, firms in self._calls[phase]:
-            _call(history, phase, method, firms)
+        for history, firms in self._calls[phase]:
+            call(history, phase, firms)
             if phase in ("prepare", "limit") and isinstance(firms, FirmsInPhase):
                 _require_numbers(history, firms)
             yield history
@@ -125,7 +123,7 @@ class FirmState:
         for (phase, history, _), slots in sorted(served.items(), key=lambda at: turn(at[0][1])):
             draw = partial(self._draw, history.name, [slot.key for slot in slots])
             firms = view(history, phase, self.arrays, _index_of(slots), self.calendar, draw)
-            self._calls[phase].append(_Call(history, getattr(history, phase), firms))
+            self._calls[phase].append(_Call(history, firms))
 
     def _draw(self, name: str, keys: Sequence[tuple[int, int]], firms: int | None) -> Floats:
         draws = np.empty((len(keys[:firms]), self._chance.replications))
@@ -147,9 +145,27 @@ def view(history: History, phase: str, *arguments: Any) -> Firms:
     return Firms(*arguments) if is_built_in(type(history)) else FirmsInPhase(phase, *arguments)
 
 
-def _call(history: History, phase: str, method: Callable[[Firms], None], firms: Firms) -> None:
+def reset(arrays: dict[str, np.ndarray], phase: str) -> None:
+    """Clear the decisions that histories make afresh in this phase."""
+    for name, phases in ASSIGNED_IN.items():
+        if phase in phases[:1]:
+            arrays[name].fill(OF_EVERY_FIRM[name])
+
+
+def book_outcome(
+    arrays: dict[str, np.ndarray], allocation: Floats, payment: Floats, utility: Floats
+) -> None:
+    """Enter a round's outcome in the firms' state, before their histories settle."""
+    for name, amounts in (("allocation", allocation), ("payment", payment), ("utility", utility)):
+        arrays[name][:] = amounts
+        arrays[f"total_{name}"] += amounts
+    arrays["rounds"] += arrays["present"]
+
+
+def call(history: History, phase: str, firms: Firms) -> None:
+    """Call the history's method for a phase, and say where a user's code failed."""
     try:
-        method(firms)
+        getattr(history, phase)(firms)
     except BaseException as error:
         with users_code(f"{history.name}.{phase}"):
             if isinstance(firms, FirmsInPhase) and "read-only" in str(error):
