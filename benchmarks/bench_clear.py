@@ -38,6 +38,7 @@ def write_bids(path: Path, bids: int, crowd: int) -> Path:
 
 
 def clear(path: Path, out: Path, *options: str) -> tuple[float, float]:
+    """The time and peak memory of the whole command."""
     rule = "--share=0.15", "--max-value=1000"
     return command("clear", path, *rule, *options, "--out", out, "--force")
 
@@ -52,6 +53,7 @@ def plain_pandas(path: Path, out: Path) -> float:
 
 
 def ending_with(code: int, path: Path, out: Path) -> tuple[float, float]:
+    """The time and peak memory of a `clear` that must end with this exit code."""
     script = (
         "import sys; from auctionsim.cli import main\n"
         "try: main()\n"
@@ -73,7 +75,7 @@ def workbook(rows: Iterable[str]) -> bytes:
 
 
 def small_but_vast() -> Iterator[tuple[str, int, bytes]]:
-    """Each file, with the exit code that it should give."""
+    """Small files that unpack to a great deal, each with its name and expected exit code."""
     for module in (gzip, bz2, lzma):
         yield f"2 GB in {module.__name__}", 2, module.compress(b"a" * 10 * MILLION) * 200
     yield "row 2,000,000,000", 0, workbook(['<row r="2000000000"><c s="0"/></row>'])

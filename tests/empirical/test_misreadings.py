@@ -307,3 +307,12 @@ def test_one_auction_under_two_names():
         {"auction": np.arange(2000) // 2, "bid": rng.integers(100, 200, 2000)}
     )
     assert not warned(sold(experiment))
+
+
+def test_a_line_of_totals_is_no_auction():
+    content = "auction,group,bid\n1,SB,5\n1,,6\nGrand total,,11\n"
+    result = bought(content, minority_label="SB")
+    assert (result.summary["spending"], result.summary["left_out"]) == (5, {"as totals": 1})
+    assert not warned(result)
+    assert "--except auction=Total" in warned(bought("auction,bid\n1,5\n1,6\nTotal,11\n"))
+    assert not warned(bought("auction,bidder,bid\n1,Total,5\n1,Esso,6\n"))

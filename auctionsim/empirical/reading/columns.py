@@ -90,7 +90,7 @@ def read_columns(file: BidFile, groups: GroupUse) -> BidSheet:
     group_labels = sheet.labels("group")[1] if file.labels and "group" in sheet.cells else []
     winner_column = mark_winners(sheet, file, keys, list(likely_winners))
     unfiltered = sheet.scratch_copy()
-    apply_filters(sheet, file, bid_columns if is_wide else [], keys["auction"])
+    apply_filters(sheet, file, bid_columns if is_wide else [], keys)
     for role in currencies:
         currency.require_one(sheet, role)
     labelled = is_wide and "group" not in file.named

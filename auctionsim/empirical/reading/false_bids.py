@@ -13,6 +13,7 @@ from auctionsim.io.sheets.words import folded, listing, tidy, words
 from .bid_file import Bids
 from .groups import FLAGS
 from .options import BidFile
+from .selection import TOTAL
 from .wide import NO_BIDDER
 
 _SHOWN = 3
@@ -23,9 +24,8 @@ _ESTIMATE = re.compile(r"\b(estimate|eng(ineer ?s?)? est)\b")
 _NO_BID = re.compile(rf"(?<!not )(?<!non )(\b({_REFUSED})\b|{_ESTIMATE.pattern})")
 #: Headings of columns that describe the work, and not the bid.
 _DESCRIBES_WORK = re.compile(r"\b(items?|description|title|name of work|work|task|scope|project)\b")
-#: A quick first test: everything that `_NO_BID` or `_TOTAL` finds contains one of these.
+#: A quick first test: everything that `_NO_BID` or `TOTAL` finds contains one of these.
 _HINT = re.compile("reject|withdr|disqual|respons|invalid|inelig|estimate|eng.{0,8}est|total")
-_TOTAL = re.compile(r"(grand |sub ?|bid )?total( bid| price)?")
 #: Headings of flags, each with the value that marks a row as no bid.
 _FLAGGED = {
     re.compile(rf"((is|bid) )?({_REFUSED}|(?<=is )estimate)( bid| flag)?"): True,
@@ -81,7 +81,7 @@ def _described(bids: Bids, marked: dict[Mark, list[int]], chosen: Bools) -> tupl
     if any(
         len(rows[mark]) < bids.item_counts[list(found[mark])].sum()
         for mark in marks
-        if not _TOTAL.fullmatch(words(mark[1]))
+        if not TOTAL.fullmatch(words(mark[1]))
     ):
         remedy = (
             "The mark is on only some of a bid's rows, and leaving those out would change the "
@@ -104,19 +104,21 @@ def _marked_rows(file: BidFile, bids: Bids) -> dict[Mark, list[int]]:
         if pattern.fullmatch(words(heading))
     }
     has_totals = bids.columns.is_wide or file.repeats == "sum"
+    # Elsewhere, only an auction called Total is suspect: a bidder may really have that name.
+    of_auctions = {table.named(name) for name in file.named.get("auction", ["auction"])}
 
     @lru_cache(10_000)
-    def is_mark(cell: str, flag: bool | None = None) -> bool:
+    def is_mark(cell: str, flag: bool | None = None, totals: bool = True) -> bool:
         if flag is not None and FLAGS.get(folded(cell)) is flag:
             return True
         text = words(cell) if _HINT.search(cell.lower()) else ""
-        return bool(_NO_BID.search(text) or (has_totals and _TOTAL.fullmatch(text)))
+        return bool(_NO_BID.search(text) or (totals and TOTAL.fullmatch(text)))
 
     marks_on: dict[int, list[Mark]] = {}
     for line, cells in table.rows():
         for at in range(len(cells)) if _HINT.search("".join(cells).lower()) else flags:
             cell = cells[at] if at < min(len(cells), len(table.headings)) else ""
-            if at not in skipped and is_mark(cell, flags.get(at)):
+            if at not in skipped and is_mark(cell, flags.get(at), has_totals or at in of_auctions):
                 marks_on.setdefault(line, []).append((table.headings[at], str(tidy(cell))))
     marked: dict[Mark, list[int]] = {}
     for row in np.flatnonzero(np.isin(sheet.lines, list(marks_on))).tolist():
@@ -135,7 +137,7 @@ def _about_the_bid(bids: Bids, mark: Mark, rows: list[int]) -> list[int]:
     Such a text stands on only some of a bid's items, or on every bid of an auction.
     """
     heading, text = map(words, mark)
-    if _TOTAL.fullmatch(text) or not (_ESTIMATE.search(text) or _DESCRIBES_WORK.search(heading)):
+    if TOTAL.fullmatch(text) or not (_ESTIMATE.search(text) or _DESCRIBES_WORK.search(heading)):
         return rows
     rows = [row for row in rows if bids.bid_of_row[row] >= 0]
     bid, marked_items = np.unique(bids.bid_of_row[rows], return_counts=True)

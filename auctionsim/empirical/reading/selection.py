@@ -1,21 +1,25 @@
-"""Leaving out rows: --only, --except and --whole-auctions."""
+"""Leaving out rows: --only, --except, --whole-auctions, and lines of totals."""
+
+import re
 
 import numpy as np
 
 from auctionsim._util.arrays import Bools
 from auctionsim.errors import AuctionError, suggest
 from auctionsim.io.sheets import Sheet
-from auctionsim.io.sheets.words import comparable, folded
+from auctionsim.io.sheets.words import comparable, folded, words
 
 from .keys import read_key
 from .options import BidFile, Condition
 
 #: The reason under which the other rows of a filtered auction are left out.
 WHOLE_AUCTIONS = "by --whole-auctions"
+#: What a line of totals is called.
+TOTAL = re.compile(r"(grand |sub ?|bid )?totals?( bid| price)?")
 
 
 def apply_filters(
-    sheet: Sheet, file: BidFile, wide_columns: list[int], auction_roles: list[str]
+    sheet: Sheet, file: BidFile, wide_columns: list[int], keys: dict[str, list[str]]
 ) -> None:
     """Remove the unwanted rows. `wide_columns` are the columns of bids, if the file is wide."""
     reasons = _unwanted_rows(sheet, file.conditions, wide_columns)
@@ -24,15 +28,34 @@ def apply_filters(
         sheet.take(has_bid)
         reasons = {reason: rows[has_bid] for reason, rows in reasons.items()}
     if file.whole_auctions and reasons and len(sheet.lines):
-        auction = read_key(sheet.scratch_copy(), "auction", auction_roles).codes
+        auction = read_key(sheet.scratch_copy(), "auction", keys["auction"]).codes
         unwanted = np.any(list(reasons.values()), axis=0) & sheet.good_rows()
         reasons[WHOLE_AUCTIONS] = np.isin(auction, auction[unwanted])
     sheet.leave_out(reasons)
+    if not wide_columns:
+        _drop_totals(sheet, keys)
     if not len(sheet.lines):
         why = ", ".join(f"{count:,} {reason}" for reason, count in sheet.left_out.items())
         raise AuctionError(
             f"{sheet.source} has no bid left, as every row is left out ({why}); check the options"
         )
+
+
+def _drop_totals(sheet: Sheet, keys: dict[str, list[str]]) -> None:
+    """Leave out a line whose auction is called Total and that names no bidder or group."""
+    others = keys["bidder"] + ["group"] * ("group" in sheet.cells)
+    if not (keys["auction"] and others):
+        return
+    names = sheet.cells[keys["auction"][0]]
+    titles = [
+        name for name in set(names) if "total" in name.lower() and TOTAL.fullmatch(words(name))
+    ]
+    if titles:
+        is_total = np.isin(names, titles) & np.all(
+            [sheet.is_missing(role) for role in others], axis=0
+        )
+        sheet.leave_out({"as totals": is_total})
+        del sheet.removed["as totals"]  # they were never bids, so they could not have won
 
 
 def _unwanted_rows(

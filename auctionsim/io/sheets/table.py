@@ -201,7 +201,8 @@ def _find_header(
     source: str, options: list[Layout], columns: Sequence[Column], reading: Reading
 ) -> tuple[Layout, int, list[str]]:
     """Choose the sheet or delimiter, and the row, that name the most of the `columns`."""
-    found, faults = [], []
+    found: list[_Candidate] = []
+    faults = []
     for layout in options:
         try:
             found += filter(None, [_best_row(layout, columns)])

@@ -42,7 +42,8 @@ def xlsx_layouts(package: Package) -> list[Layout]:
 
     with reading_as(package.source, "workbook"):
         main = next(part for kind, part in _links(package, "").values() if kind == "officeDocument")
-        links, sheets, settings = _links(package, main), {}, {}
+        links, sheets = _links(package, main), {}
+        settings: dict[str, str] = {}
         for name, attributes in _opened(package, main):
             if name in ("workbookPr", "calcPr"):
                 settings |= attributes
