@@ -14,25 +14,37 @@ def extent(summary: dict[str, Any]) -> str:
     return f"{counted(summary['bids'], 'bid')} in {counted(summary['auctions'], 'auction')}"
 
 
-def file_caveats(summary: dict[str, Any], topic: str) -> list[Caveat]:
-    """The warnings about the file, and the rows left out, to stand beside the finding on `topic`.
-
-    Version 0.1.0 saved neither.
-    """
-    caveats = [
-        Caveat(Gravity.WARNING, topic, "check how the bids were read", text)
-        for text in summary.get("warnings", [])
+def file_caveats(summary: dict[str, Any]) -> list[Caveat]:
+    """What the checks on the file found, gravest first. Version 0.1.0 saved only the notes."""
+    assumptions = summary.get("assumptions", {})
+    return [
+        *(
+            Caveat(Gravity.WARNING, "", "see the report's warnings about the bids", text)
+            for text in summary.get("warnings", [])
+        ),
+        *_rows_left_out(summary),
+        *(Caveat(Gravity.CAUTION, "", brief, text) for brief, text in assumptions.items()),
+        *(
+            Caveat(Gravity.NOTE, "", "", text)
+            for text in summary["notes"]
+            if text not in assumptions.values()
+        ),
     ]
-    if left_out := summary.get("left_out"):
-        reasons = "; ".join(f"{count:,} {reason}" for reason, count in left_out.items())
-        text = (
-            f"Rows left out of every total: {sum(left_out.values()):,} of {summary['rows']:,} "
-            f"({reasons}). An auction with no row left is not counted."
-        )
-        caveats.append(Caveat(Gravity.CAUTION, topic, "some rows were left out", text))
-    return caveats
+
+
+def _rows_left_out(summary: dict[str, Any]) -> list[Caveat]:
+    if not (left_out := summary.get("left_out")):
+        return []
+    count = f"{sum(left_out.values()):,} of {summary['rows']:,}"
+    reasons = "; ".join(f"{rows:,} {reason}" for reason, rows in left_out.items())
+    text = (
+        f"Rows left out of every total: {count} ({reasons}). An auction with no row left is not "
+        "counted."
+    )
+    return [Caveat(Gravity.CAUTION, "", f"{count} rows were left out ({reasons})", text)]
 
 
 def leading_findings(summary: dict[str, Any]) -> list[str]:
-    """The same as plain sentences."""
-    return [f"{each.label}: {each.text}" for each in file_caveats(summary, "")]
+    """The warnings and the rows left out, as plain sentences."""
+    warnings = [f"Warning: {text}" for text in summary.get("warnings", [])]
+    return [*warnings, *(caveat.text for caveat in _rows_left_out(summary))]

@@ -136,13 +136,12 @@ def clear(
     offers = read(file)
     awards = award(offers, rule, limits, file.procurement)
     largest_bid = None if scale or max_value else offers.amount.max()
-    assumptions = list(rule.assumptions(file.procurement, largest_bid))
-    offers.notes.extend([*assumptions, *rule.notes(file.procurement)])
+    offers.notes.extend(rule.assumptions(file.procurement, largest_bid))
+    offers.notes.extend(rule.notes(file.procurement))
     money = "spending" if file.procurement else "revenue"
     warnings = doubts(file, offers, Awarder(read, allocations_and_payments, f"total {money}"))
     rounds = auction_table(offers, awards, rule, money)
     summary = about_file(file, offers, warnings) | totals(offers, awards, rule, rounds, money)
-    summary["assumptions"] = assumptions
     if minimum.factor:
         summary |= rejections(offers, file.procurement)
     result = Cleared(

@@ -7,6 +7,7 @@ from typing import Any
 from auctionsim._util.arrays import Ints
 from auctionsim.empirical.reading.goal_options import with_rest
 from auctionsim.errors import AuctionError, located
+from auctionsim.io.sheets import Assumption
 from auctionsim.market.goals import Goals, Group
 from auctionsim.market.market import GROUPS, Market, equity_gamma
 from auctionsim.market.values.distributions import Distribution
@@ -123,30 +124,33 @@ class ClearingRule:
         if not self.kind.needs_priors and (settings.prior or any(by_group)):
             yield f"{self.name} uses no prior, so the one that was set makes no difference."
 
-    def assumptions(self, procurement: bool, largest_bid: float | None) -> Iterator[str]:
+    def assumptions(self, procurement: bool, largest_bid: float | None) -> Iterator[Assumption]:
         """Defaults that can change the awards. `largest_bid` is None if the user gave a bound."""
         settings = self._settings
         by_group = settings.minority_prior, settings.majority_prior
         if largest_bid is not None and self.name not in _PAY_AS_BID:
             if procurement:
-                yield (
+                yield Assumption.of(
+                    "each auction's highest bid sets its ceiling",
                     "No --ceiling-column or --max-value was given, so each auction's highest bid "
                     "sets its ceiling. Awards and prices can depend on it, and a truthful rule "
-                    "stays so only with a ceiling announced beforehand."
+                    "stays so only with a ceiling announced beforehand.",
                 )
             elif self.name not in ("second_price", "set_aside"):
-                yield (
+                yield Assumption.of(
+                    "the largest bid is taken as the bound",
                     f"No --max-value was given, so the largest bid, {largest_bid:,.10g}, is the "
                     "bound. A rule that uses the bound (regret, minimax, any with a prior) is "
-                    "truthful only if it is announced beforehand."
+                    "truthful only if it is announced beforehand.",
                 )
         if self.kind.needs_priors and not (settings.prior or all(by_group)):
             whose = " for the group without one" * any(by_group)
             span = "the floor to the ceiling" if procurement else "0 to the largest allowed bid"
-            yield (
+            yield Assumption.of(
+                "a uniform prior was assumed",
                 f"{self.name} needs a prior, and a uniform one from {span} was assumed{whose}. It "
                 "was not fitted to the bids, and the awards depend on it. Set another with --set "
-                "prior.distribution=beta --set prior.a=2 --set prior.b=2."
+                "prior.distribution=beta --set prior.a=2 --set prior.b=2.",
             )
 
     def mechanism(

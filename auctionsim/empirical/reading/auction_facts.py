@@ -1,4 +1,4 @@
-"""The columns of a bid file that tell of whole auctions: potential bidders, and covariates."""
+"""Columns that describe whole auctions, for `fit`: potential bidders, and covariates."""
 
 from collections.abc import Iterable, Mapping
 from typing import Any
@@ -20,7 +20,7 @@ from .keys import differs_within
 from .options import Names, texts_of
 
 _POTENTIAL, _COVARIATE = "--potential-column", "--covariate-column"
-#: Numbers with no more values than this are taken for labels, as districts and years are.
+#: A numeric column with at most this many distinct values is read as labels, like a district.
 _FEW_VALUES = 12
 MOST_LABELS = 100
 
@@ -28,7 +28,7 @@ MOST_LABELS = 100
 def fact_columns(
     potential: Mapping[str, str] | Names, covariates: Names, categories: Names = None
 ) -> dict[str, Column]:
-    """By role, from the options."""
+    """The columns that these options name, by role: "potential minority", for example."""
     columns = {}
     for group, name in _pairs(potential):
         if (role := f"potential {group}") in columns:
@@ -42,6 +42,7 @@ def fact_columns(
 
 
 def _pairs(given: Mapping[str, str] | Names) -> Iterable[tuple[str, str]]:
+    """Each group with its column. A column that is named alone is for the group "all"."""
     if isinstance(given, Mapping):
         return [(str(group), str(name)) for group, name in given.items()]
     pairs = [text.partition("=") if "=" in text else ("all", "", text) for text in texts_of(given)]
@@ -55,7 +56,7 @@ def _pairs(given: Mapping[str, str] | Names) -> Iterable[tuple[str, str]]:
 
 
 def numeric_facts(sheet: Sheet, roles: Iterable[str]) -> list[str]:
-    """The roles that hold numbers. A few other cells among those are faults, and not labels."""
+    """The roles whose cells are mostly numbers. Any other cell in them makes a bad row."""
 
     def holds_numbers(role: str) -> bool:
         if role.startswith("category"):
@@ -74,7 +75,7 @@ def read_facts(
     auction: Ints,
     group: Ints | None,
 ) -> dict[str, Any]:
-    """By name, an entry for each row of the sheet. Rows that contradict each other are bad."""
+    """Each fact by its name, with one entry per row. Rows of an auction that disagree are bad."""
     facts: dict[str, Any] = {}
     for role in roles:
         kind, _, subject = role.partition(" ")
@@ -117,7 +118,7 @@ def _require_few(sheet: Sheet, role: str, labels: int) -> None:
 
 
 def _group_named(sheet: Sheet, name: str, group: Ints | None) -> str:
-    """By our name for it, or by its label in the file."""
+    """The group that the user means, by our name for it or by its label in the file."""
     known = ["all"] if group is None else [*GROUPS]
     if folded(name) in known:
         return folded(name)

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from auctionsim.errors import AuctionError
+from auctionsim.io.sheets import Assumption
 from auctionsim.io.sheets.words import listing, words
 
 from .bid_file import Bids
@@ -35,6 +36,9 @@ def doubts(file: BidFile, bids: Bids, awarder: Awarder) -> list[str]:
     Lesser remarks go to `bids.notes`, and counts for the summary to `bids.checks`.
     """
     schedules = list(_schedules(file, bids))
+    bids.checks["assumptions"] = {
+        note.brief: str(note) for note in bids.notes if isinstance(note, Assumption)
+    }
     return [
         *check_removed_bids(file, bids, awarder),
         *bids.sheet.table.unused_option_warnings,

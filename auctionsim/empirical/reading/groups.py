@@ -6,7 +6,7 @@ import numpy as np
 
 from auctionsim._util.arrays import Ints
 from auctionsim.errors import AuctionError, suggest
-from auctionsim.io.sheets import Sheet
+from auctionsim.io.sheets import Assumption, Sheet
 from auctionsim.io.sheets.words import MISSING, comparable, folded, is_error_value, listing
 from auctionsim.market.goals import GROUPS
 
@@ -82,9 +82,10 @@ def _by_given_labels(
         names = with_rest(file.goals, spellings[0]).names
     if empty:
         written = f" (or {listing([text for text in empty if text])})" * any(empty)
-        sheet.notes.append(
+        note = (
             f"An empty cell{written} in {sheet.heading('group')} was taken to mean {names[rest]}."
         )
+        sheet.notes.append(Assumption.of(f"empty group cells count as {names[rest]}", note))
     return indices, names
 
 

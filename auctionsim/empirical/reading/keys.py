@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from auctionsim._util.arrays import Bools, Floats, Ints
-from auctionsim.io.sheets import Sheet
+from auctionsim.io.sheets import Assumption, Sheet
 
 
 class Key(NamedTuple):
@@ -75,10 +75,11 @@ def _read_column(sheet: Sheet, subject: str, role: str) -> Key:
 def _without_column(sheet: Sheet, subject: str) -> Key:
     rows = len(sheet.lines)
     if subject == "auction":
-        sheet.notes.append(
+        note = (
             "The file has no column called auction, so all its bids count as one auction. If they "
             "are several, name the column with --auction-column."
         )
+        sheet.notes.append(Assumption.of("all bids count as one auction", note))
         return Key(np.zeros(rows, dtype=np.intp), np.array(["1"], dtype=object))
     sheet.notes.append(
         "The file has no column called bidder, so each row counts as another bidder. To change "

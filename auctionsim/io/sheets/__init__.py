@@ -7,11 +7,12 @@ from auctionsim._util.arrays import Floats
 
 from .formats import Source
 from .numbers import numbers_or_nan, parse_numbers
-from .rows import Reading
+from .rows import Assumption, Reading
 from .sheet import Sheet, read_sheet
 from .table import Column, Table, open_table
 
 __all__ = [
+    "Assumption",
     "Column",
     "Reading",
     "Sheet",

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from datetime import datetime
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -42,6 +42,19 @@ class Styled(Numeral):
 
     __slots__ = ("style",)
     style: str
+
+
+class Assumption(str):
+    """A note on a choice that we made for the user, and that can change the result."""
+
+    #: The same in a few words.
+    brief: str
+
+    @classmethod
+    def of(cls, brief: str, text: str) -> Self:
+        note = cls(text)
+        note.brief = brief
+        return note
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,7 @@ from auctionsim.errors import AuctionError, suggest
 
 from .amounts import is_amount
 from .formats import Source, layouts, source_name
-from .rows import Layout, Reading, Row, require_shape
+from .rows import Assumption, Layout, Reading, Row, require_shape
 from .words import MISSING, folded, listing, tidy, wildcard, words
 
 _HEADER_WITHIN = 100
@@ -248,13 +248,16 @@ def _choose(
         )
     if layout.hidden:
         note = f"The table was read from the sheet {layout.sheet!r}, which is hidden."
-        layout = replace(layout, notes=[*layout.notes, note])
+        layout = replace(
+            layout, notes=[*layout.notes, Assumption.of("a hidden sheet was read", note)]
+        )
     elif hidden:
         note = (
             f"The sheet {layout.sheet!r} was read. Hidden sheets with such a table were not: "
             f"{listing(hidden)}. To read one, name it with {reading.flag}sheet."
         )
-        layout = replace(layout, notes=[*layout.notes, note])
+        brief = "a hidden sheet was not read"
+        layout = replace(layout, notes=[*layout.notes, Assumption.of(brief, note)])
     return layout, best.line, best.header
 
 

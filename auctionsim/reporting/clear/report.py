@@ -14,8 +14,6 @@ from auctionsim.reporting.render.groups import group_colours
 from auctionsim.reporting.render.style import PALETTE
 from auctionsim.reporting.wording import capital, words_for
 
-#: The topic of the first finding, beside which every caveat stands.
-_ANSWER = "money"
 #: Why something went unawarded: for the chart, and then for a sentence.
 _REASONS = {
     "no_bid": "no eligible bid",
@@ -54,7 +52,7 @@ _AS_GIVEN = (
 
 
 def report_on(result: Cleared) -> Report:
-    """The answer and its warnings come first. `notes` holds only routine remarks."""
+    """Describe a cleared bid file from its summary."""
     summary = result.summary
     purchase = summary["procurement"]
     unit = "Contracts' worth" if purchase else "Items' worth"
@@ -65,23 +63,16 @@ def report_on(result: Cleared) -> Report:
         [(name, _worth(share), _money(paid)) for name, share, paid in rows],
         columns=["Group", unit, "Received" if purchase else "Paid"],
     )
-    assumptions = summary.get("assumptions", [])
-    routine = [note for note in summary["notes"] if note not in assumptions]
     report = Report(
         title=f"{summary['file']} under {summary['mechanism']}: {extent(summary)}",
-        findings=[],
-        notes=[_AS_GIVEN, *routine, *[_NO_GROUPS] * (not groups)],
+        answer=_answer(summary),
+        notes=[_AS_GIVEN, *[_NO_GROUPS] * (not groups)],
         tables={"Awards": table},
         charts={"awards": Chart("Each auction offers one unit.", partial(_draw, summary, unit))},
         command=summary["command"],
     )
-    caveats = [
-        *file_caveats(summary, _ANSWER),
-        *_unawarded(summary),
-        *(Caveat(Gravity.CAUTION, _ANSWER, "a default was assumed", text) for text in assumptions),
-    ]
-    findings = [Finding(_answer(summary), _ANSWER), *map(Finding, _details(summary))]
-    return report.with_findings(findings, sorted(caveats, key=lambda caveat: caveat.gravity))
+    caveats = [*file_caveats(summary), *_unawarded(summary), *_over_ceiling(summary)]
+    return report.with_findings(map(Finding, _details(summary)), caveats)
 
 
 def _groups(summary: dict[str, Any]) -> list[dict[str, Any]]:
@@ -124,10 +115,16 @@ def _answer(summary: dict[str, Any]) -> str:
     without = ""
     if changed := summary.get("auctions_with_winner_left_out"):
         without = f", but without bids that would have won in {counted(changed, 'auction')}"
+    rejecting = ""
+    if below := summary.get("bids_below_minimum"):
+        rejecting = f"rejects {counted(below, 'bid')} below the minimum price and "
     text = (
-        f"With the bids taken as given{without}, {summary['mechanism']} awards {what}, for total "
-        f"{money} of {_money(summary[money])}."
+        f"With the bids taken as given{without}, {summary['mechanism']} {rejecting}awards "
+        f"{what}, for total {money} of {_money(summary[money])}"
     )
+    if (check := summary.get("winner_check")) and not (check["guessed"] or check["differ"]):
+        text += f"; no award differs from the {check['auctions']:,} in the file's column {check['column']}"
+    text += "."
     if awarded and _groups(summary):
         paid = summary["minority_payment"] / (summary[money] or np.nan)
         text += (
@@ -153,11 +150,18 @@ def _unawarded(summary: dict[str, Any]) -> list[Caveat]:
         + "."
     )
     if not summary["procurement"]:  # revenue already counts an unsold item as nothing
-        return [Caveat(Gravity.CAUTION, _ANSWER, brief, text)]
+        return [Caveat(Gravity.CAUTION, "", brief, text)]
     text += (
         " Spending omits that work, so it cannot be compared with that of a rule that awards more."
     )
-    return [Caveat(Gravity.WARNING, _ANSWER, brief, text)]
+    return [Caveat(Gravity.WARNING, "", brief, text)]
+
+
+def _over_ceiling(summary: dict[str, Any]) -> list[Caveat]:
+    if not (over := summary["bids_over_ceiling"]):
+        return []
+    brief = f"{counted(over, 'bid')} above the ceiling took no part"
+    return [Caveat(Gravity.CAUTION, "", brief, f"{brief}.")]
 
 
 def _details(summary: dict[str, Any]) -> list[str]:
@@ -171,13 +175,6 @@ def _details(summary: dict[str, Any]) -> list[str]:
         )
     elif below == 0:
         findings.append("No bid was below the minimum price.")
-    if over := summary["bids_over_ceiling"]:
-        findings.append(f"Bids above the ceiling, which took no part: {over:,}.")
-    if (check := summary.get("winner_check")) and not (check["guessed"] or check["differ"]):
-        findings.append(
-            f"The awards agree with the file's column {check['column']} in all "
-            f"{counted(check['auctions'], 'auction')} for which it marks a winner."
-        )
     if (awarding := summary["auctions_awarding"]) < summary["auctions"]:
         findings.append(
             f"{awarding:,} of {counted(summary['auctions'], 'auction')} awarded something."
