@@ -39,7 +39,7 @@ def test_spending(cli, name, options, auctions, spending):
 
 def test_many_repeats_follow_the_answer_with_the_total_under_each_reading(cli):
     lines = cli("clear", CASES / "line_items.csv", *LOWEST, *DONE).out.splitlines()
-    first = next(after for line, after in pairwise(lines) if "taken as given" in line)
+    first = next(after for line, after in pairwise(filter(None, lines)) if "taken as given" in line)
     for part in ("Warning: 4 of 8 rows", "spending is 90.", "--repeats sum: it is 14,000."):
         assert part in first
     assert "Warning:</strong> 4 of 8 rows" in Path("out/report.html").read_text(encoding="utf-8")

@@ -18,7 +18,7 @@ def clear(cli):
         if isinstance(source, str):
             Path("bids.csv").write_text(source)
             source = "bids.csv"
-        said = cli("clear", source, *options, "--out", "out", "--force", "--no-plots").out
+        said = cli("clear", source, *options, "--out=out", "--force", "--no-plots", "--verbose").out
         summary = json.loads(Path("out/summary.json").read_text())
         return pd.read_csv("out/awards.csv", dtype={"auction": str, "bidder": str}), summary, said
 

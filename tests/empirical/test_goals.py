@@ -66,7 +66,7 @@ def test_a_wide_file_has_its_goals_by_heading():
 
 def test_the_command_reports_each_goal_and_keeps_names_as_text(cli):
     BIDS.replace("large", "=1+1").to_csv("b.csv", index=False)
-    said = cli("clear", "b.csv", *OPTIONS, "--mechanism=set_aside", "--out=c").out
+    said = cli("clear", "b.csv", "--verbose", *OPTIONS, "--mechanism=set_aside", "--out=c").out
     assert "Group women got 5.0% of what was awarded" in said
     assert "1 of 2 auctions had no bid for some goal" in said
     assert "minority bid" not in said

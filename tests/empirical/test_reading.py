@@ -215,7 +215,7 @@ def test_skipped_rows_are_written_out_and_names_never_become_formulas(cli):
     )
     command = "clear", "bids.csv", "--mechanism=first_price", "--out=out"
     assert re.search("line 8.*--skip-bad-rows", cli(*command, expect=2).err, re.S)
-    assert "Bad rows skipped: 1" in cli(*command, "--skip-bad-rows").out
+    assert "Bad rows skipped: 1" in cli(*command, "--skip-bad-rows", "--verbose").out
     skipped = pd.read_csv("out/skipped_rows.csv")
     assert skipped[["line", "bidder", "bid"]].to_numpy().tolist() == [[8, "'=A1", 7]]
     safe = [f"'{name}" for name in names]

@@ -1,6 +1,7 @@
 """The file's own winners, legal minimum prices, and bids that a filter takes away."""
 
 import json
+import re
 from pathlib import Path
 
 import numpy as np
@@ -179,8 +180,8 @@ def test_the_report_gives_the_answer_and_then_the_removed_winners(cli):
     ).out.splitlines()
     [at] = [at for at, line in enumerate(lines) if line.startswith("With the bids taken as given")]
     assert "without bids that would have won in 2 auctions" in lines[at]
-    assert lines[at + 1].strip().startswith("Warning: In 2 auctions")
-    assert any(line.strip().startswith("Caution: myerson needs a prior") for line in lines)
+    assert lines[at + 2].startswith("Warning: In 2 auctions")
+    assert any(re.match("Cautions: 2 of 6 rows.*a uniform prior was assumed", x) for x in lines)
 
 
 MINIMUMS = """auction,bidder,bid,estimate,minimum
@@ -220,7 +221,8 @@ def test_bids_below_a_legal_minimum_are_rejected_and_counted(options, paid, reje
 def test_a_rejected_bid_sets_no_price(cli):
     Path("bids.csv").write_text(MINIMUMS)
     options = "--procurement", "--mechanism=second_price", "--minimum-column=minimum"
-    said = cli("clear", "bids.csv", *options, "--out=out", "--no-plots").out
+    said = cli("clear", "bids.csv", *options, "--out=out", "--no-plots", "--verbose").out
+    assert "rejects 2 bids below the minimum price" in said
     assert json.loads(Path("out/summary.json").read_text())["spending"] == 95 + 190 + 290
     assert "below the minimum price: 2. They include the best price in 2 auctions" in said
 

@@ -1,5 +1,6 @@
 """The report on a cleared bid file."""
 
+from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
@@ -60,7 +61,7 @@ def report_on(result: Cleared) -> Report:
     rows = [(_label(group), group["allocation"], group["payment"]) for group in groups]
     rows.append(("All", summary["awarded"], summary["spending" if purchase else "revenue"]))
     table = pd.DataFrame(
-        [(name, _worth(share), _money(paid)) for name, share, paid in rows],
+        [(name, _worth(share), _money(paid, largest=rows[-1][2])) for name, share, paid in rows],
         columns=["Group", unit, "Received" if purchase else "Paid"],
     )
     report = Report(
@@ -71,7 +72,7 @@ def report_on(result: Cleared) -> Report:
         charts={"awards": Chart("Each auction offers one unit.", partial(_draw, summary, unit))},
         command=summary["command"],
     )
-    caveats = [*file_caveats(summary), *_unawarded(summary), *_over_ceiling(summary)]
+    caveats = [*file_caveats(summary), *_unawarded(summary), *_cautions(summary)]
     return report.with_findings(map(Finding, _details(summary)), caveats)
 
 
@@ -100,8 +101,9 @@ def _units(summary: dict[str, Any], amount: float) -> str:
     return f"1 {noun}'s worth" if _worth(amount) == "1" else f"{_worth(amount)} {noun}s' worth"
 
 
-def _money(amount: float) -> str:
-    return f"{amount:,.2f}" if amount >= 100 else f"{amount:.5g}"
+def _money(amount: float, largest: float = 0) -> str:
+    """In cents, unless it is small and so is the `largest` amount beside it."""
+    return f"{amount:,.2f}" if max(amount, largest) >= 100 else f"{amount:.5g}"
 
 
 def _answer(summary: dict[str, Any]) -> str:
@@ -123,7 +125,7 @@ def _answer(summary: dict[str, Any]) -> str:
         f"{what}, for total {money} of {_money(summary[money])}"
     )
     if (check := summary.get("winner_check")) and not (check["guessed"] or check["differ"]):
-        text += f"; no award differs from the {check['auctions']:,} in the file's column {check['column']}"
+        text += f"; no award differs from the {check['auctions']:,} that the file records"
     text += "."
     if awarded and _groups(summary):
         paid = summary["minority_payment"] / (summary[money] or np.nan)
@@ -157,11 +159,13 @@ def _unawarded(summary: dict[str, Any]) -> list[Caveat]:
     return [Caveat(Gravity.WARNING, "", brief, text)]
 
 
-def _over_ceiling(summary: dict[str, Any]) -> list[Caveat]:
-    if not (over := summary["bids_over_ceiling"]):
-        return []
-    brief = f"{counted(over, 'bid')} above the ceiling took no part"
-    return [Caveat(Gravity.CAUTION, "", brief, f"{brief}.")]
+def _cautions(summary: dict[str, Any]) -> Iterator[Caveat]:
+    if broken := summary["auctions_breaking_equity"]:
+        brief = f"{counted(broken, 'auction')} missed a goal for equity"
+        yield Caveat(Gravity.CAUTION, "", brief, _equity(summary))
+    if over := summary["bids_over_ceiling"]:
+        brief = f"{counted(over, 'bid')} above the ceiling took no part"
+        yield Caveat(Gravity.CAUTION, "", brief, f"{brief}.")
 
 
 def _details(summary: dict[str, Any]) -> list[str]:
@@ -181,7 +185,7 @@ def _details(summary: dict[str, Any]) -> list[str]:
         )
     if summary["awarded"]:
         findings += [_goal(summary, g, money) for g in summary.get("groups", []) if g["share"]]
-    if summary["auctions_breaking_equity"] is not None:
+    if summary["auctions_breaking_equity"] == 0:
         findings.append(_equity(summary))
     return [*findings, *_without_minority(summary)]
 
