@@ -6,7 +6,7 @@ import pytest
 
 import auctionsim as au
 from auctionsim.mechanisms import MECHANISMS
-from auctionsim.reporting.audit.findings import audit_report
+from auctionsim.reporting.audit.report import audit_report
 from tests.helpers import scenario
 
 MARKET = au.Market([0.8, 0.8], [1.0, 1.0], gamma=0.25)
@@ -130,7 +130,7 @@ def test_a_crowd_is_searched_on_fewer_profiles_and_its_winner_is_still_caught():
     assert failures(table) == {"incentive compatibility", "regret guarantee"}
     report = audit_report("boastful", table)
     assert "in 44 of the 1,111 profiles" in " ".join(report.notes)
-    assert max(map(len, report.findings)) < 300
+    assert max(map(len, [*report.warnings, *report.findings])) < 300
 
 
 def test_a_crowd_is_refused_before_a_seller_who_learns_has_to_play():
@@ -139,12 +139,13 @@ def test_a_crowd_is_refused_before_a_seller_who_learns_has_to_play():
 
 
 def test_the_report_says_where_equity_was_not_tested(cli):
-    said = cli("audit", "baseline", "--rounds=20", "--set=mechanism.absent_minority=withhold").out
+    withholding = "--set=mechanism.absent_minority=withhold"
+    said = cli("audit", "baseline", "--rounds=20", withholding, "--verbose").out
     assert "only in auctions with a minority bid" in " ".join(said.split())
 
 
 def test_only_a_claimed_property_fails_the_command(cli):
-    said = cli("audit", "baseline", "--rounds=100", "--set=mechanism.name=first_price").out
+    said = cli("audit", "baseline", "--rounds=100", "--set=mechanism.name=first_price", "-v").out
     assert "Incentive compatibility fails (not claimed)" in said
     assert "not a proof" in said
 
@@ -210,3 +211,65 @@ def test_with_a_least_allocation_the_worst_case_is_searched_for():
     )
     assert failures(table) == set()
     assert table.attrs["searched_worst_case"] == pytest.approx(1)
+
+
+def test_running_quota_is_held_to_equity_over_the_run_and_not_in_every_round(cli):
+    said = cli("audit", "baseline", "--rounds=100", "--set=mechanism.name=running_quota").out
+    assert re.search(r"equity over the run +yes +no counterexample", said)
+    assert re.search(r"equity in every round +no +does not hold", said)
+    assert "FAILS" not in said
+
+
+def test_a_rule_that_has_already_earned_credit_is_tested_from_the_start():
+    rule = au.make_mechanism("running_quota", MARKET)
+    for _ in range(50):
+        rule.learn([0.8, 0, 0, 0], rule.clear([0.8, 0, 0, 0]))
+    assert failures(au.audit(rule, profiles=50)) == set()
+    assert rule.state() == {"credit": 50}
+
+
+class Quota(au.Mechanism):
+    """Sells to the highest bid, but bars the majority when it would overdraw the credit."""
+
+    equitable_over_run = learns = True
+
+    def __init__(self, market, fault=""):
+        super().__init__(market)
+        self.fault, self.credit, self.round = fault, 0.0, 0
+
+    def clear(self, bids):
+        overdraft = 1 if self.fault == "overdraft" else 0
+        barred = self.credit - self.market.gamma < -overdraft
+        barred &= not (self.fault == "tires" and self.round >= 2500)
+        if self.fault == "sells without the minority":
+            barred = barred & (bids[:, :1] >= 0)
+        allowed = np.where(barred & np.array([False, True]), np.nan, bids)
+        shares = (np.nan_to_num(allowed, nan=-1).argmax(axis=1)[:, None] == [0, 1]) & (allowed >= 0)
+        return 1.0 * shares, 0.0 * shares
+
+    def learn(self, bids, outcome):
+        self.round += 1
+        self.credit += outcome.allocation @ [1, -self.market.gamma]
+
+
+@pytest.mark.parametrize("fault", ["", "overdraft", "sells without the minority"])
+def test_a_users_promise_of_equity_over_the_run_is_tested(fault):
+    table = au.audit(Quota(au.Market([1], [1], gamma=1), fault), profiles=60)
+    assert failures(table) == ({"equity over the run"} if fault else set())
+    if fault == "overdraft":  # one item too many for the majority is half an item short
+        assert table["worst_violation"].iloc[-1] == 0.5
+        assert "in total over" in audit_report("quota", table).warnings[0]
+
+
+def test_a_rule_that_keeps_no_state_is_caught_too():
+    rule = tampered("second_price", lambda bids, *outcome: outcome)
+    rule.equitable_over_run = True
+    assert failures(au.audit(rule, profiles=30)) == {"equity over the run"}
+
+
+@pytest.mark.slow
+def test_a_promise_that_is_broken_late_in_the_scenario_is_caught():
+    source = scenario({"name": Quota, "fault": "tires"}, {"values": {"high": 0.3}}, rounds=2600)
+    table = au.audit(source)
+    assert failures(table) == {"equity over the run"}
+    assert "of the scenario's values" in table["counterexample"].iloc[-1]

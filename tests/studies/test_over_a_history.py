@@ -58,7 +58,7 @@ def test_misreport_and_audit_take_each_period_under_its_own_rule(cli):
     assert table[["first_round", "holds"]].to_numpy().tolist() == [[1, True], [201, False]]
     Path("s.toml").write_text(market.to_toml())
     assert "201 to 400, under first_price: Lying pays" in cli("misreport", "s.toml", "--out=m").out
-    assert "From round 201: Incentive compatibility fails" in cli("audit", "s.toml").out
+    assert "From round 201: Incentive compatibility fails" in cli("audit", "s.toml", "-v").out
 
 
 @pytest.mark.slow

@@ -23,7 +23,7 @@ def command(
     setup = options.setup_from(scenario, rounds, seed, settings)
 
     from auctionsim.cli.printing import print_report
-    from auctionsim.reporting.audit.findings import audit_report
+    from auctionsim.reporting.audit.report import audit_report
     from auctionsim.studies.incentives.audit import audit
 
     table = audit(setup.scenario, profiles=rounds)

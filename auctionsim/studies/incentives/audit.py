@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from auctionsim.errors import AuctionError, no_exit, shown
+from auctionsim.errors import AuctionError, no_exit, shown, users_code
 from auctionsim.histories import KEYS
 from auctionsim.io.storage.folder import stamped
 from auctionsim.io.storage.inputs import guarding_inputs
@@ -27,6 +27,8 @@ from .auditor import (
     Auditor,
     Violation,
     awkward_bids,
+    equity_over_run,
+    hard_runs,
     most_liars,
     varied_rows,
     when_absent,
@@ -38,6 +40,8 @@ from .worst_regret import MOST_BIDDERS, declared_guarantee
 #: A violation counts above this: in shares of the item, or in money as a fraction of max_value.
 TOLERANCE = 1e-9
 _MOST_CELLS = 10_000_000
+#: Equity over the run is tested on at most this many of a scenario's rounds, unless more are asked.
+_LONGEST_RUN = 50_000
 
 
 @no_exit()
@@ -48,17 +52,42 @@ def audit(
     profiles: int | None = None,
     seed: int | None = None,
 ) -> ResultTable:
-    """Test a mechanism, or a scenario's, on bids that include ties, zeros, bounds and absences.
+    """Search for counterexamples to a mechanism's promises. Finding none is no proof.
 
-    The table has a row a property: whether the mechanism `claimed` it, whether it `holds` as far
-    as the search can tell, the `worst_violation` and its `counterexample`. With a scenario, its own
-    rounds are tried too, and a mechanism that learns is tested before and after them. There
-    is a row for the regret guarantee if the mechanism declares one. If it declares none, and has
-    several goals or a `min_allocation`, `attrs["searched_worst_case"]` is the most regret found.
-    With `[[changes]]`, the rows are given for each period's `first_round` and `mechanism`.
+    The bids tried are rich in ties, zeros, bounds and absences. With a scenario, its own values are
+    tried too, and a mechanism that learns is tested before and after playing them. A mechanism that
+    is `equitable_over_run` also plays whole runs, each from the start.
 
-    A class is tested in the scenario "baseline". `rounds` is the number to try, and replaces the
-    scenario's own, as `--rounds` does; `profiles` is the same but leaves the scenario as it is.
+    Parameters
+    ----------
+    subject : Mechanism, subclass of Mechanism, or scenario
+        A mechanism is tested in its own market, and a class in that of the scenario "baseline".
+        A scenario may be anything that `load_scenario` takes.
+    rounds : int, optional
+        The number of profiles of each kind to try; 2,000 by default. It replaces the scenario's
+        own number of rounds, as `--rounds` does.
+    profiles : int, optional
+        The same, but it leaves the scenario as it is. Give at most one of the two.
+    seed : int, optional
+        Replaces the scenario's seed. For a mechanism the default is 1.
+
+    Returns
+    -------
+    DataFrame
+        One row per `property`: whether the mechanism `claimed` it, whether it `holds` as far as the
+        search can tell, the `worst_violation` and its `counterexample`. The rows "regret guarantee"
+        and "equity over the run" appear only if the mechanism declares them. With `[[changes]]`,
+        there are rows for each period's `first_round` and `mechanism`. If the mechanism has several
+        goals or a `min_allocation` but no guarantee, `attrs["searched_worst_case"]` is the most
+        regret found. The table has a method `save`.
+
+    Examples
+    --------
+    >>> import auctionsim as au
+    >>> rule = au.make_mechanism("second_price", au.Market([1], [1], gamma=0.25))
+    >>> table = au.audit(rule, profiles=50).set_index("property")
+    >>> table.loc[["incentive compatibility", "equity"], "holds"].tolist()
+    [True, False]
     """
     count, overrides = asked_for(rounds, profiles)
     if isinstance(subject, Mechanism):
@@ -86,7 +115,7 @@ def _of_scenario(setup: Setup, profiles: int | None) -> pd.DataFrame:
     setup.refuse_own_agents("audit", "it tests one fixed rule on bids of its own")
     tables = {}
     for period in setup.periods:
-        own = _under(setup, period)
+        own = _one_period(setup, period)
         tables[period.first_round] = _audit(own.mechanism(), own, profiles, setup.scenario.seed)
     table = tables[1] if len(tables) == 1 else _by_period(tables, setup)
     if setup.has_histories:
@@ -102,7 +131,7 @@ def _of_scenario(setup: Setup, profiles: int | None) -> pd.DataFrame:
     return table
 
 
-def _under(setup: Setup, period: Period) -> Setup:
+def _one_period(setup: Setup, period: Period) -> Setup:
     """The market as stated, with one period's policy from the start and no histories."""
     keys: dict[str, Any] = {f"bidders.*.{key}": None for key in (*KEYS, "histories")}
     keys |= {"changes": None, "mechanism": plain(period.choice)}
@@ -110,8 +139,9 @@ def _under(setup: Setup, period: Period) -> Setup:
         keys["groups"] = [group._asdict() for group in period.goals.groups]
     elif period.number:
         keys["equity"] = {"gamma": float(period.goals.odds[0])}
-    paced = (at for at, traits in enumerate(setup.traits) if traits.histories)
-    keys |= {f"bidders.{at}.strategy": "truthful" for at in paced}  # it may need its history
+    # A strategy may need the history that was just removed, as `pacing` needs a budget.
+    with_history = (at for at, traits in enumerate(setup.traits) if traits.histories)
+    keys |= {f"bidders.{at}.strategy": "truthful" for at in with_history}
     unchanged = not (setup.has_histories or setup.scenario.changes)
     return setup if unchanged else Setup(setup.scenario.with_overrides(keys))
 
@@ -132,6 +162,7 @@ def _by_period(tables: dict[int, pd.DataFrame], setup: Setup) -> pd.DataFrame:
 def _audit(
     mechanism: Mechanism, setup: Setup | None, profiles: int | None, seed: int
 ) -> pd.DataFrame:
+    """The table for one mechanism. `setup` is the scenario that it comes from, if any."""
     market, mechanisms = mechanism.market, [mechanism]
     most = _MOST_CELLS // market.n_bidders
     count = min(DEFAULT_PROFILES, most) if profiles is None else profiles
@@ -159,6 +190,7 @@ def _audit(
             violation = Violation(size, example + when)
             worst[name] = max(worst.get(name, violation), violation, key=lambda each: each.size)
 
+    # Whether each property is claimed, and the scale of its violations.
     claims = {
         "feasibility": (True, 1.0),
         "individual rationality": (mechanism.individually_rational, market.max_value),
@@ -169,6 +201,20 @@ def _audit(
     }
     if guaranteed:
         claims["regret guarantee"] = True, market.max_value
+    notes = list(_limits(mechanism, len(bids)))
+    if mechanism.equitable_over_run:
+        runs = hard_runs(market, stream(seed, Purpose.STUDY, 1), count)
+        if setup is not None:
+            length = profiles or min(max(setup.scenario.rounds, count), _LONGEST_RUN, most)
+            runs["of the scenario's values"] = ValueSource(setup.world, seed).draw(length)
+        found = (equity_over_run(_untaught(mechanism), runs[each], each) for each in runs)
+        worst["equity over the run"] = max(found, key=lambda each: each.size)
+        longest = max(map(len, runs.values()))
+        claims["equity over the run"] = True, longest
+        notes.append(
+            f"Equity over the run was tested after every round of {len(runs)} runs, the longest of "
+            f"{longest:,} rounds. Each began with a rule that had learned nothing."
+        )
     rows = []
     for name, (claimed, scale) in claims.items():
         size, example = worst[name]
@@ -176,11 +222,22 @@ def _audit(
         rows.append((name, bool(claimed), holds, max(0.0, size), "" if holds else example))
     columns = ["property", "claimed", "holds", "worst_violation", "counterexample"]
     table = pd.DataFrame(rows, columns=columns)
-    table.attrs["notes"] = list(_limits(mechanism, len(bids)))
+    table.attrs["notes"] = notes
     if SEARCHED in worst:
         size, example = worst[SEARCHED]
         table.attrs |= {"searched_worst_case": float(size), "searched_worst_case_at": example}
     return table
+
+
+def _untaught(mechanism: Mechanism) -> Mechanism:
+    """The same rule as it was made. One that has learned may have credit from earlier rounds."""
+    if not mechanism.learns:
+        return mechanism
+    arguments, keywords = mechanism._made_with
+    with users_code(f"mechanism {mechanism.name!r}"):
+        new = type(mechanism)(*arguments, **keywords)
+    new.market, new.priors = mechanism.market, mechanism.priors
+    return new
 
 
 def _limits(mechanism: Mechanism, profiles: int) -> Iterator[str]:
@@ -199,6 +256,6 @@ def _limits(mechanism: Mechanism, profiles: int) -> Iterator[str]:
         )
     if max(map(len, market.bounds)) > most_liars(market):
         yield (
-            f"Lies were tried for up to {most_liars(market)} bidders a group and for its best, in "
-            f"{len(varied_rows(market, profiles)):,} of the {profiles:,} profiles of bids."
+            f"Lies were tried for up to {most_liars(market)} bidders per group and for its best, "
+            f"in {len(varied_rows(market, profiles)):,} of the {profiles:,} profiles of bids."
         )

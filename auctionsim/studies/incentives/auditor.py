@@ -1,4 +1,4 @@
-"""Each property of a mechanism, tested on a block of bids."""
+"""Each property of a mechanism, tested on many profiles of bids."""
 
 from collections.abc import Iterator
 from functools import partial
@@ -6,9 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from auctionsim._util.arrays import Floats, Ints, ratio, row_sums
+from auctionsim._util.arrays import Bools, Floats, Ints, ratio, row_sums
+from auctionsim._util.text import counted
+from auctionsim.errors import users_code
+from auctionsim.market.goals import Goals
 from auctionsim.market.market import Market, in_money
-from auctionsim.mechanisms import Mechanism
+from auctionsim.mechanisms import Mechanism, Outcome
 from auctionsim.mechanisms.base import unjudged_clear
 from auctionsim.strategies.base import utility
 
@@ -16,17 +19,21 @@ from .search import Stakes, best_bid
 from .worst_regret import MOST_BIDDERS, RegretSearch, declared_guarantee
 
 DEFAULT_PROFILES = 2000
-#: Varying a bid takes hundreds of auctions a profile, so larger markets get fewer profiles for it.
+#: Varying a bid takes hundreds of auctions per profile. With more bidders than this, fewer
+#: profiles are varied.
 _BIDDERS_IN_FULL = 100
 SEARCHED = "searched worst case"
 
 
 class Violation(NamedTuple):
+    """The worst case found for one property. A size of 0 or less is no violation."""
+
     size: float
     example: str
 
 
 def when_absent(mechanism: Mechanism) -> str:
+    """What the rule does in an auction in which a goal has no bidder."""
     return getattr(mechanism, "absent_minority", "no_sale")
 
 
@@ -36,12 +43,13 @@ def most_liars(market: Market) -> int:
 
 
 def varied_rows(market: Market, rows: int) -> Ints:
+    """The profiles, evenly spaced, in which bids are varied."""
     most = max(rows, 2 * DEFAULT_PROFILES) * _BIDDERS_IN_FULL // market.n_bidders
     return np.linspace(0, rows - 1, min(rows, most)).round().astype(int)
 
 
 def awkward_bids(market: Market, rng: np.random.Generator, rows: int) -> Floats:
-    """Rich in ties, zeros, bounds and absences, and in low bids even where bidders are many."""
+    """Profiles rich in ties, zeros, bounds and absences. In some, all of a group's bids are low."""
     shape = (rows, market.n_bidders)
     by_group = rows, len(market.bounds)
     ceilings = np.where(rng.random(by_group) < 0.3, rng.random(by_group), 1.0)
@@ -57,6 +65,8 @@ def awkward_bids(market: Market, rng: np.random.Generator, rows: int) -> Floats:
 
 
 class Auditor:
+    """Tests the properties that concern a single auction, with one row of `bids` per auction."""
+
     def __init__(self, mechanism: Mechanism, bids: Floats, rng: np.random.Generator) -> None:
         self._mechanism, self._market = mechanism, mechanism.market
         self._clear = partial(unjudged_clear, mechanism)
@@ -66,6 +76,7 @@ class Auditor:
         self._varied = varied_rows(self._market, len(bids))
 
     def violations(self) -> Iterator[tuple[str, Violation]]:
+        """Each property's name with a worst case. A property may occur more than once."""
         yield "feasibility", self._feasibility()
         yield "individual rationality", self._rationality()
         yield "equity", self._equity()
@@ -75,7 +86,7 @@ class Auditor:
             for column in group[picks.astype(int)].astype(int).tolist():
                 yield "incentive compatibility", self._incentives(np.full(len(self._bids), column))
                 yield "monotonicity", self._monotonicity(column)
-            if len(group) > len(picks):  # those picked may never win
+            if len(group) > len(picks):  # those picked may never win, so try the best too
                 best = np.nan_to_num(self._bids[:, group.astype(int)], nan=-1).argmax(axis=1)
                 yield "incentive compatibility", self._incentives(best + int(group[0]))
         if (guarantee := declared_guarantee(self._mechanism)) is not None:
@@ -102,29 +113,17 @@ class Auditor:
         return Violation(size, f"{self._at(row)} truthful bidder {column + 1} loses {size:.6g}")
 
     def _equity(self) -> Violation:
-        goals, won = self._market.goals, self._by_group(self._shares)
-        inside, outside = goals.members @ won, ~goals.members @ won
-        shortfall = goals.shares[:, None] * (inside + outside) - inside
-        excused = (goals.members @ self._by_group(1.0 * (self._bids >= 0))) == 0
-        excused &= goals.shares[:, None] > 0
-        if (absent := when_absent(self._mechanism)) != "no_sale":
-            shortfall[goals.members @ excused if absent == "withhold" else excused] = 0
-        shortfall[goals.shares == 0] = -np.inf
-        at = group, row = np.unravel_index(shortfall.argmax(), shortfall.shape)
-        got = f"the minority gets {inside[at]:.6g} and the majority {outside[at]:.6g}"
-        if not goals.is_usual:
-            got = (
-                f"{goals.names[group]!r} gets {inside[at]:.6g} and the others {outside[at]:.6g}, "
-                f"against a goal of {100 * goals.shares[group]:.6g}%"
-            )
-        return Violation(shortfall[at], f"{self._at(row)} {got}")
+        required = _goal_applies(self._mechanism, self._bids)
+        won = _by_group(self._market, self._shares)
+        row, size, got = _worst_shortfall(self._market.goals, won, required)
+        return Violation(size, f"{self._at(row)} {got}")
 
     def _price_protection(self) -> Violation:
-        """Each group that counts toward a goal, against all the bidders who count toward none."""
+        """Compare each group that counts toward a goal with all bidders who count toward none."""
         goals = self._market.goals
         shares, payments = (
             np.array([*own[goals.favoured], own[~goals.favoured].sum(axis=0)])
-            for own in map(self._by_group, (self._shares, self._payments))
+            for own in (_by_group(self._market, each) for each in (self._shares, self._payments))
         )
         prices = ratio(payments, shares)
         # Dividing by a tiny share magnifies the rounding in a payment.
@@ -138,11 +137,6 @@ class Auditor:
             rest = "those without a goal"
         both = f"the unit price is {theirs:.6g} for {name}, {others:.6g} for {rest}"
         return Violation(excess[group, row], f"{self._at(row)} {both}")
-
-    def _by_group(self, block: Floats) -> Floats:
-        """Sums over each group's own bidders, by group and row."""
-        parts = self._market.by_group(block)
-        return np.array([row_sums(own) if own.size else np.zeros(len(own)) for own in parts])
 
     def _worst_regret(self) -> Violation:
         rng = self._rng.spawn(1)[0]  # so that declaring a guarantee changes no other result
@@ -191,6 +185,77 @@ class Auditor:
 
     def _at(self, row: int | np.integer) -> str:
         return f"at bids {_listed(self._money(self._bids[row]))}"
+
+
+def equity_over_run(mechanism: Mechanism, bids: Floats, description: str) -> Violation:
+    """Play rows of bids as rounds, and test the goals on the totals after each one.
+
+    The mechanism must be new, and it learns from these rounds. Rounds in which it is told to sell
+    without a goal's bidders are left out.
+    """
+    market = mechanism.market
+    bids = bids[_goal_applies(mechanism, bids).all(axis=0)]
+    if not len(bids):
+        return Violation(0.0, "")
+    if mechanism.learns:
+        shares = np.empty(bids.shape)
+        for at, row in enumerate(bids):
+            allocation, payment = unjudged_clear(mechanism, row[None])
+            shares[at] = allocation[0]
+            with users_code(f"mechanism {mechanism.name!r}"):
+                mechanism.learn(row.copy(), Outcome(allocation[0], payment[0]))
+    else:
+        shares = unjudged_clear(mechanism, np.asfortranarray(bids)).allocation
+    totals = _by_group(market, shares).cumsum(axis=1)
+    row, size, got = _worst_shortfall(market.goals, totals, np.ones(totals.shape, bool))
+    return Violation(size, f"in total over {counted(row + 1, 'round')} {description}, {got}")
+
+
+def hard_runs(market: Market, rng: np.random.Generator, rounds: int) -> dict[str, Floats]:
+    """Runs of bids that strain a promise of equity over the run, each under its description."""
+    favoured = market.goals.favoured[market.group_codes]
+    whose = "the minority" if market.goals.is_usual else "every firm with a goal"
+    high = market.max_values * (1 - 0.1 * rng.random((rounds, market.n_bidders)))
+    low = market.max_values - high
+    losing, winning = np.where(favoured, low, high), np.where(favoured, high, low)
+    early = np.arange(rounds)[:, None] < rounds * market.goals.shares.max() / 2
+    return {
+        "of ties, zeros, bounds and absences": awkward_bids(market, rng, rounds),
+        f"in which {whose} is outbid": losing,
+        f"in which {whose} leads at first and is then outbid": np.where(early, winning, losing),
+        f"in which {whose} leads at first and then stays out": np.where(
+            early, winning, np.where(favoured, np.nan, high)
+        ),
+    }
+
+
+def _goal_applies(mechanism: Mechanism, bids: Floats) -> Bools:
+    """By group and row. A rule may be told to sell where a goal has no bidder, which breaks it."""
+    goals, policy = mechanism.market.goals, when_absent(mechanism)
+    absent = goals.members @ _by_group(mechanism.market, 1.0 * (bids >= 0)) == 0
+    absent &= (goals.shares[:, None] > 0) & (policy != "no_sale")
+    return ~(goals.members @ absent if policy == "withhold" else absent)
+
+
+def _worst_shortfall(goals: Goals, won: Floats, applies: Bools) -> tuple[int, float, str]:
+    """The row in which a goal is missed by most, by how much, and what each side got there."""
+    inside, outside = goals.members @ won, ~goals.members @ won
+    shortfall = np.where(applies, goals.shares[:, None] * (inside + outside) - inside, 0.0)
+    shortfall[goals.shares == 0] = -np.inf
+    at = group, row = np.unravel_index(shortfall.argmax(), shortfall.shape)
+    got = f"the minority gets {inside[at]:.6g} and the majority {outside[at]:.6g}"
+    if not goals.is_usual:
+        got = (
+            f"{goals.names[group]!r} gets {inside[at]:.6g} and the others {outside[at]:.6g}, "
+            f"against a goal of {100 * goals.shares[group]:.6g}%"
+        )
+    return int(row), shortfall[at], got
+
+
+def _by_group(market: Market, amounts: Floats) -> Floats:
+    """Sums over each group's own bidders, by group and row."""
+    parts = market.by_group(amounts)
+    return np.array([row_sums(own) if own.size else np.zeros(len(own)) for own in parts])
 
 
 def _listed(numbers: Floats) -> str:

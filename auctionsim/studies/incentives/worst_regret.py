@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from numbers import Real
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,24 +10,31 @@ from auctionsim._util.arrays import Floats
 from auctionsim.errors import AuctionError, shown, users_code
 from auctionsim.market.market import Market
 from auctionsim.mechanisms import Mechanism
+from auctionsim.mechanisms.solvers.grid import ValueGrid
 
-from .scans import MOST_BIDDERS as MOST_BIDDERS
-from .scans import Grids, Samples
 from .search import Clear
 
 _PEAKS = 5
 _RANDOM_PROFILES = 20_000
-_CELLS_PER_BLOCK = 2_000_000
+_CELLS_PER_BATCH = 2_000_000
 _CLIMBS, _CLIMB_STEPS, _CLIMB_TRIALS = 5, 40, 50
+_SCAN_POINTS, _ZOOM_POINTS, _ZOOMS = 401, 21, 6
+_SAMPLE_POINTS, _SAMPLE_ZOOMS = 40_000, 60
+#: With more bidders than this the grids are coarser, to stay within `_CELLS_PER_SCAN` bids.
+MOST_BIDDERS = 1000
+_CELLS_PER_SCAN = 10_000_000
 
 
 class WorstCase(NamedTuple):
+    """The most regret that a search found, and where."""
+
     regret: float
     #: The value of each bidder that causes it. NaN is a bidder who is absent.
     values: Floats
 
 
 def declared_guarantee(mechanism: Mechanism) -> float | None:
+    """The mechanism's `regret_guarantee`, checked to be a finite number or None."""
     owner = f"mechanism {mechanism.name!r}"
     with users_code(owner):
         guarantee = mechanism.regret_guarantee
@@ -41,28 +48,33 @@ def declared_guarantee(mechanism: Mechanism) -> float | None:
 
 
 class RegretSearch:
-    """Every case that it finds is attained, but it can miss a narrow peak."""
+    """Searches for the worst regret. What it finds does occur, but it can miss a narrow peak."""
 
     def __init__(self, market: Market, clear: Clear) -> None:
         self._market, self._clear = market, clear
-        #: Those with bidders of their own.
+        #: The groups that have bidders of their own.
         self._groups = np.unique(market.group_codes)
 
     def with_everybody(self) -> WorstCase:
-        """Scans with the rest of each group at 0 and level with its best, and random values."""
+        """The worst case in which every bidder takes part.
+
+        Each group's best value is scanned, with its other bidders first at 0 and then tied with
+        the best. Random values are tried too.
+        """
         market = self._market
         found = list(self._peaks(others=0.0))
         if market.n_bidders > len(self._groups):
             found += self._peaks(others=1.0)
-            rows = min(_RANDOM_PROFILES, _CELLS_PER_BLOCK // market.n_bidders)
+            rows = min(_RANDOM_PROFILES, _CELLS_PER_BATCH // market.n_bidders)
             values = np.random.default_rng(0).random((rows, market.n_bidders)) * market.max_values
             found.append(self._worst_of(values))
         return max(found, key=lambda case: case.regret)
 
     def with_absences(self, profiles: Floats, rng: np.random.Generator) -> WorstCase:
-        """Also scans with the rest absent, and climbs from the worst of `profiles`.
+        """The worst case in which bidders may also be absent.
 
-        Those are tried as they are and without the bidders who count toward no goal.
+        This adds a scan with one bidder per group, and hill climbs from the worst of `profiles`.
+        Those are tried as they are, and without the bidders who count toward no goal.
         """
         found = [self.with_everybody()]
         if self._market.n_bidders > len(self._groups):
@@ -84,9 +96,9 @@ class RegretSearch:
         return WorstCase(float(regrets.max()), values[regrets.argmax()])
 
     def _climb(self, values: Floats, rng: np.random.Generator) -> WorstCase:
-        """Move some of the values at random, by ever less, and keep the worst outcome."""
+        """Move some values at random, in shrinking steps, and keep the moves that add regret."""
         tops = self._market.max_values
-        shape = min(_CLIMB_TRIALS, _CELLS_PER_BLOCK // _CLIMB_STEPS // len(tops) + 2), len(tops)
+        shape = min(_CLIMB_TRIALS, _CELLS_PER_BATCH // _CLIMB_STEPS // len(tops) + 2), len(tops)
         for reach in np.geomspace(0.3, 1e-6, _CLIMB_STEPS):
             moves = reach * tops * rng.uniform(-1, 1, shape) * (rng.random(shape) < 0.5)
             moves[0] = 0
@@ -110,20 +122,76 @@ class RegretSearch:
             return np.minimum(bests[..., group] * fraction, market.max_values)
 
         def scan(bests: Floats) -> Floats:
-            blocks = np.array_split(bests, 1 + len(bests) * market.n_bidders // _CELLS_PER_BLOCK)
-            return np.concatenate([self._regrets(everybody(block)) for block in blocks])
+            batches = np.array_split(bests, 1 + len(bests) * market.n_bidders // _CELLS_PER_BATCH)
+            return np.concatenate([self._regrets(everybody(batch)) for batch in batches])
 
-        plan = (Grids if len(tops) == 2 else Samples)(tops, market.n_bidders)
-        bests = plan.first()
+        points = (_Grids if len(tops) == 2 else _Samples)(tops, market.n_bidders)
+        bests = points.first()
         regrets = scan(bests)
         for _ in range(_PEAKS):
             start = regrets.argmax()
             best, regret = bests[start], regrets[start]
-            # The next peak is to be another hill, not this one's neighbour.
+            # Rule out this peak's neighbours, so that the next start is on another peak.
             regrets[(np.abs(bests - best) <= tops / 20).all(axis=1)] = -np.inf
-            for reach in plan.reaches:
-                near = plan.around(best, reach)
+            for reach in points.reaches:
+                near = points.around(best, reach)
                 near_regrets = scan(near)
                 if near_regrets.max() > regret:
                     best, regret = near[near_regrets.argmax()], near_regrets.max()
             yield WorstCase(float(regret), everybody(best))
+
+
+class _Grids:
+    """The points to try with two groups: `first` a coarse grid, then finer ones `around` a peak.
+
+    A point holds each group's best value. `reaches` are the half-widths of the finer grids.
+    """
+
+    def __init__(self, tops: Floats, bidders: int) -> None:
+        self._tops = tops
+        self._points, self._zoom_points, zooms = _SCAN_POINTS, _ZOOM_POINTS, _ZOOMS
+        if bidders > MOST_BIDDERS:
+            self._points, self._zoom_points, zooms = int((_CELLS_PER_SCAN / bidders) ** 0.5), 3, 12
+        closer = max((self._zoom_points - 1) / 4, 2)
+        self.reaches = [tops / (self._points - 1) / closer**zoom for zoom in range(zooms)]
+
+    def first(self) -> Floats:
+        return ValueGrid(*np.linspace(0, self._tops, self._points).T).profiles()
+
+    def around(self, best: Floats, reach: Floats) -> Floats:
+        window = np.maximum(best - reach, 0), np.minimum(best + reach, self._tops)
+        return ValueGrid(*np.linspace(*window, self._zoom_points).T).profiles()
+
+
+class _Samples:
+    """Like `_Grids` for any number of groups, with random points.
+
+    They are rich in zeros, bounds and near ties, where worst cases often lie.
+    """
+
+    def __init__(self, tops: Floats, bidders: int) -> None:
+        self._tops, self._rng = tops, np.random.default_rng(0)
+        self._rows = min(_SAMPLE_POINTS, _CELLS_PER_SCAN // bidders)
+        self.reaches = [tops * reach for reach in np.geomspace(1, 1e-6, _SAMPLE_ZOOMS)]
+
+    def first(self) -> Floats:
+        rng, shape = self._rng, (self._rows, len(self._tops))
+        common = rng.random((self._rows, 1)) * self._tops.max()
+        near_ties = common + 1e-9 * self._tops * rng.random(shape)
+        kinds: Any = [
+            0.0,
+            self._tops,
+            rng.random(shape) * self._tops,
+            np.minimum(near_ties, self._tops),
+        ]
+        # Each row has its own mixture, so that rows mostly of one kind occur with many groups.
+        cuts = np.sort(rng.random((3, self._rows, 1)), axis=0)
+        return np.choose((rng.random(shape) > cuts).sum(axis=0), kinds)
+
+    def around(self, best: Floats, reach: Floats) -> Floats:
+        """Move some of the groups. In half of the rows they move together, which keeps ties."""
+        rng, rows = self._rng, max(self._rows // _SAMPLE_ZOOMS, 2)
+        moves = rng.uniform(-1, 1, (rows, len(best))) * reach
+        moves[::2] = rng.uniform(-1, 1, (len(moves[::2]), 1)) * reach.max()
+        moved = rng.random(moves.shape) < rng.random((rows, 1))
+        return np.clip(best + moves * moved, 0, self._tops)
