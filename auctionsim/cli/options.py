@@ -2,10 +2,12 @@
 
 import inspect
 import shlex
+import subprocess
 import sys
 from collections.abc import Callable
 from contextvars import ContextVar
 from datetime import datetime
+from enum import StrEnum
 from functools import wraps
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -22,6 +24,15 @@ if TYPE_CHECKING:
 _LONGEST_LABEL = 55
 #: Flags that do not change any result.
 _NOT_REPEATED = ("--force", "--resume", "--verbose", "-v")
+
+
+class Format(StrEnum):
+    """The file format of tables."""
+
+    csv = "csv"
+    parquet = "parquet"
+    dta = "dta"
+
 
 ScenarioArgument = Annotated[
     str,
@@ -45,7 +56,7 @@ Force = Annotated[
     bool, typer.Option("--force", help="Replace results in that folder, if they are unchanged.")
 ]
 Workers = Annotated[
-    int | None, typer.Option(help="Processes on this machine. Default: one a core.")
+    int | None, typer.Option(help="Processes on this machine. Default: one per core.")
 ]
 Resume = Annotated[
     bool, typer.Option("--resume", help="Do only the runs that the --out folder lacks.")
@@ -115,11 +126,11 @@ def output_folder(out: Path | None, label: str, source: str | None = None) -> Pa
 
 
 def command_line() -> str:
-    """The command being run, less its destination: repeating it must not replace any results."""
+    """The command being run, without its folder, so that repeating it replaces no results."""
     kept, arguments = ["auctionsim"], iter(sys.argv[1:])
     for argument in arguments:
         if argument == "--out":
             next(arguments, None)
         elif argument not in _NOT_REPEATED and not argument.startswith("--out="):
             kept.append(argument)
-    return shlex.join(kept)
+    return subprocess.list2cmdline(kept) if sys.platform == "win32" else shlex.join(kept)

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 import pandas as pd
 
-from auctionsim.results.loading import saved_report
+from auctionsim.results.loading import opened_for_report
 
 #: The label of any interval, band or standard error that leaves out error in the scenario.
 NOISE = "simulation noise only"
@@ -73,6 +73,8 @@ class Chart:
     #: Printed on the picture, which may be shown without its report.
     warning: str = ""
     heading: str = ""
+    #: Whether it is drawn for one column of a paper, 3.4 inches wide.
+    small: bool = False
 
 
 @dataclass(frozen=True)
@@ -150,7 +152,8 @@ def warnings_in(caveats: list[Caveat]) -> str:
 
 def present(folder: Path) -> Report:
     """The report on a results folder, made from its files alone."""
-    return saved_report(folder)
+    with opened_for_report(folder) as result:
+        return result._report()
 
 
 def number(value: Any) -> str:

@@ -1,5 +1,7 @@
 """The reports' figures, from Python."""
 
+from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -10,27 +12,51 @@ from matplotlib.figure import Figure
 
 from auctionsim._util.paths import user_path
 from auctionsim.errors import AuctionError, shown, suggest
-from auctionsim.reporting.render.figures import figure_of, styled
+from auctionsim.reporting.render.figures import figure_of, styled_for
 from auctionsim.results.base import BaseResult
-from auctionsim.studies.sweep.sweep import Sweep
+from auctionsim.results.loading import opened_for_report
+from auctionsim.studies.sweep.result import Sweep
+from auctionsim.studies.sweep.tables import metric_names
 
-from .content import Chart, present
+from .content import Chart
 from .sweep import report as sweep
 
 
-def plot(results: BaseResult | str | Path, name: str, ax: Any = None) -> Figure:
-    """Draw one figure, named as its file is ("revenue", "frontier"), and return its Figure.
+def plot(
+    results: BaseResult | str | Path, name: str, ax: Any = None, *, metric: str | None = None
+) -> Figure:
+    """Draw one of a report's figures, or one metric of a sweep.
 
-    `results` is any result, such as what `simulate` or `load_result` returned, or any command's
-    results folder. Without `ax` a new pyplot figure is made. A figure of several panels takes an
-    array of that many axes, or divides the space of a single one.
+    Parameters
+    ----------
+    results : result, str or Path
+        Any result, such as what `simulate` or `load_result` returned, or a results folder.
+    name : str
+        The figure's file name without its ending, such as "revenue" or "frontier". For a sweep it
+        may be a metric instead, which is drawn against the first varied key other than the
+        mechanism; for a Sobol design, its indices are drawn.
+    ax : Axes or array of Axes, optional
+        Where to draw. By default a new pyplot figure is made. A figure of several panels takes an
+        array of that many axes, or divides the space of a single one.
+    metric : str, optional
+        For a sweep: draw the figure `name`, such as "over_time", for this metric alone. A single
+        metric is sized for one column of a paper, 3.4 inches wide, in 8-point type.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> import auctionsim as au
+    >>> from matplotlib.figure import Figure
+    >>> scenario = au.load_scenario("baseline", {"rounds": 50})
+    >>> result = au.sweep(scenario, {"equity.share": [0.1, 0.3]})
+    >>> ax = Figure(figsize=(3.4, 2.4), layout="constrained").subplots()
+    >>> au.plot(result, "revenue", ax).axes[0].get_ylabel()
+    'Revenue per round'
     """
-    charts = _charts(results)
-    if not charts:
-        raise AuctionError(f"these results have no figures, so no {shown(name)}; read their table")
-    if name not in charts:
-        raise AuctionError(f"these results have no figure {shown(name)}; {suggest(name, charts)}")
-    chart = charts[name]
+    chart = _chart(results, name, metric)
     if ax is None:
         from matplotlib import pyplot
 
@@ -39,7 +65,9 @@ def plot(results: BaseResult | str | Path, name: str, ax: Any = None) -> Figure:
         return _shown_once(figure_of(chart, pyplot.figure))
     axes = np.asarray(ax, dtype=object).ravel()
     figure, (rows, columns) = axes[0].figure, chart.panels
-    with styled():
+    if chart.small and len(figure.figure.axes) == 1 and not figure.get_layout_engine():
+        figure.figure.set_layout_engine("constrained")  # or the labels would be cut off
+    with styled_for(chart):
         if len(axes) == 1 and rows * columns > 1 and axes[0].get_subplotspec() is not None:
             axes, whole = axes[0].get_subplotspec().subgridspec(rows, columns).subplots(), axes[0]
             whole.remove()
@@ -50,7 +78,7 @@ def plot(results: BaseResult | str | Path, name: str, ax: Any = None) -> Figure:
 
 
 def _shown_once(figure: Figure) -> Figure:
-    """A notebook shows a cell's value, and then every open figure. So being shown closes it."""
+    """A notebook shows a cell's value, and then every open figure. Close it, to show it once."""
     if figure.canvas.manager is not None and "inline" in matplotlib.get_backend():
         figure._repr_mimebundle_ = partial(_close, figure)  # type: ignore[attr-defined]
     return figure
@@ -62,14 +90,43 @@ def _close(figure: Figure, **_: Any) -> None:
     pyplot.close(figure)
 
 
-def _charts(results: Any) -> dict[str, Chart]:
-    if isinstance(results, Sweep):
-        return sweep.charts_of(results)
-    if isinstance(results, BaseResult):
-        return results._report().charts
-    if not isinstance(results, str | Path):
+def _chart(results: Any, name: str, metric: str | None) -> Chart:
+    if isinstance(results, str | Path):
+        with opened_for_report(user_path(results)) as opened:
+            return _chart(opened, name, metric)
+    if not isinstance(results, BaseResult):
         raise AuctionError(
             f"results is a {type(results).__name__}; give a whole result, such as what simulate "
             "or load_result returned, or a results folder"
         )
-    return present(user_path(results)).charts
+    if isinstance(results, Sweep):
+        return _sweep_chart(results, name, metric)
+    if metric is not None:
+        raise AuctionError(
+            f"metric is {shown(metric)}, but only a sweep's figures take one; remove it"
+        )
+    return _named(results._report().charts, name)
+
+
+def _sweep_chart(result: Sweep, name: str, metric: str | None) -> Chart:
+    metrics = metric_names(result.runs)
+    if not metrics:
+        raise AuctionError("every run of this sweep failed, so it has no figures; see its runs")
+    if metric is None and name not in metrics:
+        return _named(sweep.charts_of(result), name, metrics)
+    if metric is not None and metric not in metrics:
+        raise AuctionError(f"the sweep has no metric {shown(metric)}; {suggest(metric, metrics)}")
+    charts = sweep.charts_of(result, only=metric or name)
+    if metric is None and charts:
+        name = min(charts, key=lambda each: each == "over_time")
+    return replace(_named(charts, name), small=True)
+
+
+def _named(charts: dict[str, Chart], name: str, metrics: Sequence[str] = ()) -> Chart:
+    if not charts:
+        raise AuctionError(f"these results have no figures, so no {shown(name)}; read their table")
+    if name not in charts:
+        raise AuctionError(
+            f"these results have no figure {shown(name)}; {suggest(name, [*charts, *metrics])}"
+        )
+    return charts[name]

@@ -67,10 +67,11 @@ def load_result(folder: str | Path) -> Any:
         return cls._load(saved)
 
 
-def saved_report(folder: Path) -> Any:
-    """The `Report` on a results folder, made from its files alone."""
+@contextmanager
+def opened_for_report(folder: Path) -> Iterator[Any]:
+    """Yield a saved result without the long tables that its report does not read."""
     with _opened(folder) as (cls, saved):
-        return cls._load_for_report(saved)._report()
+        yield cls._load_for_report(saved)
 
 
 @contextmanager

@@ -5,6 +5,7 @@ Two releases called themselves 0.1.0, so a folder is judged by what it holds and
 """
 
 import tomllib
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +15,9 @@ import tomli_w
 
 from auctionsim._util.arrays import ratio
 from auctionsim.io.storage.folder import SUMMARY
+from auctionsim.mechanisms import MECHANISMS
+from auctionsim.scenario.schema import Scenario
+from auctionsim.strategies import STRATEGIES
 
 from .kinds import SCENARIO
 
@@ -61,7 +65,34 @@ def _is_machine_written(scenario: Path) -> bool:
 # Sweeps of the first release
 
 
-def with_unit_price(runs: pd.DataFrame) -> pd.DataFrame:
+def complete_sweep(
+    record: dict[str, Any],
+    tables: dict[str, Any],
+    scenarios: list[Scenario],
+    summarise: Callable[[pd.DataFrame], pd.DataFrame],
+    differences: Callable[[pd.DataFrame], pd.DataFrame | None],
+) -> None:
+    """Add in place what the first release did not save: settings, unit prices and differences.
+
+    `summarise` and `differences` make those tables from a table of runs.
+    """
+    runs, summary, size = (
+        _with_unit_price(tables["runs"]),
+        tables["summary"],
+        record["replications"],
+    )
+    record["settings"] = [
+        _inferred_setting(scenario, runs.iloc[at * size : (at + 1) * size])
+        for at, scenario in enumerate(scenarios)
+    ]
+    if summary["runs"].any():
+        summary = summary.join(summarise(runs).drop(columns=summary.columns))
+        tables["summary"] = _without_batch_intervals(summary, record["keys"], record["settings"])
+    if not {"differences", "periods"} & set(tables) and (pairs := differences(runs)) is not None:
+        tables["differences"] = pairs.reset_index(drop=True)
+
+
+def _with_unit_price(runs: pd.DataFrame) -> pd.DataFrame:
     """A sweep's table of runs, with the column `unit_price` if it lacked that."""
     if "unit_price" in runs or "unsold_share" not in runs:
         return runs
@@ -70,14 +101,11 @@ def with_unit_price(runs: pd.DataFrame) -> pd.DataFrame:
     return runs[[*runs.columns.drop("error"), "error"]]
 
 
-def inferred_setting(scenario: Any, runs: pd.DataFrame) -> dict[str, Any] | None:
+def _inferred_setting(scenario: Scenario, runs: pd.DataFrame) -> dict[str, Any] | None:
     """The summary of one setting of a sweep, as far as its scenario and its runs tell it.
 
     An entry of None is unknown, as a plug-in's promises are. A plug-in is assumed to learn.
     """
-    from auctionsim.mechanisms import MECHANISMS  # slow to import, and rarely needed
-    from auctionsim.strategies import STRATEGIES
-
     runs = runs[runs["status"] == "ok"]
     if runs.empty:
         return None
@@ -110,7 +138,7 @@ def inferred_setting(scenario: Any, runs: pd.DataFrame) -> dict[str, Any] | None
     }
 
 
-def without_batch_intervals(
+def _without_batch_intervals(
     summary: pd.DataFrame, keys: list[str], settings: list[Any]
 ) -> pd.DataFrame:
     """A sweep's summary, less the intervals that came from batches of one dependent run.

@@ -46,6 +46,38 @@ def parse_settings(settings: Iterable[str]) -> dict[str, Any]:
     return overrides
 
 
+def parse_rule(text: str, option: str = "--rule") -> str | dict[str, Any]:
+    """A name, a TOML table, or `name(key=value, ...)`, which is how results label a rule."""
+    unreadable = AuctionError(
+        f"{option} is {shown(text)}; give a name, or a name with its parameters, each once, as in "
+        "'bid_preference(preference=0.1, cap=50000)'"
+    )
+    if call := re.fullmatch(r"\s*([\w.:]+)\s*\((.*)\)\s*", text, re.DOTALL):
+        rule = {"name": call[1]}
+        for part in split_at_commas(call[2]):
+            key, equals, value = (each.strip() for each in part.partition("="))
+            if not (key and equals) or key in rule:
+                raise unreadable
+            rule[key] = parse_value(value)
+        return rule
+    parsed = parse_value(text)
+    if isinstance(parsed, dict) or (isinstance(parsed, str) and not re.search(r"[={(,]", parsed)):
+        return parsed
+    raise unreadable
+
+
+def split_at_commas(text: str) -> list[str]:
+    """The parts of a text between those of its commas that are outside all brackets."""
+    parts, depth = [""], 0
+    for character in text:
+        depth += (character in "([{") - (character in ")]}")
+        if character == "," and depth <= 0:
+            parts.append("")
+        else:
+            parts[-1] += character
+    return [part.strip() for part in parts if part.strip()]
+
+
 def mechanism_key(keys: list[str]) -> str | None:
     """Of some dotted keys, the one that chooses the mechanism."""
     return next((key for key in keys if key in ("mechanism", "mechanism.name")), None)

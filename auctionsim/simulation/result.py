@@ -8,6 +8,7 @@ import pandas as pd
 
 from auctionsim.errors import AuctionError
 from auctionsim.histories import KEYS
+from auctionsim.io.storage.space import TableSize
 from auctionsim.io.storage.tables import table_path, write_table
 from auctionsim.results.base import BaseResult
 from auctionsim.results.loading import SavedFolder
@@ -48,11 +49,6 @@ class Overview(BaseResult):
         for name, table in self._tables().items():
             stays_csv = format == "parquet" and name not in LONG_TABLES
             write_table(folder, name, table, "csv" if stays_csv else format)
-
-
-def write_overview(run: Overview, folder: Path, format: str) -> None:
-    """Complete a folder into which the long tables were written as the run went."""
-    run._write(folder, format)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -142,3 +138,17 @@ def _optional_table(saved: SavedFolder, name: str, types: dict[str, Any]) -> pd.
 def recorded_rows(scenario: Scenario) -> int:
     """The length of the `rounds` table, which always has the last round."""
     return -(-scenario.rounds // scenario.record_every) * scenario.replications
+
+
+def expected_sizes(scenario: Scenario, bidders: float | None = None) -> dict[str, TableSize]:
+    """The sizes of a run's `rounds` and `bidders`, with so many `bidders` in a typical round."""
+    layout, rows = layout_for(scenario), recorded_rows(scenario)
+    floats = sum(layout.type_of(name) is float for name in layout.shown)
+    labels = 1 + (scenario.replications > 1)  # the round, and any replication
+    bidders = scenario.market.n_bidders if bidders is None else bidders
+    # Of a bidder's amounts, only its value, its bid and any history are seldom 0.
+    of_history = any(block.has_history for block in scenario.bidders)
+    return {
+        "rounds": TableSize(rows, floats, labels + len(layout.shown) - floats),
+        "bidders": TableSize(rows * bidders, 2 + of_history, labels + len(layout.of_bidders)),
+    }

@@ -1,7 +1,7 @@
 """Running a scenario to its end, into memory or straight into files."""
 
-import shutil
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
+from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -13,6 +13,7 @@ from auctionsim.agents.base import engine_of
 from auctionsim.errors import AuctionError, no_exit
 from auctionsim.io.storage.folder import stamped
 from auctionsim.io.storage.inputs import guarding_inputs
+from auctionsim.io.storage.space import require_space
 from auctionsim.io.storage.tables import TableWriter
 from auctionsim.scenario.loading import ScenarioLike, load_setup
 from auctionsim.scenario.schema import Scenario
@@ -26,7 +27,7 @@ from auctionsim.simulation.recording.firm_table import in_order
 from auctionsim.simulation.recording.metrics import Rounds
 
 from .model import AuctionModel
-from .result import Overview, Result, recorded_rows, write_overview
+from .result import LONG_TABLES, Overview, Result, expected_sizes, recorded_rows
 
 #: Told the number of rounds done so far.
 Progress = Callable[[int], None]
@@ -34,7 +35,6 @@ Progress = Callable[[int], None]
 #: Rows of both tables together that `simulate` will hold in memory.
 MAX_ROWS_IN_MEMORY = 100_000_000
 _ROWS_PER_WRITE = 250_000
-_LEAST_BYTES_PER_ROW = 10
 
 
 class Run:
@@ -217,33 +217,26 @@ def summarise(setup: Setup, observer: Callable[[RoundBatch], None] | None = None
 
 
 def run_into(
-    folder: Path, setup: Setup, format: str, record_bidders: bool, progress: Progress
+    folder: Path, setup: Setup, format: str, tables: Collection[str], progress: Progress
 ) -> Overview:
-    """Run a scenario and write its tables as they come, in bounded memory."""
-    run = Run(setup, record_bidders).follow_bidders()
-    free = shutil.disk_usage(folder).free
-    if run.table_rows * _LEAST_BYTES_PER_ROW > free:
-        raise AuctionError(
-            f"the tables would have {run.table_rows:,} rows, too many for the {free / 1e9:.1f} GB "
-            "free on this disk; pass --no-bidders, set record_every, or run fewer rounds"
-        )
-    with (
-        TableWriter(folder, "rounds", format) as rounds_file,
-        TableWriter(folder, "bidders", format) as bidders_file,
-        TableWriter(folder, "firms", format) as firms_file,
-    ):
+    """Run a scenario and write some of its `LONG_TABLES` as they come, in bounded memory."""
+    run = Run(setup, record_bidders="bidders" in tables).follow_bidders()
+    # A block with arrivals is taken to be halfway between its size at the start and its limit.
+    bidders = sum((t.keys.count + max(t.keys.count, t.room)) / 2 for t in setup.traits)
+    sizes = [
+        size for name, size in expected_sizes(setup.scenario, bidders).items() if name in tables
+    ]
+    remedy = "set record_every, run fewer rounds, or leave out the bidders with --no-bidders"
+    require_space(folder, sizes, format, remedy + ". Parquet is smallest" * (format != "parquet"))
+    with ExitStack() as stack:
+        files = {name: stack.enter_context(TableWriter(folder, name, format)) for name in tables}
 
         def write(played: int) -> None:
             if (at_end := played == setup.scenario.rounds) or run.rows_held() >= _ROWS_PER_WRITE:
-                tables = *run.drain(), run.firms(at_end)
-                for file, table in zip(
-                    (rounds_file, bidders_file, firms_file), tables, strict=True
-                ):
-                    if table is not None:
-                        file.write(table)
+                for name, table in zip(LONG_TABLES, (*run.drain(), run.firms(at_end)), strict=True):
+                    if table is not None and name in files:
+                        files[name].write(table)
             progress(played)
 
         run.play(write)
-    overview = run.overview()
-    write_overview(overview, folder, format)
-    return overview
+    return run.overview()

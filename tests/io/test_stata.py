@@ -1,4 +1,5 @@
 import re
+from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
@@ -8,6 +9,7 @@ from pandas.testing import assert_frame_equal
 
 import auctionsim as au
 from auctionsim.io.storage.tables import TableWriter, read_table
+from tests.helpers import needs
 
 AWKWARD = {
     "bidders.*.count": [1, -2, 3],
@@ -51,3 +53,13 @@ def test_a_stata_table_comes_back_whole_or_is_refused(written):
         Path("t.dta").write_bytes(damaged)
         with pytest.raises(au.AuctionError, match="t.dta is damaged"):
             read_table(Path(), "t")
+
+
+@needs(find_spec("pyreadstat"), "pyreadstat")
+def test_the_reader_of_rs_haven_finds_every_long_string():
+    import pyreadstat
+
+    frame = pd.DataFrame({name: [f"{name}{n}" * 1100 for n in range(5)] for name in "ab"})
+    with TableWriter(Path(), "t", "dta") as writer:
+        writer.write(frame)
+    assert pyreadstat.read_dta("t.dta")[0].to_dict("list") == frame.to_dict("list")

@@ -314,9 +314,10 @@ def test_a_resumed_sweep_drops_the_intervals_of_runs_stored_from_batches():
     old["means"]["revenue"] |= {"low": 0.1, "high": 0.9}
     del old["mean_regret"], old["means"]["unit_price"], old["rule_may_have_changed"]
     stored.write_text(json.dumps(old))
+    stored.with_name("version.txt").unlink()  # which the first release did not write
     resumed = au.sweep(source, replications=1, out="sweep", resume=True)
     assert resumed.summary.filter(regex="_(low|high)$").isna().all(axis=None)
-    assert "This mean blends" in beside(present(Path("sweep")), "Mean regret")
+    assert resumed.summary["regret_without_minority"].notna().all()  # the run was done again
 
 
 def test_a_share_never_rounds_to_none_or_all():

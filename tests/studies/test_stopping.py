@@ -12,6 +12,7 @@ import pytest
 
 import auctionsim as au
 from auctionsim.mechanisms.solvers import solver
+from auctionsim.studies.runner import workers
 from tests.helpers import ROOT, launch, wait_for
 
 
@@ -66,3 +67,12 @@ def test_killing_stress_leaves_no_worker_behind():
             with suppress(ProcessLookupError, PermissionError):
                 os.killpg(process.pid, signal.SIGKILL)
     assert process.returncode == -signal.SIGKILL
+
+
+def test_no_wait_is_on_more_handles_than_windows_allows(monkeypatch):
+    def wait(pipes, timeout=None):
+        assert len(pipes) <= 63
+        return [pipe for pipe in pipes if pipe in (3, 200)]
+
+    monkeypatch.setattr(workers, "wait", wait)
+    assert workers._ready(list(range(workers.MAX_WORKERS))) == [3, 200]

@@ -197,3 +197,33 @@ def test_robust_joins_by_name_and_lies_between_the_rules_that_it_blends(cli):
     right = table.query("epsilon == 0").groupby("mechanism")["revenue"].mean()
     assert right["regret"] < right["robust"] < right["stochastic"]
     assert table.query("mechanism == 'robust'")["regret_q75"].max() <= 0.43432
+
+
+def test_a_rule_takes_parameters_as_in_compare(cli):
+    rules = "second_price(reserve=0.5),bid_preference(preference=0.1, pricing=first),second_price"
+    options = "--rho=0", "--epsilon=0", "--step=0.25", "--workers=1", "--no-plots", "--out=out"
+    cli("stress", "--mechanism", rules, *options)
+    saved = au.load_result("out")
+    assert saved.summary["not_truthful"] == ["bid_preference(preference=0.1, pricing=first)"]
+    revenue = saved.query("minority_max == majority_max").set_index("mechanism")["revenue"]
+    values = np.linspace(0, 1, 5)
+    mass = np.diff(stats.beta.cdf(values, 2, 2), prepend=0)
+    low, high = np.minimum.outer(values, values), np.maximum.outer(values, values)
+    assert revenue["second_price"] == pytest.approx(mass @ low @ mass)
+    paid = np.where(high >= 0.5, np.maximum(low, 0.5), 0)
+    assert revenue["second_price(reserve=0.5)"] == pytest.approx(mass @ paid @ mass)
+    table = stress({"name": "second_price", "reserve": 0.5}, rho=0, epsilon=0, step=0.25)
+    assert table["mechanism"][0] == "second_price(reserve=0.5)"
+
+
+@pytest.mark.parametrize(
+    ("rule", "said"),
+    [
+        ("second_price(reserv=0.5)", "did you mean 'reserve'"),
+        ("second_price(0.5)", "--mechanism is 'second_price"),
+        ("oracle(step=0.1)", "takes no parameters"),
+    ],
+)
+def test_a_rule_with_bad_parameters_is_refused(rule, said):
+    with pytest.raises(au.AuctionError, match=said):
+        stress(rule, step=0.25)

@@ -1,16 +1,9 @@
-from enum import StrEnum
 from typing import Annotated
 
 import typer
 
 from auctionsim._util.progress import task
 from auctionsim.cli import options
-
-
-class Format(StrEnum):
-    csv = "csv"
-    parquet = "parquet"
-    dta = "dta"
 
 
 def command(
@@ -21,10 +14,11 @@ def command(
     out: options.Out = None,
     force: options.Force = False,
     format: Annotated[
-        Format, typer.Option(help="Of rounds, bidders and firms. dta is Stata's.")
-    ] = Format.csv,
+        options.Format, typer.Option(help="Of rounds, bidders and firms. dta is Stata's.")
+    ] = options.Format.csv,
     no_bidders: Annotated[
-        bool, typer.Option("--no-bidders", help="Leave out the table with a row a bidder a round.")
+        bool,
+        typer.Option("--no-bidders", help="Leave out the table of bidders, which is the largest."),
     ] = False,
     no_plots: options.NoPlots = False,
 ) -> None:
@@ -34,8 +28,9 @@ def command(
     from auctionsim.cli.output import reported
     from auctionsim.simulation.run import run_into
 
+    tables = ["rounds", "firms"] if no_bidders else ["rounds", "bidders", "firms"]
     with (
         reported("run", scenario, out, force, no_plots) as folder,
         task("Rounds", setup.scenario.rounds) as progress,
     ):
-        run_into(folder, setup, format.value, not no_bidders, progress)
+        run_into(folder, setup, format.value, tables, progress)._write(folder, format.value)

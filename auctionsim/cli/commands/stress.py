@@ -1,10 +1,7 @@
-from contextlib import ExitStack
-from functools import cache
 from typing import Annotated
 
 import typer
 
-from auctionsim._util.progress import task
 from auctionsim.cli import options
 from auctionsim.errors import AuctionError, shown
 
@@ -25,13 +22,14 @@ def command(
     mechanism: Annotated[
         list[str] | None,
         typer.Option(
-            metavar="NAME,NAME",
+            metavar="RULE,RULE",
             help="What to compare with the oracle: names from `auctionsim list`, "
-            "expected_equity_grid, or module:Class. Default: the paper's, and minimax.",
+            "expected_equity_grid or module:Class, with any parameters as in "
+            "'robust(max_regret=0.5)'. Default: the paper's, and minimax.",
         ),
     ] = None,
     workers: Annotated[
-        int | None, typer.Option(help="Processes to solve in. Default: one a core, up to 8.")
+        int | None, typer.Option(help="Processes to solve in. Default: one per core, up to 8.")
     ] = None,
     out: options.Out = None,
     force: options.Force = False,
@@ -39,32 +37,26 @@ def command(
 ) -> None:
     """Run the paper's stress test, in which the prior is wrong."""
     from auctionsim.cli.output import reported
+    from auctionsim.scenario.overrides import split_at_commas
     from auctionsim.studies.runner.workers import available_cores
     from auctionsim.studies.stress import COMPARED, EPSILONS, RHOS, stress
 
-    names = _items(mechanism) or COMPARED
+    rules = [rule for each in mechanism or [] for rule in split_at_commas(each)] or COMPARED
     with reported("stress", None, out, force, no_plots) as folder:
-        with ExitStack() as stack:
-            bar_for = cache(lambda jobs: stack.enter_context(task("Stress test", jobs)))
-            table = stress(
-                names,
-                rho=_numbers("--rho", rho) or RHOS,
-                epsilon=_numbers("--epsilon", epsilon) or EPSILONS,
-                gamma=gamma,
-                step=step,
-                workers=min(available_cores(), _MOST_WORKERS) if workers is None else workers,
-                progress=lambda done, jobs: bar_for(jobs)(done),
-            )
+        table = stress(
+            rules,
+            rho=_numbers("--rho", rho) or RHOS,
+            epsilon=_numbers("--epsilon", epsilon) or EPSILONS,
+            gamma=gamma,
+            step=step,
+            workers=min(available_cores(), _MOST_WORKERS) if workers is None else workers,
+        )
         table._write(folder, command=options.command_line())
-
-
-def _items(lists: list[str] | None) -> list[str]:
-    return [item.strip() for each in lists or [] for item in each.split(",")]
 
 
 def _numbers(option: str, lists: list[str] | None) -> list[float]:
     try:
-        return [float(item) for item in _items(lists)]
+        return [float(item) for each in lists or [] for item in each.split(",")]
     except ValueError:
         raise AuctionError(
             f"{option} is {shown(','.join(lists or []))}; give numbers with commas between them, "

@@ -1,10 +1,9 @@
+from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from auctionsim.cli import options
-
-from .run import Format
 
 
 def command(
@@ -16,8 +15,34 @@ def command(
             help="A scenario key and its values, as in equity.gamma=0.25,1. Repeat it for a grid.",
         ),
     ] = None,
+    points: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE",
+            help="A table of chosen settings, one per row, with scenario keys as headings.",
+        ),
+    ] = None,
+    ranges: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--range",
+            metavar="KEY=LOW:HIGH",
+            help="A key to sample between two values, to find which keys matter. May be repeated.",
+        ),
+    ] = None,
+    sample: Annotated[
+        int | None,
+        typer.Option(metavar="N", help="Base size for --range: N × (keys + 2) points. Try 64."),
+    ] = None,
+    keep: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="TABLE",
+            help="Save every run's rounds, bidders or firms in one Parquet file. May be repeated.",
+        ),
+    ] = None,
     replications: Annotated[
-        int | None, typer.Option(help="Runs of each combination, on consecutive seeds. Default: 1.")
+        int | None, typer.Option(help="Runs of each setting, on consecutive seeds. Default: 1.")
     ] = None,
     workers: options.Workers = None,
     scheduler: Annotated[
@@ -29,10 +54,12 @@ def command(
     settings: options.Settings = None,
     out: options.Out = None,
     force: options.Force = False,
-    format: Annotated[Format, typer.Option(help="Of the tables. dta is Stata's.")] = Format.csv,
+    format: Annotated[
+        options.Format, typer.Option(help="Of all tables but kept ones. dta is Stata's.")
+    ] = options.Format.csv,
     no_plots: options.NoPlots = False,
 ) -> None:
-    """Run a scenario over a grid of settings, and compare them.
+    """Run a scenario under many settings, and compare them.
 
     Exits 1 if any run fails; the others are kept.
     """
@@ -40,11 +67,13 @@ def command(
 
     from auctionsim.cli.output import run_resumable
     from auctionsim.studies.runner.workers import available_cores
-    from auctionsim.studies.sweep.plan import parse_axes
+    from auctionsim.studies.sweep.plan import SweepPlan, parse_axes, parse_ranges
     from auctionsim.studies.sweep.sweep import Sweeping
 
     count = available_cores() if workers is None else workers
-    study = Sweeping(setup.scenario, parse_axes(vary or []), replications, count, scheduler)
+    design = points, parse_ranges(ranges) if ranges else None, sample, keep or None
+    plan = SweepPlan(setup.scenario, parse_axes(vary or []), replications, *design)
+    study = Sweeping(plan, count, scheduler)
     result = run_resumable(study, scenario, out, resume, force, no_plots, format.value)
     if not study.is_complete(result):
         raise typer.Exit(1)

@@ -1,5 +1,6 @@
 """What every results folder has: a summary.json, and a lock while a command writes to it."""
 
+import errno
 import json
 import math
 import platform
@@ -21,22 +22,29 @@ FORMAT = 1
 #: Written last and removed first: a folder without it holds no finished result.
 SUMMARY = "summary.json"
 _LOCK = ".auctionsim-lock"
+_NO_LOCKS = {errno.ENOLCK, errno.EOPNOTSUPP, errno.ENOTSUP, errno.ENOSYS, errno.EINVAL}
 
 
 @contextmanager
 def locked(target: Path) -> Iterator[None]:
-    """Keep other commands out of a folder. The system lifts the lock when its holder dies."""
+    """Keep other commands out of a folder. The system lifts the lock when its holder dies.
+
+    Some network disks have no locks. There the block runs without one.
+    """
     lock = FileLock(target / _LOCK, timeout=0)
     with writing(target):
         try:
             if target.is_dir():
-                with suppress(NotImplementedError):  # some network disks have no locks
-                    lock.acquire()
+                lock.acquire()
         except Timeout:
             raise AuctionError(
                 f"{target} is in use by a sweep or another command that is still running; wait "
                 "for it or stop it, or name another folder"
             ) from None
+        except (NotImplementedError, OSError) as error:
+            if isinstance(error, OSError) and error.errno not in _NO_LOCKS:
+                raise
+            (target / _LOCK).unlink(missing_ok=True)
     try:
         yield
     finally:
@@ -48,7 +56,7 @@ def locked(target: Path) -> Iterator[None]:
 
 @contextmanager
 def writing(target: Path) -> Iterator[None]:
-    """Report a full disk or a refused write as something the user can mend."""
+    """Report a full disk or a refused write with its remedy."""
     try:
         yield
     except OSError as error:

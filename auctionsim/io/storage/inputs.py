@@ -24,10 +24,11 @@ def guarding_inputs(known: Iterable[Path] = ()) -> Iterator[set[Path]]:
 
 
 def note_input(path: Path) -> None:
+    """Record that the work in progress has read this file."""
     if (read := _READ.get()) is not None:
         read.add(path.absolute())
 
 
 def is_input(path: Path) -> bool:
-    """By identity, so that a link or another spelling of the path makes no difference."""
+    """Whether the work has read this file, perhaps through a link or another path."""
     return path.is_file() and any(f.is_file() and path.samefile(f) for f in _READ.get() or ())

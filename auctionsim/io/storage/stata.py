@@ -17,7 +17,7 @@ from pyarrow.parquet import ParquetFile
 from .stata_names import stata_names
 
 _HEAD = b"<stata_dta><header><release>118</release><byteorder>LSF</byteorder><K>"
-# Any other type is text of so many bytes.
+# Stata's codes for types. Any other code means text of that many bytes.
 _STRL, _DOUBLE, _FLOAT, _LONG, _INT, _BYTE = 32768, 65526, 65527, 65528, 65529, 65530
 #: Each type of number, and the value from which it means "missing".
 _NUMBERS: dict[int, tuple[str, float]] = {
@@ -29,15 +29,15 @@ _NUMBERS: dict[int, tuple[str, float]] = {
 }
 #: Stata has no infinities, so they are its missing values .a and .b.
 _INFINITIES = {np.inf: 2.0**1023 * (1 + 1 / 4096), -np.inf: 2.0**1023 * (1 + 2 / 4096)}
-#: The display of a double that holds whole numbers.
+#: The display format of a double that holds whole numbers.
 _WHOLE = "%20.0f"
 _WIDEST, _LONGEST_LABEL = 2045, 80
-# Bytes for each variable.
+# The bytes per variable of its name, display format and label.
 _NAME, _DISPLAY, _LABEL = 129, 57, 321
 
 
 def write_stata(source: ParquetFile, path: Path) -> None:
-    """A batch at a time. Each variable has its column's name as its label."""
+    """Write the rows a batch at a time. Each variable's label is its column's full name."""
     labels = source.schema_arrow.names
     names = stata_names(labels)
     types, displays = zip(*(_type_of(source, label) for label in labels), strict=True)
@@ -90,7 +90,7 @@ def _as_text(column: pa.Array) -> pa.Array:
 
 
 def _type_of(source: ParquetFile, name: str) -> tuple[int, str]:
-    """And how it is displayed."""
+    """A column's Stata type, and its display format."""
     kind, at = source.schema_arrow.field(name).type, source.schema_arrow.names.index(name)
 
     def pieces() -> Iterator[pa.Array]:
@@ -120,10 +120,10 @@ def _layout(types: Any) -> np.dtype:
 
 
 def _rows(source: ParquetFile, types: Any, texts: list[bytes]) -> Iterator[bytes]:
-    """Long text goes to `texts`, and its row holds the numbers of its variable and observation."""
+    """The rows as bytes. Long text is added to `texts`, and its cell holds a reference to it."""
     done = 0
     for batch in source.iter_batches():
-        rows = np.zeros(len(batch), _layout(types))
+        rows, long_texts = np.zeros(len(batch), _layout(types)), {}
         for at, (kind, column) in enumerate(zip(types, batch.columns, strict=True)):
             if kind in _NUMBERS:
                 numbers = column.cast(pa.float64()).fill_null(_NUMBERS[kind][1]).to_numpy()
@@ -136,10 +136,14 @@ def _rows(source: ParquetFile, types: Any, texts: list[bytes]) -> Iterator[bytes
                 rows[str(at)] = cells
                 continue
             for row in np.flatnonzero(cells != b"").tolist():
-                place = at + 1, done + row + 1
-                rows[str(at)][row] = place[0] | place[1] << 16
-                head = struct.pack("<3sIQBI", b"GSO", *place, 130, len(cells[row]) + 1)
-                texts.append(head + cells[row] + b"\0")
+                observation, variable = done + row + 1, at + 1
+                rows[str(at)][row] = variable | observation << 16
+                long_texts[observation, variable] = cells[row] + b"\0"
+        # The format orders them by observation and then by variable, and readers search on that.
+        for (observation, variable), text in sorted(long_texts.items()):
+            texts.append(
+                struct.pack("<3sIQBI", b"GSO", variable, observation, 130, len(text)) + text
+            )
         done += len(batch)
         yield rows.tobytes()
 

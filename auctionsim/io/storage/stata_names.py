@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 
 _LONGEST = 32
-#: Of a name that must lose its middle, the most that stays of its ending.
+#: If a name's middle must be cut out, at most this much of its ending stays.
 _TAIL = 20
 _RESERVED = re.compile(
     r"byte|double|float|if|in|int|long|strL|str\d*|using|with|_(all|b|coef|cons|n|N|pi|pred|rc|se|skip)"
@@ -21,7 +21,7 @@ _SHORTER = {
 
 
 def stata_names(names: Sequence[str]) -> list[str]:
-    """Distinct names. One that Stata allows as it is stays so, whatever the others are."""
+    """Distinct legal names. A name that is already legal is never changed."""
     taken = {name for name in names if _fitted(name) == name}
     kept, given = set(taken), []
     for name in names:
@@ -34,17 +34,17 @@ def stata_names(names: Sequence[str]) -> list[str]:
     return given
 
 
-def _fitted(name: str, mark: str = "") -> str:
+def _fitted(name: str, number: str = "") -> str:
     name = re.sub(r"\*", "all", name)
     name = "".join(c if c.isalpha() or c in "0123456789" else "_" for c in name)
     if not name or name[0].isdigit() or _RESERVED.fullmatch(name):
         name = f"_{name}"
-    room = _LONGEST - len(mark)
+    room = _LONGEST - len(number)
     for word, shorter in _SHORTER.items():
         if len(name) > room:
             name = name.replace(word, shorter)
     if len(name) <= room:
-        return name + mark
+        return name + number
     tail = name[-_TAIL:]
     tail = tail[max(tail.find("_"), 0) :]
-    return name[: room - len(tail)] + mark + tail
+    return name[: room - len(tail)] + number + tail

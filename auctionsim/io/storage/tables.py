@@ -46,11 +46,7 @@ class TableWriter:
         table = _as_arrow(frame)
         if self._format != "csv":
             if self._file is None:
-                # Few floats repeat, so trying a dictionary for them only costs time.
-                repeating = [f.name for f in table.schema if not pa.types.is_floating(f.type)]
-                self._file = pyarrow.parquet.ParquetWriter(
-                    self._draft, table.schema, use_dictionary=repeating
-                )
+                self._file = parquet_writer(self._draft, table.schema)
             self._file.write_table(table.cast(self._file.schema))
             return
         if self._file is None:
@@ -79,6 +75,12 @@ class TableWriter:
                     with pyarrow.parquet.ParquetFile(self._draft) as rows:
                         write_stata(rows, self._path)
                 self._draft.unlink()
+
+
+def parquet_writer(path: Path, schema: pa.Schema) -> pyarrow.parquet.ParquetWriter:
+    # Few floats repeat, so trying a dictionary for them only costs time.
+    repeating = [field.name for field in schema if not pa.types.is_floating(field.type)]
+    return pyarrow.parquet.ParquetWriter(path, schema, use_dictionary=repeating)
 
 
 def _relabelled(frame: pd.DataFrame, change: Callable[[str], str]) -> pd.DataFrame:

@@ -4,7 +4,7 @@ import io
 import textwrap
 import warnings
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from typing import Any
 
 import matplotlib
@@ -13,9 +13,10 @@ from matplotlib.ticker import ScalarFormatter
 
 from auctionsim.reporting.content import Chart
 
-from .style import STYLE
+from .style import SMALL_STYLE, STYLE
 
 _WARNING = "#A32A00"
+_PAPER_COLUMN = 3.4, 2.4
 
 
 @contextmanager
@@ -26,21 +27,37 @@ def styled(changes: dict[Any, Any] | None = None) -> Iterator[None]:
         yield
 
 
+def styled_for(chart: Chart) -> AbstractContextManager[None]:
+    return styled(SMALL_STYLE if chart.small else None)
+
+
 def figure_of(chart: Chart, new: Callable[..., Figure] = Figure) -> Figure:
+    """The chart on a figure of its own, which `new` makes."""
     rows, columns = chart.panels
     single = chart.panels == (1, 1)
     size = (7.2, 4.4) if single else (max(3.6 * columns, 7.2), 2.9 * rows + 1.0)
-    with styled():
+    size, points = (_PAPER_COLUMN, 7) if chart.small else (size, 9)
+    with styled_for(chart):
         figure = new(figsize=size, layout="constrained")
         chart.draw(figure.subplots(rows, columns, squeeze=single))
         for ax in figure.axes:
             _write_out_large_amounts(ax)
         if chart.heading:
-            figure.supylabel(chart.heading, fontsize=10, weight="bold")
+            figure.supylabel(chart.heading, fontsize=points + 1, weight="bold")
         if chart.warning:
-            text = textwrap.fill(f"Warning: {chart.warning}.", int(13 * size[0]), max_lines=3)
-            figure.suptitle(text, x=0.01, ha="left", fontsize=9, color=_WARNING)
+            letters = int(117 * size[0] / points)
+            text = textwrap.fill(f"Warning: {chart.warning}.", letters, max_lines=3)
+            figure.suptitle(text, x=0.01, ha="left", fontsize=points, color=_WARNING)
+        if chart.small:
+            _make_room_for_legend(figure)
     return figure
+
+
+def _make_room_for_legend(figure: Figure) -> None:
+    """Lengthen a small figure by its legend, which would otherwise take the data's room."""
+    if legend := figure.axes[0].get_legend():
+        inches = legend.get_window_extent().height / figure.dpi
+        figure.set_figheight(figure.get_figheight() + inches)
 
 
 def _write_out_large_amounts(ax: Any) -> None:

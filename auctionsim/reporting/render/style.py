@@ -44,14 +44,27 @@ STYLE: dict[Any, Any] = {
     # A user's "$5 to $10" is text, not mathematics.
     "text.parse_math": False,
 }
+#: What changes for a figure of one column's width.
+SMALL_STYLE: dict[Any, Any] = {
+    "font.size": 8,
+    "axes.titlesize": 8,
+    "legend.fontsize": 8,
+    "legend.columnspacing": 1.0,
+    "legend.handletextpad": 0.5,
+}
 
 
 def mechanism_colour(name: str) -> str:
     return _MECHANISM_COLOURS.get(name) or _SPARE[zlib.crc32(name.encode()) % len(_SPARE)]
 
 
+def legend_columns(labels: list[str], letters: int, most: int = 5) -> int:
+    """As many columns as fit a figure that is so many `letters` wide."""
+    return max(1, min(most, letters // (max(map(len, labels), default=0) + 8)))
+
+
 def legend_below(ax: Any, columns: int = 4, gap: float = 34) -> None:
-    """Under the axis label, where it can cover no data."""
+    """Put the legend `gap` points below the axis, under its label, where it covers no data."""
     from matplotlib.transforms import offset_copy
 
     below = offset_copy(ax.transAxes, ax.figure, y=-gap, units="points")

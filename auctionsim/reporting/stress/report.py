@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from auctionsim.reporting.content import Chart, Report, number, percent
-from auctionsim.reporting.render.style import mechanism_colour
+from auctionsim.reporting.render.style import legend_columns, mechanism_colour
 from auctionsim.results.table import ResultTable
 
 _RANGES = ["minority_max", "majority_max"]
@@ -78,7 +78,7 @@ def _overview(table: pd.DataFrame) -> pd.DataFrame:
 def _findings(table: pd.DataFrame, not_truthful: list[str]) -> list[str]:
     findings = [
         "Revenue is a percentage of the oracle's: the most that a truthful, individually rational "
-        "and equitable rule can earn if it knows the true law of values."
+        "and equitable rule can earn if it knows the true distribution of values."
     ]
     violations = _violations(table)
     # With bids equal to values, a rule that invites shading would win any ranking.
@@ -100,7 +100,7 @@ def _findings(table: pd.DataFrame, not_truthful: list[str]) -> list[str]:
     if not_truthful:
         findings.append(
             f"Bids equal values, even for rules not declared truthful: {', '.join(not_truthful)}. "
-            "Real bidders may bid otherwise there, so those figures cannot be ranked with the rest."
+            "Real bidders may bid otherwise there, so those results cannot be ranked with the rest."
         )
     return findings
 
@@ -135,7 +135,7 @@ def _comparison(lead: pd.Series, first: str, second: str) -> str:
 
 def _notes(table: pd.DataFrame) -> list[str]:
     notes = [
-        "There is one bidder a group, and the seller believes values to be independent and "
+        "There is one bidder per group, and the seller believes values to be independent and "
         "Beta(2,2). In truth, with chance ε, each is 0 or its largest; ρ is their correlation in "
         "those auctions only. Other errors of belief may rank the rules otherwise.",
     ]
@@ -160,7 +160,7 @@ def _notes(table: pd.DataFrame) -> list[str]:
         "Values lie on the grid, and the oracle prices on it, so even a rule that is best for "
         "continuous values earns less. Several oracles can earn the same, so the oracle's regret "
         "percentile can depend on the solver.",
-        "The figures are sums over the grid, with no simulation noise and so no interval.",
+        "The results are sums over the grid, with no simulation noise and so no interval.",
     ]
 
 
@@ -177,7 +177,7 @@ def _draw(table: pd.DataFrame, measure: str, axes: Any) -> None:
             ax.plot(
                 line["epsilon"],
                 line[measure],
-                color=mechanism_colour(name),
+                color=mechanism_colour(name.partition("(")[0]),
                 linestyle="--" if violations[name] else "-",
                 linewidth=1.0 if name == "oracle" else 1.6,
                 marker=markers[name],
@@ -189,5 +189,7 @@ def _draw(table: pd.DataFrame, measure: str, axes: Any) -> None:
     limits = [ax.get_ylim() for ax in axes.flat]
     for ax in axes.flat:
         ax.set_ylim(min(low for low, _ in limits), max(high for _, high in limits))
-    first = axes.flat[0]
-    first.figure.legend(*first.get_legend_handles_labels(), loc="outside lower center", ncols=6)
+    first, columns = axes.flat[0], legend_columns(list(markers), 150, most=6)
+    first.figure.legend(
+        *first.get_legend_handles_labels(), loc="outside lower center", ncols=columns
+    )

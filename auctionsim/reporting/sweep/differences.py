@@ -9,7 +9,7 @@ from auctionsim.reporting.caveats import Case
 from auctionsim.reporting.content import Caveat, Finding, Gravity, denoised, warnings_in
 from auctionsim.reporting.run.findings import simulated, told
 from auctionsim.scenario.overrides import mechanism_key
-from auctionsim.studies.sweep.tables import baselines_of
+from auctionsim.studies.sweep.keys import POINT, baselines_of
 
 from .findings import estimate_in, setting
 
@@ -17,7 +17,7 @@ _MOST_TOLD = 4
 
 
 class Pair(NamedTuple):
-    """A row of `Sweep.differences`."""
+    """A row of `Sweep.differences`, with the caveats of its two settings."""
 
     row: dict[str, Any]
     #: The setting with which it is compared.
@@ -25,7 +25,7 @@ class Pair(NamedTuple):
     caveats: list[Caveat]
 
     def estimate(self, name: str, case: Case) -> dict[str, float]:
-        """Shares differ by points."""
+        """The difference in a metric, in percentage points for a share."""
         factor, scale = (100, 1) if name.endswith(("share", "awarded")) else (1, case.scale)
         ends = estimate_in(self.row, f"{name}_difference")
         return {end: factor * denoised(x, scale) for end, x in ends.items()}
@@ -34,27 +34,27 @@ class Pair(NamedTuple):
 def pairs_in(
     differences: pd.DataFrame | None, labels: pd.DataFrame, caveats: list[list[Caveat]]
 ) -> list[Pair]:
-    """`labels` has the varied keys of each setting, and `caveats` its caveats."""
+    """The rows of `differences`. Each setting has its axes in `labels`, and its `caveats`."""
     if differences is None:
         return []
     settings = labels.to_dict("records")
-    places = {tuple(each.values()): at for at, each in enumerate(settings)}
+    positions = {tuple(each.values()): at for at, each in enumerate(settings)}
     baselines = {key: baselines_of(labels, key) for key in labels}
     # What every setting shares is said once, beside the means.
     briefs = [{caveat.brief for caveat in own} for own in caveats if own]
     shared = set.intersection(*briefs) if briefs else set()
     pairs = []
     for row in differences.to_dict("records"):
-        if (at := places.get(tuple(row[key] for key in labels))) is not None:
+        if (at := positions.get(tuple(row[key] for key in labels))) is not None:
             other = baselines[row["key"]][at]
             both = caveats[at] + caveats[other]
-            telling = [c for c in both if c.gravity is Gravity.WARNING or c.brief not in shared]
-            pairs.append(Pair(row, settings[other], telling))
+            relevant = [c for c in both if c.gravity is Gravity.WARNING or c.brief not in shared]
+            pairs.append(Pair(row, settings[other], relevant))
     return pairs
 
 
 def difference_findings(pairs: list[Pair], keys: list[str], case: Case) -> Iterator[Finding]:
-    """Of many pairs, the two extremes for each mechanism and for each other key."""
+    """One sentence per pair. Where there are many, one on the extremes of each key or rule."""
     for key in dict.fromkeys(pair.row["key"] for pair in pairs):
         own = [pair for pair in pairs if pair.row["key"] == key]
         groups: dict[Any, list[Pair]] = {}
@@ -69,7 +69,7 @@ def difference_findings(pairs: list[Pair], keys: list[str], case: Case) -> Itera
 
 def _money(case: Case) -> tuple[str, str]:
     return (
-        ("unit_price", "the price of a unit") if case.purchase else ("revenue", "revenue a round")
+        ("unit_price", "the price of a unit") if case.purchase else ("revenue", "revenue per round")
     )
 
 
@@ -91,7 +91,8 @@ def _range(pairs: list[Pair], keys: list[str], case: Case) -> str:
     key, (name, label) = pairs[0].row["key"], _money(case)
     first, column = pairs[0], f"{name}_difference"
     rule = bool(mechanism_key([key]))
-    subject = f"{setting(first.row, [key])} differs" if rule else "the other values differ"
+    noun = "points" if key == POINT else "values"
+    subject = f"{setting(first.row, [key])} differs" if rule else f"the other {noun} differ"
     lead = f"{subject} from {setting(first.baseline, [key])} in {label}"
     known = sorted((p for p in pairs if pd.notna(p.row[column])), key=lambda p: p.row[column])
     if not any(pair.estimate(name, case)["mean"] for pair in known):
@@ -116,19 +117,19 @@ def amount(estimate: dict[str, float], unit: str = "") -> str:
 
 
 def difference_table(pairs: list[Pair], keys: list[str], case: Case) -> pd.DataFrame:
-    figures = {"revenue": "Revenue"}
+    metrics = {"revenue": "Revenue"}
     if case.purchase:
-        figures = {"unit_price": "Price of a unit", "awarded": "Share awarded, points"}
-    figures["equity_share"] = "Equity share, points"
+        metrics = {"unit_price": "Price of a unit", "awarded": "Share awarded, points"}
+    metrics["equity_share"] = "Equity share, points"
     if "money_share_difference" in pairs[0].row:
-        figures["money_share"] = "Share of money, points"
+        metrics["money_share"] = "Share of money, points"
     rows = []
     for pair in pairs:
         row = {key: pair.row[key] for key in keys}
         if "period" in pair.row:
             row["Rounds"] = f"{pair.row['first_round']:,} to {pair.row['last_round']:,}"
         row["Compared with"] = setting(pair.baseline, [pair.row["key"]])
-        row |= {label: told(pair.estimate(n, case), frame="{}") for n, label in figures.items()}
+        row |= {label: told(pair.estimate(n, case), frame="{}") for n, label in metrics.items()}
         rows.append(row | {"Warning": warnings_in(pair.caveats)})
     table = pd.DataFrame(rows)
     return table if any(table["Warning"]) else table.drop(columns="Warning")

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable
 from typing import Any
 
-from auctionsim.studies.sweep.plan import plain
+from auctionsim.studies.sweep.keys import label_text
 
 _KEYS = {
     "equity.gamma": "equity level γ",
@@ -20,7 +20,7 @@ _KEYS = {
 
 
 def key_words(keys: list[str]) -> dict[str, str]:
-    """Keys that would read alike keep every part."""
+    """Each key in words. Keys that would read alike are spelled out in full."""
     words = [_key(key) for key in keys]
     return {
         key: text if words.count(text) == 1 else re.sub(r"[._]", " ", key)
@@ -37,7 +37,7 @@ def _key(key: str) -> str:
     match parts:
         case ["bidders", who, *rest] if rest:
             if rest == ["count"]:
-                return f"bidders in {_of(who, 'block')}" if _is_place(who) else f"{who} bidders"
+                return f"bidders in {_of(who, 'block')}" if _is_position(who) else f"{who} bidders"
             return _key(".".join(rest)) + f" of {_of(who, 'block')}" * (who != "*")
         case ["groups", who, "share"]:
             return f"goal for {_of(who, 'group')}"
@@ -48,25 +48,25 @@ def _key(key: str) -> str:
     return " ".join(parts).replace("_", " ").replace("max value", "largest value")
 
 
-def _is_place(part: str) -> bool:
+def _is_position(part: str) -> bool:
     return part == "*" or part.isdecimal()
 
 
 def _of(part: str, noun: str) -> str:
-    if not _is_place(part):
+    if not _is_position(part):
         return part
     return f"each {noun}" if part == "*" else f"{noun} {int(part) + 1}"
 
 
 def value_words(labels: Iterable[Any], longest: int = 40) -> dict[Any, str]:
-    """For the values of one key. Of a long table, only what tells it from its namesakes stays."""
-    parts = {label: _parts(plain(label)) for label in labels}
+    """Each value of one key in words. A long one keeps only what differs from the others."""
+    parts = {label: _parts(label_text(label)) for label in labels}
     words = {}
     for label, (name, details) in parts.items():
         if len(_joined(name, details)) > longest:
-            namesakes = [set(others) for same, others in parts.values() if same == name]
-            telling = [d for d in details if not all(d in each for each in namesakes)]
-            shown = telling or details[:1]
+            same_name = [set(others) for same, others in parts.values() if same == name]
+            distinct = [d for d in details if not all(d in each for each in same_name)]
+            shown = distinct or details[:1]
             words[label] = _joined(name, shown + ["…"] * (len(shown) < len(details)))
         else:
             words[label] = _joined(name, details) or "none"

@@ -1,4 +1,4 @@
-"""What a sweep's report says where the policy changes in play: each period apart."""
+"""What a sweep's report says of each period, where the policy changes during a run."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -10,8 +10,9 @@ from auctionsim.reporting.caveats import Case
 from auctionsim.reporting.content import Chart, Finding, number, percent
 from auctionsim.reporting.run.findings import told
 from auctionsim.scenario.overrides import mechanism_key
+from auctionsim.studies.sweep.keys import axes_of
 
-from .charts import splits_regret, sweep_charts
+from .charts import drawn_metrics, splits_regret, sweep_charts
 from .differences import Pair, amount, difference_findings
 from .findings import estimate_in, findings_of, setting
 
@@ -37,23 +38,26 @@ def period_table(periods: pd.DataFrame, keys: list[str], purchase: bool) -> pd.D
 def period_findings(
     periods: pd.DataFrame, pairs: list[Pair], keys: list[str], case: Case
 ) -> Iterator[Finding]:
+    axes = axes_of(keys)
     for lead, rows in _first_and_last(periods):
         own = [pair for pair in pairs if pair.row["period"] == rows["period"][0]]
-        differences = difference_findings(own, keys, case)
+        differences = difference_findings(own, axes, case)
         for finding in findings_of(rows, keys, case, splits_regret(rows), differences):
             yield finding._replace(text=f"{lead}: {finding.text}", recalled=())
-    if (key := mechanism_key(keys)) and _LATE_SHARE in periods:
-        yield from _what_lasts([pair for pair in own if pair.row["key"] == key], keys, case)
+    if (key := mechanism_key(axes)) and _LATE_SHARE in periods:
+        yield from _what_lasts([pair for pair in own if pair.row["key"] == key], axes, case)
 
 
 def period_charts(
-    periods: pd.DataFrame, keys: list[str], summary: dict[str, Any]
+    periods: pd.DataFrame, summary: dict[str, Any], only: str | None
 ) -> dict[str, Chart]:
-    """Those of the first period have the usual names."""
+    """The figures of the first period, under the usual names, and those of the last."""
     charts = {}
     for at, (lead, rows) in enumerate(_first_and_last(periods)):
         cells = rows.drop(columns=["period", "first_round", "last_round", "rule"])
-        for name, chart in sweep_charts(cells, summary).items():
+        for name, chart in sweep_charts(
+            cells, summary, drawn_metrics(cells, summary, only)
+        ).items():
             described = replace(chart, caption=f"{lead}. {chart.caption}", heading=lead)
             charts[f"{name}_last_period" if at else name] = described
     return charts
@@ -69,7 +73,7 @@ def _first_and_last(periods: pd.DataFrame) -> Iterator[tuple[str, pd.DataFrame]]
 
 
 def _what_lasts(pairs: list[Pair], keys: list[str], case: Case) -> Iterator[Finding]:
-    """What the first rule leaves behind, at the end of the last period."""
+    """The lasting effect of the first rule, at the end of the last period."""
     for pair in pairs[:_MOST_TOLD]:
         row, key = pair.row, pair.row["key"]
         others = [other for other in keys if other != key]

@@ -1,5 +1,7 @@
 """The report on a sweep."""
 
+from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
@@ -8,8 +10,10 @@ from auctionsim.reporting.caveats import Case, across, caveats_of
 from auctionsim.reporting.caveats.measures import FROM_REPLICATIONS
 from auctionsim.reporting.content import (
     NOISE,
+    NOISE_MEANS,
     Caveat,
     Chart,
+    Finding,
     Report,
     alike,
     denoised,
@@ -18,67 +22,111 @@ from auctionsim.reporting.content import (
     warnings_in,
     with_interval,
 )
-from auctionsim.studies.sweep.result import Sweep, varied_keys
+from auctionsim.reporting.wording import listed
+from auctionsim.studies.sweep.keys import axes_of, varied_keys
+from auctionsim.studies.sweep.result import Sweep
 
-from .charts import splits_regret, sweep_charts
+from .charts import drawn_metrics, splits_regret, sweep_charts
 from .differences import difference_findings, difference_table, pairs_in
 from .findings import estimate_in, findings_of, setting
 from .periods import period_charts, period_findings, period_table
+from .sensitivity import (
+    sensitivity_charts,
+    sensitivity_findings,
+    sensitivity_notes,
+    sensitivity_rows,
+)
 from .series import series_chart
 
 _FAILURES_SHOWN = 5
 _INTERVALS = f"with any 95% intervals ({NOISE})"
+#: Findings, tables by caption, and notes.
+_Content = tuple[Iterable[Finding], dict[str, pd.DataFrame], list[str]]
 
 
 def report_on(sweep: Sweep) -> Report:
-    notes = sweep._record.get("notes", [])
-    command = sweep._record.get("command") or "auctionsim sweep scenario.toml"
-    cells, runs = sweep.summary, sweep.runs
-    keys = varied_keys(cells)
-    title = sweep._title()
-    failures = _failures(runs, keys)
+    cells, runs, record = sweep.summary, sweep.runs, sweep._record
+    keys, notes = varied_keys(cells), record.get("notes", [])
+    command = record.get("command") or "auctionsim sweep scenario.toml"
+    report = Report(sweep._title(), _failures(runs, keys), notes, command=command)
     if not cells["runs"].any():
-        return Report(title, failures, notes, command=command)
+        return report
 
     cases = {at: Case(*each) for at, each in enumerate(sweep.settings) if each}
     caveats = [caveats_of(cases[at]) if at in cases else [] for at in range(len(cells))]
-    if len(runs) > len(cells):  # the intervals then come from the runs
+    if len(runs) > len(cells) or sweep.sensitivity is not None:  # no interval is a run's own
         caveats = [[c for c in own if c.brief != FROM_REPLICATIONS] for own in caveats]
-    first = next(iter(cases.values()))
-    split = splits_regret(cells)
-    tables = {"Means": _means(cells, keys, first, split, caveats)}
-    pairs = pairs_in(sweep.differences, cells[keys], caveats)
-    findings = findings_of(cells, keys, first, split, difference_findings(pairs, keys, first))
-    if sweep.periods is not None:
-        tables = {f"By period, {_INTERVALS}": period_table(sweep.periods, keys, first.purchase)}
-        findings = period_findings(sweep.periods, pairs, keys, first)
-        notes = [*notes, "The table `summary` blends the periods; `periods` has each apart."]
-    if pairs:
-        tables[f"Differences on the same draws, {_INTERVALS}"] = difference_table(
-            pairs, keys, first
-        )
-    notes = [*notes, *_without_series(sweep, len(cases)), *_basis(len(runs) // len(cells))]
-    report = Report(title, failures, notes, tables, _charts(sweep, first.summary), command)
-    named = {setting(cells.iloc[at], keys): each for at, each in enumerate(caveats) if at in cases}
+    case = next(iter(cases.values()))
+    if sweep.sensitivity is None:
+        findings, tables, more_notes = _on_settings(sweep, case, caveats)
+    else:
+        findings, tables, more_notes = _on_sensitivity(sweep, case)
+        # The intervals of indices are not for simulation noise.
+        caveats = [[c for c in own if NOISE_MEANS not in c.text] for own in caveats]
+    if kept := [f"{name}.parquet" for name in record.get("kept", {})]:
+        more_notes.append(f"In a saved folder, every run's rows are in {listed(kept)}.")
+    charts = _charts(sweep, case.summary)
+    report = replace(report, notes=[*notes, *more_notes], tables=tables, charts=charts)
+    named = {setting(cells.iloc[at], axes_of(keys)): caveats[at] for at in cases}
     return report.with_findings(findings, across(named))
 
 
-def charts_of(sweep: Sweep) -> dict[str, Chart]:
-    """They need only `summary`, of which a caller may have kept some rows."""
+def _on_settings(sweep: Sweep, case: Case, caveats: list[list[Caveat]]) -> _Content:
+    """For a grid or chosen points: the settings' means, and their differences."""
+    cells, notes = sweep.summary, []
+    keys, split = varied_keys(cells), splits_regret(cells)
+    axes = axes_of(keys)
+    pairs = pairs_in(sweep.differences, cells[axes], caveats)
+    if sweep.periods is None:
+        tables = {"Means": _means(cells, keys, case, split, caveats)}
+        findings = findings_of(cells, keys, case, split, difference_findings(pairs, axes, case))
+    else:
+        tables = {f"By period, {_INTERVALS}": period_table(sweep.periods, keys, case.purchase)}
+        findings = period_findings(sweep.periods, pairs, keys, case)
+        notes.append("The table `summary` blends the periods; `periods` has each apart.")
+    if pairs:
+        tables[f"Differences on the same draws, {_INTERVALS}"] = difference_table(pairs, axes, case)
+    return (
+        findings,
+        tables,
+        [*notes, *_without_series(sweep), *_basis(len(sweep.runs) // len(cells))],
+    )
+
+
+def _on_sensitivity(sweep: Sweep, case: Case) -> _Content:
+    """For a Sobol design, whose single points are of no interest."""
+    indices, metrics = sweep.sensitivity, drawn_metrics(sweep.summary, case.summary, None)
+    notes = sensitivity_notes(indices, metrics, sweep._record)
+    if sweep.periods is not None:
+        notes.append("The policy changes during a run, and the indices are of whole runs' means.")
+    tables = {"Sobol indices, with 95% intervals": sensitivity_rows(indices, metrics)}
+    return sensitivity_findings(indices, metrics), tables, notes
+
+
+def charts_of(sweep: Sweep, only: str | None = None) -> dict[str, Chart]:
+    """The figures without the rest of the report: of the usual metrics, or of `only` one.
+
+    A caller may have kept only some rows of the sweep's `summary`.
+    """
     cases = [Case(*each) for each in sweep.settings if each]
-    charts = _charts(sweep, cases[0].summary if cases else {})
+    charts = _charts(sweep, cases[0].summary if cases else {}, only)
     caveats = [caveat for case in cases for caveat in caveats_of(case)]
     return Report("", [], charts=charts).with_findings([], caveats).charts
 
 
-def _charts(sweep: Sweep, summary: dict[str, Any]) -> dict[str, Chart]:
+def _charts(sweep: Sweep, summary: dict[str, Any], only: str | None = None) -> dict[str, Chart]:
+    metrics = drawn_metrics(sweep.summary, summary, only)
+    if sweep.sensitivity is not None:
+        scatters = sweep_charts(sweep.summary, summary, metrics, sampled=True)
+        return sensitivity_charts(sweep.sensitivity, metrics) | scatters
+    over_time = series_chart(sweep, summary, only)
     if sweep.periods is None:
-        return sweep_charts(sweep.summary, summary) | series_chart(sweep, summary)
-    keys = varied_keys(sweep.summary)
-    return series_chart(sweep, summary) | period_charts(sweep.periods, keys, summary)
+        return sweep_charts(sweep.summary, summary, metrics) | over_time
+    return over_time | period_charts(sweep.periods, summary, only)
 
 
-def _without_series(sweep: Sweep, settings: int) -> list[str]:
+def _without_series(sweep: Sweep) -> list[str]:
+    settings = sum(map(bool, sweep.settings))
     lacking = settings - (0 if sweep.series is None else (sweep.series["first_round"] == 1).sum())
     return [
         f"There is no time series for {lacking:,} of the {settings:,} settings, whose runs were "
@@ -89,7 +137,7 @@ def _without_series(sweep: Sweep, settings: int) -> list[str]:
 def _basis(count: int) -> list[str]:
     return [
         f"Intervals come from the spread of {count:,} runs of each setting, on the same seeds "
-        "throughout. Each is for one figure alone: among many, about 1 in 20 misses."
+        "throughout. Each is for one value alone: among many, about 1 in 20 misses."
         if count > 1
         else "Each setting ran once, so any interval is that run's own, and differences have none. "
         "For those, pass --replications."
@@ -121,20 +169,20 @@ def _means(
 
 
 def _warnings(by_row: list[list[Caveat]]) -> dict[str, list[str]]:
-    """A column, if any row has one."""
+    """A column of warnings, if any row has one."""
     briefs = [warnings_in(caveats) for caveats in by_row]
     return {"Warning": briefs} if any(briefs) else {}
 
 
 def _headline(cells: pd.DataFrame, purchase: bool) -> dict[str, Any]:
     """Spending and savings would both mislead where rules award different shares."""
-    figures = (
+    metrics = (
         [("unit_price", "Price of a unit", number), ("awarded", "Share awarded", percent)]
         if purchase
         else [("revenue", "Revenue", number)]
     )
     shown: dict[str, Any] = {}
-    for name, label, style in figures:
+    for name, label, style in metrics:
         texts = [with_interval(estimate_in(row, name), style) for _, row in cells.iterrows()]
         shown[label] = [mean for mean, _ in texts]
         if cells[f"{name}_low"].notna().any():
@@ -143,16 +191,20 @@ def _headline(cells: pd.DataFrame, purchase: bool) -> dict[str, Any]:
     return shown
 
 
+def _run_name(row: Any, keys: list[str]) -> str:
+    return ", ".join(filter(None, [setting(row, keys), setting(row, ["seed"])]))
+
+
 def _failures(runs: pd.DataFrame, keys: list[str]) -> list[str]:
     failed = runs[runs["status"] == "failed"]
     if failed.empty:
         return []
     causes = [
-        f"Run {row['run']} ({setting(row, [*keys, 'seed'])}) failed: {row['error']}."
+        f"Run {row['run']} ({_run_name(row, keys)}) failed: {row['error']}."
         for _, row in failed.drop_duplicates("error").head(_FAILURES_SHOWN).iterrows()
     ]
     return [
-        f"INCOMPLETE: {len(failed):,} of {len(runs):,} runs failed. Any figures cover only the "
+        f"INCOMPLETE: {len(failed):,} of {len(runs):,} runs failed. Any results cover only the "
         "others, which may not be typical. The table `runs` has each cause, and --resume tries "
         "them again.",
         *causes,

@@ -10,31 +10,40 @@ import pandas as pd
 from auctionsim.reporting.content import NOISE, Chart
 from auctionsim.reporting.render.style import round_axis
 from auctionsim.reporting.wording import capital
+from auctionsim.studies.sweep.keys import compared_keys
 from auctionsim.studies.sweep.result import Sweep
-from auctionsim.studies.sweep.tables import compared_key
 
-from .charts import metrics_of, scale_axis
-from .lines import MOST_LINES, Lines, legend_under_panels
+from .charts import metric_label, metrics_of, scale_axis
+from .lines import MOST_LINES, Lines, add_legend
 
 _MOST_BANDS, _MOST_COLUMNS = 5, 4
 
 
-def series_chart(sweep: Sweep, summary: dict[str, Any]) -> dict[str, Chart]:
-    """Of the settings that `sweep.summary` has. `summary` is that of any one, or empty."""
+def series_chart(sweep: Sweep, summary: dict[str, Any], only: str | None) -> dict[str, Chart]:
+    """The settings in `sweep.summary` over time: the usual metrics, or `only` one in one panel.
+
+    `summary` is that of any one setting, or empty.
+    """
     lines, series = Lines(sweep.summary, summary.get("mechanism", "mean")), sweep.series
-    if series is not None and lines.keys:
-        series = series.merge(sweep.summary[lines.keys])
-    if series is None or series.empty:
+    if series is not None and lines.axes:
+        series = series.merge(sweep.summary[lines.axes])
+    if series is None or series.empty or (only and only not in series):
         return {}
-    key = compared_key(lines.keys)
-    others = [other for other in lines.keys if other != key]
+    # One key makes the lines, and the others make columns of panels.
+    others = [] if only else compared_keys(lines.axes)[1:]
+    others = [key for key in lines.axes if key in others]
     groups = [rows for _, rows in series.groupby(others, sort=False)] if others else [series]
     chosen = np.linspace(0, len(groups) - 1, min(len(groups), _MOST_COLUMNS)).round().astype(int)
     columns = [groups[at] for at in chosen]
-    metrics = metrics_of(sweep.summary, summary, split=False)
-    metrics = dict(islice(metrics.items(), 4 if len(columns) == 1 else 3))
+    if only:
+        metrics, panels = {only: metric_label(only, sweep.summary, summary)}, (1, 1)
+    else:
+        panels = (2, 2) if len(columns) == 1 else (3, len(columns))
+        usual = metrics_of(sweep.summary, summary, split=False)
+        metrics = dict(islice(usual.items(), 4 if len(columns) == 1 else 3))
 
-    count = series[key].nunique() if key else 1
+    by_line = [key for key in lines.axes if key not in others]
+    count = series.groupby(by_line).ngroups if by_line else 1
     banded = "regret_p05" in series and count <= _MOST_BANDS
     over = "runs" if len(sweep.runs) > len(sweep.summary) else "replications"
     absent = any(each and each.summary["rounds_without_minority"] for each in sweep.settings)
@@ -50,7 +59,7 @@ def series_chart(sweep: Sweep, summary: dict[str, Any]) -> dict[str, Chart]:
         + f" Only the first {MOST_LINES} lines are drawn." * (count > MOST_LINES)
     )
     draw = partial(_draw, lines, others, columns, metrics, banded, sweep.periods)
-    return {"over_time": Chart(caption, draw, (2, 2) if len(columns) == 1 else (3, len(columns)))}
+    return {"over_time": Chart(caption, draw, panels)}
 
 
 def _draw(
@@ -62,12 +71,12 @@ def _draw(
     periods: pd.DataFrame | None,
     axes: Any,
 ) -> None:
-    """A column of panels for each setting of the `others`, and a line for each of the key left."""
-    grid = axes.reshape(len(metrics), len(columns))
+    """One column of panels per setting of the `others`, and one line per remaining setting."""
+    grid = np.reshape(axes, (len(metrics), len(columns)))
     for panels, series in zip(grid.T, columns, strict=True):
         for ax, name in zip(panels, metrics, strict=True):
-            for rows, look in lines.each(series, *others):
-                _line(ax, rows, name, look, banded)
+            for rows, style in lines.each(series, *others):
+                _line(ax, rows, name, style, banded)
             if periods is not None:
                 own = periods.merge(series[others].head(1)) if others else periods
                 for first in set(own["first_round"]) - {1}:
@@ -82,14 +91,14 @@ def _draw(
         for ax in panels:
             ax.set_ylim(min(lows), max(highs))
         panels[0].set_ylabel(label)
-    legend_under_panels(grid[0, 0], 50 * max(len(columns), 2))
+    add_legend(axes, 50 * max(len(columns), 2))
 
 
-def _line(ax: Any, rows: pd.DataFrame, name: str, look: dict[str, Any], banded: bool) -> None:
+def _line(ax: Any, rows: pd.DataFrame, name: str, style: dict[str, Any], banded: bool) -> None:
     middle = (rows["first_round"] + rows["last_round"]) / 2
     # A line needs two neighbours, and a ratio is undefined in some bins.
     sparse = len(rows) < 10 or rows[name].isna().any()
-    ax.plot(middle, rows[name], **look | {"marker": "." if sparse else "", "lw": 1.1})
+    ax.plot(middle, rows[name], **style | {"marker": "." if sparse else "", "lw": 1.1})
     if banded and f"{name}_p05" in rows:
         ends = rows[f"{name}_p05"], rows[f"{name}_p95"]
-        ax.fill_between(middle, *ends, color=look["color"], alpha=0.14, lw=0)
+        ax.fill_between(middle, *ends, color=style["color"], alpha=0.14, lw=0)

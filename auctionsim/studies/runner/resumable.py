@@ -15,7 +15,8 @@ from .checkpoint import Checkpoint, open_checkpoint
 from .identity import Identity
 from .workers import Death, in_processes
 
-#: A tuple that starts with the run's number, from 0. It must survive pickling.
+#: A tuple that starts with the run's number, from 0. It must survive pickling. A job that
+#: writes files is a named tuple whose `folder` says where; a cluster's worker sends them there.
 Job = Any
 #: What a run found, as JSON can hold it; or else the cause of its failure.
 Answer = dict[str, Any] | str
@@ -81,6 +82,10 @@ class ResumableStudy(ABC, Generic[ResultType]):
         """Whether nothing is left for `--resume` to try again."""
         return True
 
+    def written(self, result: ResultType, folder: Path) -> ResultType:
+        """Tidy up once the result's files are in `folder`, and return the result."""
+        return result
+
     def answers(self, jobs: Iterable[Job]) -> Generator[tuple[int, Answer], None, None]:
         """Each run's number and answer, in the order in which they finish."""
         perform = self.performer()
@@ -121,7 +126,7 @@ class ResumableStudy(ABC, Generic[ResultType]):
                 observer.publish(folder)
             if self.is_complete(result):
                 checkpoint.mark_complete()
-        return result
+            return self.written(result, out)
 
     def _finish(self, stored: Mapping[int, dict[str, Any]], observer: Observer) -> ResultType:
         with observer.watching(self.size, len(stored)), task("Runs", self.size) as progress:

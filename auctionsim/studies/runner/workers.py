@@ -21,12 +21,14 @@ Job = TypeVar("Job")
 Result = TypeVar("Result")
 
 MAX_WORKERS = 256
+#: Windows waits on at most 63 handles at once. More pipes than this are polled in groups.
+_MOST_HANDLES, _POLL_SECONDS = 60, 0.005
 # One thread each, or the workers' linear algebra would fight over the cores.
 _THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 
 
 class Death(NamedTuple):
-    """What stands for the result of a job whose worker died."""
+    """Takes the place of the result of a job whose worker died."""
 
     #: The words that follow "it died".
     cause: str
@@ -53,7 +55,7 @@ def in_processes(
     started: list[_Worker] = []
     busy: dict[Any, _Worker] = {}
 
-    def employ(worker: "_Worker | None") -> None:
+    def give_next_job(worker: "_Worker | None") -> None:
         if (job := next(waiting, None)) is not None:
             if worker is None or not worker.process.is_alive():
                 started.append(worker := _Worker(perform))
@@ -62,18 +64,30 @@ def in_processes(
 
     try:
         for _ in range(workers):
-            employ(None)
+            give_next_job(None)
         while busy:
-            for pipe in wait(list(busy)):
+            for pipe in _ready(list(busy)):
                 worker = busy.pop(pipe)
                 yield worker.job, worker.answer()
-                employ(worker)
+                give_next_job(worker)
     finally:
         for worker in started:
             worker.stop()
 
 
+def _ready(pipes: list[Any]) -> list[Any]:
+    """Wait until some pipes have an answer, and return those."""
+    if len(pipes) <= _MOST_HANDLES:
+        return wait(pipes)
+    groups = [pipes[at : at + _MOST_HANDLES] for at in range(0, len(pipes), _MOST_HANDLES)]
+    while not (ready := [pipe for group in groups for pipe in wait(group, _POLL_SECONDS)]):
+        pass
+    return ready
+
+
 class _Worker:
+    """One process, and the pipe over which it gets jobs and returns results."""
+
     def __init__(self, perform: Callable[[Any], Any]) -> None:
         context = multiprocessing.get_context("spawn")
         self.pipe, theirs = context.Pipe()
@@ -84,7 +98,7 @@ class _Worker:
         # signal stays blocked in the child, which covers the seconds in which it is starting.
         mask = getattr(signal, "pthread_sigmask", None)
         if mask:
-            resource_tracker.ensure_running()  # left to the first worker, it would unblock it
+            resource_tracker.ensure_running()  # starting it later would unblock the signal
         before = mask(signal.SIG_BLOCK, {signal.SIGINT}) if mask else set()
         try:
             self.process.start()
@@ -115,8 +129,9 @@ class _Worker:
         code = self.process.exitcode or 0
         if code >= 0:
             return Death(f"with exit code {code}")
-        hint = ", perhaps for want of memory" if code == -9 else ""
-        return Death(f"of {signal.Signals(-code).name}{hint}")
+        hint = ", perhaps for lack of memory" if code == -9 else ""
+        names = {int(each): each.name for each in signal.Signals}
+        return Death(f"of {names.get(-code, f'signal {-code}')}{hint}")
 
     def stop(self) -> None:
         self.process.kill()

@@ -1,1 +1,1 @@
-"""Running a scenario over a grid of settings."""
+"""Running a scenario under many settings: a grid, chosen points, or a Sobol design."""

@@ -1,12 +1,15 @@
 """One run of a sweep, in a form that can travel to another process or machine."""
 
+import shutil
+from pathlib import Path
 from typing import Any, NamedTuple
 
 from auctionsim.errors import AuctionError, no_exit
 from auctionsim.scenario.loading import load_setup
-from auctionsim.simulation.run import summarise
+from auctionsim.simulation.run import run_into, summarise
 from auctionsim.studies.runner.resumable import Answer
 
+from .panels import parts_in
 from .series import packed
 
 
@@ -16,15 +19,30 @@ class Job(NamedTuple):
     number: int
     #: Its scenario, as nested dictionaries.
     tables: dict[str, Any]
+    #: The long tables to keep, and the folder to write them in.
+    keep: tuple[str, ...] = ()
+    folder: str | None = None
 
 
 def perform(job: Job) -> Answer:
-    """The run's summary with its packed `series`, or else the cause of its failure."""
+    """The run's summary with its packed `series` and what it `kept`; or the cause of a failure."""
     try:
         with no_exit():
-            done = summarise(load_setup(job.tables))
-            return done.summary | {"series": packed(done.series, done.scenario)}
+            return _perform(job)
     except AuctionError as error:
         return str(error)
     except Exception as error:  # whatever it is, the other runs go on
         return f"{type(error).__name__}: {error}"
+
+
+def _perform(job: Job) -> dict[str, Any]:
+    setup = load_setup(job.tables)
+    if job.folder is None:
+        run, kept = summarise(setup), {}
+    else:
+        folder = Path(job.folder)
+        shutil.rmtree(folder, ignore_errors=True)  # an interrupted attempt
+        folder.mkdir()
+        run = run_into(folder, setup, "parquet", job.keep, lambda _: None)
+        kept = {"kept": parts_in(folder)}
+    return run.summary | {"series": packed(run.series, run.scenario)} | kept

@@ -4,12 +4,18 @@ import math
 import re
 import tomllib
 from collections.abc import Iterable, Iterator, Mapping
+from contextlib import suppress
+from functools import cached_property
 from itertools import islice, product
 from numbers import Integral
 from typing import Any, NamedTuple
 
+import pandas as pd
+
+from auctionsim._util.progress import task
+from auctionsim._util.typed import read_number
 from auctionsim.errors import AuctionError, located, shown
-from auctionsim.scenario.overrides import parse_value
+from auctionsim.scenario.overrides import parse_value, stated
 from auctionsim.scenario.schema import Scenario
 from auctionsim.scenario.setup import Setup
 from auctionsim.scenario.toml import parse_toml, require_manageable
@@ -17,12 +23,18 @@ from auctionsim.simulation.model import AuctionModel
 from auctionsim.studies.runner.identity import Identity
 from auctionsim.studies.runner.plugin_code import plugins_in
 
+from .keys import POINT, describe
+from .keys import label as label
+from .panels import checked_keep
+from .points import Point, checked_points, flattened
+from .sensitivity import Ranges, checked_ranges, checked_sample, design_size, sobol_points
+
 MAX_CELLS = 10_000
 MAX_RUNS = 100_000
 
 
 class Cell(NamedTuple):
-    """One combination of the varied keys."""
+    """One setting: a combination of the varied keys' values, with the scenario that it makes."""
 
     labels: dict[str, Any]
     scenario: Scenario
@@ -31,62 +43,199 @@ class Cell(NamedTuple):
 class SweepPlan:
     """Run `n` is replication `n % len(seeds)` of cell `n // len(seeds)`.
 
-    Every cell has the same seeds, so that mechanisms meet the same values.
+    Every cell has the same seeds, so that all settings meet the same draws. The arguments are those
+    of `sweep`, and each one replaces what the scenario's [sweep] table says of it.
     """
 
     def __init__(
-        self, scenario: Scenario, vary: Mapping[str, Iterable[Any]], replications: int | None
+        self,
+        scenario: Scenario,
+        vary: Mapping[str, Iterable[Any]],
+        replications: int | None,
+        points: Any = None,
+        ranges: Any = None,
+        sample: int | None = None,
+        keep: Any = None,
     ) -> None:
-        in_file = dict(_flattened(scenario.sweep or {}))
-        if not isinstance(in_file.get("replications", []), list):
-            stated = in_file.pop("replications")
-            replications = stated if replications is None else replications
-        axes = {key: _checked_axis(key, values) for key, values in {**in_file, **vary}.items()}
-        if not axes and replications is None:
+        self._scenario = scenario
+        if not isinstance(vary, Mapping):
+            raise AuctionError(
+                f"vary is {shown(vary)}; give keys with their values, as in "
+                '{"equity.share": [0.1, 0.3]}, or pass a list of settings as points='
+            )
+        in_file = dict(scenario.sweep or {})
+        filed = {key: in_file.pop(key, None) for key in ("points", "ranges", "sample", "keep")}
+        if not isinstance(in_file.get("replications", []), list):  # a list varies the scenario's
+            filed_replications = in_file.pop("replications")
+            replications = filed_replications if replications is None else replications
+        if points is None and ranges is None:
+            points, ranges = filed["points"], filed["ranges"]
+        if sample is None and ranges is not None:
+            sample = filed["sample"]
+        self.keep = checked_keep((filed["keep"] or ()) if keep is None else keep)
+        self._choose_points(points, ranges, sample)
+
+        given = {k: v for k, v in flattened(in_file) if k not in self._point_keys} | dict(vary)
+        axes = {key: _checked_axis(key, values) for key, values in given.items()}
+        self._require_usable_keys(axes, replications)
+        listed_seeds = axes.pop("seed", None)
+        runs_each = _runs_of_each_cell(listed_seeds, replications)
+        self.size = self._checked_size(axes, runs_each)
+        self._base = scenario.with_overrides({"sweep": None})
+        self.seeds = _seeds(self._base, listed_seeds, runs_each)
+        self._axes, self._lists_seeds = axes, listed_seeds is not None
+        #: The columns that describe a setting, as the module `keys` lays them out.
+        self.keys = [*axes, *([POINT, *self._point_keys] if self._point_keys else [])]
+
+        self._settle_points({key: values[0] for key, values in axes.items()})
+        self.cells = self._checked_cells()
+        self.scenarios = [cell.scenario for cell in self.cells]
+        if "firms" in self.keep and not any(
+            block.has_history for each in self.scenarios for block in each.bidders
+        ):
+            raise AuctionError(
+                "keep has 'firms', but no bidder has a history, so there is no such table; keep "
+                "rounds or bidders"
+            )
+        #: The users' classes that the runs need.
+        self.plugins = {cls for each in self.scenarios for _, cls in plugins_in(each.to_dict())}
+
+    def _choose_points(self, points: Any, ranges: Any, sample: int | None) -> None:
+        if points is not None and ranges is not None:
+            raise AuctionError("both points and ranges are given; keep only one")
+        if sample is not None and ranges is None:
+            raise AuctionError(
+                f"sample is {shown(sample)}, but no key has a range; add one, such as "
+                "--range equity.share=0.1:0.5"
+            )
+        self.ranges: Ranges = {}
+        #: The base size of the Sobol design, or 0 without one.
+        self.sample = 0
+        if ranges is not None:
+            nested = isinstance(ranges, Mapping)
+            self.ranges = checked_ranges(dict(flattened(ranges)) if nested else ranges)
+            self.sample = checked_sample(sample)
+        self._points = [] if points is None else checked_points(points, MAX_CELLS)
+        self._point_keys = list(
+            dict.fromkeys(k for each in (*self._points, self.ranges) for k in each)
+        )
+
+    def _require_usable_keys(self, axes: Mapping[str, Any], replications: int | None) -> None:
+        if not (axes or self._point_keys or self.keep) and replications is None:
             raise AuctionError(
                 "there is nothing to sweep; give --vary KEY=V1,V2, such as "
                 "--vary equity.gamma=0.25,1, or add a [sweep] table to the scenario"
             )
-        listed_seeds = axes.pop("seed", None)
-        each = _runs_of_each_cell(listed_seeds, replications)
-        self.keys = list(axes)
-        cells = math.prod(map(len, axes.values()))
-        self.size = cells * each
-        if cells > MAX_CELLS or self.size > MAX_RUNS:
+        source = "ranges" if self.ranges else "points"
+        for key in self._point_keys:
+            if key in axes:
+                raise AuctionError(f"{key} is in both vary and {source}; give it in only one")
+            if key == "seed":
+                raise AuctionError(
+                    f"seed is in {source}, but all settings run on the same seeds; give "
+                    "replications, or list the seeds in vary"
+                )
+
+    def _checked_size(self, axes: Mapping[str, list[Any]], runs_each: int) -> int:
+        points = design_size(self.ranges, self.sample) or len(self._points) or 1
+        cells = math.prod(map(len, axes.values())) * points
+        if cells > MAX_CELLS or cells * runs_each > MAX_RUNS:
+            remedy = "vary less"
+            if self.sample:
+                remedy = f"a design has sample × (keys + 2) points, so lower the sample or {remedy}"
             raise AuctionError(
-                f"the sweep has {cells:,} cells and {self.size:,} runs; vary less, to at most "
-                f"{MAX_CELLS:,} cells and {MAX_RUNS:,} runs"
+                f"the sweep has {cells:,} cells and {cells * runs_each:,} runs; {remedy}, to at "
+                f"most {MAX_CELLS:,} cells and {MAX_RUNS:,} runs"
             )
-        self.seeds = _seeds(scenario, listed_seeds, each)
-        self._table: dict[str, Any] = dict(axes)
-        if listed_seeds is None:
-            self._table.setdefault("replications", len(self.seeds))
-        else:
-            self._table["seed"] = self.seeds
-        self._scenario = scenario
-        base = scenario.with_overrides({"sweep": None})
-        self.cells = [
-            _checked_cell(base, dict(zip(axes, values, strict=True)))
-            for values in product(*axes.values())
-        ]
-        self.scenarios = [cell.scenario for cell in self.cells]
-        #: The users' classes that the runs need.
-        self.plugins = {c for cell in self.cells for _, c in plugins_in(cell.scenario.to_dict())}
+        return cells * runs_each
+
+    def _settle_points(self, first_of_grid: dict[str, Any]) -> None:
+        """Draw any Sobol design, and make the values of whole-number keys whole."""
+        if self.ranges:
+            whole = _whole_keys(self._base, first_of_grid, self.ranges)
+            for key in whole:
+                if not all(float(end).is_integer() for end in self.ranges[key]):
+                    low, high = self.ranges[key]
+                    raise AuctionError(
+                        f"the range of {key} is {low:g} to {high:g}, but it takes whole numbers; "
+                        "give whole ends"
+                    )
+            self._points = sobol_points(self.ranges, self.sample, whole, self._scenario.seed)
+            return
+        # A column of a DataFrame turns to floats if it has a gap, or came from an array.
+        for key in self._point_keys:
+            rounded = [p for p in self._points if type(p.get(key)) is float and p[key].is_integer()]
+            if rounded and _takes_whole_numbers(self._base, first_of_grid | rounded[0], key):
+                for point in rounded:
+                    point[key] = int(point[key])
+
+    def _checked_cells(self) -> list[Cell]:
+        cells: list[Cell] = []
+        with task("Checking settings", self.size // len(self.seeds)) as advance:
+            for number, overrides in settings_of(self._axes, self._points):
+                labels = {key: label(value) for key, value in overrides.items()}
+                place = f"with {describe(labels)}" if labels else "the scenario"
+                place = f"point {number}, {place}" if number else place
+                scenario = _checked_setting(self._base, overrides, place)
+                labels[POINT] = number
+                labels = {
+                    k: labels[k] if k in labels else _own_label(scenario, k) for k in self.keys
+                }
+                cells.append(Cell(labels, scenario))
+                advance(len(cells))
+        return cells
+
+    @cached_property
+    def labels(self) -> pd.DataFrame:
+        """One row per cell and one column per key. Numbers among names become text."""
+        table = pd.DataFrame([cell.labels for cell in self.cells], range(len(self.cells)))
+        for key in self.keys:
+            if table[key].dtype.kind not in "biuf":
+                table[key] = [
+                    "" if c.labels[key] is None else str(c.labels[key]) for c in self.cells
+                ]
+        return table
 
     def identity(self) -> Identity:
-        return Identity(self.seeds, self.cells, self.plugins)
+        identity = Identity(self.seeds, self.cells, self.plugins)
+        return identity.including(self.keep, self.sample) if self.keep or self.sample else identity
 
     def locate(self, run: int) -> tuple[Cell, int]:
         """A run's cell and seed."""
         cell, replication = divmod(run, len(self.seeds))
         return self.cells[cell], self.seeds[replication]
 
+    def summaries_of(self, cell: int, answers: Mapping[int, Any]) -> list[dict[str, Any]]:
+        """The answers of a cell's runs, without those that failed."""
+        runs = range(cell * len(self.seeds), (cell + 1) * len(self.seeds))
+        return [answers[run] for run in runs if not isinstance(answers[run], str)]
+
     def as_scenario(self) -> Scenario:
         """A scenario whose [sweep] table is this plan."""
-        changes: dict[str, Any] = {"sweep": self._table}
-        if not any(cell.scenario.plugin_folder for cell in self.cells):
+        table: dict[str, Any] = dict(self._axes)
+        if self._lists_seeds:
+            table["seed"] = self.seeds
+        else:
+            table.setdefault("replications", len(self.seeds))
+        if self.keep:
+            table["keep"] = list(self.keep)
+        if self.ranges:
+            table |= {"sample": self.sample, "ranges": {k: list(v) for k, v in self.ranges.items()}}
+        elif self._points:
+            table["points"] = self._points
+        changes: dict[str, Any] = {"sweep": table}
+        if not any(scenario.plugin_folder for scenario in self.scenarios):
             changes["plugin_folder"] = None
         return self._scenario.with_overrides(changes)
+
+
+def settings_of(
+    axes: Mapping[str, list[Any]], points: list[Point]
+) -> Iterator[tuple[int, dict[str, Any]]]:
+    """Each setting in order: the number of its point (0 if there are none), and its overrides."""
+    for values in product(*axes.values()):
+        for number, point in enumerate(points, 1) if points else [(0, {})]:
+            yield number, dict(zip(axes, values, strict=True)) | point
 
 
 def parse_axes(texts: Iterable[str]) -> dict[str, list[Any]]:
@@ -106,29 +255,21 @@ def parse_axes(texts: Iterable[str]) -> dict[str, list[Any]]:
     return axes
 
 
-def label(value: Any) -> Any:
-    """A varied value as a cell of a table."""
-    if isinstance(value, type):
-        return value.__name__
-    if isinstance(value, Mapping):
-        name = label(value.get("name") or value.get("distribution") or "")
-        rest = [f"{k}={label(v)}" for k, v in value.items() if k not in ("name", "distribution")]
-        return f"{name}({', '.join(rest)})" if rest else str(name)
-    return value if isinstance(value, str | int | float) else str(value)
-
-
-def plain(label: Any) -> str:
-    """A label as text."""
-    return f"{label:.10g}" if isinstance(label, float) else str(label)
-
-
-def _flattened(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
-    """TOML reads an unquoted `equity.gamma = [...]` as a nested table."""
-    for key, value in table.items():
-        if isinstance(value, Mapping):
-            yield from _flattened(value, f"{prefix}{key}.")
-        else:
-            yield f"{prefix}{key}", value
+def parse_ranges(texts: Iterable[str]) -> dict[str, Any]:
+    """The ranges in a list of `KEY=LOW:HIGH` texts."""
+    ranges: dict[str, Any] = {}
+    for text in texts:
+        key, _, span = (part.strip() for part in text.partition("="))
+        if key in ranges:
+            raise AuctionError(f"--range names {key} twice; give it one range")
+        with suppress(ValueError):
+            low, high = map(read_number, span.split(":"))
+            ranges[key] = low, high
+        if not key or key not in ranges:
+            raise AuctionError(
+                f"--range is {shown(text)}; give KEY=LOW:HIGH, such as equity.share=0.1:0.5"
+            )
+    return ranges
 
 
 def _checked_axis(key: str, values: Any) -> list[Any]:
@@ -166,27 +307,55 @@ def _runs_of_each_cell(listed: list[Any] | None, replications: int | None) -> in
     return int(count)
 
 
-def _seeds(scenario: Scenario, listed: list[Any] | None, count: int) -> list[int]:
+def _seeds(base: Scenario, listed: list[Any] | None, count: int) -> list[int]:
     """Checking a seed means building a scenario, so whole numbers are checked by their extremes."""
-    base = scenario.with_overrides({"sweep": None})
 
     def checked(seed: Any) -> int:
         return base.with_overrides({"seed": seed}).seed
 
-    given = range(scenario.seed, scenario.seed + count) if listed is None else listed
+    given = range(base.seed, base.seed + count) if listed is None else listed
     seeds = [seed if type(seed) is int else checked(seed) for seed in given]
     for extreme in (min(seeds), max(seeds)):
         checked(extreme)
     return seeds
 
 
-def _checked_cell(base: Scenario, overrides: dict[str, Any]) -> Cell:
-    labels = {key: label(value) for key, value in overrides.items()}
-    with located(f"with {describe(labels)}" if labels else "the scenario"):
+def _checked_setting(base: Scenario, overrides: dict[str, Any], place: str) -> Scenario:
+    """The scenario of one setting with its defaults written out, if a model can be made of it."""
+    with located(place):
         setup = Setup(base.with_overrides(overrides))
         AuctionModel(setup.markets()[0], record_bidders=False)
-    return Cell(labels, setup.resolved())
+    return setup.resolved()
 
 
-def describe(labels: Mapping[str, Any]) -> str:
-    return ", ".join(f"{key} = {value}" for key, value in labels.items())
+def _takes_whole_numbers(base: Scenario, overrides: dict[str, Any], key: str) -> bool:
+    """Whether a key refuses fractions. It is tried at a fraction next to its value."""
+    fraction = math.floor(overrides[key]) + 0.375  # unlike any other value in a message
+    try:
+        _checked_setting(base, overrides | {key: fraction}, "")
+    except AuctionError as error:
+        return bool(re.search(rf"{re.escape(str(fraction))}\b.*(whole number|integer)", str(error)))
+    return False
+
+
+def _whole_keys(base: Scenario, fixed: dict[str, Any], ranges: Ranges) -> list[str]:
+    """The ranged keys that refuse fractions.
+
+    They are tried together, as one key may need another. A refusal names only the first fault, so
+    each key that is found is rounded, and the rest are tried again.
+    """
+    values = fixed | {key: (low + high) / 2 for key, (low, high) in ranges.items()}
+    whole: list[str] = []
+    while found := [k for k in ranges if k not in whole and _takes_whole_numbers(base, values, k)]:
+        whole += found
+        values |= {key: math.ceil(values[key]) for key in found}
+    return whole
+
+
+def _own_label(scenario: Scenario, key: str) -> Any:
+    """The label for a key that a point leaves as the scenario has it. None if that has no value."""
+    try:
+        value = stated(scenario.to_dict(), key)
+    except AuctionError:
+        return None
+    return None if value is None else label(value)

@@ -15,13 +15,17 @@ _LEFT_OUT = (
     "kind",
     "seed",
     "series",
+    "kept",
+    "bidder_rows",
 )
 _OF_EVERY_PERIOD = ("replications", "all_truthful", "rule_may_have_changed")
 
 
 class Setting(NamedTuple):
+    """One setting of a sweep, as its report's caveats need it."""
+
     scenario: Scenario
-    #: Like a run's, for all of the setting's runs together.
+    #: Like a run's summary, for all of the setting's runs together.
     summary: dict[str, Any]
 
 
@@ -31,36 +35,38 @@ def pooled(summaries: Sequence[dict[str, Any]]) -> dict[str, Any]:
     def each(key: str) -> list[Any]:
         return [summary.get(key) for summary in summaries]
 
-    whole = {key: item for key, item in summaries[0].items() if key not in _LEFT_OUT}
+    combined = {key: item for key, item in summaries[0].items() if key not in _LEFT_OUT}
     for key in ("replications", "rounds_breaking_equity", "rounds_without_minority"):
-        whole[key] = sum(each(key))
-    whole["worst_regret"] = max(each("worst_regret"))
-    whole["unsold_share"] = sum(each("unsold_share")) / len(summaries)
-    whole["all_truthful"] = all(each("all_truthful"))
-    whole["mechanism_truthful"] = all(each("mechanism_truthful"))
-    whole["rule_may_have_changed"] = any(each("rule_may_have_changed"))
-    if whole["rule_may_have_changed"]:
-        whole["regret_guarantee"] = None
-    if len(summaries) > 1 and whole["intervals_from"] != "rounds":
-        whole["intervals_from"] = "replications"
-    whole["mean_regret"] = {}  # its values are in the tables, but caveats look for the key
-    whole["strategy_reports"] = _telling([r for rs in each("strategy_reports") for r in rs or []])
-    if "groups" in whole:
-        whole["groups"] = [group | {"allocated_share": None} for group in whole["groups"]]
-    if "myopia" in whole:
-        whole["myopia"] = [entry for entries in each("myopia") for entry in entries]
-    if "periods" in whole:
+        combined[key] = sum(each(key))
+    combined["worst_regret"] = max(each("worst_regret"))
+    combined["unsold_share"] = sum(each("unsold_share")) / len(summaries)
+    combined["all_truthful"] = all(each("all_truthful"))
+    combined["mechanism_truthful"] = all(each("mechanism_truthful"))
+    combined["rule_may_have_changed"] = any(each("rule_may_have_changed"))
+    if combined["rule_may_have_changed"]:
+        combined["regret_guarantee"] = None
+    if len(summaries) > 1 and combined["intervals_from"] != "rounds":
+        combined["intervals_from"] = "replications"
+    combined["mean_regret"] = {}  # its values are in the tables, but caveats look for the key
+    combined["strategy_reports"] = _distinct_warnings(
+        [r for rs in each("strategy_reports") for r in rs or []]
+    )
+    if "groups" in combined:
+        combined["groups"] = [group | {"allocated_share": None} for group in combined["groups"]]
+    if "myopia" in combined:
+        combined["myopia"] = [entry for entries in each("myopia") for entry in entries]
+    if "periods" in combined:
         shared = [{key: summary[key] for key in _OF_EVERY_PERIOD} for summary in summaries]
-        whole["periods"] = [
+        combined["periods"] = [
             pooled([common | period for common, period in zip(shared, periods, strict=True)])
             for periods in zip(*each("periods"), strict=True)
         ]
-        for period in whole["periods"]:
+        for period in combined["periods"]:
             del period["strategy_reports"]
-    return whole
+    return combined
 
 
-def _telling(reports: list[dict[str, Any]]) -> list[dict[str, Any]]:
+def _distinct_warnings(reports: list[dict[str, Any]]) -> list[dict[str, Any]]:
     """The distinct warnings and exploitabilities."""
     keys = ("strategy", "warning", "exploitability", "against")
     kept = ({key: report[key] for key in keys if key in report} for report in reports)

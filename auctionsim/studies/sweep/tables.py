@@ -1,6 +1,6 @@
-"""A sweep's tables: a row a run, a row a cell, and a row a pair of cells."""
+"""A sweep's tables: one row per run, per setting, and per pair of settings."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -8,36 +8,36 @@ import pandas as pd
 
 from auctionsim._util.arrays import Floats
 from auctionsim.results.intervals import ratio_terms, sample_estimate
-from auctionsim.scenario.overrides import mechanism_key
 from auctionsim.scenario.schema import Scenario
-from auctionsim.simulation.recording.layout import Ratio, layout_for
+from auctionsim.simulation.recording.layout import ColumnLayout, Ratio, layout_for
+from auctionsim.studies.runner.resumable import Answer
 
-from .plan import SweepPlan, plain
-from .ratios import poolable, sides
+from .keys import baselines_of, label_text
+from .plan import SweepPlan
 
 _SPLIT = ("regret_with_minority", "regret_without_minority")
 
 
-def runs_table(plan: SweepPlan, answers: Mapping[int, dict[str, Any] | str]) -> pd.DataFrame:
-    rows = []
-    for run in range(plan.size):
-        cell, seed = plan.locate(run)
-        row = {
-            "run": run + 1,
-            **cell.labels,
-            "replication": run % len(plan.seeds) + 1,
-            "seed": seed,
-        }
-        answer = answers[run]
-        if isinstance(answer, str):
-            rows.append(row | {"status": "failed", "error": answer})
-        else:
-            rows.append(row | {"status": "ok", **_metrics(answer), "error": ""})
-    table = pd.DataFrame(rows)
-    for key in plan.keys:
-        if table[key].dtype == object:  # numbers among names
-            table[key] = table[key].astype(str)
-    return table[[*table.columns.drop("error"), "error"]]
+def run_labels(plan: SweepPlan) -> pd.DataFrame:
+    """One row per run: its number, its setting's keys, its replication and its seed."""
+    cell, replication = np.divmod(np.arange(plan.size), len(plan.seeds))
+    table = plan.labels.iloc[cell].reset_index(drop=True)
+    table.insert(0, "run", np.arange(1, plan.size + 1))
+    return table.assign(replication=replication + 1, seed=plan.seeds * len(plan.cells))
+
+
+def runs_table(plan: SweepPlan, answers: Mapping[int, Answer]) -> pd.DataFrame:
+    ordered = [answers[run] for run in range(plan.size)]
+    rows = [
+        {"status": "failed"} if isinstance(answer, str) else {"status": "ok", **_metrics(answer)}
+        for answer in ordered
+    ]
+    errors = [answer if isinstance(answer, str) else "" for answer in ordered]
+    return run_labels(plan).join(pd.DataFrame(rows)).assign(error=errors)
+
+
+def metric_names(runs: pd.DataFrame) -> list[str]:
+    return list(runs.loc[:, "status":"error"].columns[1:-1])
 
 
 def _metrics(summary: dict[str, Any]) -> dict[str, float]:
@@ -45,7 +45,7 @@ def _metrics(summary: dict[str, Any]) -> dict[str, float]:
     money = "spending" if summary["procurement"] else "revenue"
     means = {name: estimate["mean"] for name, estimate in summary["means"].items()}
     split = _estimates_of(summary)
-    figures = {name: mean for name, mean in means.items() if name != "unit_price"} | {
+    metrics = {name: mean for name, mean in means.items() if name != "unit_price"} | {
         "unsold_share": summary["unsold_share"],
         "equity_broken_share": summary["rounds_breaking_equity"] / played,
         "regret_q75": summary["regret_quantiles"]["0.75"],
@@ -56,9 +56,9 @@ def _metrics(summary: dict[str, Any]) -> dict[str, float]:
     }
     if "concentration" in means:  # firms have histories, so where a run ends matters
         late = ["equity_share", *(name for name in means if name.endswith("_bidders"))]
-        figures |= {f"last_tenth_{name}": summary["last_tenth"][name]["mean"] for name in late}
-    figures["unit_price"] = means.get("unit_price")
-    return {name: np.nan if value is None else float(value) for name, value in figures.items()}
+        metrics |= {f"last_tenth_{name}": summary["last_tenth"][name]["mean"] for name in late}
+    metrics["unit_price"] = means.get("unit_price")
+    return {name: np.nan if value is None else float(value) for name, value in metrics.items()}
 
 
 def _estimates_of(summary: dict[str, Any]) -> dict[str, Any]:
@@ -67,20 +67,19 @@ def _estimates_of(summary: dict[str, Any]) -> dict[str, Any]:
     return summary["means"] | split
 
 
-def compared_key(keys: list[str]) -> str | None:
-    """The key whose differences stand in the summary."""
-    return mechanism_key(keys) or next(iter(keys), None)
-
-
 def summary_table(
-    runs: pd.DataFrame, keys: list[str], scenarios: Sequence[Scenario], answers: Mapping[int, Any]
+    runs: pd.DataFrame,
+    keys: list[str],
+    compared: list[str],
+    scenarios: Sequence[Scenario],
+    answers: Mapping[int, Any],
 ) -> pd.DataFrame:
-    """Means and 95% intervals over the replications, and differences along the `compared_key`.
+    """Means and 95% intervals over the runs, with the first `compared` key's differences.
 
-    There is a scenario a cell. A cell with one run takes that run's intervals, if any.
+    There is one scenario per setting. A setting with one run takes that run's intervals, if any.
     """
-    grid, compared = _Grid(runs, keys, scenarios), compared_key(keys)
-    baselines = baselines_of(grid.labels, compared) if compared else []
+    grid = _Grid(runs, keys, scenarios)
+    baselines = baselines_of(grid.labels, compared[0]) if compared else []
     rows = []
     for at, labels in enumerate(grid.labels.to_dict("records") or [{}]):
         ok = grid.ok[at]
@@ -90,50 +89,49 @@ def summary_table(
         for name in grid.metrics:
             row |= _estimate(name, grid.terms(at, ok, name), own.get(name))
         if compared:
-            row["compared_with"] = grid.labels[compared].iloc[baselines[at]]
+            row["compared_with"] = grid.labels[compared[0]].iloc[baselines[at]]
             row |= grid.differences(at, baselines[at])
         rows.append(row)
     return pd.DataFrame(rows)
 
 
 def differences_table(
-    runs: pd.DataFrame, keys: list[str], scenarios: Sequence[Scenario]
+    runs: pd.DataFrame, keys: list[str], compared: list[str], scenarios: Sequence[Scenario]
 ) -> pd.DataFrame | None:
-    """For each key, each cell less the one with that key's first value. None if there is no pair.
+    """For each `compared` key, each setting minus the one with that key's first value.
 
-    The index is that of the cells.
+    The index is the setting's position. None if there is no pair.
     """
     grid, rows, cells = _Grid(runs, keys, scenarios), [], []
     labels = grid.labels.to_dict("records")
-    for key in sorted(keys, key=lambda key: key != compared_key(keys)):
+    for key in compared:
         for at, baseline in enumerate(baselines_of(grid.labels, key)):
             if pairs := int(grid.both(at, baseline).sum()):
-                about = {"key": key, "compared_with": plain(labels[baseline][key]), "pairs": pairs}
+                about = {
+                    "key": key,
+                    "compared_with": label_text(labels[baseline][key]),
+                    "pairs": pairs,
+                }
                 rows.append(labels[at] | about | grid.differences(at, baseline))
                 cells.append(at)
     return pd.DataFrame(rows, cells) if rows else None
 
 
-def baselines_of(labels: pd.DataFrame, key: str) -> list[int]:
-    """For each row of varied keys, the place of the first that is like it but for `key`."""
-    first: dict[tuple[Any, ...], int] = {}
-    others = labels.drop(columns=key).to_numpy(object)
-    return [first.setdefault(tuple(row), at) for at, row in enumerate(others)]
-
-
 class _Grid:
-    """The table of runs, with each column as cells by replications."""
+    """The table of runs, with each column as an array of settings by replications."""
 
     def __init__(self, runs: pd.DataFrame, keys: list[str], scenarios: Sequence[Scenario]) -> None:
         shape = len(scenarios), len(runs) // len(scenarios)
-        self.metrics = list(runs.loc[:, "status":"error"].columns[1:-1])
+        self.metrics = metric_names(runs)
         self.labels = runs[keys].iloc[:: shape[1]]
         self.columns = {n: runs[n].to_numpy().reshape(shape) for n in ("run", *self.metrics)}
         self.ok = (runs["status"] == "ok").to_numpy().reshape(shape)
-        self._ratios = [poolable(layout_for(scenario), self.metrics) for scenario in scenarios]
+        self._ratios = [
+            poolable_ratios(layout_for(scenario), self.metrics) for scenario in scenarios
+        ]
 
     def both(self, at: int, baseline: int) -> np.ndarray:
-        """The replications that give a pair."""
+        """The replications in which both settings ran, unless they are the same setting."""
         return self.ok[at] & self.ok[baseline] & (at != baseline)
 
     def differences(self, at: int, baseline: int) -> dict[str, float]:
@@ -144,12 +142,25 @@ class _Grid:
         return row
 
     def terms(self, at: int, rows: np.ndarray, name: str) -> np.ndarray:
-        """One a run, whose mean is the estimate. A ratio of sums is linearised about its value."""
+        """One term per run, whose mean is the estimate. A ratio of sums is linearised."""
         if name not in (*self._ratios[at], *_SPLIT, "unit_price"):
             return self.columns[name][at, rows]
         cell = {key: column[at] for key, column in self.columns.items()}
         above, below = (part[rows] for part in _parts_of(cell, name, self._ratios[at]))
         return ratio_terms(above, below)
+
+
+def poolable_ratios(layout: ColumnLayout, names: Collection[str]) -> dict[str, Ratio]:
+    """The ratios whose denominators are among `names`. The others are averaged over the runs."""
+    return {name: parts for name, parts in layout.ratios.items() if {*parts[1]} <= {*names}}
+
+
+def ratio_sides(metrics: Mapping[str, Floats], name: str, parts: Ratio) -> tuple[Floats, Floats]:
+    """A ratio's numerator and denominator. A numerator that runs do not keep is recomputed."""
+    below = np.sum([metrics[each] for each in parts[1]], axis=0)
+    if all(each in metrics for each in parts[0]):
+        return sum((metrics[each] for each in parts[0]), np.zeros(below.shape)), below
+    return np.where(below == 0, 0, metrics[name] * below), below
 
 
 def _parts_of(runs: Any, name: str, ratios: dict[str, Ratio]) -> tuple[Floats, Floats]:
@@ -158,14 +169,14 @@ def _parts_of(runs: Any, name: str, ratios: dict[str, Ratio]) -> tuple[Floats, F
     def column(name: str) -> Floats:
         return np.asarray(runs[name], float)
 
-    if name == "unit_price":  # with sizes it is per unit of size, and so not spending over this
+    if name == "unit_price":  # per unit of size, so it cannot be computed from spending
         allocated = 1 - column("unsold_share")
         return np.where(allocated == 0, 0, column(name) * allocated), allocated
     if name in _SPLIT:
         absent = column("no_minority_share")
         rounds = 1 - absent if name == "regret_with_minority" else absent
         return np.where(rounds > 0, column(name) * rounds, 0), rounds
-    return sides(runs, name, ratios[name])
+    return ratio_sides(runs, name, ratios[name])
 
 
 def _estimate(name: str, terms: np.ndarray, own: dict[str, Any] | None = None) -> dict[str, float]:
