@@ -91,20 +91,19 @@ def _rank(bids: Packed, group_of: Packed, eligible: Packed, leaders: Written) ->
 def award_lots(goals: Goals, winners: Floats, unit_prices: Floats) -> Awards:
     """Give each lot to its winner at its unit price. Both arrays are indexed by lot and auction."""
     awards = no_awards(*winners.shape)
-    _award_lots(goals.lots, goals.enclosing, winners, unit_prices, awards)
+    awards[:, COLUMN] = winners
+    _award_lots(goals.lots, goals.enclosing, np.ascontiguousarray(unit_prices), awards)
     return awards
 
 
 @kernel
-def _award_lots(
-    sizes: Packed, enclosing: Ints, winners: Floats, unit_prices: Floats, awards: Written
-) -> None:
+def _award_lots(sizes: Packed, enclosing: Ints, unit_prices: Packed, awards: Written) -> None:
     """A bidder who wins several lots gets one award for them all, under the outermost."""
     for lot in range(len(sizes)):
+        size = sizes[lot]
         for row in range(awards.shape[2]):
-            awards[lot, COLUMN, row] = winners[lot, row]
-            awards[lot, SHARE, row] = sizes[lot]
-            awards[lot, PAYMENT, row] = sizes[lot] * unit_prices[lot, row]
+            awards[lot, SHARE, row] = size
+            awards[lot, PAYMENT, row] = size * unit_prices[lot, row]
     for lot in range(len(enclosing)):
         inner, outer = awards[lot], awards[enclosing[lot]]
         _add_to_outer(inner[COLUMN], outer[COLUMN], inner[SHARE], outer[SHARE], _WHOLE)

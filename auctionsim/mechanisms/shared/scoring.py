@@ -121,7 +121,8 @@ class Scoring:
         for group, numbers in zip(by_group, self._tables_by_group, strict=True):
             for number in numbers:
                 two_best = group[BEST:].reshape(-1)
-                np.copyto(two_best, self._tables[number](two_best), where=two_best >= 0)
+                missing = np.minimum(two_best, 0.0)  # −∞ where there is no bid, and else 0
+                np.add(self._tables[number](two_best), missing, out=two_best)
         leaders = np.empty((len(eligible), 3, len(bids)))
         _merge_groups(by_group, eligible, leaders)
         return leaders
