@@ -16,7 +16,10 @@ _NO_TICKETS = np.empty((0, 0))
 
 
 class BestBidWins(AwardingRule):
-    """Under `ties = "random"`, tied bidders get equal chances and a simulation draws the winner."""
+    """The base of the first-price and the second-price auction.
+
+    Under `ties = "random"`, tied bidders get equal chances and a simulation draws the winner.
+    """
 
     _ignores_equity = True
 
@@ -31,7 +34,7 @@ class BestBidWins(AwardingRule):
         self.ties = ties
 
     def _awards(self, bids: Floats, tickets: Floats = _NO_TICKETS) -> Awards:
-        """Of the best bids, the one with the highest of any `tickets` takes the item."""
+        """`tickets` are uniform draws, one per bid. Of tied best bids, the highest ticket wins."""
         awards = best_bid_wins(bids, self.reserve, self.truthful, tickets)
         if self.ties == "first" or tickets is not _NO_TICKETS:
             return awards
@@ -48,7 +51,7 @@ class BestBidWins(AwardingRule):
 def best_bid_wins(
     bids: Floats, reserve: float, second_price: bool, tickets: Floats = _NO_TICKETS
 ) -> Awards:
-    """Without `tickets`, the first of equals wins."""
+    """A first-price or second-price auction. Without `tickets`, the first column wins ties."""
     awards = no_awards(1, len(bids))
     _clear(by_column(bids), reserve, bool(second_price), tickets, awards)
     return awards
@@ -58,9 +61,9 @@ def best_bid_wins(
 def _clear(
     bids: Packed, reserve: float, second_price: bool, tickets: Packed, awards: Written
 ) -> None:
-    top = awards  # each row's leaders give way to its award
+    top = awards  # it holds each auction's winner and two best bids, until the award replaces them
     rank_into(bids, (0, len(bids)), -np.inf, top)
-    for row in range(len(tickets)):
+    for row in range(len(tickets)):  # a bid that is not the best gets a ticket below 0
         best, luckiest, winner = leaders_at(top, 0, row)[1], -1.0, 0
         for column in range(len(bids)):
             ticket = tickets[row, column] - 2.0 * (bids[column, row] != best)
