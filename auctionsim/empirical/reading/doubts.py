@@ -39,6 +39,7 @@ def doubts(file: BidFile, bids: Bids, awarder: Awarder) -> list[str]:
     bids.checks["assumptions"] = {
         note.brief: str(note) for note in bids.notes if isinstance(note, Assumption)
     }
+    bids.notes[:] = map(str, bids.notes)  # a summary holds only plain text
     return [
         *check_removed_bids(file, bids, awarder),
         *bids.sheet.table.unused_option_warnings,
