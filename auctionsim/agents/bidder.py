@@ -10,7 +10,8 @@ from auctionsim.strategies import Strategy
 from .base import Participant, engine_of
 
 _HOOKS = ("form_value", "place_bid", "step")
-_KEYS = ("values", "costs", "prior", "changes", "count", "agent", "arrivals", "graduation")
+_KEYS: tuple[str, ...] = ("values", "costs", "prior", "changes", "count", "agent")
+_KEYS += ("arrivals", "graduation", "poses_as")
 
 
 def _of_last_round(column: str, absent: float) -> property:

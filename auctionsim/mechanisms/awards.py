@@ -101,6 +101,24 @@ def part_of(awards: Awards, columns: Ints) -> Outcome:
     return Outcome(cells[0], cells[1])
 
 
+def by_lottery(awards: Awards, width: int, draws: Floats) -> Awards:
+    """The awards after a lottery with one uniform draw per row.
+
+    A bidder with the share q and the payment m wins with chance q, and then pays m / q. If q is 0,
+    it pays m. So everybody's expected share and payment are those of `awards`.
+    """
+    chances, payments = spread(awards, width)
+    rows, reached = np.arange(len(draws)), chances.cumsum(axis=0) > draws
+    winner, sold = reached.argmax(axis=0), reached[-1]
+    price = np.divide(
+        payments[winner, rows], chances[winner, rows], out=np.zeros(len(rows)), where=sold
+    )
+    fees = awards.copy()
+    fees[:, SHARE] = 0.0
+    fees[:, PAYMENT] *= chances[awards[:, COLUMN].astype(np.intp), rows] == 0
+    return np.concatenate([[[winner, sold, price]], fees])
+
+
 @kernel
 def _spread(awards: Awards, cells: Written) -> None:
     for winner in range(len(awards)):

@@ -76,6 +76,13 @@ def _pair(tables: Tables, equity: Equity) -> Goals:
 
 def check_block(tables: Tables, block: BidderBlock) -> None:
     _require_group(tables, "group", block.group)
+    if block.poses_as is not None:
+        _require_group(tables, "poses_as", block.poses_as)
+        if block.poses_as == block.group:
+            raise AuctionError(
+                f"poses_as is {shown(block.group)}, the block's own group; give another, or "
+                "remove it"
+            )
     if tables.procurement:
         wrong = {
             "values": "in a procurement call it costs",
@@ -123,8 +130,9 @@ def built_in_histories(block: BidderBlock) -> dict[str, History]:
 def check_history(tables: Tables, block: BidderBlock, part: History) -> None:
     if part.moves_to is not None:
         _require_group(tables, "to", part.moves_to)
-        if part.moves_to == block.group:
-            raise AuctionError(f"to is {shown(block.group)}, the block's own group; give another")
+        if part.moves_to == (block.poses_as or block.group):
+            which = "the group that it poses as" if block.poses_as else "the block's own group"
+            raise AuctionError(f"to is {shown(part.moves_to)}, {which}; give another")
     if 0 < part.room < block.count:
         raise AuctionError(f"most is {part.room}; give at least the block's count, {block.count}")
     if tables.procurement and type(part).limit is not History.limit:

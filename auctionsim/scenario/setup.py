@@ -2,9 +2,9 @@
 
 import copy
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 from auctionsim.errors import AuctionError, located, shown
 from auctionsim.histories import HISTORIES, KEYS, History, make_history
@@ -24,6 +24,14 @@ from .periods import periods_of
 from .schema import BidderBlock, Choice, Procurement, Scenario
 
 
+class Claim(NamedTuple):
+    """All that a mechanism knows about a bidder."""
+
+    group: str
+    max_value: float
+    prior: Distribution
+
+
 @dataclass(frozen=True, eq=False)
 class Traits:
     """What the keys of a block say about each of its bidders."""
@@ -36,6 +44,16 @@ class Traits:
     #: None for the built-in `Bidder`.
     agent_class: type | None
     histories: tuple[History, ...]
+    #: What a front passes for. None for a bidder who is what it says.
+    disguise: Claim | None = None
+
+    @cached_property
+    def claim(self) -> Claim:
+        return self.disguise or Claim(self.keys.group, self.max_value, self.prior)
+
+    def undisguised(self) -> "Traits":
+        """The same bidder in its own group."""
+        return replace(self, keys=self.keys.model_copy(update={"poses_as": None}), disguise=None)
 
     @property
     def room(self) -> int:
@@ -61,7 +79,8 @@ class Setup:
     """Everything that a scenario describes. Building it finds faults that the schema cannot.
 
     By column, `world` has the true distributions, `priors` the seller's beliefs, and `blocks` the
-    index of the bidder's `[[bidders]]` table. `traits` has one entry per such table.
+    index of the bidder's `[[bidders]]` table. `traits` has one entry per such table. These columns
+    have every bidder in its true group; a model moves the fronts to the groups that they claim.
     """
 
     #: If replications are played one by one, the index of this one.
@@ -74,16 +93,18 @@ class Setup:
         self.market = market = scenario.market
         self._distributions: dict[tuple[str, float, Procurement | None], Distribution] = {}
         self._shared_histories: dict[tuple[type, str], History] = {}
-        self.traits: list[Traits] = []
-        classes = auction_classes(scenario)
-        for index, block in enumerate(scenario.bidders):
+        classes, by_block = auction_classes(scenario), {}
+        # A fault in a block that a front imitates must be reported as a fault of that block.
+        fronts_last = sorted(enumerate(scenario.bidders), key=lambda at: bool(at[1].poses_as))
+        for index, block in fronts_last:
             with located(f"bidders[{index}]", "."):
-                self.traits.append(self._traits(block, turnouts(scenario, index)))
+                by_block[index] = self._traits(block, turnouts(scenario, index))
+        self.traits: list[Traits] = [by_block[index] for index in sorted(by_block)]
         #: The most columns that the mechanism can come to have.
         self.max_columns = checks.columns_needed(
             scenario, [[*each.histories] for each in self.traits]
         )
-        self.has_histories = any(each.histories for each in self.traits)
+        self.has_histories = scenario._has_histories
         self.states = list(dict.fromkeys(name for each in self.traits for name in each.states))
         order = market.goals.index
         in_columns = sorted(enumerate(scenario.bidders), key=lambda at: order(at[1].group))
@@ -139,6 +160,11 @@ class Setup:
             raise AuctionError(
                 f"entry is {shown(keys['entry'])}, but the scenario has none, and so no record of "
                 "it; give a block of the scenario an entry too"
+            )
+        if keys.get("poses_as") and not self.scenario._allows_fronts:
+            raise AuctionError(
+                f"poses_as is {shown(keys['poses_as'])}, but the scenario has no front, and so no "
+                "record of fronts; give it an [inspection] table, whose chance may be 0"
             )
         if not keys:
             return traits
@@ -211,9 +237,27 @@ class Setup:
         entry, aversion = entry_of(block, bound), block.risk_aversion or 0.0
         truth = Truth([(1, first), *later], block.participation, entry, aversion, turnouts)
         agent = self._agent_class("agent", block.agent)
-        traits = Traits(block, bound, truth, prior, strategy, agent, self._histories(block))
+        histories, disguise = self._histories(block), self._disguise(block)
+        traits = Traits(block, bound, truth, prior, strategy, agent, histories, disguise)
         traits.strategy()
         return traits
+
+    def _disguise(self, block: BidderBlock) -> Claim | None:
+        """A front passes for a bidder of the claimed group's first block, or its first subgroup's.
+
+        It has that block's prior, unless it has a `prior` of its own. It has that block's bound,
+        unless its own is larger: its bids are never cut.
+        """
+        if block.poses_as is None:
+            return None
+        scenario, goals = self.scenario, self.market.goals
+        members = goals.members[goals.index(block.poses_as)]
+        within = (each for each in scenario.bidders if members[goals.index(each.group)])
+        model = min(within, key=lambda each: each.group != block.poses_as)
+        source = block if block.prior else model
+        spec = source.prior or source.values or source.costs or UniformSpec()
+        prior = self._distribution("prior", spec, scenario._bound(source))
+        return Claim(block.poses_as, max(scenario._bound(block), scenario._bound(model)), prior)
 
     def _histories(self, block: BidderBlock) -> tuple[History, ...]:
         """Equal histories of different blocks are one object, which acts on all their firms."""

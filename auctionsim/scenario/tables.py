@@ -137,6 +137,7 @@ class BidderBlock(Section):
     """A `[[bidders]]` table: a number of bidders who are alike."""
 
     group: Text
+    poses_as: Text | None = None
     count: Annotated[Whole, Field(ge=1, le=MAX_BIDDERS)] = 1
     max_value: Money | None = None
     values: AnyDistribution | None = None
@@ -234,6 +235,14 @@ class Procurement(Section):
         return self
 
 
+class Inspection(Section):
+    """The `[inspection]` table: how often a winner is checked, and what happens to a front."""
+
+    chance: Probability
+    fine: Annotated[Number, Field(ge=0, le=MONEY_RANGE[1])] = 0.0
+    debar: bool = False
+
+
 class Tables(Section):
     """The top level of a scenario. `Scenario` adds the checks that span several tables."""
 
@@ -243,6 +252,7 @@ class Tables(Section):
     seed: Annotated[Whole, Field(ge=0, lt=2**63)] = 1
     replications: Annotated[Whole, Field(ge=1, le=MAX_REPLICATIONS)] = 1
     record_every: Annotated[Whole, Field(ge=1, le=MAX_ROUNDS)] = 1
+    indivisible: bool | None = None
     plugin_folder: str | None = None
     equity: Equity | None = None
     groups: list[NamedGroup] | None = None
@@ -255,11 +265,25 @@ class Tables(Section):
     changes: Annotated[list[PolicyChange], Field(max_length=MAX_CHANGES)] | None = None
     contamination: Contamination | None = None
     correlation: Correlations | None = None
+    inspection: Inspection | None = None
     sweep: dict[str, Any] | None = None
 
     @property
     def has_entry(self) -> bool:
         return any(block.entry for block in self.bidders)
+
+    @property
+    def _allows_fronts(self) -> bool:
+        return self.inspection is not None or any(block.poses_as for block in self.bidders)
+
+    @property
+    def _debars(self) -> bool:
+        return self.inspection is not None and self.inspection.debar
+
+    @property
+    def _has_histories(self) -> bool:
+        """Whether firms carry anything from round to round. Debarment is such a thing."""
+        return self._debars or any(block.has_history for block in self.bidders)
 
     @model_validator(mode="before")
     @classmethod
@@ -299,6 +323,7 @@ class Tables(Section):
 HOMES = {
     **dict.fromkeys(Equity.model_fields, "move it to [equity]"),
     **dict.fromkeys(Procurement.model_fields, "move it to [procurement]"),
+    **dict.fromkeys(Inspection.model_fields, "move it to [inspection]"),
     **dict.fromkeys(BidderBlock.model_fields, "move it directly under a [[bidders]] line"),
     **dict.fromkeys(
         Tables.model_fields,
@@ -314,7 +339,7 @@ def respell_groups(item: Any, names: Sequence[str], key: Any = None) -> Any:
     if not (isinstance(item, dict) and key in _MENTIONS):
         return item
     table = {inner: respell_groups(value, names, inner) for inner, value in item.items()}
-    if (mention := _MENTIONS[key]) and mention in table:
+    for mention in table.keys() & _MENTIONS[key]:
         table[mention] = spelled_as_in(names, read_text(table[mention]))
     if key == "groups" and "name" in table:
         table["name"] = spelled_as_in(names, table["name"])
@@ -325,9 +350,13 @@ def respell_groups(item: Any, names: Sequence[str], key: Any = None) -> Any:
     return table
 
 
-#: The tables in or below which a group can be mentioned, and the key that names one.
-_MENTIONS = dict.fromkeys([None, "changes", "planned_for", "mechanism", "entry", "bids"], "")
-_MENTIONS |= {"bidders": "group", "graduation": "to", "groups": "within"}
+#: The tables in or below which a group can be mentioned, and the keys that name one.
+_MENTIONS: dict[str | None, tuple[str, ...]] = {
+    **dict.fromkeys([None, "changes", "planned_for", "mechanism", "entry", "bids"], ()),
+    "bidders": ("group", "poses_as"),
+    "graduation": ("to",),
+    "groups": ("within",),
+}
 
 
 def _number_if_any(value: Any) -> Any:

@@ -10,10 +10,18 @@ import numpy as np
 from auctionsim._util.arrays import Floats, Ints, by_column
 from auctionsim._util.compiled import Packed, Written, kernel
 from auctionsim.market.market import Market
-from auctionsim.mechanisms.awards import COLUMN, PAYMENT, SHARE, Awards, Outcome, outcome_of
+from auctionsim.mechanisms.awards import (
+    COLUMN,
+    PAYMENT,
+    SHARE,
+    Awards,
+    Outcome,
+    awards_in,
+    outcome_of,
+)
 
 #: Entries of `RoundBatch.per_bidder` that a bidder pays apart from the auction's price.
-SIDE_COSTS = ("entry_cost",)
+SIDE_COSTS = ("entry_cost", "fine")
 #: Marks the entries that histories keep, whose names users choose.
 STATE = "state."
 
@@ -39,6 +47,8 @@ class RoundBatch(NamedTuple):
     per_round: dict[str, np.ndarray]
     #: The same with one entry per row and column: a bidder's entry cost, say.
     per_bidder: dict[str, np.ndarray]
+    #: By column, the group to which its bidder really belongs. None if there can be no fronts.
+    true_groups: tuple[int, ...] | None = None
 
     @property
     def states(self) -> dict[str, Floats]:
@@ -70,6 +80,13 @@ class RoundBatch(NamedTuple):
 
     def outcome(self) -> Outcome:
         return outcome_of(self.awards, self.market.n_bidders)
+
+    def before_lottery(self) -> "RoundBatch":
+        """The batch with the mechanism's own awards, in which a share may be a chance."""
+        if "chance" not in self.per_bidder:
+            return self
+        promised = Outcome(self.per_bidder["chance"], self.per_bidder["expected_payment"])
+        return self._replace(awards=awards_in(promised))
 
     def final_round(self) -> "RoundBatch":
         if len(self.values) <= self.replications:
@@ -145,7 +162,8 @@ def merged(batches: Sequence[RoundBatch]) -> Iterator[RoundBatch]:
 
 
 def _kind(batch: RoundBatch) -> tuple[Any, ...]:
-    return id(batch.market), len(batch.awards), *batch.per_round, *batch.per_bidder
+    names = *batch.per_round, *batch.per_bidder
+    return id(batch.market), batch.true_groups, len(batch.awards), names
 
 
 def _joined(batches: list[RoundBatch]) -> RoundBatch:

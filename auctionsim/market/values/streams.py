@@ -25,6 +25,8 @@ class Purpose(IntEnum):
     AUCTIONS = 9
     ENTRY = 10
     MECHANISM = 11
+    LOTTERY = 12
+    INSPECTION = 13
 
 
 def stream(seed: int, purpose: Purpose, *owner: int) -> np.random.Generator:

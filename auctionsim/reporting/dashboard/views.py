@@ -111,7 +111,9 @@ def _last_round(model: AuctionModel, bids_ax: Any, shares_ax: Any) -> None:
     # From the record, as whoever won may since have left.
     block = model._engine.latest.batch.final_round()  # type: ignore[union-attr]
     seats = np.argsort(block.numbers[0])[np.count_nonzero(block.numbers == 0) :]
-    truths, bids, shares = (each[0, seats] for each in bidder_metrics(block)[:3])
+    truths, bids, shares = (
+        bidder_metrics(block)[n][0, seats] for n in (truth, "bid", "allocation")
+    )
     numbers, groups = np.arange(1, len(seats) + 1), np.array(block.market.groups)[seats]
     labels = dict(zip(numbers, block.numbers[0, seats], strict=True))
     for group, colour in group_colours(block.market.goals.names).items():

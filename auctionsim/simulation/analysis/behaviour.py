@@ -53,8 +53,9 @@ def worth_following(founders: Sequence[BidderSlot], blocks: Sequence[int]) -> li
 class Behaviour:
     """Replays each round with a followed bidder's bid replaced by its value.
 
-    Regret here is within the round: the rivals' bids and the rule stay as they were. Where
-    auctions differ, amounts are multiples of each auction's scale.
+    Regret here is within the round: the rivals' bids and the rule stay as they were. It is
+    taken before any lottery or fine. Where auctions differ, amounts are multiples of each auction's
+    scale.
     """
 
     def __init__(
@@ -161,7 +162,7 @@ class _ReplayQueue:
 
     def _add(self, batch: RoundBatch) -> None:
         terms = {} if batch.rule_terms is None else {"rule_terms": batch.rule_terms}
-        self._batches.append(batch._replace(per_round=terms, per_bidder={}))
+        self._batches.append(batch.before_lottery()._replace(per_round=terms, per_bidder={}))
         self._rows += len(batch.values)
         if self._rows >= self._most_rows:
             self.replay()

@@ -139,7 +139,7 @@ class Admissions:
         self._require_restart(slot, strategy)
         slot.in_play = True
         slot.follow(strategy)
-        if slot.traits.histories:
+        if slot.traits.histories or self._setup.scenario._debars:
             self.dynamics = self.dynamics or self._add_dynamics()
             slot.firm = self.dynamics.firms.newcomer(slot)
 

@@ -71,6 +71,8 @@ class Bidding:
         what_if = WhatIf(rule, batch, len(learners))
         values, bids = batch.values.T, batch.bids.T
         shares, payments = spread(batch.awards, len(values))
+        if "fine" in batch.per_bidder:  # to a learner, a fine is part of what winning costs
+            payments += batch.per_bidder["fine"].T
         for slot in learners:
             column = self._columns.columns_by_replication(slot)
             own: Any = column if isinstance(column, int) else (column, np.arange(len(column)))
@@ -124,7 +126,7 @@ class Bidding:
         """Apply the rings' cover bids. A graduate colludes as a member of its new group."""
         columns, members = self._columns, []
         for slot, ring in self._ring:
-            members.append((slot, ring, slot.group, False))
+            members.append((slot, ring, slot.traits.claim.group, False))
             if slot.index in columns.second_columns:
                 members.append((slot, ring, columns.position(slot, True)["group"], True))
         offers = bids[:, [slot.index for slot, *_ in members]]

@@ -1,6 +1,6 @@
 """The round: open the auction, collect the bids, and close it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 from auctionsim._util.arrays import Floats
 from auctionsim.market.values.source import ValueSource
@@ -11,9 +11,11 @@ from auctionsim.simulation.recording.recorder import Recorder
 
 from .admissions import Admissions
 from .entry import EntryStage
+from .inspections import Inspections
+from .lottery import Lottery
 from .market_state import MarketState
 from .policy import Policy
-from .stage import Auction
+from .stage import Auction, Stage
 
 
 class Engine:
@@ -32,7 +34,7 @@ class Engine:
         self.rounds_at_once = rounds_at_once
         self.state = MarketState(setup, source)
         self.policy = Policy(self.state, setup)
-        self.state.stages = (EntryStage(setup, self.state.beliefs, source.chance),)
+        self.state.stages = tuple(_stages_of(setup, self.state))
         self.admissions = Admissions(self.state, setup, recorder.record_bidders)
         self.latest = LatestRound(recorder.layout, self.replications)
         #: The number of rounds played.
@@ -124,7 +126,7 @@ class Engine:
             *when, columns.market, numbers, values, bids, awards, per_round, per_bidder
         )
         for stage in auction.stages:
-            batch = stage.award(batch)
+            batch = stage.award(auction, batch)
         return batch
 
     def _settle_and_learn(self, auction: Auction, batch: RoundBatch) -> None:
@@ -150,3 +152,13 @@ class Engine:
         finally:
             self.state.calendar.round = self.round + 1
             self.recorder.record(batch)
+
+
+def _stages_of(setup: Setup, state: MarketState) -> Iterator[Stage]:
+    """A scenario's stages, in their order. The first firm with a history adds `FirmDynamics`."""
+    scenario = setup.scenario
+    yield EntryStage(setup, state.beliefs, state.chance)
+    if scenario.indivisible:
+        yield Lottery(state.chance)
+    if scenario._allows_fronts:
+        yield Inspections(scenario.inspection, state.chance)

@@ -90,12 +90,13 @@ class FirmDynamics(Stage):
         auction.numbers = self._numbers_by_column(auction.columns).T
         return bids
 
-    def award(self, batch: RoundBatch) -> RoundBatch:
+    def award(self, auction: Auction, batch: RoundBatch) -> RoundBatch:
         """Count the firms that took part, before anything can make them leave."""
-        assert self._columns is not None
         names, edges = batch.market.goals.names, self._arrays["edge"]
         firms, edge_sums = np.zeros((2, len(names), batch.replications))
-        _count_firms(batch.numbers.T, self._columns.slot_of, self._members, edges, firms, edge_sums)
+        _count_firms(
+            batch.numbers.T, auction.columns.slot_of, self._members, edges, firms, edge_sums
+        )
         for name, count, edge_sum in zip(names, firms, edge_sums, strict=True):
             batch.per_round.update({f"{name}_bidders": count, f"{name}_edge_sum": edge_sum})
         # The later steps replace these, unless a history fails.
@@ -120,12 +121,10 @@ class FirmDynamics(Stage):
         arrays, columns, left = self._arrays, auction.columns, []
         leaves = arrays["leaves"]
         reset(arrays, "review")
+        if auction.debarred is not None:
+            left += self._let_go(auction.debarred.T, "debarment")
         for history in self.firms.run_one_by_one("review"):
-            leaves &= arrays["present"]
-            if leaves.any():
-                slots, replications = np.nonzero(leaves)
-                left += slots.tolist()
-                self._depart(slots, replications, history.name)
+            left += self._let_go(leaves, history.name)
         if arrays["graduates"].any():
             batch.per_round["graduations"] = self._graduate(columns).sum(axis=0)
         batch.per_round.update(entries=self._entries, exits=self._exits)
@@ -198,6 +197,15 @@ class FirmDynamics(Stage):
             self._state.changed |= index not in columns.second_columns
         arrays["graduated"][graduates] = round
         return graduates
+
+    def _let_go(self, leaves: Bools, reason: str) -> list[int]:
+        """Take out those of the marked firms that are still there, and return their slots."""
+        if not leaves.any():
+            return []
+        slots, replications = np.nonzero(leaves & self._arrays["present"])
+        if len(slots):
+            self._depart(slots, replications, reason)
+        return slots.tolist()
 
     def _depart(self, slots: Ints, replications: Ints, reason: str) -> None:
         self.table.add(slots, replications, reason)

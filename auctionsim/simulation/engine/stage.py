@@ -19,6 +19,8 @@ class Auction:
     #: Whether a firm is in the market, and whether it has graduated. None without histories.
     present: Bools | None = None
     graduated: Bools | None = None
+    #: Whether a firm has been caught posing, and must leave. None without debarment.
+    debarred: Bools | None = None
     #: By row and column of the mechanism, the bidder's number. None if the column map says it all.
     numbers: Ints | None = None
 
@@ -62,7 +64,7 @@ class Stage:
         """Return the bids that the mechanism is to see."""
         return bids
 
-    def award(self, batch: RoundBatch) -> RoundBatch:
+    def award(self, auction: Auction, batch: RoundBatch) -> RoundBatch:
         """After the mechanism has cleared: return the batch with the awards that are made."""
         return batch
 

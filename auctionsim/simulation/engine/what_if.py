@@ -8,7 +8,7 @@ from auctionsim._util.arrays import Floats, Ints, by_column
 from auctionsim._util.compiled import Packed, Written, kernel
 from auctionsim.errors import AuctionError
 from auctionsim.mechanisms.active_rule import ActiveRule
-from auctionsim.mechanisms.awards import Outcome, part_of
+from auctionsim.mechanisms.awards import Outcome, by_lottery, part_of
 from auctionsim.simulation.batch import RoundBatch
 
 #: For most rules only a group's best two bids matter, besides the bidder's own.
@@ -19,20 +19,31 @@ _MOST_BIDS_PER_ROUND = 100_000_000
 
 
 class WhatIf:
-    """Answers learners' questions about other bids in the one round of a batch."""
+    """Answers learners' questions about other bids in the one round of a batch.
+
+    Other bids meet the same lottery draw and the same inspection as the bid that was placed, so
+    that a learner can compare their outcomes with its own.
+    """
 
     def __init__(self, rule: ActiveRule, batch: RoundBatch, learners: int) -> None:
         self._rule, self._batch, self._learners = rule, batch, learners
 
     def __call__(self, columns: int | Ints, options: Floats) -> Outcome:
         """`options` and the outcome are indexed by option and row. The column may vary by row."""
-        rule, bids, options = self._rule, self._batch.bids, np.asarray(options, float)
+        shares, payments = self._cleared(columns, np.asarray(options, float))
+        if (rates := self._batch.per_bidder.get("fine_rate")) is not None:
+            payments += rates[np.arange(len(rates)), columns] * shares
+        return Outcome(shares, payments)
+
+    def _cleared(self, columns: int | Ints, options: Floats) -> Outcome:
+        rule, bids, per_round = self._rule, self._batch.bids, self._batch.per_round
         if self._learners > 1 and bids.shape[1] > _WIDE_MARKET:
             if self._narrow_rule:
                 rule, (bids, columns) = self._narrow_rule, self._among_contenders(columns)
             else:
                 self._require_modest(len(options))
-        return if_bid(rule, bids, columns, options, self._batch.rule_terms)
+        draws = per_round.get("lottery_draw")
+        return if_bid(rule, bids, columns, options, self._batch.rule_terms, draws)
 
     @cached_property
     def _narrow_rule(self) -> ActiveRule | None:
@@ -71,12 +82,23 @@ class WhatIf:
 
 
 def if_bid(
-    rule: ActiveRule, bids: Floats, columns: int | Ints, options: Floats, rule_terms: Floats | None
+    rule: ActiveRule,
+    bids: Floats,
+    columns: int | Ints,
+    options: Floats,
+    rule_terms: Floats | None,
+    lottery_draws: Floats | None = None,
 ) -> Outcome:
-    """One bidder's share and payment for each of its `options`, indexed by option and row."""
+    """One bidder's share and payment for each of its `options`, indexed by option and row.
+
+    They are the mechanism's own, unless `lottery_draws` turns them into whole awards.
+    """
     trials, own = with_other_bids(bids, columns, options)
     rule_terms = None if rule_terms is None else np.tile(rule_terms, len(options))
-    shares, payments = part_of(rule.expected(trials, rule_terms), own)
+    awards = rule.expected(trials, rule_terms)
+    if lottery_draws is not None:
+        awards = by_lottery(awards, bids.shape[1], np.tile(lottery_draws, len(options)))
+    shares, payments = part_of(awards, own)
     return Outcome(shares.reshape(len(options), -1), payments.reshape(len(options), -1))
 
 

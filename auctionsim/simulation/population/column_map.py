@@ -3,6 +3,7 @@
 A bidder's *slot* never moves, so its random draws and its state stay in place. The mechanism wants
 its *columns* sorted by group, so they move when a bidder joins or changes group. A firm that may
 have graduated has a second column in its new group, and in each replication uses one of the two.
+A front has the slot of its true group, and a column in the group that it claims.
 """
 
 import math
@@ -14,7 +15,7 @@ import numpy as np
 from auctionsim._util.arrays import Bools, Floats, Ints
 from auctionsim.market.goals import Goals
 from auctionsim.market.values.source import World
-from auctionsim.scenario.setup import Traits
+from auctionsim.scenario.setup import Claim
 from auctionsim.strategies import Strategy
 
 from .slot import BidderSlot
@@ -38,16 +39,17 @@ class ColumnMap:
         self._describe_market(goals, earlier)
 
     def _assign_columns(self, goals: Goals, round: int) -> None:
-        slots, members = self.slots, [(slot, slot.group) for slot in self.slots]
+        slots, members = self.slots, [(slot, slot.traits.claim) for slot in self.slots]
         #: The round from which another firm may have graduated, so that a new map is needed.
         self.expires_in = math.inf
         for slot in slots:
             if history := slot.traits.graduation:
                 if history.earliest_move < round or slot.has_graduated_anywhere():
-                    members.append((slot, str(history.moves_to)))
+                    own = slot.traits.max_value, slot.traits.prior
+                    members.append((slot, Claim(str(history.moves_to), *own)))
                 else:
                     self.expires_in = min(self.expires_in, history.earliest_move + 1)
-        groups = np.array([goals.index(group) for _, group in members])
+        groups = np.array([goals.index(claim.group) for _, claim in members])
         order = np.argsort(groups, kind="stable")
         self._group_of = groups[order]
         #: By column: its slot's index, and whether it is that slot's second column.
@@ -55,6 +57,11 @@ class ColumnMap:
         self.is_second: Bools = order >= len(slots)
         #: By column, its slot.
         self.occupants = [slots[index] for index in self.slot_of]
+        self._claims = [members[at][1] for at in order]
+        truths = [*(slot.group for slot in slots), *(c.group for _, c in members[len(slots) :])]
+        #: By column, the group to which its bidder really belongs; and the columns of fronts.
+        self.true_groups = tuple(goals.index(truths[at]) for at in order)
+        self.fronts: list[int] = np.flatnonzero(self._group_of != self.true_groups).tolist()
         #: By slot index: its first column, and its second if it has one.
         self.column_of: Ints = np.argsort(order)[: len(slots)]
         self.second_columns = {
@@ -66,14 +73,14 @@ class ColumnMap:
         self._numbers = self._current_numbers()
 
     def _describe_market(self, goals: Goals, earlier: World) -> None:
-        bounds = self.bounds[self.slot_of]
+        bounds = np.array([claim.max_value for claim in self._claims])
         by_group = [bounds[self._group_of == at].tolist() for at in range(len(goals.names))]
         for_arrivals = [slot.pool is not None and not slot.stated for slot in self.occupants]
         spare = np.flatnonzero(self.is_second | for_arrivals).tolist()
         market = earlier.market.like(by_group, goals, spare)
         # What is cached for a market or a world stays valid while the object is the same.
         self.market = earlier.market if market == earlier.market else market
-        self.priors = [slot.traits.prior for slot in self.occupants]
+        self.priors = [claim.prior for claim in self._claims]
         truths = [
             slot.traits.truth
             if slot.stated and not second
@@ -139,9 +146,7 @@ class ColumnMap:
         """For each column, its position in an earlier map, or -1 if it has a new owner."""
         columns = np.full(len(self.occupants), -1)
         for index, (slot, traits) in enumerate(zip(earlier.slots, earlier.traits, strict=True)):
-            if slot is self.slots[index] and known_traits(traits) == known_traits(
-                self.traits[index]
-            ):
+            if slot is self.slots[index] and traits.claim == self.traits[index].claim:
                 columns[self.column_of[index]] = earlier.column_of[index]
                 if index in earlier.second_columns:
                     columns[self.second_columns[index]] = earlier.second_columns[index]
@@ -149,8 +154,3 @@ class ColumnMap:
 
     def _current_numbers(self) -> Ints:
         return np.array([[slot.number if slot.agent else 0 for slot in self.occupants]])
-
-
-def known_traits(traits: Traits) -> tuple[Any, ...]:
-    """All that a mechanism knows about the bidder in a column."""
-    return traits.keys.group, traits.max_value, traits.prior

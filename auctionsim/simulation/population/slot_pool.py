@@ -6,7 +6,7 @@ from auctionsim.errors import AuctionError
 from auctionsim.scenario.schema import MAX_BIDDERS, MAX_ROUND_SIZE
 from auctionsim.scenario.setup import Setup, Traits
 
-from .column_map import ColumnMap, known_traits
+from .column_map import ColumnMap
 from .slot import BidderSlot
 
 # Slots without a bidder get stream keys that no bidder can have, so that they move nobody's draws.
@@ -18,6 +18,7 @@ class SlotPool:
 
     def __init__(self, setup: Setup, replications: int) -> None:
         self.slots: list[BidderSlot] = []
+        self._setup = setup
         self._limit = min(MAX_BIDDERS, MAX_ROUND_SIZE // replications)
         self._groups = setup.market.goals.names
         self._ever_joined: Counter[str] = Counter()
@@ -28,14 +29,17 @@ class SlotPool:
         self.founders = tuple(self.slots)
         self._add_slots_for_arrivals(setup)
         self._vacant: list[BidderSlot] = []
+        for traits in {each.keys.group: each for each in setup.traits}.values():
+            self._keep_a_column(traits)
 
     def take(self, traits: Traits) -> BidderSlot:
         """A slot for a new bidder. A vacant one of its group is reused; else the market grows."""
-        vacant = [slot for slot in self._vacant if slot.group == traits.keys.group]
+        groups = traits.keys.group, traits.claim.group
+        vacant = [slot for slot in self._vacant if (slot.group, slot.traits.claim.group) == groups]
         if not vacant:
             return self._new_slot(len(self.slots), traits)
         # If the mechanism sees no difference, it need not be refitted.
-        best = min(vacant, key=lambda s: (known_traits(s.traits) != known_traits(traits), s.index))
+        best = min(vacant, key=lambda s: (s.traits.claim != traits.claim, s.index))
         self._vacant.remove(best)
         return self._new_slot(best.index, traits)
 
@@ -50,12 +54,11 @@ class SlotPool:
         self._vacant.append(slot)
 
     def give_traits(self, slot: BidderSlot, traits: Traits) -> None:
-        """Change a bidder's keys. A group that loses its last bidder keeps one empty slot."""
-        if slot.group != traits.keys.group and not any(
-            other.group == slot.group and other is not slot for other in self.slots
-        ):
-            self._vacant.append(self._new_slot(len(self.slots), slot.traits, for_bidder=False))
-        slot.traits = traits
+        """Change a bidder's keys."""
+        before, slot.traits = slot.traits, traits
+        if before.disguise:
+            self._keep_a_column(self._setup.first_of(before.claim.group))
+        self._keep_a_column(before)
 
     def restore(self, columns: ColumnMap) -> list[BidderSlot]:
         """Undo every change since `columns` was made, except exits. Return the slots dropped."""
@@ -69,6 +72,12 @@ class SlotPool:
             slot.traits = traits
         self._vacant = [slot for slot in self.slots if not slot.stated and slot.pool is None]
         return dropped
+
+    def _keep_a_column(self, traits: Traits) -> None:
+        """Give this bidder's true group an empty slot if all its members have left it, or pose."""
+        if not any(slot.traits.claim.group == traits.keys.group for slot in self.slots):
+            empty = self._new_slot(len(self.slots), traits.undisguised(), for_bidder=False)
+            self._vacant.append(empty)
 
     def _add_slots_for_arrivals(self, setup: Setup) -> None:
         """A block with arrivals has all its slots from the start, in every replication."""

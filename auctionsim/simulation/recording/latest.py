@@ -45,8 +45,7 @@ class LatestRound:
         if self.batch is None:
             return self._for_each(np.nan)
         if self._of_bidders is None:
-            metrics = bidder_metrics(self.batch.final_round())
-            self._of_bidders = dict(zip(self._layout.of_bidders, metrics, strict=False))
+            self._of_bidders = bidder_metrics(self.batch.final_round())
         entries, numbers, number = self._of_bidders[name], self.batch.numbers, slot.number or -1
         if self._replications == 1:
             self.known[name] = known = dict(zip(*numbers.tolist(), *entries.tolist(), strict=False))

@@ -43,7 +43,12 @@ class ColumnLayout:
         self.money_share: Ratio = outermost(goals, "payment", True), outermost(goals, "payment")
         first = "cost" if features.procurement else "value"
         #: The columns of the `bidders` table that `bidder_metrics` gives.
-        self.of_bidders = first, "bid", "allocation", "payment", "utility"
+        self.of_bidders = (
+            *(first, "bid", "allocation", "payment", "utility"),
+            *["entry_cost"] * features.entry,
+            *["chance"] * features.indivisible,
+            *["fine"] * features.fronts,
+        )
 
     def blank(self, rows: int) -> dict[str, np.ndarray]:
         """Empty arrays for all that is stored about so many rounds."""
@@ -67,8 +72,10 @@ def layout_for(scenario: Scenario) -> ColumnLayout:
         Features(
             scenario.market.goals,
             procurement=scenario.procurement is not None,
-            histories=any(block.has_history for block in scenario.bidders),
+            histories=scenario._has_histories,
             sizes_differ=scenario.auctions is not None,
             entry=scenario.has_entry,
+            indivisible=bool(scenario.indivisible),
+            fronts=scenario._allows_fronts,
         )
     )

@@ -13,7 +13,7 @@ import numpy as np
 
 from auctionsim._util.arrays import Bools, Floats, ratio
 from auctionsim.market.goals import Goals, is_equitable
-from auctionsim.simulation.batch import RoundBatch, Settlement, settle
+from auctionsim.simulation.batch import SIDE_COSTS, RoundBatch, Settlement, settle
 
 #: A ratio of sums: the names of the metrics above the line, and of those below it.
 Ratio = tuple[tuple[str, ...], tuple[str, ...]]
@@ -44,10 +44,17 @@ class Features(NamedTuple):
     histories: bool = False
     sizes_differ: bool = False
     entry: bool = False
+    indivisible: bool = False
+    fronts: bool = False
 
 
 def metrics_of(features: Features) -> Iterator[Metric]:
-    """The metrics of a scenario, in the order of its tables. A group's include those within it."""
+    """The metrics of a scenario, in the order of its tables.
+
+    A group's metrics include the groups within it. A front counts toward the group that it claims,
+    except for `utility` and the `genuine` metrics. Regret and `equity_met` judge the mechanism, and
+    so go by the chances where the item is indivisible.
+    """
     goals = features.goals
 
     def by_group(name: str, unit: Unit, formula: Any = None, **more: Any) -> Iterator[Metric]:
@@ -60,14 +67,15 @@ def metrics_of(features: Features) -> Iterator[Metric]:
             yield Metric(f"{group}_{name}", unit, ratio=parts, **more)
 
     revenue = "savings" if features.procurement else "revenue"
+    expected = f"expected_{revenue}" if features.indivisible else revenue
     allocated, paid = outermost(goals, "allocation"), outermost(goals, "payment")
     if features.procurement:
         yield Metric("spending", "money", lambda r: total(r.groups.payment))
         yield Metric("awarded", "share", lambda r: total(r.groups.allocation))
     yield Metric(revenue, "money", lambda r: total(r.groups.revenue))
     yield Metric(f"hindsight_{revenue}", "money", lambda r: r.hindsight(r.best_values))
-    yield Metric("regret", "money", lambda r: r[f"hindsight_{revenue}"] - r[revenue])
-    yield Metric("welfare", "money", lambda r: total(r.groups.welfare))
+    yield Metric("regret", "money", lambda r: r[f"hindsight_{revenue}"] - r[expected])
+    yield Metric("welfare", "money", _welfare)
     yield from by_group("allocation", "share", lambda r, group: r.of(group, r.groups.allocation))
     yield from by_group("payment", "money", lambda r, group: r.of(group, r.groups.payment))
     yield Metric("equity_share", "share", ratio=(outermost(goals, "allocation", True), allocated))
@@ -93,11 +101,21 @@ def metrics_of(features: Features) -> Iterator[Metric]:
         yield from by_group(
             "entrants", "count", lambda r, group: r.count(group, r.batch.values >= 0)
         )
-        yield Metric("entry_costs", "money", lambda r: total(entry_costs(r.batch).T))
+        yield Metric("entry_costs", "money", lambda r: total(side_cost(r.batch, "entry_cost").T))
         hindsight = f"potential_hindsight_{revenue}"
         yield Metric(hindsight, "money", lambda r: r.hindsight(r.best_potential_values))
-        yield Metric("potential_regret", "money", lambda r: r[hindsight] - r[revenue])
-    yield from by_group("utility", "money", _utility)
+        yield Metric("potential_regret", "money", lambda r: r[hindsight] - r[expected])
+    yield from by_group("utility", "money", lambda r, group: r.of(group, r.true_groups.utility))
+    if features.indivisible:
+        yield Metric(expected, "money", lambda r: total(r.promised.revenue))
+        yield from by_group("chance", "share", lambda r, group: r.of(group, r.promised.allocation))
+        chances = outermost(goals, "chance", True), outermost(goals, "chance")
+        yield Metric("promised_share", "share", ratio=chances)
+    if features.fronts:
+        yield Metric("fines", "money", lambda r: total(side_cost(r.batch, "fine").T))
+        yield from by_group("genuine_allocation", "share", _genuine_allocation)
+        genuine = outermost(goals, "genuine_allocation", True), allocated
+        yield Metric("genuine_share", "share", ratio=genuine)
 
     if features.entry:
         yield from ratios("entry", "share", "entrants", "potential", shown_in="summary")
@@ -123,7 +141,7 @@ def is_optional(name: str) -> bool:
 
 
 def _equity_met(rounds: "Rounds") -> Bools:
-    goals, won = rounds.goals, rounds.groups.allocation
+    goals, won = rounds.goals, rounds.promised.allocation
     met = [
         is_equitable(rounds.of(group, won), rounds.outside(group, won), goals.odds[group])
         for group in np.flatnonzero(goals.odds).tolist()
@@ -138,8 +156,14 @@ def _every_goal_had_a_bid(rounds: "Rounds") -> Bools:
     return reduce(np.logical_and, had_a_bid, np.ones(len(batch.bids), bool))
 
 
-def _utility(rounds: "Rounds", group: int) -> Floats:
-    return rounds.of(group, rounds.groups.welfare) - rounds.of(group, rounds.groups.revenue)
+def _welfare(rounds: "Rounds") -> Floats:
+    """Entry costs are a loss to society. Fines only change hands, and so are added back."""
+    welfare = total(rounds.groups.welfare)
+    return welfare + rounds["fines"] if "fine" in rounds.batch.per_bidder else welfare
+
+
+def _genuine_allocation(rounds: "Rounds", group: int) -> Floats:
+    return rounds.of(group, rounds.true_groups.allocation)
 
 
 def _payment_per_size(rounds: "Rounds", group: int) -> Floats:
@@ -177,6 +201,20 @@ class Rounds:
     def groups(self) -> Settlement:
         """The outcome for each group's own bidders, without those of the groups within it."""
         return settle(self.batch, self.batch.market.group_codes, len(self.goals.names))
+
+    @cached_property
+    def true_groups(self) -> Settlement:
+        """Like `groups`, but with each front in the group to which it really belongs."""
+        if self.batch.true_groups is None:
+            return self.groups
+        return settle(self.batch, np.array(self.batch.true_groups), len(self.goals.names))
+
+    @cached_property
+    def promised(self) -> Settlement:
+        """Like `groups`, but before any lottery."""
+        if (batch := self.batch.before_lottery()) is self.batch:
+            return self.groups
+        return settle(batch, batch.market.group_codes, len(self.goals.names))
 
     @cached_property
     def best_values(self) -> list[Floats]:
@@ -233,15 +271,16 @@ def _largest(by_group: Sequence[Floats], among: Bools) -> Floats:
     return reduce(np.fmax, compress(by_group, among))
 
 
-def entry_costs(batch: RoundBatch) -> Floats:
-    """In money, by row and column."""
-    return batch.per_bidder["entry_cost"] * batch.per_round["scale"][:, None]
+def side_cost(batch: RoundBatch, name: str) -> Floats:
+    """One of the `SIDE_COSTS` in money, by row and column."""
+    costs = batch.per_bidder[name]
+    return costs if batch.scale is None else costs * batch.scale[:, None]
 
 
-def bidder_metrics(batch: RoundBatch) -> tuple[Floats, ...]:
-    """Each bidder's value, bid, allocation, payment and utility, in money, by row and column.
+def bidder_metrics(batch: RoundBatch) -> dict[str, Floats]:
+    """The columns of the `bidders` table, but for its keys and the firms' state, by row and column.
 
-    In a procurement the first two are its cost and its price.
+    Amounts are in money. In a procurement a bidder has a `cost` for a `value`, and bids a price.
     """
     width, ceiling, scale = batch.market.n_bidders, batch.market.ceiling, batch.scale
     values, bids = batch.values, batch.bids
@@ -250,4 +289,7 @@ def bidder_metrics(batch: RoundBatch) -> tuple[Floats, ...]:
     if scale is not None:
         values, bids = values * scale[:, None], bids * scale[:, None]
     own = settle(batch, np.arange(width), width)
-    return values, bids, own.allocation.T, own.payment.T, own.utility.T
+    metrics = {"value" if ceiling is None else "cost": values, "bid": bids}
+    metrics |= {"allocation": own.allocation.T, "payment": own.payment.T, "utility": own.utility.T}
+    metrics |= {name: side_cost(batch, name) for name in SIDE_COSTS if name in batch.per_bidder}
+    return metrics | {name: batch.per_bidder[name] for name in batch.per_bidder.keys() & {"chance"}}

@@ -11,7 +11,7 @@ from auctionsim.scenario.setup import Setup
 from auctionsim.simulation.batch import RoundBatch, merged
 
 from .layout import layout_for
-from .metrics import Rounds, bidder_metrics, entry_costs
+from .metrics import Rounds, bidder_metrics
 from .store import ArrayPool, Columns, ColumnStore
 
 #: Called with every batch of rounds, even those that `record_every` leaves out of the tables.
@@ -100,7 +100,7 @@ class Recorder:
 
     def bidder_names(self) -> list[str]:
         """The columns of the `bidders` table that follow its keys."""
-        return [*self.layout.of_bidders, *["entry_cost"] * self.layout.with_entry, *self._states]
+        return [*self.layout.of_bidders, *self._states]
 
     def bidder_table(self) -> pd.DataFrame:
         """One row for each bidder in the market in each round, in the order of their numbers."""
@@ -126,10 +126,10 @@ class Recorder:
             cells: Columns = {
                 key: self._rounds.view(key)[start : start + rows, None] for key in self._keys
             }
-            cells |= {"bidder": batch.numbers, "group": batch.market.group_codes.astype(np.int8)}
-            cells |= zip(self.layout.of_bidders, bidder_metrics(batch), strict=True)
-            if self.layout.with_entry:
-                cells["entry_cost"] = entry_costs(batch) if rows else np.empty(shape)
+            groups = np.array(batch.true_groups or batch.market.group_codes, np.int8)
+            cells |= {"bidder": batch.numbers, "group": groups}
+            metrics = bidder_metrics(batch)  # of an empty batch, only the usual ones
+            cells |= {name: metrics[name] if rows else np.nan for name in self.layout.of_bidders}
             cells |= {name: batch.states.get(name, np.nan) for name in states}
             columns = {name: np.broadcast_to(each, shape).flatten() for name, each in cells.items()}
             if (np.diff(batch.numbers, prepend=0) <= 0).any():  # out of order, or with gaps
