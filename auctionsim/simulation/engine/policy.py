@@ -1,6 +1,7 @@
 """The seller's side of a model: who sells, by which rule, and when the scenario changes that."""
 
 import math
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -8,12 +9,14 @@ import numpy as np
 
 from auctionsim._util.arrays import Floats
 from auctionsim.agents import Seller
-from auctionsim.errors import AuctionError, shown, users_code
+from auctionsim.errors import AuctionError, located, shown, users_code
 from auctionsim.market.goals import Goals, equity_gamma
 from auctionsim.market.values.streams import Purpose
 from auctionsim.mechanisms import Mechanism, make_mechanism
 from auctionsim.mechanisms.active_rule import fit_to
+from auctionsim.scenario.periods import Period
 from auctionsim.scenario.setup import Setup
+from auctionsim.strategies.equilibrium import Equilibrium
 
 from .market_state import MarketState, make_agent
 
@@ -37,6 +40,9 @@ class Policy:
         #: Whether the rule of any period learns.
         self.learns = any(rule.learns for rule in rules)
         self._check_entry_and_plans(rules)
+        for period, rule in zip(self._periods_to_come, rules[1:], strict=True):
+            if period.first_round <= setup.scenario.rounds:
+                self._check_solvable(rule, period)
         self._past_promises: list[tuple[bool, float | None]] = []
 
     def create_seller(self, model: Any) -> None:
@@ -140,6 +146,15 @@ class Policy:
                     f"'equilibrium', but some play {others[0]!r}; pass "
                     "--set 'bidders.*.strategy=equilibrium', or choose a truthful mechanism"
                 )
+
+    def _check_solvable(self, rule: Mechanism, period: Period) -> None:
+        """Refuse now what the equilibrium solver would refuse only when the period begins."""
+        setup, beliefs = self._setup, self._state.beliefs
+        strategic = any(each.strategy_class is Equilibrium for each in setup.traits)
+        if setup.scenario.has_entry or (strategic and not beliefs.rules(rule)[1].truthful):
+            with located(f"changes[{period.number - 1}]"):
+                world = replace(self._state.columns.world, market=rule.market)
+                beliefs.outlook(world, rule).require_solvable()
 
 
 def _drawn_from(generator: np.random.Generator, *shape: int) -> Floats:

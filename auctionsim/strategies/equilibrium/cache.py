@@ -121,6 +121,14 @@ class EquilibriumCache:
         self._bids: dict[Situation, list[EquilibriumBids]] = {}
         self._schedules: dict[int, tuple[Sequence[Situation], Schedule]] = {}
 
+    def require_solvable(self) -> None:
+        """Refuse rules for which entry or bids cannot be solved, without solving anything."""
+        if any(kind.entry for kind in self.kinds):
+            _require_steady(self.for_entry.mechanism)
+        for rule in (self.for_entry, self.for_bids):
+            for stage, _ in rule.stages(0.0, ()):
+                Terms.of(stage.mechanism)
+
     def entry(self, situation: Situation) -> list["Decision | None"]:
         """Each kind's entry decision, or None if it has none to make."""
         if situation not in self._entry:
@@ -229,15 +237,19 @@ def _judged(solved: EquilibriumBids, rule: PlannedRule, rule_term: float) -> Equ
     return EquilibriumBids(mechanism, terms, kinds, schedules, checked)
 
 
+def _require_steady(mechanism: Mechanism) -> None:
+    if mechanism.learns:
+        raise AuctionError(
+            f"mechanism {mechanism.name!r} learns as it goes, so entry has no one equilibrium "
+            "under it; remove the bidders' entry, or choose another mechanism"
+        )
+
+
 @lru_cache(maxsize=512)
 def _entry(rule: PlannedRule, rule_term: float, kinds: tuple[Kind, ...], fine: bool) -> list[Any]:
     from .entry import solve_entry
 
-    if rule.mechanism.learns:
-        raise AuctionError(
-            f"mechanism {rule.mechanism.name!r} learns as it goes, so entry has no one equilibrium "
-            "under it; remove the bidders' entry, or choose another mechanism"
-        )
+    _require_steady(rule.mechanism)
     stages = [solve_entry(s.mechanism, own, fine) for s, own in rule.stages(rule_term, kinds)]
     return [next(filter(None, found), None) for found in zip(*stages, strict=True)]
 
