@@ -235,3 +235,12 @@ def test_a_share_of_zero_ends_the_only_goal(rule, as_groups):
     assert set(best.index[best > 0.5]) <= set(winners["round"])
     assert all(period["rounds_breaking_equity"] == 0 for period in result.summary["periods"][1:])
     assert au.load_result(result.save("out")).summary == result.summary
+
+
+@pytest.mark.parametrize("rule", ["second_price", "adaptive_stochastic"])
+def test_an_audit_tests_no_goal_once_it_has_ended(rule):
+    ended = scenario(
+        "second_price", changes=[{"round": 9, "mechanism": rule, "equity": {"share": 0}}]
+    )
+    equity = au.audit(ended, rounds=50).query("property == 'equity'")
+    assert dict(zip(equity["first_round"], equity["holds"], strict=True)) == {1: False, 9: True}

@@ -116,7 +116,9 @@ def _of_scenario(setup: Setup, profiles: int | None) -> pd.DataFrame:
     tables = {}
     for period in setup.periods:
         own = _one_period(setup, period)
-        tables[period.first_round] = _audit(own.mechanism(), own, profiles, setup.scenario.seed)
+        last = own.periods[-1]
+        mechanism = last.mechanism(own.market.like(own.market.bounds, last.goals), own.priors)
+        tables[period.first_round] = _audit(mechanism, own, profiles, setup.scenario.seed)
     table = tables[1] if len(tables) == 1 else _by_period(tables, setup)
     if setup.has_histories:
         table.attrs["notes"].append(
@@ -135,7 +137,12 @@ def _one_period(setup: Setup, period: Period) -> Setup:
     """The market as stated, with one period's policy from the start and no histories."""
     keys: dict[str, Any] = {f"bidders.*.{key}": None for key in (*KEYS, "histories")}
     keys |= {"changes": None, "mechanism": plain(period.choice)}
-    if period.number and setup.scenario.groups:
+    if not period.goals.shares.any():
+        # A scenario must start with a goal, so end its goals straight after the first round.
+        ended = [{"name": name, "share": 0} for name in period.goals.names]
+        change = {"groups": ended} if setup.scenario.groups else {"equity": {"share": 0}}
+        keys["changes"] = [{"round": 2, **change}]
+    elif period.number and setup.scenario.groups:
         keys["groups"] = [group._asdict() for group in period.goals.groups]
     elif period.number:
         keys["equity"] = {"gamma": float(period.goals.odds[0])}

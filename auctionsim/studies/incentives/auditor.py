@@ -121,6 +121,8 @@ class Auditor:
     def _price_protection(self) -> Violation:
         """Compare each group that counts toward a goal with all bidders who count toward none."""
         goals = self._market.goals
+        if not goals.favoured.any():  # a change of policy has ended the last goal
+            return Violation(0.0, "")
         shares, payments = (
             np.array([*own[goals.favoured], own[~goals.favoured].sum(axis=0)])
             for own in (_by_group(self._market, each) for each in (self._shares, self._payments))
