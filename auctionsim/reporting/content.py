@@ -122,7 +122,10 @@ class Report:
             beside[text] = [*own, *dict.fromkeys(sorted(briefly, key=lambda c: c.gravity))]
             placed += own
         warnings, cautions, notes = ([c for c in caveats if c.gravity is g] for g in Gravity)
-        on_charts = warnings_in(caveats)
+        charts = {
+            name: replace(c, warning="; ".join(filter(None, [warnings_in(caveats), c.warning])))
+            for name, c in self.charts.items()
+        }
         return replace(
             self,
             findings=[*self.findings, *beside],
@@ -134,7 +137,7 @@ class Report:
                 *(c.text for c in notes if c not in placed),
                 *self.notes,
             ],
-            charts={name: replace(c, warning=on_charts) for name, c in self.charts.items()},
+            charts=charts,
         )
 
     def shown_beside(self, finding: str) -> list[Caveat]:

@@ -7,7 +7,7 @@ from auctionsim.market.goals import GROUPS
 
 
 class Words(NamedTuple):
-    """With the user's own groups, "minority" is everybody who counts toward a goal."""
+    """Phrases for the firms that count toward a goal. With named groups they are no "minority"."""
 
     favoured: str
     a_bid: str
@@ -26,15 +26,17 @@ def words_for(summary: dict[str, Any]) -> Words:
 
 
 def groups_in(summary: dict[str, Any]) -> list[str]:
+    """The names of a run's groups, in the scenario's order."""
     return [group["name"] for group in summary["groups"]] if "groups" in summary else [*GROUPS]
 
 
 def capital(text: str) -> str:
-    """Unlike `str.capitalize`, it leaves a name such as "DBE" alone."""
+    """Raise the first letter. Unlike `str.capitalize`, this keeps a name such as "DBE"."""
     return text[:1].upper() + text[1:]
 
 
 def listed(parts: list[str]) -> str:
+    """Such as "a, b and c"."""
     return f"{', '.join(parts[:-1])} and {parts[-1]}" if len(parts) > 1 else "".join(parts)
 
 

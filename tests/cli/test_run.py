@@ -11,7 +11,7 @@ def test_run_writes_tables_and_figures_into_a_new_folder_each_time(cli):
     said = cli("run", "baseline", "--rounds", 300).out
     cli("run", "baseline", "--rounds", 300, "--no-plots")
     first, second = sorted(Path("outputs").iterdir())
-    figures = {"revenue.png", "regret.png", "equity_share.png", "unit_prices.png"}
+    figures = {"revenue.png", "regret.png", "equity_share.png", "unit_prices.png", "utility.png"}
     assert {path.name for path in first.glob("*.png")} == figures
     assert not list(second.glob("*.png"))
     assert f"{au.load_result(first).summary['means']['revenue']['mean']:.4g}" in said

@@ -121,7 +121,7 @@ def test_run_sweep_and_dashboard_have_the_same_caveats(keys, said, unsaid):
 
 def test_the_gravest_comes_first_and_a_sound_run_has_none():
     grave = caveats_of(dashboard(scenario(Boastful, OFTEN_ABSENT, **PURCHASE)))
-    assert [caveat.label for caveat in grave] == ["Warning", "Caution", "Caution", "Note", "Note"]
+    assert [caveat.label for caveat in grave] == ["Warning", "Warning", "Caution", "Note", "Note"]
     assert everywhere(scenario(rounds=300)) == ["", "", ""]
 
 

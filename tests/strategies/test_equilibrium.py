@@ -443,4 +443,4 @@ def test_the_shipped_scenario_teaches_what_its_comments_say(cli):
     usual = means()
     assert means(**{"mechanism.preference": 0})["equity_share"] < usual["equity_share"]
     assert means(**{"bidders.*.strategy": "truthful"})["spending"] < usual["spending"]
-    assert "exploitability" in cli("run", "bid_preference", "--rounds=50", "--no-plots").out
+    assert "exploitability" in cli("run", "bid_preference", "--rounds=50", "--no-plots", "-v").out

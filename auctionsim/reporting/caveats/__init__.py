@@ -1,4 +1,4 @@
-"""All that qualifies the figures of a run, for whatever shows them.
+"""The caveats on a run's results, which its report, a sweep's and the dashboard all show.
 
 To add a caveat, write a function from a `Case` to the caveats that apply, and list it in `CHECKS`.
 """
@@ -42,12 +42,14 @@ CHECKS: tuple[Callable[[Case], Iterable[Caveat]], ...] = (
     measures.work_undone,
     measures.blended_regret,
     measures.regret_without_equity,
+    measures.regret_of_entrants,
+    measures.whole_run,
     measures.ceiling,
 )
 
 
 def caveats_of(case: Case) -> list[Caveat]:
-    """The gravest first."""
+    """Every caveat that applies, the gravest first. One that differs by period names its rounds."""
     found: dict[str, list[tuple[int, Caveat]]] = {}
     for at, period in enumerate(case.periods):
         for caveat in (caveat for check in CHECKS for caveat in check(period)):

@@ -26,14 +26,14 @@ def truth_where_it_does_not_pay(case: Case) -> Iterator[Caveat]:
     elif case.rule_class is None or rule != case.rule:
         text = (
             f"{who} bid truthfully, though {rule} does not promise that this is in their "
-            "interest. Real bidders may respond, so these figures may flatter it and cannot rank "
+            "interest. Real bidders may respond, so these results may flatter it and cannot rank "
             "it against other rules. `auctionsim misreport` shows what they could gain."
         )
     else:
         paid, respond = ("are paid", "ask more") if case.purchase else ("pay", "bid less")
         text = (
             f"{who} bid truthfully under {rule}, where winners {paid} their bid, and so won at no "
-            f"profit. Real bidders would {respond}, so these figures flatter it and cannot rank it "
+            f"profit. Real bidders would {respond}, so these results flatter it and cannot rank it "
             "against other rules. Give them a strategy that responds, as with "
             f"--set 'bidders.*.strategy={_adaptive(case)}'."
         )
@@ -55,13 +55,13 @@ def rules_of_thumb(case: Case) -> Iterator[Caveat]:
     if fixed := case.strategies & _RULES_OF_THUMB:
         text = (
             f"Bidders who play {_listed(fixed)} bid the same under any rule, whether or not it "
-            "pays. The figures describe that habit, not how bidders would respond to the rule."
+            "pays. The results describe that habit, not how bidders would respond to the rule."
         )
         yield Caveat(Gravity.CAUTION, "money", "bids follow a rule of thumb", text)
 
 
 def assumes_rivals(case: Case, report: dict[str, Any]) -> bool:
-    """Whether a report's figures are against other rivals than were there."""
+    """Whether a strategy's report assumes rivals who bid otherwise than the real ones."""
     if report["strategy"] != "equilibrium":
         return False
     if "against" in report:
@@ -90,7 +90,7 @@ def equilibrium_among_others(case: Case) -> Iterator[Caveat]:
         )
     else:
         gain = max(report["exploitability"] for report in solved)
-        text += f"Against those, one of them could gain {number(gain)} a round by other bids."
+        text += f"Against those, one of them could gain {number(gain)} per round by other bids."
     yield Caveat(Gravity.WARNING, "money", "not all bidders play the equilibrium", text)
 
 
@@ -115,7 +115,7 @@ def own_agents(case: Case) -> Iterator[Caveat]:
     if unadapted and not case.summary["mechanism_truthful"]:
         text = (
             f"Unless their place_bid says otherwise, bidders of your class bid their {case.truths}"
-            f", though {case.rule} does not promise that this is in their interest. The figures "
+            f", though {case.rule} does not promise that this is in their interest. The results "
             "may then flatter it."
         )
         yield Caveat(Gravity.CAUTION, "money", f"own bidders may not adapt to {case.rule}", text)

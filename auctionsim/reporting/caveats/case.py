@@ -29,11 +29,11 @@ class Case:
 
     @cached_property
     def rule_class(self) -> Any:
-        """None for a plug-in."""
+        """The class of a built-in rule, or None for a plug-in."""
         return MECHANISMS.built_in(self.rule)
 
     def parameter(self, name: str) -> Any:
-        """Of a built-in rule, whether or not the scenario spells it out. None if it has none."""
+        """A built-in rule's parameter, as stated or by default. None if it has no such one."""
         known = parameters_of(self.rule_class) if self.rule_class else {}
         if name not in known:
             return None
@@ -62,18 +62,19 @@ class Case:
 
     @property
     def span(self) -> str:
-        """Of one of the `periods`."""
+        """The rounds of one of the `periods`, in words."""
         return f"{self.summary['first_round']:,} to {self.summary['last_round']:,}"
 
     @cached_property
     def histories(self) -> set[str]:
-        """The keys of any block that give its firms one."""
+        """The scenario keys, such as "cash", by which any block has a history."""
         blocks = self.scenario.bidders
         found = {key for key in KEYS for block in blocks if getattr(block, key) is not None}
         return found | {"histories" for block in blocks if block.histories}
 
     @property
     def played(self) -> int:
+        """The number of rounds in all replications together."""
         return self.summary["rounds"] * self.summary["replications"]
 
     @property
@@ -82,7 +83,7 @@ class Case:
 
     @property
     def scale(self) -> float:
-        """Of the amounts of money."""
+        """The largest value or cost, against which a tiny amount is taken for zero."""
         return self.scenario.market.ceiling or self.scenario.market.max_value
 
     @property
@@ -105,21 +106,23 @@ class Case:
 
     @cached_property
     def strategies(self) -> set[str]:
-        """Of the bidders who are of no class of the user's."""
-        return {str(b.strategy.name) for b in self.scenario.bidders if not _own(b.agent, "bidder")}
+        """The names of the strategies in play, apart from those of the user's own agents."""
+        return {str(b.strategy.name) for b in self.scenario.bidders if not _is_own(b.agent)}
 
     @cached_property
     def own_bidders(self) -> set[str]:
+        """The names of the user's own bidder classes."""
         agents = (block.agent for block in self.scenario.bidders)
-        return {str(agent.name) for agent in agents if agent and _own(agent, "bidder")}
+        return {str(agent.name) for agent in agents if agent and _is_own(agent)}
 
     @property
     def has_turnover(self) -> bool:
+        """Whether firms may join, leave or change group."""
         return bool(self.histories & {"cash", "arrivals", "graduation", "histories"})
 
     @property
     def bids_are_values(self) -> bool:
-        """Under a truthful rule, that is how `equilibrium` bids too."""
+        """Whether everybody bids the truth, as `equilibrium` does too under a truthful rule."""
         if self.histories & {"budget", "histories"}:  # which may cut a bid
             return False
         return self.summary["all_truthful"] or (
@@ -136,7 +139,7 @@ class Case:
 
     @property
     def has_intervals(self) -> bool:
-        """Version 0.1.0 made some from batches of dependent rounds, which were far too narrow."""
+        """Whether to show intervals. Version 0.1.0's from dependent rounds were too narrow."""
         return self.summary["intervals_from"] in ("rounds", "replications")
 
     @property
@@ -145,5 +148,5 @@ class Case:
         return self.summary["intervals_from"] != "rounds"
 
 
-def _own(agent: Any, built_in: str) -> bool:
-    return agent is not None and agent.name.lower() != built_in
+def _is_own(agent: Any) -> bool:
+    return agent is not None and agent.name.lower() != "bidder"

@@ -11,7 +11,7 @@ def other_plans(case: Case) -> Iterator[Caveat]:
     if planned := case.scenario.planned_for:
         parts = [f"{key} for {rule.name}" for key, rule in vars(planned).items() if rule]
         text = (
-            f"Firms plan their {' and their '.join(parts)}, whatever rule is in force. The figures "
+            f"Firms plan their {' and their '.join(parts)}, whatever rule is in force. The results "
             "are for firms that have not adapted, and are no equilibrium."
         )
         yield Caveat(Gravity.CAUTION, "money", "firms plan for another rule", text)
@@ -20,7 +20,7 @@ def other_plans(case: Case) -> Iterator[Caveat]:
 def unsettled(case: Case) -> Iterator[Caveat]:
     if (found := case.summary.get("entry")) and not found["in_equilibrium"]:
         text = (
-            f"No equilibrium of entry was reached: a firm could gain {found['gain']:.2g} an "
+            f"No equilibrium of entry was reached: a firm could gain {found['gain']:.2g} per "
             f"auction{case.in_scale} by choosing otherwise, where it spends {found['cost']:.2g} on "
             "entry. Entry costs that vary, or fewer kinds of bidder, are easier to solve for."
         )
@@ -46,7 +46,7 @@ def assumed_rivals(case: Case) -> Iterator[Caveat]:
     ):
         text = (
             "Firms decide on entry as if the market were as stated and everybody bid in "
-            "equilibrium. Here it is not, so other choices may pay more than the figures say."
+            "equilibrium. Here it is not, so other choices may pay more than the results say."
         )
         yield Caveat(Gravity.CAUTION, "money", "entry assumes equilibrium bids", text)
 

@@ -6,7 +6,7 @@ from auctionsim.reporting.content import NOISE, Caveat, Gravity, alike, percent
 
 from .case import Case
 
-#: A gain of this part of a bidder's utility makes its bids a poor guide.
+#: If a bidder forgoes more than this fraction of its utility, its bids are unrealistic.
 _LARGE_GAIN = 0.1
 
 
@@ -44,7 +44,7 @@ def myopic_equilibrium(case: Case) -> Iterator[Caveat]:
         part = f", {percent(gain / utility)} of what they earned" if min(gain, utility) > 0 else ""
         text += (
             f"Against the bids really placed, other margins would have gained the firms of "
-            f"bidders[{worst['block']}] {' ± '.join(alike([gain, worst['gain_se']]))} a bid (one "
+            f"bidders[{worst['block']}] {' ± '.join(alike([gain, worst['gain_se']]))} per bid (one "
             f"standard error, {NOISE}){part}. A firm that followed the market's state, or looked "
             "ahead, could gain more."
         )

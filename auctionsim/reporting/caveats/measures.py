@@ -3,20 +3,31 @@
 from collections.abc import Iterator
 
 from auctionsim.reporting.content import NOISE_MEANS, Caveat, Gravity, number, percent
+from auctionsim.simulation.analysis.whole_run import MOST_ROUNDS_KEPT
 
 from .case import Case
 
 FROM_REPLICATIONS = "intervals from replications"
+ENTRANTS_ONLY = Caveat(
+    Gravity.WARNING,
+    "regret",
+    "regret counts only entrants",
+    "Regret here counts only the firms that entered, so it rewards a rule for keeping firms away. "
+    "These results were saved without regret against all potential bidders; run them again to see "
+    "it.",
+)
 _FEW_ROUNDS = 200
 #: A smaller part left unawarded hardly moves a price.
 _LITTLE_UNAWARDED = 0.005
+#: From this part on, the price and the spending do not say what the work costs.
+_MUCH_UNAWARDED = 0.1
 
 
 def intervals(case: Case) -> Iterator[Caveat]:
     if not case.has_intervals:
         text = (
             "Rounds may depend on each other, so one replication gives no interval, and another "
-            "seed may end far from these figures. For intervals, pass --set replications=20 to "
+            "seed may end far from these results. For intervals, pass --set replications=20 to "
             "run, or --replications 20 to sweep."
         )
         yield Caveat(Gravity.CAUTION, "money", "one replication gives no interval", text)
@@ -27,7 +38,7 @@ def intervals(case: Case) -> Iterator[Caveat]:
         )
         yield Caveat(Gravity.NOTE, "", FROM_REPLICATIONS, text)
     elif case.played < _FEW_ROUNDS:
-        text = "With so few rounds the figures are rough, and any interval may be too narrow."
+        text = "With so few rounds the results are rough, and any interval may be too narrow."
         yield Caveat(Gravity.CAUTION, "money", "few rounds", text)
 
 
@@ -41,8 +52,8 @@ def periods(case: Case) -> Iterator[Caveat]:
     first = case.summary.get("first_round", 1)
     if rounds := sorted({at for at in changes if first < at < first + case.summary["rounds"]}):
         text = (
-            f"The laws of {case.truths} change, first in round {rounds[0]:,}. The means blend the "
-            "periods before and after, and describe neither."
+            f"The distributions of {case.truths} change, first in round {rounds[0]:,}. The "
+            "means blend the periods before and after, and describe neither."
         )
         yield Caveat(Gravity.CAUTION, "money", "means blend periods", text)
     elif case.carries_over:
@@ -57,15 +68,16 @@ def periods(case: Case) -> Iterator[Caveat]:
 def work_undone(case: Case) -> Iterator[Caveat]:
     if case.purchase and _LITTLE_UNAWARDED < (left := case.summary["unsold_share"]) < 1:
         text = (
-            f"{percent(left)} of the work went unawarded, and its cost is in no figure. That "
+            f"{percent(left)} of the work went unawarded, and its cost is not counted. That "
             "lowers spending, and the price too if the dearest work is what was left, so neither "
             "shows that a rule is cheaper than one that awards more."
         )
-        yield Caveat(Gravity.CAUTION, "money", "work left unawarded", text)
+        gravity = Gravity.WARNING if left >= _MUCH_UNAWARDED else Gravity.CAUTION
+        yield Caveat(gravity, "money", "work left unawarded", text)
 
 
 def blended_regret(case: Case) -> Iterator[Caveat]:
-    # None is a count that an earlier version's sweep did not keep.
+    # The count is None in a sweep saved by version 0.1.0.
     if case.summary["rounds_without_minority"] != 0 and "mean_regret" not in case.summary:
         text = (
             "This mean blends rounds with a minority bid and any without, where regret is zero or "
@@ -86,6 +98,36 @@ def regret_without_equity(case: Case) -> Iterator[Caveat]:
         yield Caveat(Gravity.CAUTION, "regret", "regret is lowered by breaking equity", text)
 
 
+def regret_of_entrants(case: Case) -> Iterator[Caveat]:
+    means = case.summary.get("means")
+    if case.scenario.has_entry and means and "potential_regret" not in means:
+        yield ENTRANTS_ONLY
+
+
+def whole_run(case: Case) -> Iterator[Caveat]:
+    if not (found := case.summary.get("whole_run")):
+        return
+    if broken := found["replications_breaking_equity"]:
+        replications = case.summary["replications"]
+        where = f" in {broken:,} of {replications:,} replications" * (replications > 1)
+        text = f"{case.rule} promises equity over the run, but its totals missed a goal{where}. "
+        if case.summary.get("first_round", 1) > 1:
+            text += "These totals leave out any credit from earlier periods."
+            yield Caveat(Gravity.CAUTION, "equity", "a period's totals missed a goal", text)
+        else:
+            text += "`auctionsim audit` searches for the bids that break it."
+            yield Caveat(Gravity.WARNING, "equity", f"{case.rule} broke equity over the run", text)
+    if found["regret"] is None:
+        text = (
+            "With several goals, regret against the best allocation over the whole run is computed "
+            f"only for up to {MOST_ROUNDS_KEPT:,} rounds × replications. Run fewer to see it."
+        )
+        yield Caveat(Gravity.NOTE, "regret", "too long for the best whole run", text)
+    elif found["error"] > 1e-4 * abs(found["regret"]["mean"]):
+        text = f"Regret against the best whole run may be too low by {number(found['error'])}."
+        yield Caveat(Gravity.NOTE, "regret", "the best whole run is approximate", text)
+
+
 def ceiling(case: Case) -> Iterator[Caveat]:
     if purchase := case.scenario.procurement:
         text = (
@@ -93,4 +135,4 @@ def ceiling(case: Case) -> Iterator[Caveat]:
             f"{number(purchase.ceiling)}, and change with it. So can prices, most of all where a "
             "supplier has no rival."
         )
-        yield Caveat(Gravity.NOTE, "", "figures depend on the ceiling", text)
+        yield Caveat(Gravity.NOTE, "", "results depend on the ceiling", text)

@@ -93,9 +93,8 @@ def without_minority(case: Case) -> Iterator[Caveat]:
             f"There was {case.words.no_bid} in {absent:,} of {case.played:,} rounds "
             f"({percent(absent / case.played)}). {_WITHOUT_MINORITY.get(policy, '')}"
         )
-        yield Caveat(
-            Gravity.CAUTION, "equity", f"rounds without the minority {policy}".strip(), text.strip()
-        )
+        brief = f"some rounds had {case.words.no_bid}" + f" ({policy})" * bool(policy)
+        yield Caveat(Gravity.CAUTION, "equity", brief, text.strip())
 
 
 def true_priors(case: Case) -> Iterator[Caveat]:
@@ -106,8 +105,8 @@ def true_priors(case: Case) -> Iterator[Caveat]:
         return
     if not case.histories and not (scenario.contamination and scenario.contamination.epsilon):
         text = (
-            f"{case.rule} was given each bidder's true law of {case.truths}, which a real "
+            f"{case.rule} was given each bidder's true distribution of {case.truths}, which a real "
             f"{'buyer' if case.purchase else 'seller'} must estimate. To try a wrong one, give "
             "the bidders a prior."
         )
-        yield Caveat(Gravity.NOTE, "", f"{case.rule} knows the true laws", text)
+        yield Caveat(Gravity.NOTE, "", f"{case.rule} knows the true distributions", text)

@@ -56,7 +56,10 @@ def _measures(case: Case) -> dict[str, _Measure]:
     labels = {"revenue": "Mean revenue", "unsold": "Unsold"}
     if case.purchase:
         labels = {"unit_price": "Price of a unit", "awarded": "Share awarded"}
-    if "regret_with_minority" in means:
+    if "potential_regret" in means:
+        labels["potential_regret"] = "Regret against all potential bidders"
+        labels["regret"] = "Regret among entrants"
+    elif "regret_with_minority" in means:
         labels["regret_with_minority"] = f"Regret with {case.words.a_bid}"
         labels["regret_without_minority"] = "Regret without"
     else:

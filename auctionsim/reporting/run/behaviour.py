@@ -7,17 +7,20 @@ from typing import Any
 
 import pandas as pd
 
+from auctionsim.reporting.caveats import Case
 from auctionsim.reporting.content import NOISE, Chart
 from auctionsim.reporting.render.groups import group_colours
 from auctionsim.reporting.render.style import REFERENCE, legend_below, round_axis
 from auctionsim.reporting.wording import capital
 
 _MOST_IN_LEGEND = 6
+_IGNORES_BUDGETS = "this assumes that truthful bids never exhaust the budget; see utility instead"
 
 
 def behaviour_charts(
-    learning: pd.DataFrame, bid_functions: pd.DataFrame, unit: str
+    learning: pd.DataFrame, bid_functions: pd.DataFrame, case: Case
 ) -> dict[str, Chart]:
+    unit = case.in_scale
     truth = "cost" if "cost" in bid_functions else "value"
     banded = f" Bands hold the middle 90% of replications ({NOISE})." * ("bid_gap_p05" in learning)
     return {
@@ -29,15 +32,16 @@ def behaviour_charts(
         ),
         "truthful_regret": Chart(
             "What truthful bids would have earned against the same rival bids, less what was "
-            f"earned{unit}. Below zero, straying paid within the round; effects on later rounds "
-            f"are left out.{banded}",
+            f"earned{unit}. Below zero, lying paid within the round. Effects on later rounds "
+            f"are left out; the chart of utility includes them.{banded}",
             partial(
                 _over_time,
                 learning,
                 "truthful_regret_total",
-                "Regret against truthful bidding",
-                "Utility forgone so far",
+                "Regret against truthful bidding, round by round",
+                "Utility forgone within rounds, so far",
             ),
+            warning=_IGNORES_BUDGETS * ("budget" in case.histories),
         ),
         "bid_functions": Chart(
             f"Mean bid by {truth}{unit}, over the last tenth of the run.",
@@ -47,7 +51,7 @@ def behaviour_charts(
 
 
 def _each_bidder(table: pd.DataFrame) -> Iterator[tuple[pd.DataFrame, dict[str, Any]]]:
-    """Colour tells the group, and the dashes the bidder or, among many, the strategy."""
+    """Rows and style by bidder. Colour marks the group, and dashes the bidder or strategy."""
     few = table["bidder"].nunique() <= _MOST_IN_LEGEND
     colours = group_colours(table["group"].astype("category").cat.categories)
     dashes = {group: cycle(["-", "--", "-.", ":"]) for group in colours}

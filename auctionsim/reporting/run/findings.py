@@ -1,15 +1,22 @@
-"""The figures and sentences on one run."""
+"""The findings on one run, in sentences, and the estimates behind them."""
 
 from collections.abc import Iterator
 from typing import Any
 
 from auctionsim.reporting.caveats import Case
 from auctionsim.reporting.content import NOISE, Finding, denoised, number, percent, with_interval
-from auctionsim.reporting.wording import capital, groups_in, listed
+from auctionsim.reporting.wording import groups_in, listed
 
 #: Why regret is reported in two parts.
 YARDSTICK = "where equity allows no allocation"
-_MOST_PERIODS = 3
+#: What each regret covers where firms choose whether to enter.
+REGRET_WITH_ENTRY = (
+    "Regret against all potential bidders compares with an equitable seller who knew the value of "
+    "every firm that might have bid, and could deal with it at no cost of entry. Regret among "
+    "entrants counts only the firms that entered, so a rule can lower it by keeping firms away."
+)
+#: The most periods or groups that one passage goes through.
+LONGEST_LIST = 3
 
 
 def means_of(case: Case) -> dict[str, dict[str, Any]]:
@@ -18,6 +25,8 @@ def means_of(case: Case) -> dict[str, dict[str, Any]]:
     means = with_unit_price(summary["means"])
     split = summary.get("mean_regret") if summary["rounds_without_minority"] else None
     shown = {name: means[name] for name in ("unit_price", "awarded") if case.purchase}
+    if (whole_run := summary.get("whole_run")) and whole_run["regret"]:
+        means = means | {f"whole_run_{name}": whole_run[name] for name in ("hindsight", "regret")}
     for name, estimate in means.items():
         if name == "regret" and split:
             shown |= {f"regret_{part}": each for part, each in split.items()}
@@ -31,7 +40,7 @@ def means_of(case: Case) -> dict[str, dict[str, Any]]:
 
 
 def with_unit_price(means: dict[str, Any]) -> dict[str, Any]:
-    """Version 0.1.0 did not save it. Its interval cannot be recovered."""
+    """Add a procurement's unit price, without an interval, if version 0.1.0 saved the means."""
     if "unit_price" in means or "awarded" not in means:
         return means
     spending, awarded = means["spending"]["mean"], means["awarded"]["mean"]
@@ -46,16 +55,16 @@ def told(estimate: dict[str, Any], style: Any = number, frame: str = "95% interv
 
 
 def simulated(estimate: dict[str, Any], style: Any = number) -> str:
-    """As `told`, for an interval that leaves out any error in the scenario."""
+    """A mean with its interval, labelled as leaving out any error in the scenario."""
     return told(estimate, style, f"95% interval {{}}, {NOISE}")
 
 
 def findings_of(case: Case) -> Iterator[Finding]:
-    """Means over several policies describe none, so those are told of one by one."""
+    """A mean over several policies describes none of them, so each period has its own findings."""
     if len(periods := case.periods) == 1:
         yield from _of_one_policy(case)
         return
-    for at in range(len(periods)) if len(periods) <= _MOST_PERIODS else (0, len(periods) - 1):
+    for at in range(len(periods)) if len(periods) <= LONGEST_LIST else (0, len(periods) - 1):
         lead = f"Rounds {periods[at].span}, under {periods[at].rule}:"
         for text, topic, *_ in _of_one_policy(periods[at]):
             if topic:
@@ -71,16 +80,31 @@ def _of_one_policy(case: Case) -> Iterator[Finding]:
         yield Finding(_entry(case, means), "entry")
     if case.has_turnover:
         yield Finding(_firms(case, means), "firms")
-    article = "" if "groups" in case.summary else "the "
-    prices = [
-        f"{number(price)} for {article}{group}"
-        for group in groups_in(case.summary)
-        if (price := means[f"{group}_unit_price"]["mean"]) is not None
-    ]
-    if len(prices) > 1:
+    if earned := utilities(case, means):
+        basis = "payments less costs" if case.purchase else "the value won less payments"
+        basis += " and entry costs" * case.scenario.has_entry
+        yield Finding(
+            f"Utility per round was {listed(earned)}. That is {basis}, summed over the group.",
+            "utility",
+        )
+    if len(prices := _for_each_group(case, means, "unit_price")) > 1:
         yield Finding(
             f"The price of a unit{case.in_size} averaged {listed(prices)}, each over what it won."
         )
+
+
+def utilities(case: Case, means: dict[str, Any]) -> list[str]:
+    """Such as "0.12 for the minority". Results saved by version 0.1.0 have none."""
+    return _for_each_group(case, means, "utility")
+
+
+def _for_each_group(case: Case, means: dict[str, Any], metric: str) -> list[str]:
+    article = "" if "groups" in case.summary else "the "
+    return [
+        f"{number(mean)} for {article}{group}"
+        for group in groups_in(case.summary)
+        if (mean := means.get(f"{group}_{metric}", {}).get("mean")) is not None
+    ]
 
 
 def _entry(case: Case, means: dict[str, Any]) -> str:
@@ -91,7 +115,7 @@ def _entry(case: Case, means: dict[str, Any]) -> str:
     ]
     text = (
         f"Of those who might have bid, {listed(rates) or 'none'} entered. Entry cost them "
-        f"{number(means['entry_costs']['mean'])} a round, which welfare is net of."
+        f"{number(means['entry_costs']['mean'])} per round, which is deducted from welfare."
     )
     if (found := case.summary.get("entry")) and not case.scenario.planned_for:
         text += (
@@ -126,28 +150,43 @@ def _purchase(case: Case, means: dict[str, Any]) -> str:
     return (
         f"The price of a unit awarded{case.in_size} averaged {simulated(means['unit_price'])}, and "
         f"{simulated(means['awarded'], percent)} of the work was awarded. Spending averaged "
-        f"{number(means['spending']['mean'])} a round."
+        f"{number(means['spending']['mean'])} per round."
     )
 
 
 def _sale(case: Case, means: dict[str, Any]) -> str:
-    text = f"Revenue averaged {simulated(means['revenue'])} a round"
-    # Where the minority may be absent, hindsight is no yardstick for the mean of all rounds.
-    if not case.summary["rounds_without_minority"]:
+    text = f"Revenue averaged {simulated(means['revenue'])} per round"
+    # That seller earns nothing without a minority bid, so it is no benchmark for all rounds.
+    if not (case.summary["rounds_without_minority"] or case.scenario.has_entry):
         hindsight = number(means["hindsight_revenue"]["mean"])
         text += f", against {hindsight} for an equitable seller with hindsight"
     return f"{text}; {percent(case.summary['unsold_share'])} of the item went unsold."
 
 
 def _regret(case: Case, means: dict[str, Any]) -> str:
+    text = _regret_by_round(case, means)
+    if "potential_regret" in means:
+        mean = number(means["potential_regret"]["mean"])
+        text = f"Regret against all potential bidders averaged {mean}. {text} {REGRET_WITH_ENTRY}"
+    if "whole_run_regret" in means:
+        text += (
+            f" {case.rule} promises equity over the run. Against the best "
+            "allocation over the whole run, its regret averaged "
+            f"{simulated(means['whole_run_regret'])} per round."
+        )
+    return text
+
+
+def _regret_by_round(case: Case, means: dict[str, Any]) -> str:
+    regret = "Regret among entrants" if case.scenario.has_entry else "Regret"
     if "regret_with_minority" not in means:
-        text = f"Regret averaged {number(means['regret']['mean'])}."
+        text = f"{regret} averaged {number(means['regret']['mean'])}."
     else:
         present, absent = (means[f"regret_{w}_minority"]["mean"] for w in ("with", "without"))
         text = (
-            f"No round had {case.words.a_bid}. Regret averaged {number(absent)}"
+            f"No round had {case.words.a_bid}. {regret} averaged {number(absent)}"
             if present is None
-            else f"Regret averaged {number(present)} in rounds with {case.words.a_bid}, and "
+            else f"{regret} averaged {number(present)} in rounds with {case.words.a_bid}, and "
             f"{number(absent)} in the others"
         )
         text += f", {YARDSTICK}."
@@ -157,30 +196,40 @@ def _regret(case: Case, means: dict[str, Any]) -> str:
     return f"{text}."
 
 
-def _equity(case: Case, share: float | None) -> str:
-    done, broken = "awarded" if case.purchase else "sold", case.summary["rounds_breaking_equity"]
+def equity_outcome(case: Case, share: float | None) -> str:
+    """What each goal's members got, against the goal. The sentence has no full stop."""
+    done = "awarded" if case.purchase else "sold"
     if share is None:
-        return f"Nothing was {done}, so there is no equity share."
+        return f"Nothing was {done}, so there is no equity share"
     start = " at the start" if case.summary.get("rule_may_have_changed") else ""
-    got = (
-        f"{capital(case.words.favoured)} got {percent(share)} of what was {done}, against a "
-        f"target of {percent(case.summary['target_share'])}"
-    )
-    if "groups" in case.summary:
-        parts = [
-            f"{group['name']} got {percent(group['allocated_share']['mean'])} against a goal of "
-            f"{percent(group['share'])}"
-            for group in case.summary["groups"]
-            if group["share"]
-        ]
-        got = f"Of what was {done}, {listed(parts)}"
+    if "groups" not in case.summary:
+        target = percent(case.summary["target_share"])
+        return (
+            f"The minority got {percent(share)} of what was {done}, against a target of "
+            f"{target}{start}"
+        )
+    parts = [
+        f"{group['name']} got {percent(group['allocated_share']['mean'])} against a goal of "
+        f"{percent(group['share'])}"
+        for group in case.summary["groups"]
+        if group["share"]
+    ]
+    return f"Of what was {done}, {listed(parts)}{start}" if parts else "No group had a goal"
+
+
+def _equity(case: Case, share: float | None) -> str:
+    text, broken = equity_outcome(case, share), case.summary["rounds_breaking_equity"]
+    if share is None:
+        return f"{text}."
     if (money := case.summary["means"].get("money_share")) and money["mean"] is not None:
-        start += (
+        text += (
             f". That counts every auction alike; of the money, {case.words.favoured} had "
             f"{percent(money['mean'])}"
         )
-    return (
-        f"{got}{start}. "
-        + (f"{broken:,} of {case.played:,} rounds" if broken else "No round")
-        + f" broke equity by {case.words.shortfall}."
-    )
+    rounds = f"{broken:,} of {case.played:,} rounds" if broken else "No round"
+    text += f". {rounds} broke equity by {case.words.shortfall}."
+    if (whole_run := case.summary.get("whole_run")) and not whole_run[
+        "replications_breaking_equity"
+    ]:
+        text += " Over the run, which is what the rule promises, equity was met."
+    return text

@@ -17,7 +17,7 @@ _ENDS = {"graduated": ("^", "Graduated"), "left": ("x", "Left")}
 
 
 def firm_charts(run: Overview) -> dict[str, Chart]:
-    """Only those with something to show."""
+    """The charts of a run with histories, leaving out those that would be empty."""
     series, summary = run.series, run.summary
     if run.lifelines is None or run.survival is None:
         return {}
@@ -65,11 +65,11 @@ def firm_charts(run: Overview) -> dict[str, Chart]:
 
 
 def _by_group(
-    figure: str, title: str, label: str, ax: Any, series: pd.DataFrame, summary: dict[str, Any]
+    metric: str, title: str, label: str, ax: Any, series: pd.DataFrame, summary: dict[str, Any]
 ) -> None:
     for group, colour in group_colours(groups_in(summary)).items():
-        draw_line(ax, series, f"{group}_{figure}", colour, capital(group))
-    if figure == "edge":
+        draw_line(ax, series, f"{group}_{metric}", colour, capital(group))
+    if metric == "edge":
         ax.yaxis.set_major_formatter(lambda edge, _: f"{100 * edge:.3g}%")
     ax.set_title(title, loc="left")
     ax.set_ylabel(label)
@@ -85,7 +85,7 @@ def _turnover(names: list[str], ax: Any, series: pd.DataFrame, summary: dict[str
     for name, colour in zip(names, (PALETTE[2], PALETTE[1], PALETTE[0]), strict=False):
         draw_line(ax, series, name, colour, capital(name))
     ax.set_title("Turnover", loc="left")
-    ax.set_ylabel("Firms a round")
+    ax.set_ylabel("Firms per round")
 
 
 def _lifelines(

@@ -10,6 +10,7 @@ from auctionsim.reporting.content import NOISE, Chart, percent
 from auctionsim.reporting.render.groups import group_colours
 from auctionsim.reporting.render.style import (
     GROUP_COLOURS,
+    PALETTE,
     REFERENCE,
     legend_below,
     mechanism_colour,
@@ -17,18 +18,21 @@ from auctionsim.reporting.render.style import (
 )
 from auctionsim.reporting.wording import capital, groups_in, rules_in, words_for
 
+from .findings import REGRET_WITH_ENTRY
+
 _MEANINGS = {
     "revenue": "What the bidders paid, and the most that an equitable seller could have earned had "
     "it known their values.",
-    "spending": "The price of a unit awarded, and what the suppliers received. Spending is the "
-    "lower where work goes unawarded.",
-    "regret": "Regret is the money forgone against an equitable rule that knew the truth.",
+    "spending": "The price of a unit awarded, and what the suppliers received. Work that goes "
+    "unawarded lowers spending.",
+    "regret": "Regret is the money forgone against an equitable rule that knew all values.",
     "equity_share": "The part of what was allocated that went to {favoured}.",
     "unit_prices": "Each group's payments over its allocation.",
 }
 
 
 def time_series_charts(series: pd.DataFrame, summary: dict[str, Any]) -> dict[str, Chart]:
+    """The charts that every run has."""
     purchase = summary["procurement"]
     drawings = {
         "spending" if purchase else "revenue": _spending if purchase else _revenue,
@@ -43,9 +47,17 @@ def time_series_charts(series: pd.DataFrame, summary: dict[str, Any]) -> dict[st
             "The part of what was allocated that went to each group with a goal, and to those "
             "within it. These lines have no band."
         )
-    if summary["rounds_without_minority"]:
+    if "potential_regret" in series:
+        meanings["revenue"] += " It is shown for all potential bidders, and for the entrants alone."
+        meanings["regret"] = REGRET_WITH_ENTRY
+    elif summary["rounds_without_minority"]:
         meanings["revenue"] += f" That is 0 in a round with {words.no_bid}."
         meanings["regret"] += f" Rounds with {words.no_bid} pull the line for all rounds down."
+    if any(map(_whole_run_regret, summary.get("periods") or [summary])):
+        meanings["regret"] += (
+            " That rule meets the goal in every round. The mean against the best whole run is for "
+            "one that need meet it only in total."
+        )
     return {
         name: Chart(
             f"{meanings[name]} {basis_of(series, summary)}.", partial(framed, draw, series, summary)
@@ -54,7 +66,20 @@ def time_series_charts(series: pd.DataFrame, summary: dict[str, Any]) -> dict[st
     }
 
 
+def utility_chart(series: pd.DataFrame, summary: dict[str, Any]) -> dict[str, Chart]:
+    """Results saved by version 0.1.0 have no utilities, and so no such chart."""
+    if any(f"{group}_utility" not in series for group in groups_in(summary)):
+        return {}
+    basis = "payments less costs" if summary["procurement"] else "the value won less payments"
+    basis += " and entry costs" * ("entry_costs" in series)
+    caption = (
+        f"Each group's utility: {basis}, summed over its bidders. {basis_of(series, summary)}."
+    )
+    return {"utility": Chart(caption, partial(framed, _utility, series, summary))}
+
+
 def basis_of(series: pd.DataFrame, summary: dict[str, Any]) -> str:
+    """What a point of the series stands for, to end a caption with."""
     width = round(summary["rounds"] / len(series))
     basis = "Each point is one round" if width == 1 else f"Each point pools about {width:,} rounds"
     if summary["replications"] > 1:
@@ -69,7 +94,7 @@ def mark_changes(ax: Any, summary: dict[str, Any]) -> None:
 
 
 def _level(ax: Any, summary: dict[str, Any], read: Callable[[Any], Any], **look: Any) -> None:
-    """A line at a figure that each period has, or may have."""
+    """Draw a level line across each period for which `read` gives a number."""
     spans = [
         (level, period.get("first_round", 1) - 1, period.get("last_round", summary["rounds"]))
         for period in summary.get("periods") or [summary]
@@ -80,6 +105,7 @@ def _level(ax: Any, summary: dict[str, Any], read: Callable[[Any], Any], **look:
 
 
 def framed(draw: Any, series: pd.DataFrame, summary: dict[str, Any], ax: Any) -> None:
+    """Call `draw`, and add the axis of rounds, the changes of policy and the legend."""
     draw(ax, series, summary)
     mark_changes(ax, summary)
     ax.set_title(f"{ax.get_title('left')} (mechanism: {rules_in(summary)})", loc="left")
@@ -110,7 +136,7 @@ def draw_line(
 def _running(
     ax: Any, series: pd.DataFrame, summary: dict[str, Any], name: str, label: str = "Mean so far"
 ) -> None:
-    """Across a change of policy it would describe neither."""
+    """Draw the mean so far, unless it would blend the periods of several policies."""
     if len(summary.get("periods", ())) < 2:
         ax.plot(series["last_round"], series[f"{name}_running"], color="black", lw=0.9, label=label)
 
@@ -118,9 +144,13 @@ def _running(
 def _revenue(ax: Any, series: pd.DataFrame, summary: dict[str, Any]) -> None:
     draw_line(ax, series, "revenue", mechanism_colour(summary["mechanism"]), "Revenue")
     _running(ax, series, summary, "revenue")
-    draw_line(ax, series, "hindsight_revenue", REFERENCE, "With hindsight", ls=":")
+    label = "With hindsight"
+    if (potential := "potential_hindsight_revenue") in series:
+        draw_line(ax, series, potential, REFERENCE, "Hindsight, all potential bidders", ls="--")
+        label = "Hindsight, entrants only"
+    draw_line(ax, series, "hindsight_revenue", REFERENCE, label, ls=":")
     ax.set_title("Revenue", loc="left")
-    ax.set_ylabel("Revenue a round")
+    ax.set_ylabel("Revenue per round")
 
 
 def _spending(ax: Any, series: pd.DataFrame, summary: dict[str, Any]) -> None:
@@ -135,7 +165,30 @@ def _spending(ax: Any, series: pd.DataFrame, summary: dict[str, Any]) -> None:
 
 
 def _regret(ax: Any, series: pd.DataFrame, summary: dict[str, Any]) -> None:
-    colour, blended = mechanism_colour(summary["mechanism"]), summary["rounds_without_minority"]
+    colour = mechanism_colour(summary["mechanism"])
+    if "potential_regret" in series:
+        draw_line(ax, series, "potential_regret", colour, "Against all potential bidders")
+        draw_line(ax, series, "regret", REFERENCE, "Among entrants", ls=":")
+        label = "Guarantee among entrants"
+    else:
+        _regret_without_entry(ax, series, summary, colour)
+        label = "Guarantee if truthful"
+    _level(ax, summary, lambda period: period["regret_guarantee"], ls="--", label=label)
+    label = "Mean against the best whole run"
+    _level(ax, summary, _whole_run_regret, color=PALETTE[1], label=label)
+    ax.set_title("Regret", loc="left")
+    ax.set_ylabel(f"{'Savings' if summary['procurement'] else 'Revenue'} forgone per round")
+
+
+def _whole_run_regret(period: dict[str, Any]) -> float | None:
+    estimate = period.get("whole_run", {}).get("regret")
+    return estimate and estimate["mean"]
+
+
+def _regret_without_entry(
+    ax: Any, series: pd.DataFrame, summary: dict[str, Any], colour: str
+) -> None:
+    blended = summary["rounds_without_minority"]
     draw_line(ax, series, "regret", colour, "All rounds" if blended else "Regret")
     if blended and "mean_regret" in summary:
         label = f"Mean with {words_for(summary).a_bid}"
@@ -149,12 +202,6 @@ def _regret(ax: Any, series: pd.DataFrame, summary: dict[str, Any]) -> None:
     else:
         _running(ax, series, summary, "regret")
     _level(ax, summary, lambda period: period["worst_regret"], ls=":", label="Worst single round")
-    label = "Guarantee if truthful"
-    _level(ax, summary, lambda period: period["regret_guarantee"], ls="--", label=label)
-    ax.set_title("Regret", loc="left")
-    ax.set_ylabel(
-        "Savings forgone a round" if summary["procurement"] else "Revenue forgone a round"
-    )
 
 
 def _equity_share(ax: Any, series: pd.DataFrame, summary: dict[str, Any]) -> None:
@@ -177,7 +224,7 @@ def _equity_share(ax: Any, series: pd.DataFrame, summary: dict[str, Any]) -> Non
 
 
 def _goals(ax: Any, series: pd.DataFrame, summary: dict[str, Any], name: str) -> None:
-    """Each group that has a goal at any time."""
+    """Draw the share and the goal of each group that has a goal in any period."""
     groups, periods = summary["groups"], summary.get("periods", [summary])
     colours = group_colours(groups_in(summary))
     allocated = sum(series[f"{g['name']}_allocation"] for g in groups if not g["within"])
@@ -187,6 +234,13 @@ def _goals(ax: Any, series: pd.DataFrame, summary: dict[str, Any], name: str) ->
             draw_line(ax, shares, "share", colour, capital(group))
             _level(ax, summary, lambda p, at=at: p["groups"][at]["share"], color=colour, ls="--")  # type: ignore[misc]
     ax.plot([], [], color=REFERENCE, ls="--", label=name)
+
+
+def _utility(ax: Any, series: pd.DataFrame, summary: dict[str, Any]) -> None:
+    for group, colour in group_colours(groups_in(summary)).items():
+        draw_line(ax, series, f"{group}_utility", colour, capital(group))
+    ax.set_title("Utility", loc="left")
+    ax.set_ylabel("Group's utility per round")
 
 
 def _unit_prices(ax: Any, series: pd.DataFrame, summary: dict[str, Any]) -> None:
