@@ -42,9 +42,3 @@ def _rows_left_out(summary: dict[str, Any]) -> list[Caveat]:
         "counted."
     )
     return [Caveat(Gravity.CAUTION, "", f"{count} rows were left out ({reasons})", text)]
-
-
-def leading_findings(summary: dict[str, Any]) -> list[str]:
-    """The warnings and the rows left out, as plain sentences."""
-    warnings = [f"Warning: {text}" for text in summary.get("warnings", [])]
-    return [*warnings, *(caveat.text for caveat in _rows_left_out(summary))]

@@ -27,14 +27,14 @@ def fit(cli):
             source.to_csv("bids.csv", index=False)
             source = "bids.csv"
         quick = [] if plots else ["--no-plots"]
-        said = cli("fit", source, *options, *quick, "--out=out", "--force").out
+        said = cli("fit", source, *options, *quick, "--out=out", "--force", "--verbose").out
         return au.load_scenario("out"), json.loads(Path("out/summary.json").read_text()), said
 
     return run
 
 
 def quartiles(scenario):
-    """Of the laws that the scenario really draws from, a row a group."""
+    """Of the distributions that the scenario really draws from, with one row per group."""
     laws = [truth.laws[0][1] for truth in Setup(scenario).world.truths]
     found = np.array([laws[0].quantile(QUARTILES), laws[-1].quantile(QUARTILES)])
     return scenario.procurement.ceiling - found[:, ::-1] if scenario.procurement else found
@@ -99,7 +99,7 @@ def test_one_population_that_does_not_know_who_turns_up(fit):
     np.testing.assert_allclose(quartiles(scenario), [QUARTILES] * 2, rtol=0.05)
     assert sum(block.count for block in scenario.bidders) == 3
     # The file hides the eighth of auctions with no bid, so its own mean would give 0.571.
-    assert [block.participation for block in scenario.bidders] == pytest.approx([0.5] * 2, abs=0.02)
+    assert scenario.auctions.classes[0].participation == pytest.approx([0.5] * 2, abs=0.02)
     assert "one population" in said
 
 

@@ -49,6 +49,9 @@ def test_the_effect_of_a_preference_is_recovered(entry):
     found = synthetic.effect(synthetic.fitted(market, 2000, seed=1), resamples=0, **QUICK)
     name = "equity_share_difference"
     assert found[name] == pytest.approx(truth[name], rel=0.15)
+    if entry:  # large firms leave more readily than small ones come, which raises the price
+        name = "price_by_size_difference"
+        assert found[name] == pytest.approx(truth[name], rel=0.5)
 
 
 @cache
@@ -106,7 +109,9 @@ def test_caltrans_agrees_as_the_docs_say(cli):
     said = cli("fit", CALTRANS, *CALTRANS_OPTIONS, *past, *holders, "--no-plots").out
     assert "won 279 of the file's 705 auctions" in said
     page = (ROOT / "docs" / "fitting.md").read_text(encoding="utf-8")
-    compared = [line for line in said.splitlines() if "imulat" in line and "Note" not in line]
-    figures = re.findall(r"\d+\.\d+%?", " ".join(compared))
-    assert len(figures) == 7
-    assert [figure for figure in figures if figure not in page] == []
+    checks = [
+        line for line in said.splitlines() if re.match(r"  \w.*\d\s+-?\d+\.\d\s*$|  \w.*%\s", line)
+    ]
+    values = [value for line in checks for value in re.findall(r"\d+\.\d+%?", line)[:2]]
+    assert len(values) == 16
+    assert [value for value in values if value not in page] == []

@@ -57,7 +57,7 @@ def test_a_goal_is_solved_for_or_said_to_be_out_of_reach():
     assert np.isnan(row["solved"])
     assert row["nearest"] > 10
     assert row["equity_share"] == pytest.approx(0.5, abs=0.04)
-    assert re.search(r"No preference tried.*nearest is \d\d\.\d%", missed._report().findings[0])
+    assert re.search(r"No preference tried.*nearest is \d\d\.\d%", missed._report().answer)
 
 
 @pytest.mark.parametrize(
@@ -133,7 +133,7 @@ def test_a_fit_gets_wider_intervals_money_and_resume(cli, monkeypatch):
     path.write_text(path.read_text().replace("participation = 1", "participation = 0.9"))
     assert "has been edited" in cli(*command, "--force", expect=2).err
     edited = au.compare("fit", "second_price", overrides={"rounds": 100})._report()
-    assert "leave out the uncertainty of the fit" in edited.notes[0]
+    assert "leave out the uncertainty of the fit" in edited.warnings[0]
 
 
 def test_a_fit_of_the_first_release_is_resampled():
@@ -146,20 +146,19 @@ def test_a_fit_that_left_out_a_common_factor_is_warned_of():
     table = truthful_file()
     table["bid"] *= np.random.default_rng(1).lognormal(0, 0.3, 150).repeat(2)
     old = au.fit(table, "truthful", scale_column="size", common_factor=False)
-    notes = au.compare(old, "regret", resamples=0, overrides={"rounds": 100})._report().notes
-    assert any(note.startswith("Warning: bids in one auction move together") for note in notes)
-    assert any("of one size" in note for note in notes)
+    report = au.compare(old, "regret", resamples=0, overrides={"rounds": 100})._report()
+    assert any(text.startswith("Bids in one auction move together") for text in report.warnings)
 
 
 def test_the_answer_does_not_crown_a_rule_that_only_looks_best():
     rules = ["second_price", "first_price", "stochastic", "regret"]
     sale = au.compare(scenario(rounds=500), rules, replications=2)._report()
-    assert "stochastic comes out with the most revenue" in sale.findings[1]
-    assert sale.notes[0].startswith("Warning: With first price")
+    assert "stochastic comes out with the most revenue" in sale.answer
+    assert sale.warnings[0].startswith("With first price")
     purchase = scenario(rounds=500, procurement={"ceiling": 1})
     report = au.compare(purchase, ["second_price", "regret"], replications=2)._report()
-    assert "not for the same work" in report.findings[0]
-    assert report.notes[0].startswith("Warning: the prices are not all for the same work")
+    assert "not for the same work" in report.answer
+    assert report.warnings[0].startswith("The prices are not all for the same work")
 
 
 def test_the_cost_of_a_goal_is_less_sure_than_that_of_a_setting():
@@ -168,9 +167,30 @@ def test_the_cost_of_a_goal_is_less_sure_than_that_of_a_setting():
     [table] = report.tables.values()
     of_setting, of_goal = (
         np.diff(np.array(re.search(r"\(([-+]\S+)% to ([-+]\S+)%", text).groups(), float))
-        for text in (table["Revenue"].iloc[-1], report.findings[0])
+        for text in (table["Revenue"].iloc[-1], report.answer)
     )
     assert of_goal > of_setting
+
+
+def test_a_group_named_like_a_metric_keeps_its_column():
+    groups = [{"name": "equity", "share": 0.2}, {"name": "money", "share": 0.1}, {"name": "rest"}]
+    market = au.Scenario(groups=groups, bidders=[{"group": g["name"]} for g in groups], rounds=3000)
+    row = au.compare(market, "second_price", replications=2).comparison.iloc[0]
+    shares = row[["equity_group_share", "money_group_share", "rest_share", "equity_share"]]
+    assert shares.tolist() == pytest.approx([1 / 3, 1 / 3, 1 / 3, 2 / 3], abs=0.03)
+
+
+def test_a_single_rule_is_compared_with_the_scenarios_own():
+    market = scenario("second_price", rounds=2000)
+    found = au.compare(market, TRUTHFUL_PREFERENCE, target="equity_share=0.6", replications=2, **BY)
+    [row] = found.comparison.to_dict("records")
+    assert row["compared_with"] == "second_price"
+    assert row["equity_share_difference"] == pytest.approx(0.1, abs=0.03)
+
+
+def test_a_preference_typed_as_a_percentage_is_doubted():
+    with pytest.warns(UserWarning, match="means 500%"):
+        au.compare(scenario(rounds=10), TRUTHFUL_PREFERENCE | {"preference": 5}, replications=1)
 
 
 def test_rules_as_people_write_them():

@@ -1,3 +1,5 @@
+"""`auctionsim compare`."""
+
 from typing import Annotated
 
 import typer
@@ -24,7 +26,7 @@ def command(
     ],
     target: Annotated[
         str | None,
-        typer.Option(metavar="FIGURE=VALUE", help="A goal to reach, as in equity_share=0.45."),
+        typer.Option(metavar="METRIC=VALUE", help="A goal to reach, as in equity_share=0.45."),
     ] = None,
     by: Annotated[
         str | None,

@@ -1,3 +1,5 @@
+"""`auctionsim fit`."""
+
 from enum import StrEnum
 from typing import Annotated
 
@@ -7,11 +9,15 @@ from auctionsim.cli import bid_options, options
 
 
 class AuctionFormat(StrEnum):
+    """The choices of --auction-format."""
+
     first_price = "first_price"
     truthful = "truthful"
 
 
 class RivalsOption(StrEnum):
+    """The choices of --rivals."""
+
     known = "known"
     unknown = "unknown"
 
@@ -55,10 +61,18 @@ def command(
             "repeated.",
         ),
     ] = None,
+    category_column: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="NAME",
+            help="A covariate whose numbers are labels and not quantities, such as district codes. "
+            "May be repeated.",
+        ),
+    ] = None,
     no_common_factor: Annotated[
         bool,
         typer.Option(
-            "--no-common-factor", help="Take all that is not on file to be each bidder's own."
+            "--no-common-factor", help="Do not look for a factor that all bids in an auction share."
         ),
     ] = False,
     signal: Annotated[
@@ -69,7 +83,7 @@ def command(
     ] = None,
     entry_spread: Annotated[
         float | None,
-        typer.Option(help="The sd of the logarithm of entry costs. Default: estimated."),
+        typer.Option(help="The sd of the logarithm of entry costs. Default: estimated by group."),
     ] = None,
     ceiling: Annotated[
         float | None,

@@ -1,57 +1,128 @@
-"""Sorting a file's auctions into a few classes, each with one number of potential bidders."""
+"""Sorting a file's auctions into classes, and the rivals that firms expect in each.
+
+A fitted scenario plays every auction with its own size and numbers of firms. Classes only limit the
+number of equilibria to solve: all firms in one class plan for the same rivals.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
+from scipy.optimize import brentq
 
 from auctionsim._util.arrays import Bools, Floats, Ints
 
 from .sample import Sample
 
-MOST_CLASSES = 20
-_LEAST_AUCTIONS = 15
+_MOST_CLASSES, _FEWEST_AUCTIONS = 20, 15
 #: In variances of one auction. Chance alone seldom gains as much from the best of many cuts.
 _LEAST_GAIN = 20.0
+#: Where firms know their rivals. Each class costs one equilibrium per rule and resample.
+_MOST_CLASSES_OF_RIVALS = 14
+#: An entry rate of 0 or 1 would put no bound on entry costs, so rates stay this far from both.
+_RATE_MARGIN = 0.005
 
 
-def classes_of(sample: Sample, usable: Bools, by_size: bool) -> Ints:
-    """Each auction's class, from a tree that cuts by potential bidders and by size.
+class Participation(NamedTuple):
+    """One group in one class: so many firms, each of which bids with some chance."""
 
-    Each cut is the one that best explains the numbers of potential and actual bidders, and the
-    level of the `usable` bids.
+    bidders: float
+    chance: float
+
+
+def classes_by_size(sample: Sample, usable: Bools) -> Ints:
+    """Each auction's class, from a regression tree that cuts by size and potential bidders.
+
+    The cuts explain the numbers of potential and actual bidders, and the level of `usable` bids.
     """
-    potential, size, count = sample.potential, sample.size, len(sample.auctions)
-    known = [] if potential is None else [*np.sqrt(potential.T)]
-    features = [*known, *([size] if by_size and size is not None else [])]
+    count = len(sample.auctions)
+    potential = [] if sample.potential is None else [*np.sqrt(sample.potential.T)]
     sums, bids = (np.bincount(sample.auction, x * usable, count) for x in (sample.bid, 1.0))
     level = np.where(bids > 0, sums / np.maximum(bids, 1), sums.sum() / bids.sum())
-    targets = np.column_stack([*known, *np.sqrt(sample.present.T), level])
+    targets = np.column_stack([*potential, *np.sqrt(sample.present.T), level])
     spread = targets.std(axis=0)
     targets = targets / np.where(spread > 1e-9 * np.abs(targets).max(axis=0), spread, np.inf)
+    features = [*potential, sample.size]
+    return _tree(features, targets, [np.arange(count)], _MOST_CLASSES, _LEAST_GAIN)
 
-    def with_cut(rows: Ints) -> tuple[float, Ints, Bools]:
+
+def classes_by_rivals(present: Ints) -> Ints:
+    """Each auction's class, where firms know how many rivals they face.
+
+    Bids depend most on whether a group has no firm, one or several, so no class mixes those cases.
+    Larger numbers get classes of their own as far as the limit on classes allows.
+    """
+    cases = np.unique(np.minimum(present, 2), axis=0, return_inverse=True)[1].ravel()
+    leaves = [np.flatnonzero(cases == case) for case in range(cases.max() + 1)]
+    logs = np.log(np.maximum(present, 1))
+    return _tree([*present.T.astype(float)], logs, leaves, _MOST_CLASSES_OF_RIVALS, 1e-9)
+
+
+def _tree(
+    features: list[Floats], targets: Floats, start: list[Ints], most: int, least_gain: float
+) -> Ints:
+    """Keep making the cut that best explains the `targets`, starting from these sets of rows."""
+
+    def with_best_cut(rows: Ints) -> tuple[float, Ints, Bools]:
         cuts = (_best_cut(feature[rows], targets[rows]) for feature in features)
-        gain, left = max(cuts, key=lambda cut: cut[0], default=(0.0, np.ones(0, bool)))
+        gain, left = max(cuts, key=lambda cut: cut[0])
         return gain, rows, left
 
-    leaves = [with_cut(np.arange(count))]
-    while len(leaves) < MOST_CLASSES:
-        at = int(np.argmax([gain for gain, _, _ in leaves]))
-        gain, rows, left = leaves[at]
-        if gain < _LEAST_GAIN:
+    leaves = [with_best_cut(rows) for rows in start]
+    while len(leaves) < most:
+        best = int(np.argmax([gain for gain, _, _ in leaves]))
+        gain, rows, left = leaves[best]
+        if gain < least_gain:
             break
-        leaves[at : at + 1] = with_cut(rows[left]), with_cut(rows[~left])
-    classes = np.empty(count, np.intp)
-    for at, (_, rows, _) in enumerate(leaves):
-        classes[rows] = at
+        leaves[best : best + 1] = with_best_cut(rows[left]), with_best_cut(rows[~left])
+    classes = np.empty(len(targets), np.intp)
+    for index, (_, rows, _) in enumerate(leaves):
+        classes[rows] = index
     return classes
 
 
 def _best_cut(feature: Floats, targets: Floats) -> tuple[float, Bools]:
-    """By how much the squares about the means fall, and which rows lie below the cut."""
+    """The fall in the sum of squares about the means, and which rows lie below the cut."""
     order, count = np.argsort(feature, kind="stable"), len(feature)
     below = np.arange(1, count)
     sums = (targets[order] - targets.mean(axis=0)).cumsum(axis=0)[:-1]
     gains = (sums**2).sum(axis=1) * count / (below * (count - below))
-    gains *= (np.diff(feature[order]) > 0) & (np.minimum(below, count - below) >= _LEAST_AUCTIONS)
+    gains *= (np.diff(feature[order]) > 0) & (np.minimum(below, count - below) >= _FEWEST_AUCTIONS)
     if not gains.any():
         return 0.0, np.ones(count, bool)
     return float(gains.max()), feature <= feature[order[gains.argmax()]]
+
+
+def known_turnout(present: Ints) -> list[Participation]:
+    """By group, for a class of `classes_by_rivals`: its usual number of firms, who all bid."""
+    return [Participation(int(count), 1.0) for count in np.rint(present.mean(axis=0))]
+
+
+def random_turnout(present: Ints, potential: Ints | None) -> list[Participation]:
+    """By group, for a class in which firms know only each rival's chance of bidding.
+
+    A group has its mean number of `potential` bidders, or else as many as ever turn up, bar one
+    auction in a thousand. A file shows only auctions with a bid, so the chances are those that give
+    its mean numbers of bidders among such auctions.
+    """
+    means = present.mean(axis=0)
+    if potential is None:
+        firms = np.maximum(np.quantile(present, 0.999, axis=0, method="higher"), np.ceil(means))
+    else:
+        firms = potential.mean(axis=0)
+    shares = means / np.where(firms > 0, firms, 1)
+
+    def excess(with_a_bid: float) -> float:
+        groups = list(map(Participation, firms, with_a_bid * shares))
+        return chance_of_a_bid(groups) - with_a_bid
+
+    with_a_bid = brentq(excess, 1e-3, 1) if excess(1e-3) > 1e-12 and excess(1) < 0 else 1.0
+    chances = with_a_bid * shares
+    if potential is not None:
+        chances = np.clip(chances, _RATE_MARGIN, 1 - _RATE_MARGIN)
+    return list(map(Participation, firms.tolist(), chances.tolist()))
+
+
+def chance_of_a_bid(groups: Sequence[Participation]) -> float:
+    return 1 - math.prod((1 - chance) ** bidders for bidders, chance in groups)

@@ -1,127 +1,121 @@
 """From each bid in a file to the value or cost behind it."""
 
 from dataclasses import dataclass
-from typing import Literal
 
 import numpy as np
-import pandas as pd
 
 from auctionsim._util.arrays import Bools, Floats, Ints
 from auctionsim.errors import AuctionError
-from auctionsim.mechanisms.rules.policies import TIE_TOLERANCE
-from auctionsim.scenario.schema import MAX_BIDDERS
+from auctionsim.scenario.tables import MAX_BIDDERS
 
-from .classes import classes_of
-from .common_factor import Common, common_factor
-from .participation import Participation, fit_participation
+from .classes import (
+    Participation,
+    classes_by_rivals,
+    classes_by_size,
+    known_turnout,
+    random_turnout,
+)
+from .common_factor import CommonFactor, common_factor
 from .recovery import with_known_rivals, with_unknown_rivals
-from .sample import Sample
+from .sample import PastRule, Sample
 
+STATUSES = ("used", "trimmed", "outlier", "no_rival", "repeat")
 #: The part of a group's recovered values, at each end, that is pulled in.
-TRIM = 0.01
+_TRIM = 0.01
 _FEWEST_BIDS = 10
 
 
 @dataclass(frozen=True)
-class PastRule:
-    """The rule under which the file's bids were made."""
-
-    procurement: bool
-    format: Literal["first_price", "truthful"]
-    preference: float = 0.0
-    #: Whether bidders knew how many rivals from each group they faced.
-    rivals_known: bool = True
-
-
-@dataclass(frozen=True)
 class RecoveredValues:
-    #: By bid, in multiples of the size and of any common factor.
+    """What the bids say about the firms, before any scenario is made of it."""
+
+    #: One entry per bid, in multiples of the auction's size and common factor.
     bid: Floats
-    #: NaN where the bid says nothing about it.
+    #: The value or cost behind each bid, in the same unit. NaN where the bid says nothing about it.
     value: Floats
-    #: used, trimmed, outlier, no_rival or repeat.
+    #: One of `STATUSES` per bid.
     status: np.ndarray
-    #: Each auction's class; and by class, each group's bidders.
+    #: Each auction's class; and by class and group, the rivals that firms expect.
     classes: Ints
-    participation: list[list[Participation]]
-    common: Common | None
-    #: Whether auctions are told apart by their size.
-    by_size: bool
+    turnout: list[list[Participation]]
+    #: Whether firms in the scenario know how many rivals they face.
+    rivals_known: bool
+    factor: CommonFactor | None
+    #: The samples of rival bids that the recovery used; see `Recovered`.
     cells: list[dict[str, int]]
 
+    @property
+    def common(self) -> Floats:
+        """Each auction's common factor, which is 1 if none was fitted."""
+        return self.factor.by_auction if self.factor else np.ones(len(self.classes))
 
-def estimate(sample: Sample, rule: PastRule, with_common_factor: bool) -> RecoveredValues:
-    group, names, present, potential = sample.group, sample.names, sample.present, sample.potential
-    first_price = rule.format == "first_price"
 
-    status = np.full(len(group), "used", dtype=object)
-    if first_price and (met := present if rule.rivals_known else potential) is not None:
-        status[met.sum(axis=1)[sample.auction] == 1] = "no_rival"
-    status[_outliers(sample.bid, rule.procurement)] = "outlier"
-    status[~sample.counted] = "repeat"
+def estimate(sample: Sample, rule: PastRule, seek_common_factor: bool) -> RecoveredValues:
+    status = _statuses(sample, rule)
     used = status == "used"
     _require_enough(sample, used)
 
-    by_size = with_common_factor or potential is not None or bool(sample.covariates.shape[1])
-    classes = classes_of(sample, used, by_size)
-    participation = [
-        fit_participation(present[own], None if potential is None else potential[own])
-        for own in (classes == at for at in range(classes.max() + 1))
-    ]
-    counts, chances = np.moveaxis(np.array(participation), 2, 0)
-    if (bidders := int(counts.max(axis=0).sum())) > MAX_BIDDERS:
-        raise AuctionError(
-            f"{sample.source} has auctions of {bidders:,} bidders, and a scenario holds at "
-            f"most {MAX_BIDDERS:,}; if they are several auctions, name the column with "
-            "--auction-column"
-        )
-    known = first_price and rule.rivals_known
-    common, bid = common_factor(sample, used, classes, known, with_common_factor), sample.bid
-    if common:
-        bid = bid / np.exp(common.explained + common.drawn)[sample.auction]
+    by_size = classes_by_size(sample, used)
+    rivalry_moves_bids = rule.pay_as_bid and rule.rivals_known
+    factor = common_factor(sample, used, by_size, rivalry_moves_bids, seek_common_factor)
+    bid = sample.bid / factor.by_auction[sample.auction] if factor else sample.bid
 
-    weight = _weights(sample, rule)
-    score, value = weight * bid, np.where(used, bid, np.nan)
+    # Firms that count on a random turnout hope to be alone now and then. If nobody ever is, that
+    # hope would invent an effect of reserves and ceilings, so they are told the numbers instead.
+    never_alone = sample.present.sum(axis=1).min() > 1
+    rivals_known = sample.potential is None and bool(rule.rivals_known or never_alone)
+    classes, turnout = by_size, _random_turnouts(sample, by_size)
+
+    value = np.where(used, bid, np.nan)
     cells: list[dict[str, int]] = []
-    if first_price:
-        auction = sample.auction[used]
-        found, cells = (
-            with_known_rivals(score[used], group[used], present[auction])
-            if rule.rivals_known
-            else with_unknown_rivals(
-                score[used], group[used], counts[classes[auction]], chances[classes[auction]]
-            )
+    if rule.pay_as_bid:
+        weight, group, auction = (
+            rule.weights(sample)[used],
+            sample.group[used],
+            sample.auction[used],
         )
-        value[used] = found / weight[used]
-        for each, name in enumerate(names):
-            rows = np.flatnonzero(used & (group == each))
-            kept = _trimmed(value[rows], f"{sample.source}: no {name} bid")
-            status[rows[kept != value[rows]]] = "trimmed"
-            value[rows] = kept
-    return RecoveredValues(bid, value, status, classes, participation, common, by_size, cells)
+        if rule.rivals_known:
+            found, cells = with_known_rivals(weight * bid[used], group, sample.present[auction])
+        else:
+            counts, chances = np.moveaxis(np.array(turnout)[classes[auction]], 2, 0)
+            found, cells = with_unknown_rivals(weight * bid[used], group, counts, chances)
+        value[used] = found / weight
+        kept = _trimmed(sample, value, used)
+        # Pulling in an extreme value must not make its bid a loss.
+        kept = np.minimum(kept, bid) if rule.procurement else np.maximum(kept, bid)
+        status[used & (kept != value)] = "trimmed"
+        value = kept
+
+    if rivals_known:
+        classes = classes_by_rivals(sample.present)
+        turnout = [known_turnout(sample.present[rows]) for rows in _rows_by_class(classes)]
+    return RecoveredValues(bid, value, status, classes, turnout, rivals_known, factor, cells)
 
 
-def winners(sample: Sample, rule: PastRule) -> Ints:
-    """The bid that wins each auction under the file's own rule."""
-    score = scores(sample, rule)
-    # The minority wins a tie, however the preference rounds.
-    score = score + TIE_TOLERANCE * np.abs(score) * (sample.group == 0)
-    counted = pd.Series(np.where(sample.counted, score, -np.inf))
-    return counted.groupby(sample.auction).idxmax().to_numpy()
+def _rows_by_class(classes: Ints) -> list[Bools]:
+    return [classes == index for index in range(classes.max() + 1)]
 
 
-def scores(sample: Sample, rule: PastRule) -> Floats:
-    """The highest wins."""
-    return _weights(sample, rule) * sample.bid
+def _random_turnouts(sample: Sample, classes: Ints) -> list[list[Participation]]:
+    present, potential = sample.present, sample.potential
+    return [
+        random_turnout(present[rows], None if potential is None else potential[rows])
+        for rows in _rows_by_class(classes)
+    ]
 
 
-def _weights(sample: Sample, rule: PastRule) -> Floats:
-    favour = np.where(sample.group == 0, 1 + rule.preference, 1.0)
-    return -1 / favour if rule.procurement else favour
+def _statuses(sample: Sample, rule: PastRule) -> np.ndarray:
+    status = np.full(len(sample.bid), "used", dtype=object)
+    known_firms = sample.present if rule.rivals_known else sample.potential
+    if rule.pay_as_bid and known_firms is not None:
+        status[known_firms.sum(axis=1)[sample.auction] == 1] = "no_rival"
+    status[_outliers(sample.bid, rule.procurement)] = "outlier"
+    status[~sample.counted] = "repeat"
+    return status
 
 
 def _outliers(bid: Floats, procurement: bool) -> Bools:
-    """Beyond Tukey's outer fences in logarithms, and more than threefold from the median.
+    """Bids beyond Tukey's outer fences in logarithms, and more than threefold from the median.
 
     A low offer in a sale is no outlier: it harms nothing, and values near 0 are common.
     """
@@ -134,8 +128,8 @@ def _outliers(bid: Floats, procurement: bool) -> Bools:
 
 
 def _require_enough(sample: Sample, used: Bools) -> None:
-    for each, name in enumerate(sample.names):
-        own, whose = sample.group == each, "" if name == "all" else f" {name}"
+    for group, name in enumerate(sample.names):
+        own, whose = sample.group == group, f" {name}" if sample.has_groups else ""
         if (usable := int((own & used).sum())) < _FEWEST_BIDS:
             raise AuctionError(
                 f"{sample.source} has {usable} usable{whose} bids of {own.sum():,} (repeats, "
@@ -144,14 +138,24 @@ def _require_enough(sample: Sample, used: Bools) -> None:
             )
         if not sample.bid[own & used].any():
             raise AuctionError(f"{sample.source}: every{whose} bid is 0; check --bid-column")
-
-
-def _trimmed(values: Floats, subject: str) -> Floats:
-    """Extremes are pulled in and not dropped, so that the other quantiles stay where they are."""
-    finite = values[np.isfinite(values) & (values >= 0)]
-    if not len(finite):
+    if (bidders := int(sample.firms.max(axis=0).sum())) > MAX_BIDDERS:
         raise AuctionError(
-            f"{subject} is a best answer to its rivals' bids; check --auction-format, "
-            "--procurement and --scale-column"
+            f"{sample.source} has auctions of {bidders:,} bidders, and a scenario holds at "
+            f"most {MAX_BIDDERS:,}; if they are several auctions, name the column with "
+            "--auction-column"
         )
-    return np.clip(values, *np.quantile(finite, [TRIM, 1 - TRIM]))
+
+
+def _trimmed(sample: Sample, value: Floats, used: Bools) -> Floats:
+    """Each group's extremes are pulled in and not dropped, so its other quantiles stay put."""
+    kept = value.copy()
+    for group, name in enumerate(sample.names):
+        own = value[rows := used & (sample.group == group)]
+        if not len(possible := own[np.isfinite(own) & (own >= 0)]):
+            whose = f" {name}" if sample.has_groups else ""
+            raise AuctionError(
+                f"{sample.source}: no{whose} bid is a best reply to its rivals' bids; check "
+                "--auction-format, --procurement and --scale-column"
+            )
+        kept[rows] = np.clip(own, *np.quantile(possible, [_TRIM, 1 - _TRIM]))
+    return kept

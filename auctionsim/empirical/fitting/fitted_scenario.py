@@ -3,67 +3,77 @@
 import hashlib
 import json
 import math
-from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
 import tomli_w
 
-from auctionsim._util.arrays import Floats
+from auctionsim._util.arrays import Floats, Ints
 
-from .participation import Participation
-
-#: Bands lie between these percentiles: finer in the tails, where auctions are won.
+#: Bands lie between these percentiles. They are finer in the tails, where auctions are won.
 _PERCENTILES = (0, 2, 5, 10, 17, 25, 33, 42, 50, 58, 67, 75, 83, 90, 95, 98, 100)
 LEVELS = np.array(_PERCENTILES) / 100
-_ROUNDS = 100_000
 #: The tables of a scenario that a fit decides.
 FITTED_KEYS = ("procurement", "bidders", "auctions")
-#: Rounds times bidders, so that a crowded scenario still runs in seconds.
-_MOST_SEATS = 5_000_000
+_ROUNDS = 100_000
+#: A limit on rounds times bidders, so that a crowded scenario still runs in seconds.
+_MOST_BIDS = 5_000_000
 
 
 class Band(NamedTuple):
+    """One bar of a histogram. A band of no width is a single value."""
+
     low: float
     high: float
     percent: int
 
 
-def bands_of(sample: Floats, levels: Floats = LEVELS) -> list[Band]:
-    """A histogram whose `LEVELS` are the sample's `levels`. A band of no width is one value."""
-    edges = np.quantile(sample, np.clip(levels, 0, 1), method="inverted_cdf")
-    # A lone repeated value keeps its digits; otherwise four digits of the range are plenty.
-    digits = 3 - math.floor(math.log10(np.ptp(edges) or edges[-1] * 1e-6 or 1))
+class FittedEntry(NamedTuple):
+    """Lognormal entry costs, and what a firm knows before it enters."""
+
+    median: float
+    sigma: float
+    signal: float
+
+
+class FittedBlock(NamedTuple):
+    """A `[[bidders]]` table."""
+
+    group: str
+    firms: int
+    participation: float
+    bands: list[Band]
+    entry: FittedEntry | None
+
+
+class FittedClass(NamedTuple):
+    """An `[[auctions.classes]]` table. The lists have one entry per block."""
+
+    weight: float
+    expected_firms: list[int]
+    participation: list[float]
+    entry_cost: list[float] | None
+    #: These have one row per auction, and `firms` has one column per block.
+    size: Floats
+    common: Floats
+    firms: Ints
+
+
+def bands_of(values: Floats, levels: Floats = LEVELS) -> list[Band]:
+    """A histogram whose quantiles at `LEVELS` are those of the `values` at `levels`."""
+    bounds = np.quantile(values, np.clip(levels, 0, 1), method="inverted_cdf")
+    # A single repeated value keeps its digits. Otherwise four digits of the range are plenty.
+    digits = 3 - math.floor(math.log10(np.ptp(bounds) or bounds[-1] * 1e-6 or 1))
     percents: dict[tuple[float, float], int] = {}
-    rounded = (round(edge, digits) + 0.0 for edge in edges.tolist())
+    rounded = (round(bound, digits) + 0.0 for bound in bounds.tolist())
     for band, (start, end) in zip(pairwise(rounded), pairwise(_PERCENTILES), strict=True):
         percents[band] = percents.get(band, 0) + end - start
     return [Band(*band, percent) for band, percent in percents.items()]
 
 
-@dataclass(frozen=True)
-class FittedBlock:
-    group: str
-    participation: Participation
-    bands: list[Band]
-    #: The median entry cost, the sd of its logarithm, and the signal.
-    entry: tuple[float, float, float] | None = None
-
-
-class Class(NamedTuple):
-    weight: float
-    sizes: list[float] | None = None
-    #: The median, and the sd of the logarithm.
-    common: tuple[float, float] | None = None
-    # By block.
-    counts: list[int] | None = None
-    participation: list[float] | None = None
-    entry_costs: list[float] | None = None
-
-
 def digest_of(tables: dict[str, Any]) -> str:
-    """Of a scenario file's fitted tables, to tell whether they have been edited."""
+    """A hash of a scenario's fitted tables, to tell whether they have been edited."""
     text = json.dumps([tables.get(key) for key in FITTED_KEYS], sort_keys=True, default=str)
     return hashlib.sha256(text.encode()).hexdigest()[:16]
 
@@ -72,62 +82,60 @@ def scenario_text(
     description: str,
     tables: dict[str, dict[str, Any]],
     blocks: list[FittedBlock],
-    classes: list[Class],
+    classes: list[FittedClass],
 ) -> str:
-    """`tables` are those that come before the bidders."""
+    """The whole file. `tables` are those that come before the bidders."""
     purchase = "procurement" in tables
     key = "costs" if purchase else "values"
-    rounds = min(_ROUNDS, _MOST_SEATS // sum(block.participation.bidders for block in blocks))
-    head = tomli_w.dumps({"description": description, "rounds": rounds, "seed": 1, **tables})
+    rounds = min(_ROUNDS, _MOST_BIDS // sum(block.firms for block in blocks))
     lines = [
         f"# Each group's {key} are a histogram: a band is drawn by its weight, in percent.",
-        "# Bidders answer the rule in force, so compare rules with --set mechanism.name=NAME.",
-        *["# All amounts but the sizes are multiples of an auction's size × common."]
-        * bool(classes),
-        "",
-        head.rstrip(),
+        "# `auctionsim compare` on this folder forecasts other rules from the file's own totals.",
     ]
+    if classes:
+        lines += [
+            "# The file's auctions are listed at the end: size, common factor, firms per block.",
+            "# All amounts but the sizes are multiples of an auction's size × common factor.",
+        ]
+    head = {"description": description, "rounds": rounds, "seed": 1, **tables}
+    lines += ["", tomli_w.dumps(head).rstrip()]
     for block in blocks:
         lines += [
             "",
             "[[bidders]]",
             f'group = "{block.group}"',
-            f"count = {block.participation.bidders}",
-            f"participation = {block.participation.chance:.4g}",
+            f"count = {block.firms}",
+            f"participation = {block.participation:.4g}",
             *([] if purchase else [f"max_value = {block.bands[-1].high!r}"]),
             'strategy = "equilibrium"',
-            *([_entry(*block.entry)] if block.entry else []),
+            *([_entry_line(block.entry)] if block.entry else []),
             "",
             f"[bidders.{key}]",
-            *_law(block.bands),
+            *_histogram_lines(block.bands),
         ]
     for each in classes:
-        lines += _class(each, alone=len(classes) == 1)
+        lines += _class_lines(each)
     return "\n".join(lines) + "\n"
 
 
-def _entry(median: float, sigma: float, signal: float) -> str:
-    return f"entry = {{ cost = {_lognormal(median, sigma)}, signal = {signal!r} }}"
+def _entry_line(entry: FittedEntry) -> str:
+    cost = f"median = {_brief(entry.median)}, sigma = {_brief(entry.sigma)}"
+    return f'entry = {{ cost = {{ distribution = "lognormal", {cost} }}, signal = {entry.signal} }}'
 
 
-def _class(own: Class, alone: bool) -> list[str]:
-    keys = {
-        "weight": None if alone else _brief(own.weight),
-        "count": own.counts,
-        "participation": own.participation and list(map(_brief, own.participation)),
-        "entry_cost": own.entry_costs and list(map(_brief, own.entry_costs)),
-        "common": own.common and _lognormal(*own.common),
-        "size": own.sizes
-        and f'{{ distribution = "empirical", samples = {list(map(_brief, own.sizes))} }}',
-    }
-    head = "[auctions]" if alone else "[[auctions.classes]]"
-    return ["", head, *(f"{key} = {value}" for key, value in keys.items() if value is not None)]
-
-
-def _lognormal(median: float, sigma: float) -> str:
-    if sigma < 1e-6:
-        return repr(_brief(median))
-    return f'{{ distribution = "lognormal", median = {_brief(median)}, sigma = {_brief(sigma)} }}'
+def _class_lines(fitted: FittedClass) -> list[str]:
+    rows = zip(fitted.size.tolist(), fitted.common.tolist(), fitted.firms.tolist(), strict=True)
+    return [
+        "",
+        "[[auctions.classes]]",
+        f"weight = {fitted.weight:.6g}",
+        f"count = {fitted.expected_firms}",
+        f"participation = {list(map(_brief, fitted.participation))}",
+        *([f"entry_cost = {list(map(_brief, fitted.entry_cost))}"] if fitted.entry_cost else []),
+        'listed = """',
+        *(f"{size:.15g} {common:.5g} {' '.join(map(str, firms))}" for size, common, firms in rows),
+        '"""',
+    ]
 
 
 def _brief(number: float) -> float:
@@ -135,7 +143,7 @@ def _brief(number: float) -> float:
     return int(rounded) if 1000 <= rounded < 1e15 else rounded
 
 
-def _law(bands: list[Band]) -> list[str]:
+def _histogram_lines(bands: list[Band]) -> list[str]:
     if len(bands) == 1:
         return _component(bands[0]).split(", ")
     return [

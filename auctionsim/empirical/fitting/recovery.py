@@ -24,21 +24,23 @@ _BINS = 4096
 class Rivals(NamedTuple):
     """The bidders of one group whom a bidder may meet, and a sample of their scores."""
 
-    #: Each is one for all bids, or one a bid.
+    #: Each of these two is a single number, or has one entry per bid.
     number: Any
     participation: Any
     scores: Floats
 
 
 class Recovered(NamedTuple):
+    """The values behind some bids. A cell is all auctions with the same numbers of bidders."""
+
     #: In scores; infinite where no rival bid lies near enough to explain the bid.
     values: Floats
-    #: A row for each group in each cell.
+    #: For each group in each cell: its number of `bids`, and how many more were `borrowed`.
     cells: list[dict[str, int]]
 
 
 def with_known_rivals(scores: Floats, group: Ints, present: Ints) -> Recovered:
-    """`present` has a row a bid: the number of bidders from each group in that bid's auction."""
+    """`present` has one row per bid, with each group's number of bidders in that auction."""
     frame = pd.DataFrame(present)
     rows_of = {
         tuple(np.atleast_1d(cell)): rows
@@ -67,7 +69,7 @@ def with_known_rivals(scores: Floats, group: Ints, present: Ints) -> Recovered:
 def with_unknown_rivals(scores: Floats, group: Ints, counts: Floats, chances: Floats) -> Recovered:
     """For bidders who know only each rival's chance of turning up. All auctions are one cell.
 
-    `counts` and `chances` have a row a bid and a column a group.
+    `counts` and `chances` have one row per bid and one column per group.
     """
     values, table, groups = np.empty(len(scores)), [], range(counts.shape[1])
     for own in groups:
@@ -82,14 +84,16 @@ def with_unknown_rivals(scores: Floats, group: Ints, counts: Floats, chances: Fl
 
 
 def _enough(rows_by_cell: list[Ints]) -> Ints:
+    """The rows of the first cells that together hold more than `THIN` bids."""
     sizes = np.cumsum([len(rows) for rows in rows_by_cell])
     return np.concatenate(rows_by_cell[: np.searchsorted(sizes, THIN) + 1])
 
 
 def _values(scores: Floats, rivals: list[Rivals]) -> Floats:
+    """value = score + W/W′, where W is the chance of beating all the rivals."""
     low = float(min(each.scores.min() for each in rivals))
     high = float(max(each.scores.max() for each in rivals))
-    if high - low <= 1e-9 * abs(high):  # where all bid alike, any margin would be undercut
+    if high - low <= 1e-9 * abs(high):  # if all bids are equal, any margin would be undercut
         return scores
     hazard = np.zeros(len(scores))  # W′/W
     for number, participation, sample in rivals:
@@ -106,10 +110,10 @@ def _values(scores: Floats, rivals: list[Rivals]) -> Floats:
 
 def _smoothed(sample: Floats, low: float, high: float, at: Floats) -> tuple[Floats, Floats]:
     """The distribution function and density: a Gaussian kernel, reflected at both ends."""
-    counts, edges = np.histogram(sample, _BINS, (low, high))
-    width = edges[1] - edges[0]
+    counts, bounds = np.histogram(sample, _BINS, (low, high))
+    width = bounds[1] - bounds[0]
     spread = min(sample.std(), np.ptp(np.quantile(sample, [0.25, 0.75])) / 1.34) or sample.std()
     bandwidth = 0.9 * spread * len(sample) ** -0.2  # Silverman's rule
     mass = gaussian_filter1d(counts / len(sample), max(bandwidth / width, 1), mode="reflect")
-    below = np.interp(at, edges, np.append(0, mass.cumsum()))
-    return below, np.interp(at, edges[:-1] + width / 2, mass / width)
+    below = np.interp(at, bounds, np.append(0, mass.cumsum()))
+    return below, np.interp(at, bounds[:-1] + width / 2, mass / width)

@@ -1,4 +1,4 @@
-"""Cost against share."""
+"""The chart of a comparison: each rule's change in price or revenue against its share."""
 
 from functools import partial
 from itertools import cycle
@@ -10,55 +10,78 @@ from auctionsim.reporting.content import Chart, percent, warnings_in
 from auctionsim.reporting.render.point_labels import LabelledPoint, label_points
 from auctionsim.reporting.render.style import PALETTE, REFERENCE, legend_below, mechanism_colour
 from auctionsim.reporting.wording import capital
+from auctionsim.studies.compare.metrics import SHARES
 
-from .reading import ComparisonView
+from .view import ComparisonView, ends_of
 
-_MARKERS = {0: "s", 1: "^"}
-
-
-def cost_against_share(reading: ComparisonView) -> Chart:
-    caption = reading.with_intervals(f"The change in {reading.noun} against the share") + "."
-    if reading.result.curve is not None:
-        caption += f" A line follows the {reading.key} through the values tried."
-    warning = warnings_in([caveat for own in reading.caveats for caveat in own])
-    return Chart(caption, partial(_draw, reading), warning=warning)
+#: For the responses that hold something fixed.
+_MARKERS = ("s", "^")
 
 
-def _draw(reading: ComparisonView, ax: Any) -> None:
+def cost_against_share(view: ComparisonView) -> Chart:
+    against = "the share" if view.has_groups else "the part awarded"
+    caption = view.with_intervals(f"The change in {view.noun} against {against}") + "."
+    if view.curve is not None:
+        caption += f" A line follows the {view.key} through the values tried."
+    warning = warnings_in([caveat for own in view.caveats for caveat in own])
+    return Chart(caption, partial(_draw, view), warning=warning)
+
+
+def _horizontal(view: ComparisonView) -> tuple[str, str]:
+    """The metric on the horizontal axis, and its label. A goal for a share decides it."""
+    if not view.has_groups:
+        return "awarded", f"Part of the {view.things} {'awarded' if view.purchase else 'sold'}"
+    metric = (
+        view.goal["figure"] if view.goal and view.goal["figure"] in SHARES else "share_on_offer"
+    )
+    what = "money" if metric.startswith("money") else view.things
+    on_offer = " on offer" * metric.endswith("on_offer")
+    return metric, f"Share of the {what}{on_offer} that goes to {view.favoured}"
+
+
+def _draw(view: ComparisonView, ax: Any) -> None:
     from matplotlib.ticker import PercentFormatter
 
-    goal, curve = reading.goal, reading.result.curve
-    share = "money_share" if goal and goal["figure"] == "money_share" else "equity_share"
-    base, labels, used, spare = reading.row(0)[reading.money] or np.nan, [], set(), cycle(PALETTE)
-    for at, rule in enumerate(reading.rules):
-        colour = mechanism_colour(rule["mechanism"]["name"]) if at else REFERENCE
+    (metric, label), labels = _horizontal(view), []
+    used, spare = set(), cycle(PALETTE)
+    for index, rule in enumerate(view.rules):
+        colour = mechanism_colour(rule["mechanism"]["name"]) if index else REFERENCE
         used.add(colour := next(spare) if colour in used else colour)
-        row, (change, low, high) = reading.row(at), reading.change(at)
-        across = np.nan_to_num(
-            [[row[share] - row[f"{share}_low"]], [row[f"{share}_high"] - row[share]]]
-        )
-        up, name = np.nan_to_num((high - low) / 2), capital(reading.name(at))
-        name += f", {percent(row['awarded'])} awarded" * reading.other_work(at)
-        ax.errorbar(row[share], change, up, across.clip(0), "o", color=colour, lw=1, label=name)
-        for way in range(len(reading.ways) - 1) if at else ():
-            point = reading.row(at, way)[share], reading.change(at, way)[0]
-            ax.plot(*point, _MARKERS[way], color=colour, mfc="white", ms=5)
-        if curve is not None and rule["setting"]:
-            tried = curve[curve["rule"] == rule["label"]]
-            line = tried[share], tried[reading.money] / base - 1
-            ax.plot(*line, ".-", color=colour, lw=1, ms=3, alpha=0.6)
-            texts = reading.setting(tried["setting"].tolist())
-            ends = list(zip(*line, texts, strict=True))
-            labels += [LabelledPoint(*each, colour) for each in (ends[0], ends[-1])]
-    for way, name in enumerate(reading.ways[:-1]):
-        ax.plot([], [], _MARKERS[way], color=REFERENCE, mfc="white", ms=5, label=capital(name))
-    if goal and goal["figure"] == share:
-        ax.axvline(goal["wanted"], color=REFERENCE, ls="--", lw=1, label="Goal")
+        _draw_rule(view, index, metric, colour, ax)
+        if rule["setting"]:
+            labels += _draw_search(view, index, metric, colour, ax)
+    for marker, name in zip(_MARKERS, view.responses[:-1], strict=False):
+        ax.plot([], [], marker, color=REFERENCE, mfc="white", ms=5, label=capital(name))
+    if view.goal and view.goal["figure"] == metric:
+        ax.axvline(view.goal["wanted"], color=REFERENCE, ls="--", lw=1, label="Goal")
     ax.margins(0.1)
     label_points(ax, labels)
     ax.xaxis.set_major_formatter(PercentFormatter(1))
     ax.yaxis.set_major_formatter(PercentFormatter(1))
-    what = "money" if share == "money_share" else reading.things
-    ax.set_xlabel(f"Share of the {what} that goes to {reading.words.favoured}")
-    ax.set_ylabel(f"Change in {reading.noun}")
+    ax.set(xlabel=label, ylabel=f"Change in {view.noun}")
     legend_below(ax, 1 if max(map(len, ax.get_legend_handles_labels()[1])) > 50 else 2)
+
+
+def _draw_rule(view: ComparisonView, rule: int, metric: str, colour: str, ax: Any) -> None:
+    """The forecast with its intervals, and a hollow point for each partial response."""
+    row, (change, low, high) = view.row(rule), view.change(rule)
+    share, least, most = ends_of(row, metric)
+    across = np.nan_to_num([[share - least], [most - share]]).clip(0)
+    name = capital(view.name(rule)) + f", {percent(row['awarded'])} awarded" * view.other_work(rule)
+    ax.errorbar(
+        share, change, np.nan_to_num((high - low) / 2), across, "o", c=colour, lw=1, label=name
+    )
+    for response in range(len(view.responses) - 1) if rule else ():
+        point = view.row(rule, response)[metric], view.change(rule, response)[0]
+        ax.plot(*point, _MARKERS[response], color=colour, mfc="white", ms=5)
+
+
+def _draw_search(
+    view: ComparisonView, rule: int, metric: str, colour: str, ax: Any
+) -> list[LabelledPoint]:
+    """A line through the settings tried. Returns the labels of its two ends."""
+    tried = view.tried(rule)
+    line = tried[metric], tried[view.money] / (view.row(0)[view.money] or np.nan) - 1
+    ax.plot(*line, ".-", color=colour, lw=1, ms=3, alpha=0.6)
+    labelled = list(zip(*line, view.setting(tried["setting"].tolist()), strict=True))
+    return [LabelledPoint(*each, colour) for each in (labelled[0], labelled[-1])]

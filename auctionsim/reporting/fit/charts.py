@@ -1,4 +1,4 @@
-"""The fitted laws and numbers of bidders, against the file's."""
+"""The fitted distributions and numbers of bidders, against the file's."""
 
 from functools import partial
 from typing import Any
@@ -15,13 +15,13 @@ def fit_charts(
 ) -> dict[str, Chart]:
     panels = 1, len(summary["groups"])
     own = table
-    if "common" in table:  # the laws are of what is left without it
+    if "common" in table:  # the distributions are of what is left without it
         own = table.assign(**{key: table[key] / table["common"] for key in ("bid", noun)})
     return {
         "fit": Chart(
-            f"The bids used{net}, the {noun}s behind them, and the law in the "
+            f"The bids used{net}, the {noun}s behind them, and the distribution in the "
             "scenario. The axis leaves out the outermost 0.2% at each end.",
-            partial(_each_group, partial(_draw_law, summary, own, noun), summary),
+            partial(_each_group, partial(_draw_distribution, summary, own, noun), summary),
             panels,
         ),
         "participation": Chart(
@@ -33,7 +33,7 @@ def fit_charts(
 
 
 def classes_in(summary: dict[str, Any]) -> tuple[Any, Any, Any]:
-    """Each class's part of the auctions; by class and group, the bidders and their chances."""
+    """Each class's part of the auctions; and by class and group, the firms and their chances."""
     own = [[group["bidders"], group["participation"]] for group in summary["groups"].values()]
     classes = summary.get("classes") or [{"auctions": summary["auctions"], "bidders": own}]
     counts, chances = np.moveaxis(np.array([each["bidders"] for each in classes]), 2, 0)
@@ -47,7 +47,7 @@ def _each_group(draw: Any, summary: dict[str, Any], axes: Any) -> None:
         legend_below(ax, 2)
 
 
-def _draw_law(
+def _draw_distribution(
     summary: dict[str, Any], table: pd.DataFrame, noun: str, name: str, colour: str, ax: Any
 ) -> None:
     known = table[table[noun].notna()]
@@ -58,7 +58,7 @@ def _draw_law(
     ax.plot(found, levels, color=colour, lw=4, alpha=0.35, label=f"{noun.capitalize()}s")
     low, high, weights = np.array(summary["groups"][name]["bands"]).T
     below = np.append(0, weights.cumsum()) / weights.sum()
-    ax.plot(np.append(low, high[-1]), below, color=colour, lw=1.2, label="Fitted law")
+    ax.plot(np.append(low, high[-1]), below, color=colour, lw=1.2, label="Fitted")
     start, end = np.quantile(known[["bid", noun]], [0.002, 0.998])
     if end > start:
         ax.set_xlim(start - (end - start) / 20, end + (end - start) / 20)
@@ -69,18 +69,27 @@ def _draw_law(
 
 
 def _draw_participation(summary: dict[str, Any], name: str, colour: str, ax: Any) -> None:
-    from scipy.stats import binom
-
-    group = summary["groups"][name]
-    seen = np.array(group["auctions_by_bidders"]) / summary["auctions"]
-    numbers, at = np.arange(group["bidders"] + 1), list(summary["groups"]).index(name)
-    weights, counts, chances = classes_in(summary)
-    by_class = binom.pmf(numbers[:, None], counts[:, at], chances[:, at])
-    by_class[0] -= (nobody := np.prod((1 - chances) ** counts, axis=1))
+    seen = np.array(summary["groups"][name]["auctions_by_bidders"]) / summary["auctions"]
     shown = np.flatnonzero(seen)
     ax.bar(shown, seen[shown], color=colour, alpha=0.6, label="File")
-    ax.plot(
-        numbers, by_class / (1 - nobody) @ weights, "o", color=REFERENCE, ms=4, label="Scenario"
-    )
+    if len(simulated := _simulated_bidders(summary, name)):
+        ax.plot(range(len(simulated)), simulated, "o", color=REFERENCE, ms=4, label="Scenario")
     ax.locator_params(axis="x", integer=True)
     ax.set(xlabel="Bidders in an auction", ylabel="Share of auctions")
+
+
+def _simulated_bidders(summary: dict[str, Any], name: str) -> np.ndarray:
+    """The share of the scenario's auctions that have 0, 1, 2, ... of a group's bidders."""
+    if summary.get("own_auctions"):
+        counts = np.array(summary["simulated"].get("auctions_by_bidders", {}).get(name, []))
+        return counts / counts.sum()
+    from scipy.stats import binom  # the scenarios of earlier releases drew their bidders
+
+    numbers, group = (
+        np.arange(summary["groups"][name]["bidders"] + 1),
+        [*summary["groups"]].index(name),
+    )
+    weights, firms, chances = classes_in(summary)
+    by_class = binom.pmf(numbers[:, None], firms[:, group], chances[:, group])
+    by_class[0] -= (nobody := np.prod((1 - chances) ** firms, axis=1))
+    return by_class / (1 - nobody) @ weights

@@ -6,261 +6,279 @@ from typing import Any
 import pandas as pd
 
 from auctionsim.empirical.results import Fitted
-from auctionsim.reporting.bid_file import extent, leading_findings
-from auctionsim.reporting.content import Report, number, percent
-from auctionsim.reporting.wording import capital, listed
+from auctionsim.reporting.bid_file import extent, file_caveats
+from auctionsim.reporting.content import Caveat, Gravity, Report, number, percent
+from auctionsim.reporting.wording import listed
 
 from .charts import classes_in, fit_charts
-from .checks import check_table, checks_of, move_together
+from .checks import Check, check_table, checks_of, move_together, outlying_winners
 
-_LINES_SHOWN = 5
+Summary = dict[str, Any]
+_LINES_SHOWN, _MOST_MISFITS = 5, 3
 
 
 def report_on(result: Fitted) -> Report:
     summary, table = result.summary, result.recovered
-    noun = "cost" if summary["procurement"] else "value"
-    checks = checks_of(summary)
-    laws = f"Fitted {noun}s{_unit(summary)}{_net(summary)}; quartiles are of the bids used"
+    noun, checks = "cost" if summary["procurement"] else "value", checks_of(summary)
+    tables = {"Check against the file, the gravest misfit first": check_table(checks)}
+    caption = f"Fitted {noun}s{_unit(summary)}{_net(summary)}; quartiles are of the bids used"
     return Report(
         title=f"A scenario fitted to {summary['file']}: {extent(summary)}",
-        findings=[
-            *leading_findings(summary),
-            *_comparison(summary),
-            *_structure(summary, noun),
-            *_set_apart(summary, table, noun),
-        ],
-        notes=[*summary["notes"], *_assumptions(summary, noun)],
-        tables={
-            **(
-                {"Check against the file, the gravest misfit first": check_table(checks)}
-                if checks
-                else {}
-            ),
-            laws: _groups(summary, noun),
-        },
+        answer=_answer(summary, noun, checks),
+        findings=[*_prices(summary), *_structure(summary, noun), *_set_apart(summary, table, noun)],
+        notes=[*_assumptions(summary, noun)],
+        tables=(tables if checks else {}) | {caption: _groups(summary, noun)},
         charts=fit_charts(summary, table, noun, _net(summary)),
         command=summary["command"],
-    )
+    ).with_findings([], [*file_caveats(summary), *_caveats(summary, noun, checks)])
 
 
-def _unit(summary: dict[str, Any]) -> str:
+def _unit(summary: Summary) -> str:
     return f", in multiples of {summary['scale']}" if summary["scale"] else ""
 
 
-def _net(summary: dict[str, Any]) -> str:
+def _net(summary: Summary) -> str:
     return ", without the common factor" * bool(summary.get("common"))
 
 
-def _groups(summary: dict[str, Any], noun: str) -> pd.DataFrame:
-    headings = ["Group", "Bids", "Used", "Bidders", "Participation", "Median bid"]
-    headings += ["Lower quartile", f"Median {noun}", "Upper quartile"]
-    rows = [
-        [
-            *(
-                name.capitalize(),
-                group["bids"],
-                group["statuses"]["used"] + group["statuses"]["trimmed"],
-            ),
-            *_turnout(summary, at),
-            *(group["bid_quartiles"][1], *group["quartiles"]),
-        ]
-        for at, (name, group) in enumerate(summary["groups"].items())
-    ]
-    return pd.DataFrame(rows, columns=headings)
-
-
-def _turnout(summary: dict[str, Any], group: int) -> tuple[float, float]:
-    weights, counts, chances = classes_in(summary)
-    bidders = weights @ counts[:, group]
-    return bidders, weights @ (counts * chances)[:, group] / bidders
-
-
-def _comparison(summary: dict[str, Any]) -> list[str]:
-    """The gravest misfit first. Those of the further figures that are slight stand in the table."""
-    real, simulated = summary["in_file"], summary["simulated"]
-    if "problem" in simulated:
-        return [f"The scenario could not be run under the file's own rule: {simulated['problem']}."]
-    told = {"price": _prices(summary)}
+def _answer(summary: Summary, noun: str, checks: list[Check]) -> str:
+    """Who won, what the bids say of the firms, and whether the scenario agrees with the file."""
+    real, groups, sentences = summary["in_file"], summary["groups"], []
     if real["minority_wins"] is not None:
-        told["minority_share"] = [
+        money = real.get("money_share")
+        sentences.append(
             f"By the rule that you gave, the minority won {real['minority_wins']:,} of the file's "
-            f"{summary['auctions']:,} auctions ({percent(real['minority_share'])}). Simulated "
-            "under the same rule, it wins "
-            f"{percent(simulated['minority_share'])} of those with a bid."
+            f"{summary['auctions']:,} auctions ({percent(real['minority_share'])})"
+            + (f" and {percent(money)} of the money." if money is not None else ".")
+        )
+    found = f"The {noun}s are the bids"
+    if summary["auction_format"] == "first_price":
+        margins = [
+            percent(group["median_margin"]) + f" for the {name}" * (len(groups) > 1)
+            for name, group in groups.items()
+            if "median_margin" in group
         ]
-        told["without_minority"] = [
-            f"No minority bidder took part in {percent(real['without_minority'])} of the file's "
-            f"auctions, and in {percent(simulated['without_minority'])} of the simulated ones "
-            "with a bid."
-        ]
-    findings = []
-    for check in checks_of(summary):
-        notable = check.notable
-        own = told.pop(check.key, [f"{capital(str(check))}."] * notable)
-        findings += own[:-1] + [text + " That is more than chance." * notable for text in own[-1:]]
-    loose = [f"About the simulated figures: {text}" for text in simulated.get("warnings", [])]
-    return findings + told.get("price", []) + loose
+        found = f"The {noun}s were recovered from the bids"
+        found = f"The median margin is {listed(margins)}" if margins else found
+    agreeing = sum(not check.notable for check in checks)
+    if any(check.gap is not None for check in checks):
+        found += f", and the scenario agrees with the file in {agreeing} of {len(checks)} checks"
+    return " ".join([*sentences, f"{found}."])
 
 
-def _structure(summary: dict[str, Any], noun: str) -> Iterator[str]:
-    if common := summary.get("common"):
+def _caveats(summary: Summary, noun: str, checks: list[Check]) -> Iterator[Caveat]:
+    simulated = summary["simulated"]
+    if "problem" in simulated:
+        yield Caveat(
+            Gravity.WARNING,
+            "",
+            "the scenario does not run",
+            f"The scenario could not be run under the file's own rule: {simulated['problem']}.",
+        )
+    explained = summary.get("common") and summary["wishes"]["common_factor"]
+    if move_together(summary) and not explained:
+        remedy = "" if summary["scale"] else " Dividing by a --scale-column may remove it."
+        yield Caveat(
+            Gravity.WARNING,
+            "",
+            "bids move together",
+            "Bids in one auction move together (rank correlation "
+            f"{summary['within_auction_correlation']:.2f}), which speaks against independent "
+            f"{noun}s. The fit takes differences between auctions for differences between "
+            f"bidders, which tends to overstate margins.{remedy}",
+        )
+    yield from outlying_winners(summary)
+    if misfits := [str(check) for check in checks if check.notable]:
+        yield Caveat(
+            Gravity.CAUTION,
+            "",
+            "the scenario misses the file",
+            "The scenario misses the file by more than chance: "
+            f"{'; '.join(misfits[:_MOST_MISFITS])}. compare takes its levels from the file, "
+            "but how firms respond from this scenario.",
+        )
+    for name in summary.get("maybe_codes", ()):
+        heading = name.partition(" ")[2]
+        yield Caveat(
+            Gravity.CAUTION,
+            "",
+            "a covariate may be codes",
+            f"{heading} was read as a quantity, but has few whole numbers. If they are "
+            f"codes, give it as --category-column {heading}.",
+        )
+    if not summary.get("own_auctions"):
+        yield Caveat(
+            Gravity.CAUTION,
+            "",
+            "made by an earlier release",
+            "An earlier release made this fit, and its scenario makes up its auctions. "
+            "compare fits the saved bids afresh; for other commands, fit again.",
+        )
+
+
+def _groups(summary: Summary, noun: str) -> pd.DataFrame:
+    weights, firms, chances = classes_in(summary)
+    rows = []
+    for index, (name, group) in enumerate(summary["groups"].items()):
+        bidders = weights @ firms[:, index]
+        rows.append(
+            {
+                "Group": name.capitalize(),
+                "Bids": group["bids"],
+                "Used": group["statuses"]["used"] + group["statuses"]["trimmed"],
+                "Bidders": bidders,
+                "Participation": weights @ (firms * chances)[:, index] / bidders,
+                "Median bid": group["bid_quartiles"][1],
+                "Lower quartile": group["quartiles"][0],
+                f"Median {noun}": group["quartiles"][1],
+                "Upper quartile": group["quartiles"][2],
+            }
+        )
+    return pd.DataFrame(rows)
+
+
+def _prices(summary: Summary) -> Iterator[str]:
+    real, simulated, auctions = summary["in_file"], summary["simulated"], summary["auctions"]
+    subject = f"The winning bid{_unit(summary) + ',' * bool(summary['scale'])} averaged"
+    covered = real.get("price_auctions")  # the first release did not save it
+    if real["price"] and "price" in simulated:
+        where = {
+            None: "the file's auctions that no outlier won",
+            auctions: f"all {auctions:,} of the file's auctions",
+        }.get(covered) or f"the {covered:,} of {auctions:,} auctions that no outlier won"
+        yield (
+            f"{subject} {number(real['price'])} in {where}, and {number(simulated['price'])} in "
+            "the simulated ones with a bid, a gap of "
+            f"{simulated['price'] / real['price'] - 1:+.1%}."
+        )
+    yield from (f"About the simulation: {text}." for text in simulated.get("warnings", []))
+
+
+def _structure(summary: Summary, noun: str) -> Iterator[str]:
+    if (common := summary.get("common")) and common["sd"]:
         yield (
             f"All {noun}s in one auction share a factor that is not on file, with an sd of "
             f"{common['sd']:.3f} in logarithms; classes and covariates account for a further "
-            f"{common['explained_sd']:.3f}."
-            if common["sd"]
-            else f"Classes and covariates move all {noun}s in one auction, with an sd of "
+            f"{common['explained_sd']:.3f}. How an auction's bids split into that factor and each "
+            f"firm's own {noun} is a random draw, so do not rely on single rows of recovered.csv."
+        )
+        if move_together(summary) and not summary["scale"]:
+            yield (
+                "The common factor stands for the auctions' sizes too; a --scale-column may remove "
+                "it, and lets a rule depend on size."
+            )
+    elif common:
+        yield (
+            f"Classes and covariates move all {noun}s in one auction, with an sd of "
             f"{common['explained_sd']:.3f} in logarithms. No further common factor was fitted."
         )
     elif summary.get("wishes", {}).get("common_factor"):
         yield "The bids show no clear common factor, so the scenario has none."
-    if len(classes := summary.get("classes", ())) > 1:
-        by = ["potential bidders"] * bool(summary["entry"]) + ["size"] * bool(summary["scale"])
-        yield f"The auctions fall into {len(classes)} classes, by {' and '.join(by)}."
+    if covariates := summary.get("covariates"):
+        taken = [f"{name.partition(' ')[2]} as {kind}s" for name, kind in covariates.items()]
+        yield f"Covariates move the level of bids, and not entry. Read: {listed(taken)}."
     if entry := summary.get("entry"):
-        value, low, high = (entry["spread"][key] for key in ("value", "low", "high"))
+        spreads = entry.get("spreads", {"all": entry["spread"]})
+        told = [
+            f"{spread['value']:.2g}"
+            + f" for the {name}" * (len(spreads) > 1)
+            + f" (95% interval {spread['low']:.2g} to {spread['high']:.2g})"
+            * (spread["low"] != spread["high"])
+            for name, spread in spreads.items()
+        ]
         yield (
-            f"Entry costs are set so that firms enter as often as the file's did. The sd of their "
-            f"logarithm is {value:.2g}, "
-            + ("as you gave it." if low == high else f"but could be {low:.2g} to {high:.2g}.")
-            + " The larger it is, the less entry responds to a rule."
+            "Entry costs are set so that firms enter as often as the file's did. The sd of their "
+            f"logarithm is {listed(told)}. The larger it is, the less entry responds to a rule."
         )
         if more := entry["auctions_with_more_bidders"]:
             yield f"Auctions with more bidders than potential ones: {more:,}. All bidders count."
 
 
-def _prices(summary: dict[str, Any]) -> list[str]:
-    real, simulated, auctions = summary["in_file"], summary["simulated"], summary["auctions"]
-    subject = f"The winning bid{_unit(summary) + ',' * bool(summary['scale'])} averaged"
-    # Version 0.1.0 did not save how many auctions its mean covers.
-    covered, findings = real.get("price_auctions"), []
-    if real.get("price_with_outliers") is not None and covered < auctions:
-        findings.append(
-            f"{subject} {number(real['price_with_outliers'])} in all {auctions:,} of the file's "
-            f"auctions. An outlier won {auctions - covered:,} of them, and the scenario has no "
-            "such bids."
+def _set_apart(summary: Summary, table: pd.DataFrame, noun: str) -> Iterator[str]:
+    """The bids that did not go into the fit as they are."""
+    counts, outliers = table["status"].value_counts(), table[table["status"] == "outlier"]
+    if len(outliers):
+        times = f" times {summary['scale']}" if summary["scale"] else ""
+        shown = outliers[["line", "bid"]].head(_LINES_SHOWN).itertuples(index=False)
+        lines = ", ".join(f"line {line} ({number(bid)}{times})" for line, bid in shown)
+        yield (
+            f"Outliers, counted as bidders but left out of the {noun}s: {len(outliers):,}, "
+            f"{'such as ' * (len(outliers) > _LINES_SHOWN)}on {lines}."
         )
-    if real["price"]:
-        where = {
-            None: "the file's auctions that no outlier won",
-            auctions: f"all {auctions:,} of the file's auctions",
-        }.get(covered) or f"the {covered:,} of {auctions:,} auctions that no outlier won"
-        findings.append(
-            f"{subject} {number(real['price'])} in {where}, and {number(simulated['price'])} in "
-            "the simulated ones with a bid, a gap of "
-            f"{simulated['price'] / real['price'] - 1:+.1%}."
-        )
-    return findings
-
-
-def _set_apart(summary: dict[str, Any], table: pd.DataFrame, noun: str) -> list[str]:
-    counts = table["status"].value_counts()
-    outliers = table[table["status"] == "outlier"]
-    times = f" times {summary['scale']}" if summary["scale"] else ""
-    listed = ", ".join(
-        f"line {line} ({number(bid)}{times})"
-        for line, bid in outliers[["line", "bid"]].head(_LINES_SHOWN).itertuples(index=False)
-    )
-    findings = [
-        f"Outliers, counted as bidders but left out of the {noun}s: {len(outliers):,}"
-        + (f", {'such as ' * (len(outliers) > _LINES_SHOWN)}on {listed}." if listed else ".")
-    ]
-    if summary["auction_format"] == "first_price":
-        total = pd.DataFrame(summary["groups"]).T[["cells", "thin_cells", "bids_in_thin_cells"]]
-        cells, thin, bids = total.sum()
-        findings += [
+    if trimmed := counts.get("trimmed", 0):
+        yield (
             f"Recovered {noun}s trimmed, because they were impossible or in a group's outer 1%: "
-            f"{counts.get('trimmed', 0):,}. They were pulled in, not dropped.",
+            f"{trimmed:,}. They were pulled in, not dropped."
+        )
+    by_group = pd.DataFrame(summary["groups"]).T[["cells", "thin_cells", "bids_in_thin_cells"]]
+    cells, thin, bids = by_group.sum()
+    if thin:
+        borrows = ((by_group["thin_cells"] > 0) & (by_group["cells"] > 1)).any()
+        yield (
             f"Thin cells, with under {summary['thin_below']} bids of a group against one set of "
             f"rivals: {thin:,} of {cells:,}, holding {bids:,} bids."
             + " They borrow bids from the most similar auctions."
-            * bool(((total["thin_cells"] > 0) & (total["cells"] > 1)).any()),
-        ]
+            * bool(borrows)
+        )
     if above := summary.get("above_ceiling"):
-        findings.append(
+        yield (
             f"Costs above the ceiling: {above:,}. They count in the quartiles, but such firms stay "
             "away in the scenario, which lowers its participation."
         )
     if below := summary.get("below_floor"):
-        findings.append(
+        yield (
             f"Costs below the floor: {below:,}. They count as they are in the quartiles, and as "
             "the floor in the scenario."
         )
     if alone := counts.get("no_rival", 0):
-        findings.append(f"Bids without a rival, which say nothing about {noun}s: {alone:,}.")
-    return findings
+        yield f"Bids without a rival, which say nothing about {noun}s: {alone:,}."
 
 
-def _assumptions(summary: dict[str, Any], noun: str) -> list[str]:
-    notes = [
-        "In the table, Bidders are those who could turn up at one auction of the scenario, and not "
-        "the file's firms; Participation is the chance that each does. Both are means over any "
-        "classes.",
-        f"Assumed: {noun}s are private and independent"
-        + " apart from the common factor" * bool(summary.get("common"))
-        + ", with one law a group, and "
-        + (
-            f"a firm enters if its expected profit covers its entry cost, with a signal of "
+def _assumptions(summary: Summary, noun: str) -> Iterator[str]:
+    entry, common = summary.get("entry"), bool(summary.get("common"))
+    if summary.get("own_auctions"):
+        firms = "potential bidders" if entry else "bidders"
+        yield f"The scenario plays the file's own auctions, each with its size and its {firms}."
+    if summary.get("matched"):
+        yield (
+            f"The {noun}s were adjusted to match the mean winning bid, the gap to the second bid "
+            "and the groups' shares of the contracts, so those do not test the fit."
+        )
+    yield (
+        "In the table, Bidders is the mean number of firms that bidders reckon with in one "
+        "auction, and Participation is the chance that each of them bids."
+    )
+    who_bids = f"who takes part depends neither on {noun}s nor on the rule."
+    if entry:
+        who_bids = (
+            "a firm enters if its expected profit covers its entry cost, with a signal of "
             f"{entry['signal']:g} (--signal). How many might bid says nothing about entry costs, "
             "given the size."
-            if (entry := summary.get("entry"))
-            else f"who takes part depends neither on {noun}s nor on the rule."
         )
-        + " No reserve or ceiling kept anybody out of the file.",
-    ]
-    if summary.get("matched"):
-        notes.insert(
-            0,
-            f"The {noun}s were scaled and stretched to match the mean winning bid, the gap to the "
-            "second bid and any minority's share of the contracts, so those do not test the fit.",
-        )
-    if summary.get("common"):
-        notes.append(
-            f"How one auction's bids split into the common factor and each firm's own {noun} is a "
-            "random draw. Trust the laws, and not single rows of recovered.csv."
-        )
-    if covariates := summary.get("covariates"):
-        taken = [f"{name.partition(' ')[2]} as {kind}s" for name, kind in covariates.items()]
-        notes.append(f"Covariates move the level of bids, and not entry. Read: {listed(taken)}.")
+    yield (
+        f"Assumed: {noun}s are private and independent{' apart from the common factor' * common}, "
+        f"with one distribution per group, and {who_bids} No reserve or ceiling kept anybody out "
+        "of the file."
+    )
     if summary["auction_format"] == "first_price":
         knew = "knew" if summary["rivals_known"] else "did not know"
-        notes.append(
+        simulated = "know only each rival's chance of taking part"
+        if summary.get("simulated_rivals_known"):
+            simulated = "know the number"
+        yield (
             f"Assumed: the file's bidders were risk neutral, bid in equilibrium, and {knew} how "
-            "many rivals they faced (see --rivals). Simulated bidders know only each rival's "
-            "chance of taking part."
+            f"many rivals they faced (see --rivals). Simulated bidders {simulated}."
         )
-    else:
-        notes.append(f"Assumed: each bid is the bidder's {noun}.")
     if limits := summary["range"]:
-        notes.append(
+        times = ", both times each auction's common factor" * common
+        yield (
             f"The scenario's ceiling is {number(limits['ceiling'])} and its floor "
-            f"{number(limits['floor'])}"
-            + ", both times each auction's common factor"
-            * bool(summary.get("common"))
-            + ". Bids cannot reveal either, so they should be your "
+            f"{number(limits['floor'])}{times}. Bids cannot reveal either, so they should be your "
             "policy's (--ceiling, --floor): where a firm may have no rival, prices rise with the "
             "ceiling, and what regret and minimax award depends on both."
         )
     if "all" in summary["groups"]:
-        notes.append(
-            "No groups were read from the file, so it was fitted as one population. The "
-            "scenario's two groups differ only in size. To tell them apart, give --group-column, "
-            "or in a wide file --minority-label."
+        yield (
+            "No groups were read from the file, so it was fitted as one population, which fills "
+            "both blocks of the scenario. To tell groups apart, give --group-column."
         )
-    together = move_together(summary)
-    if (common := summary.get("common")) and common["sd"]:
-        if together and not summary["scale"]:
-            notes.append(
-                "The common factor stands for the auctions' sizes too; a --scale-column may remove "
-                "it, and lets a rule depend on size."
-            )
-    elif together:
-        remedy = "" if summary["scale"] else " Dividing by a --scale-column may remove it."
-        notes.append(
-            "Bids in one auction move together (rank correlation "
-            f"{summary['within_auction_correlation']:.2f}, in auctions with two or more bids "
-            f"used), which speaks against independent {noun}s. The "
-            "fit takes differences between auctions for differences between bidders, which "
-            f"tends to overstate bidders' margins.{remedy}"
-        )
-    return notes

@@ -74,11 +74,11 @@ class EntryStage(Stage):
         size, common = np.ones((2, rows))
         for at in np.unique(classes).tolist() if self._classes else ():
             own = classes == at
-            size[own] = self._classes[at].size(for_size[own])
-            common[own] = self._classes[at].common(for_common[own])
+            size[own], common[own] = self._classes[at].draw(for_size[own], for_common[own])
         scale = size * common
         auction.per_round.update(auction_class=classes, size=size, common=common, scale=scale)
-        auction.per_slot["potential"] = potential = _potential_bidders(auction, for_turns)
+        potential = _potential_bidders(auction, for_size, for_turns)
+        auction.per_slot["potential"] = potential
         info = AuctionInfo(size, scale, (potential & _favoured(auction)).sum(axis=1), lottery)
         self._beliefs.announce(auction.columns.world, mechanism, classes, info)
         if rule := per_auction_rule(mechanism):
@@ -89,7 +89,7 @@ class EntryStage(Stage):
         draws, rows = auction.values, len(auction.values)
         available = auction.per_slot["potential"] & ~np.isnan(draws)
         for slot in auction.columns.slots:
-            if (chances := _class_factors(auction, slot, "participation")) is not None:
+            if (chances := _class_factors(auction, slot, "attendance")) is not None:
                 available[:, slot.index] &= self._uniforms(slot, _TURNOUT, rows)[:, 0] < chances
         auction.values = np.where(available.T, draws.T, np.nan).T
         if not self._costly:
@@ -148,17 +148,30 @@ class EntryStage(Stage):
         return self._slot_streams[owner](rows, width)
 
 
-def _potential_bidders(auction: Auction, for_turns: Floats) -> Bools:
+def _potential_bidders(auction: Auction, for_size: Floats, for_turns: Floats) -> Bools:
     """Who might bid. If only some firms of a block may, they take turns from a random start."""
-    potential = np.ones(auction.values.shape, bool, order="F")
+    potential = np.empty(auction.values.shape, bool, order="F")
+    blocks: dict[int, list[BidderSlot]] = {}
     for slot in auction.columns.slots:
         potential[:, slot.index] = slot.in_play
-        if turnouts := slot.traits.truth.turnouts:
-            counts, out_of = np.array([each.firms for each in turnouts]), turnouts[0].out_of
-            turn = ((for_turns * out_of).astype(np.intp) + slot.key[1]) % out_of
-            potential[:, slot.index] &= turn < counts[auction.per_round["auction_class"]]
+        if turnouts := slot.traits.truth.turnouts:  # the firms of a block share this object
+            blocks.setdefault(id(turnouts), []).append(slot)
     if auction.present is not None:
         potential &= auction.present
+
+    classes = auction.per_round["auction_class"]
+    for slots in blocks.values():
+        turnouts, indices = slots[0].traits.truth.turnouts, [slot.index for slot in slots]
+        limits = np.empty(len(classes), np.intp)
+        for index, turnout in enumerate(turnouts):
+            limits[classes == index] = turnout.limits(for_size[classes == index])
+        if len(slots) > turnouts[0].out_of:  # firms can arrive, and all who are there take turns
+            there = potential[:, indices]
+            firms, order = np.maximum(there.sum(axis=1, keepdims=True), 1), there.cumsum(axis=1)
+        else:
+            firms, order = np.array(turnouts[0].out_of), slots[0].key[1] + np.arange(len(slots))
+        turn = ((for_turns[:, None] * firms).astype(np.intp) + order) % firms
+        potential[:, indices] &= turn < limits[:, None]
     return potential
 
 

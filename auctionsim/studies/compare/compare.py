@@ -12,18 +12,18 @@ from auctionsim.empirical.results import Fitted
 from auctionsim.errors import AuctionError, no_exit, shown
 from auctionsim.io.storage.inputs import guarding_inputs
 from auctionsim.scenario.loading import ScenarioLike
+from auctionsim.scenario.tables import plain
 from auctionsim.studies.runner.identity import Identity
 from auctionsim.studies.runner.resumable import Answer, Observer, ResumableStudy
 from auctionsim.studies.runner.workers import checked_workers
 from auctionsim.studies.sweep.plan import SweepPlan
 
-from .contenders import contenders_in, own_rule, required, to_solve
 from .result import Comparison
-from .rules import Rule, parse_rule, responses
+from .rules import Lineup, Rule, contenders_in, own_rule, parse_rule, responses, to_solve
 from .subject import subject_of
-from .tables import Lineup, comparison_of
+from .tables import comparison_of
 from .target import Goal
-from .trials import Trial, run_trial
+from .trials import Trial, required, run_trial
 
 RESAMPLES, REPLICATIONS = 40, 10
 _RESAMPLES_ALLOWED = range(5, 10_001)
@@ -44,12 +44,47 @@ def compare(
     out: str | Path | None = None,
     resume: bool = False,
 ) -> Comparison:
-    """Run several rules on the same draws, each a name, a class or a table of parameters.
+    """Run several rules on the same draws, or find the setting of a rule that reaches a goal.
 
-    With `target={"equity_share": 0.45}` and `by="mechanism.preference"`, that key is solved for.
-    If `scenario` is what `fit` returned, or its folder, the intervals include the uncertainty of
-    the fit, from `resamples` new fits. Otherwise they cover simulation noise alone, from
-    `replications` seeds. `workers`, `out` and `resume` are as for `sweep`.
+    On a fit, every forecast starts from the file: the rule in force gives the file's own totals,
+    and the fitted model adds only how firms respond to another rule.
+
+    Parameters
+    ----------
+    scenario : Fitted, Scenario, dict, str or Path
+        What `fit` returned or its folder, or anything that `load_scenario` takes.
+    rules : list, or a single rule
+        Up to 20 rules. Each is a name, a text such as ``"bid_preference(preference=0.1)"``, a
+        `Mechanism` subclass, or a dictionary with a name and parameters.
+    target : dict or str, optional
+        A goal for one metric, such as ``{"equity_share": 0.45}``. It needs `by`.
+    by : str, optional
+        The scenario key to solve for, such as ``"mechanism.preference"``.
+    resamples : int, optional
+        For a fit, the number of new fits to resampled auctions that give the intervals. The default
+        is 40. With 0, or without a fit, the intervals cover simulation noise only.
+    replications : int, optional
+        Runs of each rule, on consecutive seeds. The default is 10, or 1 with resamples.
+    overrides : dict, optional
+        Changes to the scenario by dotted key, such as ``{"rounds": 2000}``.
+    workers : int, default 1
+        The number of processes.
+    out : str or Path, optional
+        A folder in which to keep finished runs, and then the result.
+    resume : bool, default False
+        Whether to go on with an interrupted comparison in `out`.
+
+    Returns
+    -------
+    Comparison
+        With the tables `comparison`, `effects` and `curve`.
+
+    Examples
+    --------
+    >>> import auctionsim as au
+    >>> found = au.compare("baseline", ["second_price", "set_aside"], overrides={"rounds": 100})
+    >>> found.comparison["awarded"].round(3).tolist()
+    [1.0, 1.0]
     """
     with guarding_inputs() as inputs:
         options = overrides or {}, target, by, resamples, replications
@@ -83,29 +118,30 @@ class Comparing(ResumableStudy[Comparison]):
         self._plan = plan = SweepPlan(
             subject.scenario, {"mechanism": _checked(rules)}, replications
         )
-        self._goal = goal = Goal.of(target, by, subject.scenario)
+        self._goal = goal = Goal.of(target, by, subject)
         given = contenders_in(plan, subject)
         self._solved = to_solve(given, goal) if goal else []
         own = own_rule(subject)
-        ways = responses(own.scenario)
+        held = subject.fit.past_mechanism if subject.fit else plain(own.scenario.mechanism)
+        by_response = responses(own.scenario, held)
         # Bids cannot be held as they were if the search changes the market itself.
         if goal and not goal.key.startswith("mechanism") and goal.concerns(own.scenario):
-            ways = dict([ways.popitem()])
+            by_response = dict([by_response.popitem()])
         alone = len(given) == 1 or given[0] in self._solved
-        self._lineup = Lineup(given, own if alone else given[0], ways)
-        self._others = subject.fit.other_assumptions() if subject.fit and self._resamples else []
+        self._lineup = Lineup(given, own if alone else given[0], by_response)
+        self._others = subject.other_assumptions(with_ceiling=bool(self._resamples))
         super().__init__(len(plan.seeds) + self._resamples + len(self._others), workers)
 
     def identity(self) -> Identity:
         fit = self._subject.fit
         own = self._subject.scenario.mechanism, self._goal, self._resamples, self._others
-        bids = fit and hashlib.sha256(fit.sample.bid.data).digest()
+        bids = fit and hashlib.sha256(fit.sample.bid.tobytes()).digest()
         return self._plan.identity().including(own, bids)
 
     def prepare(self, observer: Observer) -> None:
         for contender in self._solved:
             assert self._goal is not None
-            contender.solve(self._goal, self._plan.seeds, observer.note)
+            contender.solve(self._goal, self._plan.seeds, self._subject.fit, observer.note)
 
     def jobs(self, numbers: list[int]) -> list[Trial]:
         trials = self._trials()
@@ -132,18 +168,17 @@ class Comparing(ResumableStudy[Comparison]):
         return comparison_of(self._subject, self._lineup, self._goal, *parts)
 
     def _settings(self) -> list[Any]:
-        return [contender.setting for contender in self._solved]
+        return [contender.solution for contender in self._solved]
 
     def _trials(self) -> list[Trial]:
         """The runs of the scenario itself, then the resamples, then the other assumptions."""
-        fit, seeds, travelling = self._subject.fit, self._plan.seeds, bool(self.workers)
-        cells = self._lineup.cells(travelling)
-        in_full = cells[: len(self._lineup.rules)]
-        later = ((seeds[-1] + 1 + at) % 2**63 for at in range(self._resamples))
-        parts: list[Any] = [(seed, cells) for seed in seeds]
-        parts += [(seed, cells, fit) for seed in later]
-        parts += [(seeds[0], in_full, fit, wishes) for wishes in self._others]
-        return [Trial(number, *each) for number, each in enumerate(parts)]
+        fit, seeds, rules = self._subject.fit, self._plan.seeds, len(self._lineup.rules)
+        settings = self._lineup.settings(for_workers=bool(self.workers))
+        later = ((seeds[-1] + 1 + offset) % 2**63 for offset in range(self._resamples))
+        trials = [Trial(0, seed, settings, fit, summaries=rules) for seed in seeds]
+        trials += [Trial(0, seed, settings, fit, resample=True) for seed in later]
+        trials += [Trial(0, seeds[0], settings[:rules], fit, assumptions=a) for a in self._others]
+        return [trial._replace(number=number) for number, trial in enumerate(trials)]
 
 
 def _checked(rules: Sequence[Rule] | Rule) -> list[Rule]:

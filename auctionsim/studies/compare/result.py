@@ -16,14 +16,36 @@ _TEXT = dict.fromkeys(("rule", "response", "compared_with"), str)
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Comparison(BaseResult):
-    """Several rules on the same draws."""
+    """What `compare` returns: several rules on the same draws.
 
-    #: A row a rule, with differences from the first.
+    Every metric comes with `_low` and `_high`, the ends of its 95% interval, and with a paired
+    `_difference` from the rule that the row is `compared_with`.
+
+    Attributes
+    ----------
+    comparison : DataFrame
+        One row per rule. Differences are from the first, or from the scenario's own rule if only
+        one was given. With a target it also has the `solved` setting, or the `nearest` one.
+    effects : DataFrame
+        One row per rule and `response` of the bidders. Differences are from the first rule under
+        the same response, or from the scenario's own if the first is alone or is solved for.
+    curve : DataFrame or None
+        With a target, one row per `setting` that was tried.
+    scenario : Scenario
+        The scenario on which the rules were run.
+    summary : dict
+        How the intervals were made, the goal, and the results under other assumptions.
+
+    Examples
+    --------
+    >>> import auctionsim as au
+    >>> found = au.compare("baseline", "set_aside", overrides={"rounds": 100})
+    >>> found.comparison[["rule", "compared_with"]].values.tolist()
+    [['set_aside', 'regret']]
+    """
+
     comparison: pd.DataFrame
-    #: A row for each way in which bidders respond to each rule, with differences from the rule that
-    #: it is `compared_with`: the first, or the scenario's own if the first is alone or solved for.
     effects: pd.DataFrame
-    #: With a target, a row for each `setting` that was tried; otherwise None.
     curve: pd.DataFrame | None
     scenario: Scenario
     summary: dict[str, Any]

@@ -1,4 +1,4 @@
-"""Searching for the value of one key at which a figure reaches a goal."""
+"""Searching for the value of one key at which a metric reaches a goal."""
 
 import math
 from collections.abc import Callable, Mapping
@@ -17,21 +17,30 @@ from auctionsim.scenario.overrides import parse_value, stated
 from auctionsim.scenario.schema import Scenario
 from auctionsim.scenario.setup import Setup
 
-from .estimates import is_fraction
-from .trials import figure_names
+from .metrics import ON_OFFER, SHARES, is_fraction, metric_names
+from .subject import Subject
 
 _MOST_STEPS, _MOST_IDLE, _MOST_REFINEMENTS = 14, 3, 16
-#: As parts of the goal: a miss that counts as none, and a move that does.
+#: As fractions of the goal: a miss that is close enough, and a move too small to count as progress.
 _TOLERANCE, _IDLE = 1e-3, 2e-3
 
 
 class Goal(NamedTuple):
-    figure: str
+    """The value `wanted` of a `metric`, to be reached by changing the scenario's `key`."""
+
+    metric: str
     wanted: float
     key: str
+    #: For a share in a fitted file: the most that the bidders present could win.
+    limit: float | None = None
+
+    @property
+    def out_of_reach(self) -> bool:
+        return self.limit is not None and self.wanted > self.limit + 1e-12
 
     @classmethod
-    def of(cls, target: Any, key: str | None, scenario: Scenario) -> "Goal | None":
+    def of(cls, target: Any, key: str | None, subject: Subject) -> "Goal | None":
+        """From the options, checked. None if they set no goal."""
         if target is None and key is None:
             return None
         if target is None or not key:
@@ -44,16 +53,28 @@ class Goal(NamedTuple):
             target = {name.strip(): parse_value(text)}
         if not (isinstance(target, Mapping) and len(target) == 1):
             raise AuctionError(
-                f"--target is {shown(target)}; give one FIGURE=VALUE, such as equity_share=0.45"
+                f"--target is {shown(target)}; give one METRIC=VALUE, such as equity_share=0.45"
             )
-        [(figure, wanted)], names = target.items(), figure_names(scenario)
-        if figure not in names:
-            raise AuctionError(f"--target names {shown(figure)}; {suggest(figure, names)}")
-        share = is_fraction(figure)
+        [(metric, wanted)], names = target.items(), metric_names(subject.scenario)
+        if metric not in names:
+            raise AuctionError(f"--target names {shown(metric)}; {suggest(metric, names)}")
+        share = is_fraction(metric)
         if not (is_number(wanted) and 0 <= wanted <= (1 if share else math.inf)):
             remedy = "a fraction from 0 to 1, such as 0.45" if share else "a number, at least 0"
-            raise AuctionError(f"--target {figure} is {shown(wanted)}; give {remedy}")
-        return cls(figure, float(wanted), key.strip())
+            raise AuctionError(f"--target {metric} is {shown(wanted)}; give {remedy}")
+        key, limit, fit = key.strip(), None, subject.fit
+        if fit and metric in SHARES:
+            if not fit.sample.has_groups:
+                raise AuctionError(
+                    f"--target is {metric}, but no groups were read from {fit.sample.source}; fit "
+                    "again with --group-column, or give another metric, such as awarded"
+                )
+            if not any(
+                name.startswith(("bidders", "auctions")) for name in (key, *subject.overrides)
+            ):
+                of_awards = {on_offer: share for share, on_offer in ON_OFFER.items()}
+                limit = fit.reach(0)[of_awards.get(metric) or metric]
+        return cls(metric, float(wanted), key, limit)
 
     def concerns(self, scenario: Scenario) -> bool:
         """Whether the key can make a difference under the scenario's rule."""
@@ -64,6 +85,7 @@ class Goal(NamedTuple):
         return not (table in ("equity", "groups") and rule._ignores_equity)
 
     def first_try(self, scenario: Scenario) -> float:
+        """The key's present value, or a modest one if it has none."""
         with located("--by"):
             given = stated(scenario.to_dict(), self.key)
         if given is None and self.key in ("mechanism.cap", "mechanism.under"):
@@ -76,9 +98,9 @@ class Goal(NamedTuple):
 
 
 class Search:
-    """It steps outward from the `start` until the goal is passed, and then closes in.
+    """Solves `measure(value) = wanted` by stepping out from `start` past the goal, then closing in.
 
-    A direction is given up at the key's limit, or once the figure has stopped coming nearer.
+    A direction is given up at the key's limit, or once the metric has stopped coming nearer.
     """
 
     def __init__(
@@ -111,11 +133,11 @@ class Search:
                 break
         if (ends := self._bracket(wanted)) is None:
             return self._nearest(wanted), False
-        # The figure jumps past the goal. A goal is a least share, so the higher side meets it.
+        # The metric jumps past the goal. A goal is a least share, so the higher side meets it.
         return max(ends, key=self.tried.__getitem__), True
 
     def between(self, wanted: float) -> float:
-        """By a straight line between the tries on either side; NaN if there are none."""
+        """Interpolate between the tries on either side of `wanted`. NaN if there are none."""
         if (ends := self._bracket(wanted)) is None:
             return math.nan
         (low, high), (first, second) = ends, map(self.tried.__getitem__, ends)
@@ -125,26 +147,33 @@ class Search:
         return min(self.tried, key=lambda x: np.nan_to_num(abs(self.tried[x] - wanted), nan=np.inf))
 
     def _bracket(self, wanted: float) -> tuple[float, float] | None:
-        misses = {x: figure - wanted for x, figure in sorted(self.tried.items())}
+        misses = {x: metric - wanted for x, metric in sorted(self.tried.items())}
         pairs = [(a, b) for a, b in pairwise(misses) if misses[a] * misses[b] <= 0]
         return min(pairs, key=lambda ends: abs(sum(ends) / 2 - self._start), default=None)
 
     def _step_out(self, wanted: float) -> bool:
-        for way in (1, -1):
-            xs = sorted((x for x in self.tried if way * (x - self._start) >= 0), reverse=way < 0)
+        """Try one value beyond those so far. False once both directions are given up."""
+        for direction in (1, -1):
+            xs = sorted(
+                (x for x in self.tried if direction * (x - self._start) >= 0), reverse=direction < 0
+            )
             gains = -np.diff([abs(self.tried[x] - wanted) for x in xs]) / (wanted or 1)
             idle = len(gains) >= _MOST_IDLE and not (gains[-_MOST_IDLE:] > _IDLE).any()
             worse = len(gains) and gains[-1] < -10 * _IDLE
-            if way in self._ended or idle or worse or len(gains) >= _MOST_STEPS:
+            if direction in self._ended or idle or worse or len(gains) >= _MOST_STEPS:
                 continue
-            if (step := self._next(xs[-1], way)) in self.tried or not self._try(step):
-                self._ended.add(way)
+            if (step := self._next(xs[-1], direction)) in self.tried or not self._try(step):
+                self._ended.add(direction)
             return True
         return False
 
-    def _next(self, last: float, way: int) -> float:
-        """Twice as far, or to 0; or else as near to that as the key allows."""
-        wish = 0.0 if way < 0 < last else last + way * max(abs(last), 1 if self._whole else 0.05)
+    def _next(self, last: float, direction: int) -> float:
+        """The next value to try: twice the last, or 0; or as near to that as the key allows."""
+        wish = (
+            0.0
+            if direction < 0 < last
+            else last + direction * max(abs(last), 1 if self._whole else 0.05)
+        )
         if self._allows(wish := self._rounded(wish)):
             return wish
         if last < 1 < wish and self._allows(1.0):
