@@ -123,14 +123,14 @@ class EntryStage(Stage):
             tie_breaks, noise = self._uniforms(slot, _SIGNAL, rows, 2).T
             ranks = ranks_of(truth.laws[0][1], draws[:, slot.index], tie_breaks)
             signals = cells.seen(np.nan_to_num(ranks), noise)
-        solved = self._beliefs.outlook(columns.world, auction.rule.mechanism)
+        solved = self._beliefs.equilibria(columns.world, auction.rule.mechanism)
         situations, situation_of = self._beliefs.of_rows(
             columns.world, auction.rule.mechanism, rows
         )
 
         def chances_of(role: int) -> Floats:
             if role not in by_role:
-                decisions = (solved.entry(each)[role] for each in situations)
+                decisions = (by_kind[role] for by_kind in solved.entries(situations))
                 never = np.zeros(len(cells.weights))
                 by_role[role] = np.array([each.chances if each else never for each in decisions])
             return by_role[role][situation_of, signals]

@@ -154,7 +154,7 @@ class Policy:
         if setup.scenario.has_entry or (strategic and not beliefs.rules(rule)[1].truthful):
             with located(f"changes[{period.number - 1}]"):
                 world = replace(self._state.columns.world, market=rule.market)
-                beliefs.outlook(world, rule).require_solvable()
+                beliefs.equilibria(world, rule).require_solvable()
 
 
 def _drawn_from(generator: np.random.Generator, *shape: int) -> Floats:

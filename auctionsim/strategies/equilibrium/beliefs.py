@@ -55,7 +55,7 @@ class Beliefs:
         entry, bids = self._planned_rules[1]
         return entry or bids or mechanism, bids or mechanism
 
-    def outlook(self, world: World, mechanism: Mechanism) -> EquilibriumCache:
+    def equilibria(self, world: World, mechanism: Mechanism) -> EquilibriumCache:
         """The equilibria of the rules that firms plan for."""
         return equilibria_of(world, *self.rules(mechanism))
 
@@ -137,7 +137,7 @@ class Beliefs:
         """
         if not self._counts:
             return {}
-        equilibria = self.outlook(world, mechanism)
+        equilibria = self.equilibria(world, mechanism)
         sums = np.zeros((len(equilibria.kinds), 3))
         for situation, exact, weight in self.auctions_held():
             for at, decision in enumerate(equilibria.entry_judged(situation, exact)):

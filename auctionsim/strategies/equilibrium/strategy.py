@@ -90,7 +90,7 @@ class Equilibrium(Strategy):
         seat = self.seat
         if seat.plans.rules(seat.mechanism)[1].truthful:
             return None
-        return seat.plans.outlook(seat.world, seat.mechanism)
+        return seat.plans.equilibria(seat.world, seat.mechanism)
 
     def _against_actual_rivals(
         self, equilibria: EquilibriumCache, stage: EquilibriumBids
