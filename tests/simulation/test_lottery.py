@@ -3,9 +3,13 @@ from typing import ClassVar
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.stats import multinomial
 
 import auctionsim as au
+from auctionsim.simulation.analysis.goal_risk import exact_risk
 from tests.helpers import scenario, within_sampling_error
+
+ENDS = "first_round", "last_round"
 
 
 def baseline(**keys):
@@ -19,6 +23,10 @@ class EntryFee(au.Mechanism):
 
     def clear(self, bids):
         return au.Outcome(np.ones(bids.shape) * [0.25, 0], bids * [0.125, 0] + [0, 0.1])
+
+
+class Plain(au.Bidder):
+    """A class of the user's, whose replications are played one by one."""
 
 
 class Diary(au.Strategy):
@@ -116,11 +124,48 @@ def test_the_learning_table_is_free_of_the_lottery():
 
 
 def test_a_replication_meets_the_same_draws_when_it_is_played_alone():
-    class Plain(au.Bidder):
-        pass
-
     together, apart = (
         au.simulate(scenario(minority=block, rounds=30, replications=3, indivisible=True)).bidders
         for block in ({}, {"agent": Plain})
     )
     pd.testing.assert_frame_equal(together, apart)
+
+
+def test_the_risk_of_missing_the_goal_is_that_of_whole_runs():
+    summary = baseline(rounds=400_000, record_every=1000, indivisible=True).summary
+    risks = pd.DataFrame(summary["goal_risk"]).set_index("auctions")
+    assert risks.risk[20] == pytest.approx(0.145, abs=0.004)
+    assert 0.005 < risks.risk[100] < 0.01
+    errors = (risks.risk * (1 - risks.risk) / risks.stretches) ** 0.5
+    assert ((risks.observed - risks.risk).abs() <= 4 * errors).all()
+
+
+@pytest.mark.parametrize("auctions", [1, 5, 20, 100])
+def test_the_exact_risk_is_a_sum_over_all_counts_of_wins(auctions):
+    counts = np.ndindex(auctions + 1, auctions + 1)
+    missing = [(a, b, auctions - a - b) for a, b in counts if a + b <= auctions and 4 * a < b]
+    expected = multinomial(auctions, [0.2, 0.45, 0.35]).pmf(missing).sum()
+    assert exact_risk(auctions, 0.2, 0.45, 0.25) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("agent", [None, Plain])
+def test_stretches_that_miss_a_goal_are_counted_by_period_and_group(agent):
+    groups = [
+        {"name": "a", "share": 0.4},
+        {"name": "b", "share": 0.2, "within": "a"},
+        {"name": "c"},
+    ]
+    blocks = [{"group": name, "agent": agent, "experience": {"gain": 0.1}} for name in "abc"]
+    changes = [{"round": 34, "groups": [{"name": "b", "share": 0.25}]}]
+    keys = {"rounds": 600 if agent is None else 60, "replications": 3, "indivisible": True}
+    result = au.simulate(au.Scenario(groups=groups, bidders=blocks, changes=changes, **keys))
+    for period, percents in zip(result.summary["periods"], [(40, 20), (40, 25)], strict=True):
+        rounds = result.rounds[result.rounds["round"].between(*[period[end] for end in ENDS])]
+        assert {row["group"] for row in period["goal_risk"]} == {"a", "b"}
+        for row in period["goal_risk"]:
+            stretch = (rounds["round"] - period["first_round"]) // row["auctions"]
+            sums = rounds.assign(held=1).groupby(["replication", stretch]).sum()
+            sums = sums[sums.held == row["auctions"]]
+            needed = percents["ab".index(row["group"])] * (sums.a_allocation + sums.c_allocation)
+            missed = 100 * sums[f"{row['group']}_allocation"] < needed
+            assert (row["stretches"], row["risk"]) == (len(sums), missed.mean())

@@ -11,9 +11,10 @@ import pandas as pd
 from auctionsim.market.market import Market
 from auctionsim.scenario.setup import Setup
 from auctionsim.simulation.engine.engine import Engine
-from auctionsim.simulation.recording.metrics import Rounds
+from auctionsim.simulation.recording.metrics import Rounds, total
 from auctionsim.simulation.recording.store import Columns
 
+from .goal_risk import GoalRisk
 from .summary import Summariser
 from .whole_run import WholeRunRegret
 
@@ -43,6 +44,11 @@ class RunSummary:
         #: The periods whose rule promises equity over the run.
         self._equitable_over_run = [at for at, rule in enumerate(rules) if rule.equitable_over_run]
         self._whole_run: dict[int, WholeRunRegret] = {}
+        self._goal_risks = {
+            at: GoalRisk(period.goals, setup.scenario.replications, independent)
+            for at, period in enumerate(self._periods)
+            if setup.scenario.indivisible
+        }
         # By period: a summariser while it lasts, and then its summary, which takes less memory.
         self._open: dict[int, Summariser] = {}
         self._rows_seen = [0] * len(self._spans)
@@ -53,6 +59,7 @@ class RunSummary:
         columns = {name: metrics[name] for name in self._whole.inputs}
         self._whole.add(first_round, columns, only)
         rows_per_round = self._setup.scenario.replications if only is None else 1
+        own = slice(only or 0, (only or 0) + rows_per_round)
         before, count = first_round - 1, len(columns["regret"]) // rows_per_round
         for at, (start, end) in enumerate(self._spans):
             low, high = max(start - before, 0), min(end - before, count)
@@ -64,7 +71,9 @@ class RunSummary:
                 self._add_to_period(at, first_round + low - start, part, only)
             # Recorded columns, as the dashboard has them, lack the bidders' values.
             if at in self._equitable_over_run and isinstance(metrics, Rounds):
-                self._add_to_whole_run(at, metrics, rows, only)
+                self._add_to_whole_run(at, metrics, rows, own)
+            if risk := self._goal_risks.get(at):
+                risk.add(before + low - start, {n: metrics[n][rows] for n in risk.inputs}, own)
 
     def _add_to_period(self, at: int, first_round: int, part: Columns, only: int | None) -> None:
         start, end = self._spans[at]
@@ -75,7 +84,7 @@ class RunSummary:
         if self._rows_seen[at] == (end - start) * self._setup.scenario.replications:
             self._closed[at] = self._open.pop(at).summary()
 
-    def _add_to_whole_run(self, at: int, rounds: Rounds, rows: slice, only: int | None) -> None:
+    def _add_to_whole_run(self, at: int, rounds: Rounds, rows: slice, own: slice) -> None:
         scenario, (start, end) = self._setup.scenario, self._spans[at]
         if at not in self._whole_run:
             self._whole_run[at] = WholeRunRegret(
@@ -86,11 +95,10 @@ class RunSummary:
         )
         if rounds.batch.scale is not None:
             values *= rounds.batch.scale
-        own = slice(0, scenario.replications) if only is None else slice(only, only + 1)
-        revenue = rounds["savings" if scenario.procurement else "revenue"]
+        revenue = total(rounds.promised.revenue)
         values, allocations, revenue = (
             each[..., rows].reshape(*each.shape[:-1], -1, own.stop - own.start)
-            for each in (values, rounds.groups.allocation, revenue)
+            for each in (values, rounds.promised.allocation, revenue)
         )
         self._whole_run[at].add(values, allocations, revenue, own)
 
@@ -159,7 +167,12 @@ class RunSummary:
         }
 
     def _over_the_run(self, at: int) -> dict[str, Any]:
-        return {"whole_run": self._whole_run[at].summary()} if at in self._whole_run else {}
+        found: dict[str, Any] = {}
+        if at in self._whole_run:
+            found["whole_run"] = self._whole_run[at].summary()
+        if at in self._goal_risks:
+            found["goal_risk"] = list(self._goal_risks[at].rows())
+        return found
 
     def _goals(self, market: Market, allocated_shares: list[Any]) -> dict[str, Any]:
         """The goals in force. With several, `target_share` is the share that they claim in all."""
