@@ -99,8 +99,9 @@ class Behaviour:
             honest = if_bid(engine.state.rule, batch.bids, columns, values[None], batch.rule_terms)
             regrets = utility(values, honest.allocation[0], honest.payment[0])
             regrets -= utility(values, *part_of(batch.awards, columns))
-            rows = map(np.ascontiguousarray, (values, batch.bids[own], regrets))
-            _add_rounds(*rows, bins, late_from, bidder.max_value, only or 0, sums, late)
+            values, bids = np.ascontiguousarray(values), np.ascontiguousarray(batch.bids[own])
+            bound = bidder.max_value
+            _add_rounds(values, bids, regrets, bins, late_from, bound, only or 0, sums, late)
 
     def over_time(self) -> pd.DataFrame:
         """One row for each followed bidder in each bin of rounds."""
