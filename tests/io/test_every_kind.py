@@ -72,3 +72,12 @@ def test_rounds_and_profiles_are_not_given_together():
     for study in (au.audit, au.misreport):
         with pytest.raises(au.AuctionError, match="rounds is 5 and profiles is 6; keep only one"):
             study(scenario(), rounds=5, profiles=6)
+
+
+@pytest.mark.filterwarnings("ignore::auctionsim.empirical.reading.doubts.DoubtfulBids")
+@pytest.mark.parametrize("kind", STUDIES)
+def test_every_kind_saves_in_every_format(kind):
+    result = STUDIES[kind]()
+    for format in ("parquet", "dta"):
+        assert_same(au.load_result(folder := result.save(format, format=format)), result)
+        assert list(folder.glob(f"*.{format}"))
