@@ -15,7 +15,7 @@ def extent(summary: dict[str, Any]) -> str:
 
 
 def file_caveats(summary: dict[str, Any]) -> list[Caveat]:
-    """What the checks on the file found, gravest first. Version 0.1.0 saved only the notes."""
+    """What the checks on the file found, gravest first. The first release saved only the notes."""
     assumptions = summary.get("assumptions", {})
     return [
         *(

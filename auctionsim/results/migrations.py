@@ -62,6 +62,24 @@ def _is_machine_written(scenario: Path) -> bool:
         return False
 
 
+# Runs and fits of the first release
+
+
+def with_unit_price(means: dict[str, Any]) -> dict[str, Any]:
+    """A purchase's means, with `unit_price` if they lacked it. Its interval cannot be recovered."""
+    if "unit_price" in means or "awarded" not in means:
+        return means
+    spending, awarded = means["spending"]["mean"], means["awarded"]["mean"]
+    price = spending / awarded if awarded else None
+    return means | {"unit_price": {"mean": price, "low": None, "high": None}}
+
+
+def fit_assumptions(summary: dict[str, Any]) -> dict[str, Any]:
+    """The assumptions of a saved fit. The first release saved none, and had no common factor."""
+    oldest = {"share": 0.5, "common_factor": False} | (summary["range"] or {})
+    return summary.get("wishes", oldest)
+
+
 # Sweeps of the first release
 
 
@@ -76,11 +94,8 @@ def complete_sweep(
 
     `summarise` and `differences` make those tables from a table of runs.
     """
-    runs, summary, size = (
-        _with_unit_price(tables["runs"]),
-        tables["summary"],
-        record["replications"],
-    )
+    runs, summary = _runs_with_unit_price(tables["runs"]), tables["summary"]
+    size = record["replications"]
     record["settings"] = [
         _inferred_setting(scenario, runs.iloc[at * size : (at + 1) * size])
         for at, scenario in enumerate(scenarios)
@@ -92,7 +107,7 @@ def complete_sweep(
         tables["differences"] = pairs.reset_index(drop=True)
 
 
-def _with_unit_price(runs: pd.DataFrame) -> pd.DataFrame:
+def _runs_with_unit_price(runs: pd.DataFrame) -> pd.DataFrame:
     """A sweep's table of runs, with the column `unit_price` if it lacked that."""
     if "unit_price" in runs or "unsold_share" not in runs:
         return runs

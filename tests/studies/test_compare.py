@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 
 import auctionsim as au
+from auctionsim.scenario.overrides import parse_rule
 from auctionsim.studies.compare import compare as comparing
-from auctionsim.studies.compare.rules import parse_rule
 from auctionsim.studies.compare.target import Search
 from tests import synthetic
 from tests.helpers import ROOT, scenario

@@ -66,7 +66,7 @@ def assumes_rivals(case: Case, report: dict[str, Any]) -> bool:
         return False
     if "against" in report:
         return report["against"] != "actual rivals"
-    return case.strategies != {"equilibrium"}  # version 0.1.0 always assumed them
+    return case.strategies != {"equilibrium"}  # the first release always assumed them
 
 
 def equilibrium_among_others(case: Case) -> Iterator[Caveat]:

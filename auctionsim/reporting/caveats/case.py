@@ -139,7 +139,7 @@ class Case:
 
     @property
     def has_intervals(self) -> bool:
-        """Whether to show intervals. Version 0.1.0's from dependent rounds were too narrow."""
+        """Whether to show intervals. The first release's from dependent rounds were too narrow."""
         return self.summary["intervals_from"] in ("rounds", "replications")
 
     @property

@@ -77,7 +77,7 @@ def work_undone(case: Case) -> Iterator[Caveat]:
 
 
 def blended_regret(case: Case) -> Iterator[Caveat]:
-    # The count is None in a sweep saved by version 0.1.0.
+    # The count is None in a sweep saved by the first release.
     if case.summary["rounds_without_minority"] != 0 and "mean_regret" not in case.summary:
         text = (
             "This mean blends rounds with a minority bid and any without, where regret is zero or "

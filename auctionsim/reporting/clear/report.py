@@ -210,7 +210,7 @@ def _equity(summary: dict[str, Any]) -> str:
     text, gamma = f"{count} a goal", summary["gamma"]
     if gamma is not None:
         text = f"{count} the equity target of {percent(gamma / (1 + gamma))}"
-    # Version 0.1.0 did not save what the rule promises.
+    # The first release did not save what the rule promises.
     if summary.get("equitable") is False:
         text += f", which {summary['mechanism']} does not promise to meet in each auction"
     if idle := auctions - summary["auctions_awarding"]:

@@ -6,8 +6,9 @@ from typing import Any
 from auctionsim.reporting.caveats import Case
 from auctionsim.reporting.content import alike, number, percent
 from auctionsim.reporting.wording import capital, listed
+from auctionsim.results.migrations import with_unit_price
 
-from .findings import LONGEST_LIST, equity_outcome, means_of, utilities, with_unit_price
+from .findings import LONGEST_LIST, equity_outcome, means_of, utilities
 
 
 def answer_on(case: Case) -> str:

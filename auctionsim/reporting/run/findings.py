@@ -6,6 +6,7 @@ from typing import Any
 from auctionsim.reporting.caveats import Case
 from auctionsim.reporting.content import NOISE, Finding, denoised, number, percent, with_interval
 from auctionsim.reporting.wording import groups_in, listed
+from auctionsim.results.migrations import with_unit_price
 
 #: Why regret is reported in two parts.
 YARDSTICK = "where equity allows no allocation"
@@ -37,15 +38,6 @@ def means_of(case: Case) -> dict[str, dict[str, Any]]:
     if case.has_intervals:
         return shown
     return {name: each | {"low": None, "high": None} for name, each in shown.items()}
-
-
-def with_unit_price(means: dict[str, Any]) -> dict[str, Any]:
-    """Add a procurement's unit price, without an interval, if version 0.1.0 saved the means."""
-    if "unit_price" in means or "awarded" not in means:
-        return means
-    spending, awarded = means["spending"]["mean"], means["awarded"]["mean"]
-    price = spending / awarded if awarded else None
-    return means | {"unit_price": {"mean": price, "low": None, "high": None}}
 
 
 def told(estimate: dict[str, Any], style: Any = number, frame: str = "95% interval {}") -> str:
@@ -94,7 +86,7 @@ def _of_one_policy(case: Case) -> Iterator[Finding]:
 
 
 def utilities(case: Case, means: dict[str, Any]) -> list[str]:
-    """Such as "0.12 for the minority". Results saved by version 0.1.0 have none."""
+    """Such as "0.12 for the minority". Results saved by the first release have none."""
     return _for_each_group(case, means, "utility")
 
 

@@ -18,12 +18,13 @@ from auctionsim.reporting.content import (
     with_interval,
 )
 from auctionsim.reporting.wording import capital, groups_in, rules_in
+from auctionsim.results.migrations import with_unit_price
 from auctionsim.simulation.recording.layout import layout_for
 from auctionsim.simulation.result import Overview
 
 from .answer import answer_on
 from .behaviour import behaviour_charts
-from .findings import findings_of, means_of, told, with_unit_price
+from .findings import findings_of, means_of, told
 from .firm_charts import firm_charts
 from .time_series import time_series_charts, utility_chart
 

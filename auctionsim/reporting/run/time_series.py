@@ -67,7 +67,7 @@ def time_series_charts(series: pd.DataFrame, summary: dict[str, Any]) -> dict[st
 
 
 def utility_chart(series: pd.DataFrame, summary: dict[str, Any]) -> dict[str, Chart]:
-    """Results saved by version 0.1.0 have no utilities, and so no such chart."""
+    """Results saved by the first release have no utilities, and so no such chart."""
     if any(f"{group}_utility" not in series for group in groups_in(summary)):
         return {}
     basis = "payments less costs" if summary["procurement"] else "the value won less payments"

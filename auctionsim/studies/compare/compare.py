@@ -12,6 +12,7 @@ from auctionsim.empirical.results import Fitted
 from auctionsim.errors import AuctionError, no_exit, shown
 from auctionsim.io.storage.inputs import guarding_inputs
 from auctionsim.scenario.loading import ScenarioLike
+from auctionsim.scenario.overrides import parse_rule
 from auctionsim.scenario.tables import plain
 from auctionsim.studies.runner.identity import Identity
 from auctionsim.studies.runner.resumable import Answer, Observer, ResumableStudy
@@ -19,7 +20,7 @@ from auctionsim.studies.runner.workers import checked_workers
 from auctionsim.studies.sweep.plan import SweepPlan
 
 from .result import Comparison
-from .rules import Lineup, Rule, contenders_in, own_rule, parse_rule, responses, to_solve
+from .rules import Lineup, Rule, contenders_in, own_rule, responses, to_solve
 from .subject import subject_of
 from .tables import comparison_of
 from .target import Goal

@@ -1,6 +1,5 @@
 """The rules of a comparison, and the ways in which bidders may respond to each."""
 
-import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -10,7 +9,6 @@ import numpy as np
 from auctionsim.errors import AuctionError, located, shown, suggest
 from auctionsim.plugins.registry import parameters_of
 from auctionsim.scenario.doubts import percentages, warn_of
-from auctionsim.scenario.overrides import parse_value
 from auctionsim.scenario.schema import Scenario
 from auctionsim.scenario.setup import Setup
 from auctionsim.scenario.tables import plain
@@ -24,29 +22,6 @@ from .trials import Trial, TrialSetting, required, run_trial
 
 Rule = str | type | Mapping[str, Any]
 AS_GIVEN, BIDS_RESPOND, ALL_RESPOND = "bids as given", "bids respond", "bids and entry respond"
-
-
-def parse_rule(text: str) -> Rule:
-    """A name, a TOML table, or `name(key=value, ...)`, which is how results label a rule."""
-    if call := re.fullmatch(r"\s*([\w.:]+)\s*\((.*)\)\s*", text, re.DOTALL):
-        rule = {"name": call[1]}
-        for part in re.findall(r"(?:[^,{]|\{[^{}]*\})+", call[2]):
-            key, equals, value = (each.strip() for each in part.partition("="))
-            if not (key and equals) or key in rule:
-                raise _unreadable(text)
-            rule[key] = parse_value(value)
-        return rule
-    parsed = parse_value(text)
-    if isinstance(parsed, dict) or (isinstance(parsed, str) and not re.search(r"[={(,]", parsed)):
-        return parsed
-    raise _unreadable(text)
-
-
-def _unreadable(text: str) -> AuctionError:
-    return AuctionError(
-        f"--rule is {shown(text)}; give a name, or a name with its parameters, each once, as in "
-        "'bid_preference(preference=0.1, cap=50000)'"
-    )
 
 
 def responses(scenario: Scenario, held: dict[str, Any]) -> dict[str, dict[str, Any] | None]:

@@ -21,6 +21,7 @@ from auctionsim.errors import AuctionError
 from auctionsim.io.storage.folder import read_summary
 from auctionsim.market.values.streams import Purpose, stream
 from auctionsim.results.loading import load_result
+from auctionsim.results.migrations import fit_assumptions
 from auctionsim.scenario.loading import ScenarioLike, find_scenario, load_scenario, load_setup
 from auctionsim.scenario.overrides import overridden
 from auctionsim.scenario.schema import Scenario
@@ -152,9 +153,7 @@ def _restored(fitted: Fitted) -> tuple[Fit, dict[str, Any]]:
     summary, sample = fitted.summary, _sample_of(fitted)
     keys = "procurement", "auction_format", "preference", "rivals_known"
     rule = PastRule(*(summary[key] for key in keys))
-    # The first release saved no assumptions, and had no common factor.
-    oldest = {"share": 0.5, "common_factor": False} | (summary["range"] or {})
-    assumptions = Assumptions(**summary.get("wishes", oldest))
+    assumptions = Assumptions(**fit_assumptions(summary))
     about = {key: summary.get(key) for key in _REPORTED}
     if summary.get("own_auctions"):
         common = np.ones(len(sample.auctions))
