@@ -15,7 +15,8 @@ from .measure import Figure, command
 
 PAST = "--auction-format=first_price", "--preference=0.05", "--scale-column=Estimate"
 HOLDERS = "--potential-column=minority=SBplanholders", "--potential-column=majority=LBplanholders"
-QUESTION = "--rule=bid_preference", "--target=equity_share=0.45", "--by=mechanism.preference"
+QUESTION = "--rule=bid_preference", "--by=mechanism.preference"
+GOALS = "equity_share=0.45", "money_share=0.25"
 
 
 def fit(bids: Path, out: Path) -> tuple[float, dict[str, Any]]:
@@ -50,6 +51,8 @@ def figures(folder: Path) -> Iterator[Figure]:
         miss = abs(check.gap or 0) / 2**0.5  # either half has an error of sampling
         yield Figure(f"Miss in {check.key}, in standard errors", miss, detail=detail)
 
-    taken, _ = command("compare", folder / "whole", *QUESTION, "--out", folder / "answer")
-    answer = au.load_result(folder / "answer")._report().findings[0]
-    yield Figure("Minutes to compare", taken / 60, at_most=10, detail=answer)
+    for goal in GOALS:
+        out = folder / goal.partition("=")[0]
+        taken, _ = command("compare", folder / "whole", *QUESTION, f"--target={goal}", "--out", out)
+        answer = au.load_result(out)._report().answer
+        yield Figure(f"Minutes to solve {goal}", taken / 60, at_most=10, detail=answer)

@@ -7,10 +7,12 @@ import auctionsim as au
 RULES = ["first_price", {"name": "bid_preference", "preference": 0.05}]
 OPTIONS = {"procurement": True, "scale_column": "estimate"}
 HOLDERS = {"minority": "small_holders", "majority": "large_holders"}
+UNIFORM_COST = {"distribution": "uniform", "high": 0.05}
+LOGNORMAL_COST = {"distribution": "lognormal", "median": 0.025, "sigma": 1.5}
 
 
-def market(common_sd, entry):
-    """Entry costs are uniform, and so not of the lognormal form that `fit` assumes."""
+def market(common_sd, entry, entry_cost=UNIFORM_COST):
+    """By default entry costs are uniform, and so not of the lognormal form that `fit` assumes."""
     blocks = [
         {"group": group, "count": count, "strategy": "equilibrium"}
         | {"costs": {"distribution": "lognormal", "median": median, "sigma": 0.12}}
@@ -21,7 +23,7 @@ def market(common_sd, entry):
     if common_sd:
         auctions["common"] = {"distribution": "lognormal", "median": 1, "sigma": common_sd}
     if entry:
-        costs = {"entry": {"cost": {"distribution": "uniform", "high": 0.05}}, "participation": 1}
+        costs = {"entry": {"cost": entry_cost}, "participation": 1}
         blocks = [block | costs | {"count": 2 * block["count"]} for block in blocks]
         auctions["classes"] = [{"count": counts} for counts in ([2, 3], [4, 5], [6, 8])]
     return au.Scenario(

@@ -6,6 +6,7 @@ number of equilibria to solve: all firms in one class plan for the same rivals.
 
 import math
 from collections.abc import Sequence
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -22,6 +23,8 @@ _LEAST_GAIN = 20.0
 _MOST_CLASSES_OF_RIVALS = 14
 #: An entry rate of 0 or 1 would put no bound on entry costs, so rates stay this far from both.
 _RATE_MARGIN = 0.005
+#: A misfit of random turnouts counts if it is beyond chance and concerns this part of the file.
+_NOTABLE_CHI_SQUARE, _NOTABLE_SHARE = 20.0, 0.01
 
 
 class Participation(NamedTuple):
@@ -122,6 +125,27 @@ def random_turnout(present: Ints, potential: Ints | None) -> list[Participation]
     if potential is not None:
         chances = np.clip(chances, _RATE_MARGIN, 1 - _RATE_MARGIN)
     return list(map(Participation, firms.tolist(), chances.tolist()))
+
+
+def looks_random(present: Ints, classes: Ints, turnout: list[list[Participation]]) -> bool:
+    """Whether independent turnouts explain how often each group has no, one or more bidders."""
+    shape, expected = (3,) * present.shape[1], np.zeros(3 ** present.shape[1])
+    for groups, auctions in zip(turnout, np.bincount(classes), strict=True):
+        chances = reduce(np.outer, map(_none_one_or_more, groups)).ravel()
+        expected[1:] += auctions * chances[1:] / chances[1:].sum()  # a file shows no empty auction
+    cases = np.ravel_multi_index(tuple(np.minimum(present, 2).T), shape)
+    seen = np.bincount(cases, minlength=len(expected))
+    chi_square = ((seen - expected) ** 2 / np.maximum(expected, 1)).sum()
+    alone = np.indices(shape).sum(axis=0).ravel() == 1
+    if not seen[alone].any() and expected[alone].sum() > _NOTABLE_SHARE * len(present):
+        return False
+    return bool(chi_square <= max(_NOTABLE_CHI_SQUARE, _NOTABLE_SHARE * len(present)))
+
+
+def _none_one_or_more(group: Participation) -> Floats:
+    firms, chance = group
+    none, one = (1 - chance) ** firms, firms * chance * (1 - chance) ** max(firms - 1, 0)
+    return np.array([none, one, 1 - none - one])
 
 
 def chance_of_a_bid(groups: Sequence[Participation]) -> float:

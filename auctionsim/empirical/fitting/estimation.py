@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 from auctionsim._util.arrays import Bools, Floats, Ints
 from auctionsim.errors import AuctionError
@@ -13,6 +14,7 @@ from .classes import (
     classes_by_rivals,
     classes_by_size,
     known_turnout,
+    looks_random,
     random_turnout,
 )
 from .common_factor import CommonFactor, common_factor
@@ -60,10 +62,6 @@ def estimate(sample: Sample, rule: PastRule, seek_common_factor: bool) -> Recove
     factor = common_factor(sample, used, by_size, rivalry_moves_bids, seek_common_factor)
     bid = sample.bid / factor.by_auction[sample.auction] if factor else sample.bid
 
-    # Firms that count on a random turnout hope to be alone now and then. If nobody ever is, that
-    # hope would invent an effect of reserves and ceilings, so they are told the numbers instead.
-    never_alone = sample.present.sum(axis=1).min() > 1
-    rivals_known = sample.potential is None and bool(rule.rivals_known or never_alone)
     classes, turnout = by_size, _random_turnouts(sample, by_size)
 
     value = np.where(used, bid, np.nan)
@@ -86,10 +84,30 @@ def estimate(sample: Sample, rule: PastRule, seek_common_factor: bool) -> Recove
         status[used & (kept != value)] = "trimmed"
         value = kept
 
+    # Simulated firms reckon with a random turnout only if the file bears that out. Otherwise they
+    # would hope for auctions that never happen, such as one without a rival.
+    knew = rule.rivals_known and (not rule.pay_as_bid or _bids_follow_rivals(sample, bid, value))
+    rivals_known = sample.potential is None and (
+        knew or not looks_random(sample.present, classes, turnout)
+    )
     if rivals_known:
         classes = classes_by_rivals(sample.present)
         turnout = [known_turnout(sample.present[rows]) for rows in _rows_by_class(classes)]
     return RecoveredValues(bid, value, status, classes, turnout, rivals_known, factor, cells)
+
+
+def _bids_follow_rivals(sample: Sample, bid: Floats, value: Floats) -> bool:
+    """Whether bidders seem to have known how many rivals they faced.
+
+    If they did, bids move with that number and the `value` recovered on that assumption does not.
+    If they did not, it is the other way round.
+    """
+    known = ~np.isnan(value)
+    rivals = sample.present.sum(axis=1)[sample.auction[known]] - 1
+    table = pd.DataFrame({"bid": bid[known], "value": value[known], "few_rivals": 1 / rivals})
+    table -= table.groupby(sample.group[known]).transform("mean")
+    moves = table[["bid", "value"]].mul(table["few_rivals"], axis=0).sum().abs()
+    return bool(np.ptp(rivals) == 0 or moves["value"] <= moves["bid"])
 
 
 def _rows_by_class(classes: Ints) -> list[Bools]:
