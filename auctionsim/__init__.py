@@ -27,11 +27,13 @@ _HOMES = {
     "clear": "empirical.clearing.clear",
     "compare": "studies.compare.compare",
     "fit": "empirical.fitting.fit",
+    "gym_env": "environments",
     "load_result": "results.loading",
     "load_scenario": "scenario",
     "make_mechanism": "mechanisms",
     "make_strategy": "strategies",
     "misreport": "studies.incentives.misreport",
+    "parallel_env": "environments",
     "plot": "reporting.plot",
     "register_mechanism": "mechanisms",
     "register_strategy": "strategies",
@@ -48,6 +50,8 @@ if TYPE_CHECKING:
     from .agents import Seller as Seller
     from .empirical.clearing.clear import clear as clear
     from .empirical.fitting.fit import fit as fit
+    from .environments import gym_env as gym_env
+    from .environments import parallel_env as parallel_env
     from .errors import AuctionError as AuctionError
     from .histories import History as History
     from .market.market import Market as Market

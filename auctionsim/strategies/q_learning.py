@@ -64,9 +64,11 @@ class QLearning(Learner):
 
     def bid(self, values: Floats) -> Floats:
         progress, q, last, states = self._progress, self._q, self._last, self._states(values)
-        turn = progress.rounds % _DRAWN_AHEAD
-        if turn == 0:
-            progress.draws = self.seat.rng.random((_DRAWN_AHEAD, len(values)))
+        rng = self.seat.rng  # which is another object after the model is reseeded
+        if rng is not progress.rng or progress.rounds == progress.drawn_in + _DRAWN_AHEAD:
+            progress.draws = rng.random((_DRAWN_AHEAD, len(values)))
+            progress.rng, progress.drawn_in = rng, progress.rounds
+        turn = progress.rounds - progress.drawn_in
         learning = *progress.outcome, self.learning_rate, self.discount
         exploring = progress.draws[turn], progress.rounds, self.exploration, self.decay
         _learn_and_choose(q, last, states, *learning, *exploring)
@@ -84,8 +86,10 @@ class _Progress:
     rounds = 0
     #: The last round's values, allocations and payments, until they have been learned from.
     outcome: tuple[Floats, Floats, Floats] = _NO_OUTCOME
-    #: Uniform draws for the coming rounds.
+    #: Uniform draws for the coming rounds, their generator, and `rounds` when they were made.
     draws: Floats
+    rng: np.random.Generator | None = None
+    drawn_in = 0
 
 
 @kernel

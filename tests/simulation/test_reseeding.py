@@ -44,6 +44,7 @@ class Lucky(au.History):
 
 
 FIXED = {"values": {"distribution": "constant", "value": 0.5}}
+EXPLORER = {"name": "q_learning", "exploration": 1, "decay": 0}
 #: In each of these markets one stream, or a few, is all that is random.
 MARKETS = {
     "values": {},
@@ -57,6 +58,7 @@ MARKETS = {
     "entry": {"mechanism": "second_price", "both": {"entry": {"cost": 0.25}}},
     "history": {"both": FIXED | {"histories": [Lucky]}, "replications": 2},
     "noisy": {"both": FIXED | {"strategy": "noisy"}},
+    "q_learning": {"both": FIXED | {"strategy": EXPLORER}},
     "own strategy": {"both": FIXED | {"strategy": KeepsItsGenerator}},
     "own mechanism": {"mechanism": RandomPrice, "both": FIXED, "replications": 3},
     "own agent": {"both": FIXED | {"agent": Whimsical}},
