@@ -34,7 +34,7 @@ Progress = Callable[[int], None]
 
 #: Rows of both tables together that `simulate` will hold in memory.
 MAX_ROWS_IN_MEMORY = 100_000_000
-_ROWS_PER_WRITE = 250_000
+_ROWS_PER_WRITE = 100_000
 
 
 class Run:

@@ -1,7 +1,8 @@
 """Our own tables as CSV, Parquet or Stata files, written piece by piece and read back exactly."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 from types import TracebackType
@@ -75,6 +76,17 @@ class TableWriter:
                     with pyarrow.parquet.ParquetFile(self._draft) as rows:
                         write_stata(rows, self._path)
                 self._draft.unlink()
+
+
+@contextmanager
+def low_memory() -> Iterator[None]:
+    """Have Arrow use the system's allocator, as its own holds on to about 100 MB."""
+    usual = pa.default_memory_pool()
+    pa.set_memory_pool(pa.system_memory_pool())
+    try:
+        yield
+    finally:
+        pa.set_memory_pool(usual)
 
 
 def parquet_writer(path: Path, schema: pa.Schema) -> pyarrow.parquet.ParquetWriter:

@@ -1,16 +1,21 @@
 """One run of a sweep, in a form that can travel to another process or machine."""
 
+import gc
 import shutil
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from auctionsim.errors import AuctionError, no_exit
+from auctionsim.io.storage.tables import low_memory
 from auctionsim.scenario.loading import load_setup
+from auctionsim.simulation.result import Overview
 from auctionsim.simulation.run import run_into, summarise
 from auctionsim.studies.runner.resumable import Answer
 
 from .panels import parts_in
 from .series import packed
+
+_LARGE_RUN_ROWS = 10_000
 
 
 class Job(NamedTuple):
@@ -38,11 +43,18 @@ def perform(job: Job) -> Answer:
 def _perform(job: Job) -> dict[str, Any]:
     setup = load_setup(job.tables)
     if job.folder is None:
-        run, kept = summarise(setup), {}
-    else:
-        folder = Path(job.folder)
-        shutil.rmtree(folder, ignore_errors=True)  # an interrupted attempt
-        folder.mkdir()
+        return _answer(summarise(setup))
+    folder = Path(job.folder)
+    shutil.rmtree(folder, ignore_errors=True)  # an interrupted attempt
+    folder.mkdir()
+    with low_memory():
         run = run_into(folder, setup, "parquet", job.keep, lambda _: None)
-        kept = {"kept": parts_in(folder)}
-    return run.summary | {"series": packed(run.series, run.scenario)} | kept
+    kept = parts_in(folder)
+    # A model and its agents refer to each other, so its arrays would otherwise outlast many runs.
+    if sum(part["rows"] for part in kept.values()) >= _LARGE_RUN_ROWS:
+        gc.collect()
+    return _answer(run) | {"kept": kept}
+
+
+def _answer(run: Overview) -> dict[str, Any]:
+    return run.summary | {"series": packed(run.series, run.scenario)}

@@ -19,7 +19,7 @@ import pyarrow.parquet as pq
 from auctionsim.errors import AuctionError, shown, suggest
 from auctionsim.io.storage.folder import writing
 from auctionsim.io.storage.space import require_space
-from auctionsim.io.storage.tables import parquet_writer, write_table
+from auctionsim.io.storage.tables import low_memory, parquet_writer, write_table
 from auctionsim.scenario.schema import Scenario
 from auctionsim.simulation.result import LONG_TABLES, expected_sizes
 
@@ -122,7 +122,7 @@ class PanelParts:
         for name in self._tables:
             parts = {n: self.folder_of(n) / file_name(name) for n in kept if name in kept[n]}
             if parts:
-                with writing(self._folder):
+                with writing(self._folder), low_memory():
                     _join(dict(sorted(parts.items())), about, self._folder / file_name(name))
                 panels[name] = Panel(self._folder / file_name(name), movable=True)
         return panels
