@@ -53,6 +53,7 @@ KINDS = {
         (
             SCENARIO,
             *_csv("misreport", "schemes", "across_rounds", "best_responses", "utility_curves"),
+            *_csv("fronts"),
         ),
     ),
     "audit": Kind(_ONE_TABLE),

@@ -9,7 +9,7 @@ from dataclasses import replace
 
 from auctionsim.reporting.content import Caveat
 
-from . import bidding, entry, histories, measures, rules
+from . import awards, bidding, entry, histories, measures, rules
 from .case import Case
 
 _MOST_NAMED = 3
@@ -29,6 +29,10 @@ CHECKS: tuple[Callable[[Case], Iterable[Caveat]], ...] = (
     histories.budgets,
     histories.graduates,
     histories.stated_priors,
+    awards.judged_on_chances,
+    awards.risk_aversion,
+    awards.claimed_groups,
+    awards.undeterred_fronts,
     rules.guarantee_exceeded,
     rules.cap_exceeded,
     rules.mistyped_percentages,

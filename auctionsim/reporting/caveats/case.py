@@ -9,7 +9,7 @@ from auctionsim.histories import KEYS
 from auctionsim.mechanisms import MECHANISMS
 from auctionsim.plugins.registry import parameters_of
 from auctionsim.reporting.wording import Words, words_for
-from auctionsim.scenario.schema import Scenario
+from auctionsim.scenario.schema import BidderBlock, Scenario
 
 
 @dataclass(frozen=True)
@@ -70,7 +70,13 @@ class Case:
         """The scenario keys, such as "cash", by which any block has a history."""
         blocks = self.scenario.bidders
         found = {key for key in KEYS for block in blocks if getattr(block, key) is not None}
+        found |= {"debarment"} if self.fronts and self.scenario._debars else set()
         return found | {"histories" for block in blocks if block.histories}
+
+    @cached_property
+    def fronts(self) -> list[BidderBlock]:
+        """The blocks whose firms pose as members of another group."""
+        return [block for block in self.scenario.bidders if block.poses_as]
 
     @property
     def played(self) -> int:
@@ -118,7 +124,7 @@ class Case:
     @property
     def has_turnover(self) -> bool:
         """Whether firms may join, leave or change group."""
-        return bool(self.histories & {"cash", "arrivals", "graduation", "histories"})
+        return bool(self.histories & {"cash", "arrivals", "graduation", "debarment", "histories"})
 
     @property
     def bids_are_values(self) -> bool:

@@ -100,7 +100,7 @@ def without_minority(case: Case) -> Iterator[Caveat]:
 def true_priors(case: Case) -> Iterator[Caveat]:
     scenario, rule = case.scenario, case.rule_class
     if not (rule and rule.needs_priors and not rule.learns) or any(
-        block.prior or block.changes for block in scenario.bidders
+        block.prior or block.changes or block.poses_as for block in scenario.bidders
     ):
         return
     if not case.histories and not (scenario.contamination and scenario.contamination.epsilon):

@@ -19,6 +19,7 @@ from auctionsim.reporting.wording import rules_in
 from auctionsim.studies.incentives.misreport import Misreport
 
 from .charts import misreport_charts, scheme_name
+from .fronts import with_fronts
 
 _OF_BIDDERS = {
     "Truthful utility": "truthful_utility",
@@ -70,7 +71,7 @@ def report_on(study: Misreport) -> Report:
         first, last = (periods[worst - 1][end] for end in ("first_round", "last_round"))
         span = f" It is of rounds {first:,} to {last:,}."
         charts = {name: replace(c, caption=c.caption + span) for name, c in charts.items()}
-    return Report(
+    report = Report(
         f"Misreporting under {rules_in(summary)}: {rounds:,} rounds, seed {summary['seed']}",
         findings,
         _notes(summary, bidders, truth, net, len(across) > 0 or not _one_history(summary)),
@@ -78,6 +79,7 @@ def report_on(study: Misreport) -> Report:
         charts,
         summary.get("command", ""),
     )
+    return with_fronts(report, study.fronts, study.scenario)
 
 
 def _rounded(table: pd.DataFrame, scale: float) -> pd.DataFrame:

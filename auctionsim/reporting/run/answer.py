@@ -10,6 +10,12 @@ from auctionsim.results.migrations import with_unit_price
 
 from .findings import LONGEST_LIST, equity_outcome, means_of, utilities
 
+#: The shares that go with a realised and reported one, where there are lotteries or fronts.
+_BEHIND_THE_SHARE = {
+    "promised_share": "the equity share of the chances",
+    "genuine_share": "the equity share of true members",
+}
+
 
 def answer_on(case: Case) -> str:
     """The money and the equity share or, if the policy changes, how they changed with it."""
@@ -78,6 +84,8 @@ def _across_periods(case: Case) -> str:
             for then, now in zip(first.summary["groups"], last.summary["groups"], strict=True)
             if then["share"] or now["share"]
         ]
+    for metric, label in _BEHIND_THE_SHARE.items():
+        shares += [f"{label} {move(metric, percent)}"] if metric in before else []
     return f"{capital(_what_changed(case))}, {listed(shares)}. {money}."
 
 

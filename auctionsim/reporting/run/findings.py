@@ -8,6 +8,9 @@ from auctionsim.reporting.content import NOISE, Finding, denoised, number, perce
 from auctionsim.reporting.wording import groups_in, listed
 from auctionsim.results.migrations import with_unit_price
 
+from .fronts import fronts_finding, genuine_shares
+from .lottery import lottery_finding, promise
+
 #: Why regret is reported in two parts.
 YARDSTICK = "where equity allows no allocation"
 #: What each regret covers where firms choose whether to enter.
@@ -68,13 +71,17 @@ def _of_one_policy(case: Case) -> Iterator[Finding]:
     yield Finding(_purchase(case, means) if case.purchase else _sale(case, means), "money")
     yield Finding(_regret(case, means), "regret")
     yield Finding(_equity(case, means["equity_share"]["mean"]), "equity")
+    if case.scenario.indivisible:
+        yield Finding(lottery_finding(case), "lottery")
+    if case.fronts or case.scenario.inspection:
+        yield Finding(fronts_finding(case), "fronts")
     if case.scenario.has_entry:
         yield Finding(_entry(case, means), "entry")
     if case.has_turnover:
         yield Finding(_firms(case, means), "firms")
     if earned := utilities(case, means):
         basis = "payments less costs" if case.purchase else "the value won less payments"
-        basis += " and entry costs" * case.scenario.has_entry
+        basis += " and entry costs" * case.scenario.has_entry + " and fines" * ("fines" in means)
         yield Finding(
             f"Utility per round was {listed(earned)}. That is {basis}, summed over the group.",
             "utility",
@@ -193,12 +200,13 @@ def equity_outcome(case: Case, share: float | None) -> str:
     done = "awarded" if case.purchase else "sold"
     if share is None:
         return f"Nothing was {done}, so there is no equity share"
-    start = " at the start" if case.summary.get("rule_may_have_changed") else ""
+    more = " at the start" if case.summary.get("rule_may_have_changed") else ""
+    more += genuine_shares(case) + promise(case)
     if "groups" not in case.summary:
         target = percent(case.summary["target_share"])
         return (
             f"The minority got {percent(share)} of what was {done}, against a target of "
-            f"{target}{start}"
+            f"{target}{more}"
         )
     parts = [
         f"{group['name']} got {percent(group['allocated_share']['mean'])} against a goal of "
@@ -206,7 +214,7 @@ def equity_outcome(case: Case, share: float | None) -> str:
         for group in case.summary["groups"]
         if group["share"]
     ]
-    return f"Of what was {done}, {listed(parts)}{start}" if parts else "No group had a goal"
+    return f"Of what was {done}, {listed(parts)}{more}" if parts else "No group had a goal"
 
 
 def _equity(case: Case, share: float | None) -> str:
@@ -219,7 +227,8 @@ def _equity(case: Case, share: float | None) -> str:
             f"{percent(money['mean'])}"
         )
     rounds = f"{broken:,} of {case.played:,} rounds" if broken else "No round"
-    text += f". {rounds} broke equity by {case.words.shortfall}."
+    judged = " in its chances" * bool(case.scenario.indivisible)
+    text += f". {rounds} broke equity{judged} by {case.words.shortfall}."
     if (whole_run := case.summary.get("whole_run")) and not whole_run[
         "replications_breaking_equity"
     ]:

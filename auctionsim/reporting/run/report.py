@@ -26,6 +26,7 @@ from .answer import answer_on
 from .behaviour import behaviour_charts
 from .findings import findings_of, means_of, told
 from .firm_charts import firm_charts
+from .lottery import risk_chart, risk_table
 from .time_series import time_series_charts, utility_chart
 
 _MOST_REPORTS = 10
@@ -36,9 +37,9 @@ _TURNOVER = ("entries", "exits", "graduations")
 
 def report_on(run: Overview) -> Report:
     case = Case(run.scenario, run.summary)
-    tables, notes = _tables(case), _strategy_reports(case.periods[-1])
+    tables, notes = _tables(case) | risk_table(case), _strategy_reports(case.periods[-1])
     charts = time_series_charts(run.series, run.summary) | utility_chart(run.series, run.summary)
-    charts |= firm_charts(run)
+    charts |= risk_chart(case) | firm_charts(run)
     if (error := run.summary["regret_quantile_error"]) and len(case.periods) == 1:
         notes.append(f"The quantiles of regret are within {number(error)} of the exact ones.")
     if run.learning is not None:
@@ -101,7 +102,10 @@ def _main_metrics(case: Case) -> list[str]:
         "whole_run_regret",
         *(regrets[:1] or ["regret"]),
         "equity_share",
+        "promised_share",
+        "genuine_share",
         "money_share",
+        "fines",
         *(f"{group}_utility" for group in groups),
         *(f"{group}_entry" for group in groups),
         *(f"{group}_bidders" for group in groups if case.has_turnover),
@@ -125,6 +129,8 @@ def _label(case: Case, metric: str) -> str:
         "awarded": "Share awarded",
         "price_by_size": "Price of a unit, weighted by size",
         "money_share": "Equity share of the money",
+        "promised_share": "Equity share of the chances",
+        "genuine_share": "Equity share of true members",
         "size": "Size of an auction",
         "common": "Common factor",
         "savings": "Savings against the ceiling",
@@ -147,6 +153,8 @@ def _label(case: Case, metric: str) -> str:
         "entry": "rate of entry",
         "potential": "potential bidders",
         "bidders": "firms",
+        "chance": "chance of winning",
+        "genuine_allocation": "allocation, by true group",
         **{name: name.replace("_", " ") for name in ("utility", "allocation", "unit_price")},
     }
     for group in groups_in(case.summary):

@@ -47,12 +47,16 @@ def time_series_charts(series: pd.DataFrame, summary: dict[str, Any]) -> dict[st
             "The part of what was allocated that went to each group with a goal, and to those "
             "within it. These lines have no band."
         )
+    if "genuine_share" in series:
+        meanings["equity_share"] += " That includes fronts."
     if "potential_regret" in series:
         meanings["revenue"] += " It is shown for all potential bidders, and for the entrants alone."
         meanings["regret"] = REGRET_WITH_ENTRY
     elif summary["rounds_without_minority"]:
         meanings["revenue"] += f" That is 0 in a round with {words.no_bid}."
         meanings["regret"] += f" Rounds with {words.no_bid} pull the line for all rounds down."
+    if "promised_share" in series:
+        meanings["regret"] += " It is taken at the rule's chances, before the lottery."
     if any(map(_whole_run_regret, summary.get("periods") or [summary])):
         meanings["regret"] += (
             " That rule meets the goal in every round. The mean against the best whole run is for "
@@ -71,7 +75,7 @@ def utility_chart(series: pd.DataFrame, summary: dict[str, Any]) -> dict[str, Ch
     if any(f"{group}_utility" not in series for group in groups_in(summary)):
         return {}
     basis = "payments less costs" if summary["procurement"] else "the value won less payments"
-    basis += " and entry costs" * ("entry_costs" in series)
+    basis += " and entry costs" * ("entry_costs" in series) + " and fines" * ("fines" in series)
     caption = (
         f"Each group's utility: {basis}, summed over its bidders. {basis_of(series, summary)}."
     )
@@ -215,6 +219,10 @@ def _equity_share(ax: Any, series: pd.DataFrame, summary: dict[str, Any]) -> Non
         _running(ax, series, summary, "equity_share", "Share so far")
         if "money_share" in series:
             draw_line(ax, series, "money_share", GROUP_COLOURS["minority"], "Of the money", ls=":")
+        if "promised_share" in series:
+            draw_line(ax, series, "promised_share", PALETTE[0], "Of the chances", ls="-.")
+        if "genuine_share" in series:
+            draw_line(ax, series, "genuine_share", PALETTE[2], "True minority firms")
         if len({period["target_share"] for period in summary.get("periods", [summary])}) == 1:
             name += f", {percent(summary['target_share'])}"
         _level(ax, summary, lambda period: period["target_share"], ls="--", label=name)

@@ -125,6 +125,16 @@ def _of_scenario(setup: Setup, profiles: int | None) -> pd.DataFrame:
             "This tests the rule within one round, among the bidders as stated. It leaves out "
             "their histories, over which a lie may pay: `auctionsim misreport` measures that."
         )
+    if setup.scenario.indivisible:
+        table.attrs["notes"].append(
+            "The item is indivisible, and this tests the rule's chances. What holds for them holds "
+            "for risk-neutral bidders on average, and equity need not hold in a single draw."
+        )
+    if setup.scenario._allows_fronts:
+        table.attrs["notes"].append(
+            "This tests the rule with every bidder in its true group. It leaves out poses_as and "
+            "inspections: `auctionsim misreport` measures what posing gains."
+        )
     if setup.scenario.has_entry or setup.world.classes:
         table.attrs["notes"].append(
             "This tests the rule on bids of its own, in an auction of size 1 that any bidder may "

@@ -25,6 +25,7 @@ from auctionsim.scenario.setup import Setup
 from auctionsim.strategies import STRATEGIES, Strategy, make_strategy
 
 from .across_rounds import Replays, best_factor, scaling, trials
+from .fronts import fronts_in, study_fronts
 from .profiles import Profiles, play_profiles
 from .rounds import asked_for
 from .within_round import JOINT_PROFILES, LEAST_PROFILES, Searches, leaders, plan_schemes
@@ -38,7 +39,7 @@ MAX_HISTORY = 200_000
 _MONEY_COLUMNS = ("value", "bid")
 _WITHIN_A_ROUND = ("bidders", "schemes", "best_responses", "utility_curves")
 #: Those that have no file when they have no rows.
-_OPTIONAL_TABLES = ("schemes", "across_rounds", "best_responses", "utility_curves")
+_OPTIONAL_TABLES = ("schemes", "across_rounds", "best_responses", "utility_curves", "fronts")
 _TEXT_COLUMNS = ("bidders", "max_gain_values", "max_gain_costs", "max_gain_bids")
 
 StrategyLike = str | type[Strategy] | Mapping[str, Any]
@@ -65,11 +66,13 @@ class Misreport(BaseResult):
     summary: dict[str, Any] = field(default_factory=dict)
     scenario: Scenario | None = None
     _inputs: frozenset[Path] = frozenset()
+    #: One row per bidder with `poses_as`: what posing gains it, and its `break_even_fine`.
+    fronts: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     @classmethod
     def _load(cls, saved: SavedFolder) -> Self:
         groups = pd.CategoricalDtype(saved.summary.get("groups", [*GROUPS, "both"]))
-        labels = dict.fromkeys(["group", "into"], groups)
+        labels = dict.fromkeys(["group", "into", "poses_as"], groups)
 
         def read(name: str) -> pd.DataFrame:
             table = saved.table(name, dict.fromkeys(_TEXT_COLUMNS, str) | labels)
@@ -144,7 +147,7 @@ class Study:
             )
         self._left_out: dict[str, str] = {}
         self.steps = sum(self._market.n_bidders + len(plans) for plans in self._schemes)
-        self.steps += len(self._trials) + len(self._searched)
+        self.steps += len(self._trials) + len(self._searched) + len(fronts_in(setup))
 
     def run(self, progress: Callable[[int], None]) -> Misreport:
         setup, market, done = self._setup, self._market, count(1)
@@ -187,6 +190,7 @@ class Study:
         return Misreport(
             **tables,
             across_rounds=across,
+            fronts=pd.DataFrame(list(map(counted, study_fronts(setup, self._rounds)))),
             summary=stamped("misreport", summary),
             scenario=setup.resolved(),
         )
@@ -269,6 +273,13 @@ def _on_lettings(setup: Setup) -> Iterator[str]:
         yield (
             "Gains are those of firms that have entered, before their entry cost. Nobody changes "
             "whether it enters, and a second name costs nothing."
+        )
+    if setup.scenario.indivisible:
+        yield "Gains within a round are expected ones, at the rule's chances, before the lottery."
+    if fronts_in(setup):
+        yield (
+            "Gains within a round leave out inspections. In them, each of the scenario's fronts "
+            "bids in the group that it claims."
         )
     if setup.world.classes:
         yield (

@@ -40,7 +40,8 @@ def plan_schemes(setup: Setup, period: Period, asked: list[list[int]]) -> list[S
     plans = [SearchPlan("coalition", list(members)) for members in sets if len(members) > 1]
     if period.mechanism_class.learns:  # what it has learned fits no wider market
         return plans
-    firsts, group_of = leaders(setup), market.group_codes.tolist()
+    firsts = leaders(setup)
+    group_of = {c: goals.index(setup.traits[setup.blocks[c]].claim.group) for c in firsts}
     plans += [SearchPlan("shill", [c], group_of[c]) for c in firsts]
     # Of two groups only the minority is worth joining, unless a table prefers the other.
     by_table = isinstance(period.choice.parameters.get("preference"), Mapping)
