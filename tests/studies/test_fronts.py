@@ -52,7 +52,9 @@ def test_misreport_opens_with_the_fronts_and_saves_them(tmp_path):
 
 
 def test_audit_says_what_it_leaves_out():
-    table = au.audit(au.load_scenario("front_company", {"indivisible": True}), profiles=20)
+    keys = {"indivisible": True, "mechanism": "running_quota", "bidders.1.poses_as": "minority"}
+    table = au.audit(au.load_scenario("front_company", keys), profiles=20)
+    assert table.holds[table.claimed].all()
     notes = " ".join(table.attrs["notes"])
     assert "the rule's chances" in notes
     assert "leaves out poses_as" in notes

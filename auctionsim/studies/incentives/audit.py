@@ -144,9 +144,9 @@ def _of_scenario(setup: Setup, profiles: int | None) -> pd.DataFrame:
 
 
 def _one_period(setup: Setup, period: Period) -> Setup:
-    """The market as stated, with one period's policy from the start and no histories."""
-    keys: dict[str, Any] = {f"bidders.*.{key}": None for key in (*KEYS, "histories")}
-    keys |= {"changes": None, "mechanism": plain(period.choice)}
+    """The market as stated, with one period's policy from the start, and no history or front."""
+    keys: dict[str, Any] = {f"bidders.*.{key}": None for key in (*KEYS, "histories", "poses_as")}
+    keys |= {"changes": None, "inspection": None, "mechanism": plain(period.choice)}
     if not period.goals.shares.any():
         # A scenario must start with a goal, so end its goals straight after the first round.
         ended = [{"name": name, "share": 0} for name in period.goals.names]
@@ -159,7 +159,7 @@ def _one_period(setup: Setup, period: Period) -> Setup:
     # A strategy may need the history that was just removed, as `pacing` needs a budget.
     with_history = (at for at, traits in enumerate(setup.traits) if traits.histories)
     keys |= {f"bidders.{at}.strategy": "truthful" for at in with_history}
-    unchanged = not (setup.has_histories or setup.scenario.changes)
+    unchanged = not (setup.has_histories or setup.scenario.changes or setup.scenario._allows_fronts)
     return setup if unchanged else Setup(setup.scenario.with_overrides(keys))
 
 
