@@ -8,7 +8,7 @@ import pandas as pd
 
 from auctionsim._util.arrays import Floats, ratio
 from auctionsim._util.compiled import Packed, Written, kernel
-from auctionsim.results.intervals import band, mean_estimate, ratio_estimate
+from auctionsim.results.intervals import band, mean_estimate, ratio_estimate, ratio_terms
 from auctionsim.simulation.recording.layout import ColumnLayout
 from auctionsim.simulation.recording.metrics import Ratio
 from auctionsim.simulation.recording.store import Columns
@@ -80,15 +80,8 @@ class Summariser:
         #: The metrics that `add` needs.
         self.inputs = [*self._summed[: -len(_SPLIT_SUMS)], "minority_bid", "equity_met"]
         self._shown = [*layout.averaged, *layout.ratios]
-        self._shares = {
-            f"share of {name}": f"{name}_allocation" for name in layout.features.goals.names
-        }
-        self._ratios: dict[str, Ratio] = {
-            **layout.ratios,
-            **_SPLIT,
-            "unit_price": layout.unit_price,
-            **{name: ((won,), layout.allocated) for name, won in self._shares.items()},
-        }
+        self._shares = [f"share of {name}" for name in layout.features.goals.names]
+        self._ratios = _ratios_of(layout)
         self._edges = bin_edges(rounds, breaks)
         width = len(self._summed)
         self._sums = np.zeros((width, len(self._edges) - 1, replications))
@@ -101,13 +94,11 @@ class Summariser:
 
     def add(self, first_round: int, metrics: Columns, only: int | None = None) -> None:
         """Add consecutive rounds of every replication, or of `only` one."""
-        with_minority = metrics["minority_bid"].astype(float)
-        regret_with = metrics["regret"] * with_minority
-        split = with_minority, 1 - with_minority, regret_with, metrics["regret"] - regret_with
+        split = _split_regret(metrics)
         columns = [*(np.asarray(metrics[n], float) for n in self._summed[: -len(split)]), *split]
         self._without_minority += int(np.count_nonzero(~metrics["minority_bid"]))
         first_replication, replications = (0, self._replications) if only is None else (only, 1)
-        rounds = np.arange(first_round, first_round + len(regret_with) // replications)
+        rounds = np.arange(first_round, first_round + len(split[0]) // replications)
         bins = np.searchsorted(self._edges, rounds[[0, -1]]) - 1
         ends = np.append(self._edges[bins[0] + 1 : bins[1] + 1] + 1 - first_round, len(rounds))
         for sums, column in zip(self._sums, columns, strict=True):
@@ -200,6 +191,31 @@ class Summariser:
         for name in counts_of_firms(self._layout):
             estimates[name] = estimates[name].unless_constant()
         return {name: estimate._asdict() for name, estimate in estimates.items()}
+
+
+def terms_by_round(name: str, layout: ColumnLayout, metrics: Columns) -> Floats:
+    """One term per round, whose mean is the summary's value of a mean or a ratio.
+
+    Subtracting the terms of two runs on the same draws gives a paired difference.
+    """
+    if (parts := _ratios_of(layout).get(name)) is None:
+        return metrics[name].astype(float)
+    summed = metrics | dict(zip(_SPLIT_SUMS, _split_regret(metrics), strict=True))
+    return ratio_terms(*_above_and_below(parts, summed))
+
+
+def _ratios_of(layout: ColumnLayout) -> dict[str, Ratio]:
+    """All that a summary gives as a ratio of sums."""
+    groups = layout.features.goals.names
+    shares = {f"share of {name}": ((f"{name}_allocation",), layout.allocated) for name in groups}
+    return {**layout.ratios, **_SPLIT, "unit_price": layout.unit_price, **shares}
+
+
+def _split_regret(metrics: Columns) -> tuple[Floats, ...]:
+    """The columns that `_SPLIT_SUMS` names."""
+    with_minority = metrics["minority_bid"].astype(float)
+    regret_with = metrics["regret"] * with_minority
+    return with_minority, 1 - with_minority, regret_with, metrics["regret"] - regret_with
 
 
 def counts_of_firms(layout: ColumnLayout) -> list[str]:
