@@ -67,15 +67,38 @@ class Cleared(FromBids):
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Fitted(FromBids):
-    """A scenario made from real bids."""
+    """What `fit` returns: a scenario made from real bids. `compare` takes it.
+
+    Attributes
+    ----------
+    scenario : Scenario
+        The file's auctions, with the fitted values or costs and the file's own rule.
+    scenario_text : str
+        The same as a file for people to read and edit.
+    recovered : DataFrame
+        One row per bid, with the `value` or `cost` behind it and its `status`.
+    auctions : DataFrame or None
+        One row per auction, with its size, potential bidders, covariates and class. The first
+        release saved none.
+    summary : dict
+        The estimates by group, and the outcomes `in_file` beside the `simulated` ones.
+    skipped_rows : DataFrame
+        The bad rows that `skip_bad_rows` set aside.
+    source : Path or None
+        The bid file.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> import auctionsim as au
+    >>> bids = pd.DataFrame({"auction": sorted([*range(10)] * 2), "bid": range(20, 40)})
+    >>> au.fit(bids, "truthful", common_factor=False).recovered["value"].max().item()
+    39.0
+    """
 
     scenario: Scenario
-    #: The scenario as a file for people to read and edit.
     scenario_text: str
-    #: A row a bid, with the value or cost behind it.
     recovered: pd.DataFrame
-    #: A row an auction, with its size, potential bidders, covariates and class. The first release
-    #: saved none.
     auctions: pd.DataFrame | None = None
 
     @classmethod

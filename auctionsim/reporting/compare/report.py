@@ -78,7 +78,12 @@ def _on_goal(view: ComparisonView, rule: int) -> str:
     cost = _cost(view, rule, _cost_of_goal(view, rule, settings) if span else None)
     return (
         f"Reaching {wanted} under {name} takes the {view.key} to {solved}{interval}"
-        f"{cost and ', and '}{cost}." + (f" Then {_shares(view, rule)}." if view.has_groups else "")
+        f"{cost and ', and '}{cost}."
+        + (
+            f" Then {_shares(view, rule)}."
+            if view.has_groups
+            else f" That is against {view.name(0)}."
+        )
     )
 
 
@@ -122,7 +127,7 @@ def _outcome(view: ComparisonView, rule: int) -> str:
         return f"nothing is {'awarded' if view.purchase else 'sold'}."
     cost = _cost(view, rule)
     if not view.has_groups:
-        return f"{cost or f'there is no {view.noun} to compare'}, against {view.name(0)}."
+        return f"compared with {view.name(0)}, {cost or f'the change in {view.noun} is undefined'}."
     return f"{_shares(view, rule)}." + f" {capital(cost)}." * bool(cost)
 
 
