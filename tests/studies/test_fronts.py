@@ -68,6 +68,13 @@ def test_a_sweep_varies_the_inspection():
     assert by_fine.genuine_share[0] == by_fine.genuine_share[1]
 
 
+def test_a_comparison_gives_the_genuine_shares():
+    market = au.load_scenario("front_company", {"rounds": 500})
+    result = au.compare(market, ["regret", "set_aside"], workers=1)
+    assert (result.effects.genuine_share < result.effects.equity_share - 0.2).all()
+    assert f"true members get {result.effects.genuine_share[0]:.1%}" in result._report().warnings[0]
+
+
 def test_a_report_gives_the_genuine_share_beside_the_reported_one():
     result = au.simulate(au.load_scenario("front_company", {"rounds": 500}))
     means, report = result.summary["means"], result._report()

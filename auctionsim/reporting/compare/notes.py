@@ -23,6 +23,7 @@ def caveats_on(view: ComparisonView) -> list[Caveat]:
         *(_warning("check how the bids were read", text) for text in misread),
         *_narrow_intervals(view),
         *_other_work(view),
+        *_fronts(view),
         *_caveats_of_runs(view),
         *(_limits_of_fit(view) if view.fit else ()),
         *_worst_entry(view),
@@ -96,6 +97,18 @@ def _other_work(view: ComparisonView) -> Iterator[Caveat]:
             f"The prices are not all for the same work. {percent(base['awarded'])} is "
             f"awarded {view.baseline}, but {listed(others)}. A rule can look cheap by "
             f"declining the expensive jobs{money}.",
+        )
+
+
+def _fronts(view: ComparisonView) -> Iterator[Caveat]:
+    if any(block.poses_as for block in view.result.scenario.bidders):
+        shares = [
+            f"{percent(view.row(rule)['genuine_share'])} under {view.name(rule)}"
+            for rule in range(len(view.rules))
+        ]
+        yield _warning(
+            "the shares include fronts",
+            f"The shares include fronts. Of what is awarded, true members get {listed(shares)}.",
         )
 
 

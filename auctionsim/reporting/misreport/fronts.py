@@ -57,7 +57,7 @@ def _verdict(fronts: pd.DataFrame, scenario: Scenario) -> str:
     if abs(gain) <= 2 * error:
         outcome = "posing about breaks even"
     return (
-        f"{text} At the scenario's {number(inspection.chance * inspection.fine)}"
+        f"{text} With the scenario's expected fine of {number(inspection.chance * inspection.fine)}"
         f"{' and debarment' * inspection.debar}, {outcome}: the gain of bidder {best['bidder']} is "
         f"{_with_error(best, 'net_gain')} per round."
     )

@@ -26,6 +26,7 @@ def metric_names(scenario: Scenario) -> list[str]:
     return [
         *("awarded", "unit_price", "equity_share", "money_share", layout.money[0]),
         *["price_by_size"] * layout.scaled,
+        *["genuine_share"] * layout.features.fronts,
         *(f"{name}_entry" for name in scenario.market.goals.names * layout.with_entry),
         *_group_columns(scenario).values(),
         *ON_OFFER.values(),
@@ -35,10 +36,11 @@ def metric_names(scenario: Scenario) -> list[str]:
 def _group_columns(scenario: Scenario) -> dict[str, str]:
     """The column of each named group's share. A group called `equity` gets `equity_group_share`."""
     names = [group.name for group in scenario.groups or []]
+    taken = [*ON_OFFER, *["genuine_share"] * layout_for(scenario).features.fronts]
     columns = {}
     for name in names:
         stem = name
-        while f"{stem}_share" in ON_OFFER or (stem != name and stem in names):
+        while f"{stem}_share" in taken or (stem != name and stem in names):
             stem += "_group"
         columns[name] = f"{stem}_share"
     return columns
