@@ -14,27 +14,29 @@ from auctionsim.reporting.wording import listed
 
 from .options import verbose
 
-_MOST_ROWS = 40
+#: The most rows of a table, without and with `--verbose`.
+_ROWS_ON_A_SCREEN, _MOST_ROWS = 25, 300
 _WARNING, _CAUTION = "bold red", "yellow"
 
 
 def console(stderr: bool = False) -> Console:
+    """A console that prints users' text as it is."""
     terminal = Console(stderr=stderr, markup=False, highlight=False, emoji=False)
     if not terminal.is_terminal:
         terminal.width = 140
     return terminal
 
 
-def print_table(caption: str, frame: pd.DataFrame) -> None:
+def print_table(caption: str, frame: pd.DataFrame, most_rows: int | None = None) -> None:
     table = Table(title=Text(caption, "bold"), title_justify="left", box=box.SIMPLE_HEAD)
     table.min_width = len(caption)
     for name, column in frame.items():
         side = "right" if is_numeric(column) else "left"
         table.add_column(Text(str(name)), justify=side, overflow="fold")  # type: ignore[arg-type]
-    for row in frame.head(_MOST_ROWS).itertuples(index=False):
+    for row in frame[:most_rows].itertuples(index=False):
         table.add_row(*(Text(number(cell)) for cell in row))
-    if len(frame) > _MOST_ROWS:
-        table.caption = f"and {len(frame) - _MOST_ROWS:,} more rows"
+    if most_rows and len(frame) > most_rows:
+        table.caption = f"and {len(frame) - most_rows:,} more rows"
     console().print(table)
 
 
@@ -50,7 +52,7 @@ def print_report(report: Report, folder: Path | None = None) -> None:
     for warning in report.warnings:
         _say(f"Warning: {warning}\n", _WARNING)
     for caption, frame in list(report.tables.items())[: None if everything else 1]:
-        print_table(caption, frame)
+        print_table(caption, frame, _MOST_ROWS if everything else _ROWS_ON_A_SCREEN)
     if everything:
         _print_details(report)
     elif report.cautions:

@@ -1,5 +1,6 @@
 """The reports' figures, from Python."""
 
+import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
@@ -13,6 +14,7 @@ from matplotlib.figure import Figure
 from auctionsim._util.paths import user_path
 from auctionsim.errors import AuctionError, shown, suggest
 from auctionsim.reporting.render.figures import figure_of, styled_for
+from auctionsim.reporting.render.lettering import make_legible, no_font_warning
 from auctionsim.results.base import BaseResult
 from auctionsim.results.loading import opened_for_report
 from auctionsim.studies.sweep.result import Sweep
@@ -56,13 +58,21 @@ def plot(
     >>> au.plot(result, "revenue", ax).axes[0].get_ylabel()
     'Revenue per round'
     """
-    chart = _chart(results, name, metric)
+    chart, stand_ins = _chart(results, name, metric), dict[str, str]()
     if ax is None:
         from matplotlib import pyplot
 
         # This loads the backend. A notebook's changes settings, which leaving our style would undo.
         pyplot.draw_if_interactive()
-        return _shown_once(figure_of(chart, pyplot.figure))
+        figure = figure_of(chart, pyplot.figure, stand_ins)
+    else:
+        figure = _draw_on(ax, chart, name, stand_ins)
+    if stand_ins:
+        warnings.warn(no_font_warning(stand_ins), stacklevel=2)
+    return _shown_once(figure)
+
+
+def _draw_on(ax: Any, chart: Chart, name: str, stand_ins: dict[str, str]) -> Figure:
     axes = np.asarray(ax, dtype=object).ravel()
     figure, (rows, columns) = axes[0].figure, chart.panels
     if chart.small and len(figure.figure.axes) == 1 and not figure.get_layout_engine():
@@ -74,7 +84,8 @@ def plot(
         if axes.size != rows * columns:
             raise AuctionError(f"ax has {axes.size} axes; give {rows * columns} for {name}")
         chart.draw(axes[0] if axes.size == 1 else axes.reshape(rows, columns))
-    return _shown_once(figure)
+        make_legible(list(axes.flat), stand_ins)
+    return figure
 
 
 def _shown_once(figure: Figure) -> Figure:

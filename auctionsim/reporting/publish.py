@@ -1,5 +1,6 @@
 """Adding figures and report.html to a results folder."""
 
+from dataclasses import replace
 from pathlib import Path
 
 from auctionsim.reporting.render.page import page
@@ -14,9 +15,14 @@ def publish(folder: Path, plots: bool = True, also_as: tuple[str, ...] = ()) -> 
     files: dict[str, bytes] = {}
     if plots:
         from auctionsim.reporting.render.figures import rendered
+        from auctionsim.reporting.render.lettering import no_font_warning
 
+        stand_ins: dict[str, str] = {}
         for name, chart in report.charts.items():
-            files |= {f"{name}.{kind}": rendered(chart, kind) for kind in {"png", *also_as}}
+            for kind in {"png", *also_as}:
+                files[f"{name}.{kind}"] = rendered(chart, kind, stand_ins)
+        if stand_ins:
+            report = replace(report, warnings=[*report.warnings, no_font_warning(stand_ins)])
     pictures = {name: files[f"{name}.png"] for name in report.charts if plots}
     files["report.html"] = page(report, pictures, folder).encode()
     add_files(folder, files)

@@ -148,3 +148,59 @@ def test_a_rule_with_equity_over_the_run_reports_regret_against_the_best_whole_r
 
     [warning] = report_on(scenario(Forgetful, WEAK, gamma=1, rounds=200))[1].warnings
     assert "promises equity over the run, but its totals missed a goal" in warning
+
+
+def test_a_sweep_with_entry_ranks_by_regret_against_all_potential_bidders():
+    swept = au.sweep(ENTRY_REGRET, {"mechanism.name": ["regret", "set_aside"]})
+    report = swept._report()
+    table = report.tables["Means"].filter(like="Regret").astype(float)
+    assert list(table) == ["Regret against all potential bidders", "Regret among entrants"]
+    assert table.to_numpy().ravel() == pytest.approx([0.785, 0.023, 0.468, 0.335], abs=0.001)
+    [finding] = [text for text in report.findings if "Mean regret" in text]
+    assert finding.startswith("Mean regret against all potential bidders was between 0.46")
+    for name in ("by_mechanism_name", "over_time"):
+        axes = au.plot(swept, name, Figure().subplots()).axes
+        labels = [label for ax in axes for label in (ax.get_xlabel(), ax.get_ylabel())]
+        assert [label for label in labels if "Regret" in label] == ["Regret, all potential bidders"]
+
+
+def test_a_sweep_over_strategies_answers_with_their_utility():
+    short = {"rounds": 600, "replications": 2, "bidders.minority.budget.amount": 25}
+    vary = {"bidders.minority.strategy": ["truthful", "pacing"]}
+    swept = au.sweep(au.load_scenario("budget_pacing", short), vary, replications=2)
+    most = swept.summary["minority_utility"][1]
+    assert f"Minority utility per round ranged from {most:.4f}" in swept._report().answer
+    counts = swept.summary.filter(regex="^(last_tenth_)?(minority_bidders|exits)_.*(low|high)$")
+    assert counts.shape[1] == 12
+    assert counts.isna().all(axis=None)
+
+
+def test_a_sweep_says_when_its_differences_may_be_chance():
+    def answer(key, values):
+        swept = au.sweep(scenario("second_price", rounds=100), {key: values}, replications=3)
+        return swept._report().answer
+
+    assert "may be chance" not in answer("bidders.majority.values.high", [0.5, 1])
+    # Swapping the two bidders' distributions leaves the expected second price as it is.
+    mirrored = [
+        [{"group": "minority", "values": {"high": a}}, {"group": "majority", "values": {"high": b}}]
+        for a, b in ((0.5, 1), (1, 0.5))
+    ]
+    assert answer("bidders", mirrored).endswith("The differences in revenue may be chance.")
+
+
+def test_a_sweep_of_the_first_rule_answers_with_what_lasts():
+    short = {"rounds": 200, "replications": 1, "changes.0.round": 101, "sweep": None}
+    vary = {"mechanism.name": ["second_price", "set_aside"]}
+    swept = au.sweep(au.load_scenario("programme_sunset", short), vary, replications=3)
+    never, once = swept.periods.query("period == 2")["last_tenth_equity_share"]
+    assert f"after second_price by {100 * (once - never):z.1f} points." in swept._report().answer
+
+
+def test_a_sweep_keeps_regret_against_the_best_whole_run_where_the_rule_has_it():
+    source = scenario("regret", WEAK, gamma=1, rounds=100)
+    swept = au.sweep(source, {"mechanism.name": ["regret", "running_quota"]})
+    alone = au.simulate(source.with_overrides({"mechanism.name": "running_quota"}))
+    expected = alone.summary["whole_run"]["regret"]["mean"]
+    assert swept.summary["whole_run_regret"].fillna(-1).tolist() == [-1, expected]
+    assert f"over the whole run was {expected:.4g}" in " ".join(swept._report().findings)

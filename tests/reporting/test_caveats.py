@@ -76,11 +76,11 @@ def test_a_ranking_on_truthful_bids_is_qualified_on_the_terminal_the_page_and_th
     assert "flatter first_price" in beside(report, "first_price differs")
     assert beside(report, "regret differs") == ""
     assert report.tables["Means"]["Warning"].map(bool).tolist() == [False, True, False]
-    _, differences = report.tables.values()
+    _, differences, _ = report.tables.values()
     assert differences["Warning"].map(bool).tolist() == [1, 0]
     assert "flatter first_price" in figure_of(report.charts["frontier"]).get_suptitle()
 
-    lines = cli("report", "sweep", "--no-plots").out.splitlines()
+    lines = cli("report", "sweep", "--no-plots", "--verbose").out.splitlines()
     assert "Warning" in lines[lines.index(report.findings[1]) + 1]
     assert "cannot rank it" in html.unescape(Path("sweep/report.html").read_text())
     edit_summary("sweep", drop=["settings"])  # as version 0.1.0 saved it

@@ -49,7 +49,7 @@ def test_a_worst_case_that_needs_a_crowd_is_found():
 
 def test_the_certificate_and_the_figure(cli):
     rule = "--mechanism=minimax", "--set=mechanism.step=0.25"
-    said = cli("bounds", *rule, "--share=0.5", "--out=out").out
+    said = cli("bounds", *rule, "--share=0.5", "--out=out", "--verbose").out
     summary = json.loads(Path("out/summary.json").read_text())
     certificate = summary["certificate"]
     assert certificate["grid_optimum"] < summary["worst_regret"] <= certificate["worst_case"]
@@ -103,7 +103,7 @@ def test_bad_input(cli, options, message):
 
 def test_under_a_least_allocation_each_guarantee_says_what_it_covers(cli):
     rule = "--mechanism=minimax", "--set=mechanism.step=0.1", "--set=mechanism.min_allocation=1"
-    said = cli("bounds", *rule).out
+    said = cli("bounds", *rule, "--verbose").out
     assert "This does not hold with a min_allocation, here 1." in said
     assert "within the guarantee of 1 that" in said
     assert "When both groups bid, its regret is at most 0.61" in said

@@ -40,7 +40,7 @@ def test_a_purchase_has_savings_and_the_scenarios_step_and_least_allocation(cli)
     rule = {"name": "minimax", "step": 0.1, "min_allocation": 0.5}
     purchase = scenario(rule, procurement={"ceiling": 100})
     Path("purchase.toml").write_text(purchase.to_toml())
-    said = cli("frontier", "purchase.toml", "--points=0", "--out=out", "--no-plots").out
+    said = cli("frontier", "purchase.toml", "--points=0", "--out=out", "--no-plots", "-v").out
     assert "grid of step 0.1" in said
     assert "revenue" not in said
     table = pd.read_csv("out/frontier.csv", index_col="mechanism")

@@ -46,7 +46,7 @@ def test_reference_rows_on_the_papers_grid():
 
 
 def test_the_whole_experiment_on_a_coarse_grid(cli):
-    said = cli("stress", "--step=0.1", "--workers=1", "--out=out", "--no-plots").out
+    said = cli("stress", "--step=0.1", "--workers=1", "--out=out", "--no-plots", "-v").out
     table = pd.read_csv("out/stress.csv")
     assert table.columns.tolist() == [
         *("minority_max", "majority_max", "rho", "epsilon", "mechanism", "revenue"),
@@ -191,7 +191,7 @@ def test_the_report_ranks_no_untruthful_rule_and_hides_no_breach_of_equity(cli):
 def test_robust_joins_by_name_and_lies_between_the_rules_that_it_blends(cli):
     assert "robust" not in COMPARED
     options = "--step=0.1", "--rho=0", "--epsilon=0,1", "--workers=1", "--out=out", "--no-plots"
-    said = cli("stress", "--mechanism=regret,robust,stochastic", *options).out
+    said = cli("stress", "--mechanism=regret,robust,stochastic", *options, "-v").out
     assert "robust earns more than stochastic in 3 of 6 settings" in said
     table = pd.read_csv("out/stress.csv")
     right = table.query("epsilon == 0").groupby("mechanism")["revenue"].mean()

@@ -107,7 +107,7 @@ def test_a_saved_sweep_opens_as_it_was(cli, format):
     opened = au.load_result(au.load_result(held.save("a", format=format)).save("b", format=format))
     for name in ("runs", "summary", "series", "differences"):
         assert_frame_equal(getattr(opened, name), getattr(held, name), check_exact=True)
-    assert "=1 differs from regret" in cli("report", "b", "--no-plots").out
+    assert "=1 differs from regret" in cli("report", "b", "--no-plots", "--verbose").out
     with pytest.raises(au.AuctionError, match="force=True"):
         held.save("a")
     with pytest.raises(au.AuctionError, match="some rows"):
@@ -138,7 +138,7 @@ def test_the_file_the_flags_python_and_any_number_of_workers_agree(cli):
     Path("plain.toml").write_text(text)
     table = '[sweep]\nreplications = 3\nmechanism.name = ["regret", "stochastic"]\n'
     Path("table.toml").write_text(f'{text}\n{table}"equity.gamma" = [0.25, 1]\n')
-    said = cli("sweep", "plain.toml", *GRID, "--workers=2", "--out=flags").out
+    said = cli("sweep", "plain.toml", *GRID, "--workers=2", "--out=flags", "-v").out
     au.sweep("table.toml", out="file")
     au.sweep("flags/scenario.toml", out="again")
     assert tables("flags") == tables("file") == tables("again")

@@ -1,5 +1,6 @@
 """The report on the bounds on worst-case regret."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 from itertools import groupby
@@ -30,47 +31,58 @@ def report_without_figure(summary: dict[str, Any]) -> Report:
     rows = [(f"{key.capitalize()} bound", summary[key]) for key in ("lower", "upper")]
     rows.append(("Factor", summary["factor"]))
     least = summary.get("min_allocation")
-    findings = [
+    bounds = [
         f"No truthful, individually rational and equitable mechanism has a worst-case regret "
         f"below {lower}.",
         f"With truthful bids, the regret mechanism's is at most {upper}, which is {factor} times "
-        "that." + f" This does not hold with a min_allocation, here {number(least)}." * bool(least),
+        "that.",
     ]
+    answer, findings, warnings = " ".join(bounds), [], []
     notes = [
         "Regret is what an equitable seller who knew the values could earn in one auction, less "
         "the revenue. A worst case says nothing of average revenue."
     ]
     if name := summary.get("mechanism"):
         rows.append((f"Worst regret found for {name}", summary["worst_regret"]))
-        findings.append(
+        answer = (
             f"The worst regret found for {name} is {number(summary['worst_regret'])}, when the "
             f"minority values the item at {_listed(summary['minority_values'])} and the "
-            f"majority at {_listed(summary['majority_values'])}."
+            f"majority at {_listed(summary['majority_values'])}.{_against_guarantee(summary)}"
         )
-        findings += _verdicts(summary)
+        findings, warnings = [*_contested(summary), *bounds], list(_warnings(summary))
         notes = _notes(summary) + notes
+    if least:
+        warnings.append(
+            f"The upper bound assumes that any part may go unsold. This does not hold with a "
+            f"min_allocation, here {number(least)}."
+        )
     if certificate := summary.get("certificate"):
-        gap = certificate["worst_case"] - certificate["least_possible"]
         rows.append(("Certificate: grid optimum", certificate["grid_optimum"]))
         rows.append(("Certificate: own worst case", certificate["worst_case"]))
-        scope = (
-            f", for rules that sell at least {number(least)} and auctions in which both groups bid"
-        )
-        findings.append(
-            f"Certificate at step {certificate['step']:g}{scope * bool(least)}: the least worst "
-            "case for one bidder a group, with values on the grid, is "
-            f"{number(certificate['grid_optimum'])}. At any "
-            f"truthful bids, the regret of {name} never exceeds "
-            f"{number(certificate['worst_case'])}. No truthful, individually rational and "
-            f"equitable mechanism for this market has a worst case over {number(gap)} below that."
-        )
+        findings.append(_certificate(summary))
     return Report(
         title=f"Worst-case regret at γ = {number(summary['gamma'])}, with values up to "
         f"{number(summary['minority_max'])} (minority) and {number(summary['majority_max'])} "
         "(majority)",
+        answer=answer,
+        warnings=warnings,
+        tables={"Bounds": pd.DataFrame(rows, columns=["Measure", "Value"])},
         findings=findings,
         notes=notes,
-        tables={"Bounds": pd.DataFrame(rows, columns=["Figure", "Value"])},
+    )
+
+
+def _certificate(summary: dict[str, Any]) -> str:
+    certificate, least = summary["certificate"], summary.get("min_allocation")
+    gap = certificate["worst_case"] - certificate["least_possible"]
+    scope = f", for rules that sell at least {number(least)} and auctions in which both groups bid"
+    return (
+        f"Certificate at step {certificate['step']:g}{scope * bool(least)}: the least worst case "
+        "for one bidder per group, with values on the grid, is "
+        f"{number(certificate['grid_optimum'])}. At any truthful bids, the regret of "
+        f"{summary['mechanism']} never exceeds {number(certificate['worst_case'])}. No truthful, "
+        "individually rational and equitable mechanism for this market has a worst case over "
+        f"{number(gap)} below that."
     )
 
 
@@ -79,30 +91,40 @@ def _listed(values: list[float]) -> str:
     return ", ".join(text if count == 1 else f"{text} ({count} bidders)" for text, count in runs)
 
 
-def _verdicts(summary: dict[str, Any]) -> list[str]:
-    """The worst case found, set against what the mechanism claims."""
-    name, worst, guarantee = (summary[k] for k in ("mechanism", "worst_regret", "regret_guarantee"))
-    scale = max(summary["minority_max"], summary["majority_max"])
-    verdicts = []
-    if guarantee is not None:
-        broken = worst > guarantee + 1e-9 * scale
-        verdicts.append(
-            f"That {'breaks' if broken else 'is within'} the guarantee of {number(guarantee)} that "
-            f"{name} declares."
-        )
-    if (contested := summary.get("contested_guarantee")) is not None and contested < guarantee:
-        verdicts.append(
+def _scale(summary: dict[str, Any]) -> float:
+    return max(summary["minority_max"], summary["majority_max"])
+
+
+def _against_guarantee(summary: dict[str, Any]) -> str:
+    if (guarantee := summary["regret_guarantee"]) is None:
+        return ""
+    broken = summary["worst_regret"] > guarantee + 1e-9 * _scale(summary)
+    return (
+        f" That {'breaks' if broken else 'is within'} the guarantee of {number(guarantee)} that "
+        f"{summary['mechanism']} declares."
+    )
+
+
+def _contested(summary: dict[str, Any]) -> Iterator[str]:
+    contested = summary.get("contested_guarantee")
+    if contested is not None and contested < summary["regret_guarantee"]:
+        yield (
             f"When both groups bid, its regret is at most {number(contested)}. More is possible "
             "only without a majority bid, as the minority must then take the min_allocation alone."
         )
-    if worst < summary["lower"] - 1e-6 * scale:
-        verdicts.append(
+
+
+def _warnings(summary: dict[str, Any]) -> Iterator[str]:
+    name = summary["mechanism"]
+    if summary["worst_regret"] < summary["lower"] - 1e-6 * _scale(summary):
+        yield (
             f"It is below the lower bound, so {name} lacks a property that it claims, or the "
             "search missed its worst case; try `auctionsim audit`."
             if summary["sound"]
             else f"It is below the lower bound, but {name} does not claim what the bound assumes."
         )
-    return verdicts
+    if not summary["truthful"]:
+        yield f"Bids are taken to equal values, although {name} is not declared truthful."
 
 
 def _notes(summary: dict[str, Any]) -> list[str]:
@@ -114,8 +136,6 @@ def _notes(summary: dict[str, Any]) -> list[str]:
             f"{name} does not claim to be at once truthful, individually rational and equitable, "
             "so the lower bound may not apply to it."
         )
-    if not summary["truthful"]:
-        notes.append(f"Bids are taken to equal values, although {name} is not declared truthful.")
     notes.append(f"The search has everybody take part. It can miss a narrow peak{unstated}.")
     if summary["needs_priors"]:
         notes.append("The priors are uniform, unless --set gave others.")

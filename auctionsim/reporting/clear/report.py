@@ -11,8 +11,7 @@ from auctionsim.empirical.results import Cleared
 from auctionsim.market.market import GROUPS
 from auctionsim.reporting.bid_file import counted, extent, file_caveats
 from auctionsim.reporting.content import Caveat, Chart, Finding, Gravity, Report, percent
-from auctionsim.reporting.render.groups import group_colours
-from auctionsim.reporting.render.style import PALETTE
+from auctionsim.reporting.render.style import PALETTE, group_colours
 from auctionsim.reporting.wording import capital, words_for
 
 #: Why something went unawarded: for the chart, and then for a sentence.

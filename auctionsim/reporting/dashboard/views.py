@@ -9,8 +9,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter, ScalarFormatter
 
 from auctionsim.reporting.render.figures import styled
-from auctionsim.reporting.render.groups import group_colours
-from auctionsim.reporting.render.style import legend_below
+from auctionsim.reporting.render.lettering import make_legible
+from auctionsim.reporting.render.style import group_colours, legend_below
 from auctionsim.reporting.run.firm_charts import firm_charts
 from auctionsim.reporting.run.time_series import time_series_charts
 from auctionsim.reporting.wording import capital, groups_in
@@ -45,6 +45,7 @@ def picture(
         _last_round(model, *of_round)
         for ax in axes:
             _without_offset(ax)
+        make_legible(axes, {})
         content = io.BytesIO()
         figure.savefig(content, format="png", dpi=130 if columns > 1 else 220)
     return content.getvalue()

@@ -19,6 +19,11 @@ _NUMBERS = [
     *_AS_SALE,
     *_AS_SALE.values(),
 ]
+_BOTH_GROUPS_BID = (
+    "The worst cases and guarantees cover auctions in which both groups bid. Without a majority "
+    "bid, the minority must take the min_allocation alone, and regret can be higher; "
+    "`auctionsim bounds --mechanism` gives the guarantee that covers those too."
+)
 #: A named point's marker and label, and whether the label stands above it.
 _NAMED = {
     "robust": ("D", "robust,\ndefault cap", True),
@@ -32,8 +37,8 @@ def report_on(result: ResultTable) -> Report:
     summary, table = result.summary, result.rename(columns=_AS_SALE)
     gain, sold = ("savings", "awarded") if summary["procurement"] else ("revenue", "sold")
     least = summary["min_allocation"]
-    figures = table[["revenue", "worst_regret", "regret_guarantee"]].to_numpy()
-    amounts = np.reshape(alike(figures.flat), figures.shape)
+    values = table[["revenue", "worst_regret", "regret_guarantee"]].to_numpy()
+    amounts = np.reshape(alike(values.flat), values.shape)
     shown = {
         "Mechanism": table["mechanism"],
         "Cap (max_regret)": [
@@ -45,11 +50,14 @@ def report_on(result: ResultTable) -> Report:
         "Guarantee": amounts[:, 2],
         f"Share {sold}": table["awarded"].map(percent),
     }
+    answer, *findings = _findings(_named(table), gain)
     return Report(
         title=f"Expected {gain} against worst-case regret at γ = {number(summary['gamma'])}, with "
         f"{summary['minority_bidders']:,} minority and {summary['majority_bidders']:,} majority "
         "bidders" + f", and at least {percent(least)} {sold}" * bool(least),
-        findings=_findings(_named(table), gain),
+        answer=answer,
+        warnings=[_BOTH_GROUPS_BID] * bool(least),
+        findings=findings,
         notes=_notes(table, summary),
         tables={"From the safest rule to the boldest": pd.DataFrame(shown)},
         charts={
@@ -69,6 +77,7 @@ def _named(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def _findings(named: pd.DataFrame, gain: str) -> list[str]:
+    """The first is the answer."""
     revenue, worst = named["revenue"], named["worst_regret"]
 
     def part_of(name: str, other: str) -> str:
@@ -108,12 +117,6 @@ def _notes(table: pd.DataFrame, summary: dict[str, Any]) -> list[str]:
         f"minimax and robust are tables on a grid of step {summary['step']:g}. A finer one may do "
         "a little better.",
     ]
-    if summary["min_allocation"]:
-        notes.append(
-            "The worst cases and guarantees cover auctions in which both groups bid. Without a "
-            "majority bid, the minority must take the min_allocation alone, and regret can be "
-            "higher; `auctionsim bounds --mechanism` gives the guarantee that covers those too."
-        )
     if not summary["alike_within_groups"]:
         notes.append(
             "Bidders within a group have different priors. robust serves a group's highest bid and "

@@ -8,8 +8,7 @@ import numpy as np
 import pandas as pd
 
 from auctionsim.reporting.content import NOISE, Chart, denoised, number
-from auctionsim.reporting.render.groups import group_colours
-from auctionsim.reporting.render.style import PALETTE, REFERENCE, legend_below
+from auctionsim.reporting.render.style import PALETTE, REFERENCE, group_colours, legend_below
 from auctionsim.reporting.wording import capital
 
 _MOST_SCHEMES = 14

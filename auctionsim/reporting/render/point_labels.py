@@ -1,4 +1,4 @@
-"""Text beside the points of a figure, none over another."""
+"""Labelling the points of a figure, so that no label covers another."""
 
 from collections.abc import Sequence
 from itertools import product
@@ -12,6 +12,8 @@ _AXIS, _LETTER, _GAP = (430, 190), 0.58 * _SIZE, 4
 
 
 class LabelledPoint(NamedTuple):
+    """A point in data coordinates, with its label."""
+
     x: float
     y: float
     text: str
@@ -19,19 +21,19 @@ class LabelledPoint(NamedTuple):
 
 
 def label_points(ax: Any, points: Sequence[LabelledPoint]) -> None:
-    """Call it once the limits are set. A label that has no room is left out."""
+    """Put each label in the first free spot near its point, if any. Set the limits first."""
     from matplotlib.transforms import Bbox
 
     points = [point for point in points if np.isfinite(point[:2]).all()]
-    ax.get_xlim(), ax.get_ylim()  # which settles any scaling that is due
-    places = [ax.transLimits.transform(point[:2]) * _AXIS for point in points]
-    taken = [Bbox([place - 2, place + 2]) for place in places]
+    ax.get_xlim(), ax.get_ylim()  # reading the limits makes Matplotlib apply any pending scaling
+    positions = [ax.transLimits.transform(point[:2]) * _AXIS for point in points]
+    taken = [Bbox([position - 2, position + 2]) for position in positions]
     inside = Bbox([(0, 0), _AXIS])
-    for point, place in zip(points, places, strict=True):
+    for point, position in zip(points, positions, strict=True):
         size = np.array([len(point.text) * _LETTER, _SIZE + 1])
         for lift, up, right in product((0, size[1]), (1, -1), (1, -1)) if point.text else ():
             offset = right * _GAP, up * (_GAP + lift)
-            corners = np.sort([place + offset, place + offset + size * (right, up)], axis=0)
+            corners = np.sort([position + offset, position + offset + size * (right, up)], axis=0)
             if all(inside.contains(*c) for c in corners) and not Bbox(corners).count_overlaps(
                 taken
             ):

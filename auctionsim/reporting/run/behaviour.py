@@ -9,8 +9,7 @@ import pandas as pd
 
 from auctionsim.reporting.caveats import Case
 from auctionsim.reporting.content import NOISE, Chart
-from auctionsim.reporting.render.groups import group_colours
-from auctionsim.reporting.render.style import REFERENCE, legend_below, round_axis
+from auctionsim.reporting.render.style import REFERENCE, group_colours, legend_below, round_axis
 from auctionsim.reporting.wording import capital
 
 _MOST_IN_LEGEND = 6

@@ -6,8 +6,13 @@ from typing import Any
 import pandas as pd
 
 from auctionsim.reporting.content import NOISE, Chart
-from auctionsim.reporting.render.groups import group_colours
-from auctionsim.reporting.render.style import PALETTE, REFERENCE, legend_below, round_axis
+from auctionsim.reporting.render.style import (
+    PALETTE,
+    REFERENCE,
+    group_colours,
+    legend_below,
+    round_axis,
+)
 from auctionsim.reporting.wording import capital, groups_in
 from auctionsim.simulation.result import Overview
 

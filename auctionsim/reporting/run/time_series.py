@@ -7,11 +7,11 @@ from typing import Any
 import pandas as pd
 
 from auctionsim.reporting.content import NOISE, Chart, percent
-from auctionsim.reporting.render.groups import group_colours
 from auctionsim.reporting.render.style import (
     GROUP_COLOURS,
     PALETTE,
     REFERENCE,
+    group_colours,
     legend_below,
     mechanism_colour,
     round_axis,
@@ -173,7 +173,7 @@ def _regret(ax: Any, series: pd.DataFrame, summary: dict[str, Any]) -> None:
     if "potential_regret" in series:
         draw_line(ax, series, "potential_regret", colour, "Against all potential bidders")
         draw_line(ax, series, "regret", REFERENCE, "Among entrants", ls=":")
-        label = "Guarantee among entrants"
+        label = "Guarantee among truthful entrants"
     else:
         _regret_without_entry(ax, series, summary, colour)
         label = "Guarantee if truthful"

@@ -34,11 +34,11 @@ def report_on(table: ResultTable) -> Report:
     return Report(
         title=f"Stress test at γ = {number(summary['gamma'])}: {len(table.groupby(_SETTING)):,} "
         f"settings on a grid of step {summary['step']:g}",
-        findings=_findings(table, summary["not_truthful"]),
+        answer=_answer(table, summary["not_truthful"]),
+        warnings=_warnings(table, summary["not_truthful"]),
+        findings=_findings(table),
         notes=_notes(table),
-        tables={
-            "Over the value ranges and ρ tried; revenue as a part of the oracle's": _overview(table)
-        },
+        tables={"Revenue as a part of the oracle's; ε is how wrong the prior is": _overview(table)},
         charts={
             measure: Chart(
                 f"{label} as the truth moves from the seller's belief (ε = 0) to the corners "
@@ -75,34 +75,52 @@ def _overview(table: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(columns).rename_axis("Mechanism").reset_index()
 
 
-def _findings(table: pd.DataFrame, not_truthful: list[str]) -> list[str]:
-    findings = [
-        "Revenue is a percentage of the oracle's: the most that a truthful, individually rational "
-        "and equitable rule can earn if it knows the true distribution of values."
-    ]
-    violations = _violations(table)
-    # With bids equal to values, a rule that invites shading would win any ranking.
+def _revenue(table: pd.DataFrame) -> pd.DataFrame:
+    return table.pivot(index=_SETTING, columns="mechanism", values="normalized_revenue")
+
+
+def _answer(table: pd.DataFrame, not_truthful: list[str]) -> str:
+    """The best rule at each end of ε. One that invites lies or breaks equity cannot be ranked."""
+    violations, revenue = _violations(table), _revenue(table)
     fair = [n for n in violations.index[violations == 0] if n not in ("oracle", *not_truthful)]
-    revenue = table.pivot(index=_SETTING, columns="mechanism", values="normalized_revenue")
-    for epsilon in _ends(table) if fair else []:
+    if not fair:
+        return "No rule tried, apart from the oracle, is truthful and kept equity throughout."
+    leaders = []
+    for epsilon in _ends(table):
         means = revenue.xs(epsilon, level="epsilon")[fair].mean()
-        among = (
-            " Apart from the oracle, no truthful rule tried that kept equity throughout earns more."
+        leaders.append(f"At ε = {epsilon:g}, {means.idxmax()} earns {percent(means.max())}")
+    answer = f"{leaders[0]} of the oracle's revenue, averaged over the settings"
+    answer += "".join(f"; at{leader.removeprefix('At')}" for leader in leaders[1:])
+    among = " Apart from the oracle, no truthful rule tried that kept equity throughout earns more."
+    return f"{answer}.{among * (len(fair) > 1)}"
+
+
+def _warnings(table: pd.DataFrame, not_truthful: list[str]) -> list[str]:
+    violations, warnings = _violations(table), []
+    if breaches := [_breaches(table, name) for name in violations.index[violations > 0]]:
+        warnings.append(
+            f"{' '.join(breaches)} The oracle keeps equity in every auction, so a rule that does "
+            "not can beat it."
         )
-        findings.append(
-            f"At ε = {epsilon:g}, {means.idxmax()} earns {percent(means.max())}, averaged over the "
-            f"settings.{among * (len(fair) > 1)}"
-        )
-    for first, second in _PAIRS:
-        if first in revenue and second in revenue:
-            findings.append(_comparison(revenue[first] - revenue[second], first, second))
-    findings += [_breaches(table, name) for name in violations.index[violations > 0]]
     if not_truthful:
-        findings.append(
+        warnings.append(
             f"Bids equal values, even for rules not declared truthful: {', '.join(not_truthful)}. "
             "Real bidders may bid otherwise there, so those results cannot be ranked with the rest."
         )
-    return findings
+    return warnings
+
+
+def _findings(table: pd.DataFrame) -> list[str]:
+    revenue = _revenue(table)
+    return [
+        "Revenue is a percentage of the oracle's: the most that a truthful, individually rational "
+        "and equitable rule can earn if it knows the true distribution of values.",
+        *(
+            _comparison(revenue[first] - revenue[second], first, second)
+            for first, second in _PAIRS
+            if first in revenue and second in revenue
+        ),
+    ]
 
 
 def _breaches(table: pd.DataFrame, name: str) -> str:
@@ -139,10 +157,6 @@ def _notes(table: pd.DataFrame) -> list[str]:
         "Beta(2,2). In truth, with chance ε, each is 0 or its largest; ρ is their correlation in "
         "those auctions only. Other errors of belief may rank the rules otherwise.",
     ]
-    if _violations(table).any():
-        notes.append(
-            "The oracle keeps equity in every auction, so a rule that does not can beat it."
-        )
     if table["mechanism"].isin(["expected_equity", "expected_equity_grid"]).any():
         notes.append("Expected equity is promised only on average, and under the seller's belief.")
     if "robust" in set(table["mechanism"]):

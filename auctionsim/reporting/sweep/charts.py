@@ -31,7 +31,9 @@ def splits_regret(cells: pd.DataFrame) -> bool:
 def metrics_of(cells: pd.DataFrame, summary: dict[str, Any], split: bool) -> dict[str, str]:
     """The six columns that a report draws, with their labels. The first is money."""
     regrets = {"regret": "Regret per round"}
-    if split:
+    if "potential_regret" in cells:
+        regrets = {"potential_regret": "Regret, all potential bidders"}
+    elif split:
         regrets = {"regret_with_minority": f"Regret with {words_for(summary).a_bid}"}
     if "savings" in cells:
         metrics = {"unit_price": "Price of a unit awarded", "awarded": "Share awarded"}
@@ -48,6 +50,8 @@ def metrics_of(cells: pd.DataFrame, summary: dict[str, Any], split: bool) -> dic
 def metric_label(name: str, cells: pd.DataFrame, summary: dict[str, Any]) -> str:
     """An axis label for any metric."""
     known = metrics_of(cells, summary, split=True) | metrics_of(cells, summary, split=False)
+    if "potential_regret" in cells:
+        known["regret"] = "Regret among entrants"
     per_round = name in _PER_ROUND or name.endswith(("_payment", "_allocation", "_utility"))
     return known.get(name, capital(name.replace("_", " ")) + " per round" * per_round)
 
@@ -84,6 +88,7 @@ def sweep_charts(
         others_move = key in lines.point_keys and len(lines.point_keys) > 1
         charts[f"by_{re.sub(r'[^0-9A-Za-z]+', '_', key).strip('_')}"] = Chart(
             f"Each metric by {lines.names[key]}.{bars}{lines.limit(key)}"
+            + " Regret counts the firms that stayed out too." * ("potential_regret" in metrics)
             + " The points differ in other keys too." * others_move,
             partial(_against if numeric else _by_row, lines, key, metrics),
             panels_for(metrics),

@@ -67,6 +67,16 @@ def difference_findings(pairs: list[Pair], keys: list[str], case: Case) -> Itera
             yield Finding(f"On the same draws, {text}.", recalled=recalled)
 
 
+def chance_remark(pairs: list[Pair], case: Case) -> str:
+    """A sentence for the answer, if the money differs but every interval includes zero."""
+    estimates = [pair.estimate(_money(case)[0], case) for pair in pairs]
+    if any(each["mean"] for each in estimates) and all(
+        each["low"] <= 0 <= each["high"] for each in estimates
+    ):
+        return f" The differences in {'price' if case.purchase else 'revenue'} may be chance."
+    return ""
+
+
 def _money(case: Case) -> tuple[str, str]:
     return (
         ("unit_price", "the price of a unit") if case.purchase else ("revenue", "revenue per round")

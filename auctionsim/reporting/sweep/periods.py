@@ -13,8 +13,8 @@ from auctionsim.scenario.overrides import mechanism_key
 from auctionsim.studies.sweep.keys import axes_of
 
 from .charts import drawn_metrics, splits_regret, sweep_charts
-from .differences import Pair, amount, difference_findings
-from .findings import estimate_in, findings_of, setting
+from .differences import Pair, amount, chance_remark, difference_findings
+from .findings import answer_on, estimate_in, findings_of, setting
 
 _MOST_TOLD = 6
 _LATE_SHARE = "last_tenth_equity_share"
@@ -33,6 +33,32 @@ def period_table(periods: pd.DataFrame, keys: list[str], purchase: bool) -> pd.D
     if _LATE_SHARE in periods:
         shown["In its last tenth"] = column(_LATE_SHARE, percent)
     return pd.DataFrame(shown)
+
+
+def period_answer(periods: pd.DataFrame, pairs: list[Pair], keys: list[str], case: Case) -> str:
+    """What lasts of the first rule if that is varied, or else the results of the last period."""
+    *_, (lead, rows) = _first_and_last(periods)
+    last = [pair for pair in pairs if pair.row["period"] == rows["period"][0]]
+    rule_key = mechanism_key(axes_of(keys))
+    by_rule = [pair for pair in last if pair.row["key"] == rule_key and _LATE_SHARE in periods]
+    gaps = pd.DataFrame([pair.estimate(_LATE_SHARE, case) for pair in by_rule])
+    if gaps.empty or gaps["mean"].isna().any():
+        return f"{lead}: {answer_on(rows, keys, case)}{chance_remark(last, case)}"
+    rules = " or ".join(dict.fromkeys(str(pair.row[rule_key]) for pair in by_rule))
+    least, most = (f"{gap:z.1f}" for gap in (gaps["mean"].min(), gaps["mean"].max()))
+    answer = (
+        f"In the last tenth of the last period, the equity share after a start under {rules} "
+        f"differs from that after {by_rule[0].row['compared_with']} by "
+        f"{most if least == most else f'between {least} and {most}'} points."
+    )
+    if gaps["low"].isna().any():
+        return answer
+    clear = int(((gaps["low"] > 0) | (gaps["high"] < 0)).sum())
+    if not clear:
+        return f"{answer} That may be chance."
+    return answer + f" It exceeds simulation noise in {clear} of {len(gaps)} comparisons." * (
+        len(gaps) > 1
+    )
 
 
 def period_findings(

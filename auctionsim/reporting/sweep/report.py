@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from auctionsim.reporting.caveats import Case, across, caveats_of
-from auctionsim.reporting.caveats.measures import FROM_REPLICATIONS
+from auctionsim.reporting.caveats.measures import ENTRANTS_ONLY, FROM_REPLICATIONS
 from auctionsim.reporting.content import (
     NOISE,
     NOISE_MEANS,
@@ -22,14 +22,15 @@ from auctionsim.reporting.content import (
     warnings_in,
     with_interval,
 )
-from auctionsim.reporting.wording import listed
+from auctionsim.reporting.run.findings import told
+from auctionsim.reporting.wording import capital, listed
 from auctionsim.studies.sweep.keys import axes_of, varied_keys
 from auctionsim.studies.sweep.result import Sweep
 
 from .charts import drawn_metrics, splits_regret, sweep_charts
-from .differences import difference_findings, difference_table, pairs_in
-from .findings import estimate_in, findings_of, setting
-from .periods import period_charts, period_findings, period_table
+from .differences import chance_remark, difference_findings, difference_table, pairs_in
+from .findings import answer_on, estimate_in, findings_of, groups_with_utility, setting
+from .periods import period_answer, period_charts, period_findings, period_table
 from .sensitivity import (
     sensitivity_charts,
     sensitivity_findings,
@@ -40,33 +41,37 @@ from .series import series_chart
 
 _FAILURES_SHOWN = 5
 _INTERVALS = f"with any 95% intervals ({NOISE})"
-#: Findings, tables by caption, and notes.
-_Content = tuple[Iterable[Finding], dict[str, pd.DataFrame], list[str]]
+#: The answer, findings, tables by caption, and notes.
+_Content = tuple[str, Iterable[Finding], dict[str, pd.DataFrame], list[str]]
 
 
 def report_on(sweep: Sweep) -> Report:
     cells, runs, record = sweep.summary, sweep.runs, sweep._record
     keys, notes = varied_keys(cells), record.get("notes", [])
     command = record.get("command") or "auctionsim sweep scenario.toml"
-    report = Report(sweep._title(), _failures(runs, keys), notes, command=command)
+    report = Report(sweep._title(), warnings=_failures(runs, keys), notes=notes, command=command)
     if not cells["runs"].any():
-        return report
+        return replace(report, answer="Every run failed, so there are no results.")
 
     cases = {at: Case(*each) for at, each in enumerate(sweep.settings) if each}
     caveats = [caveats_of(cases[at]) if at in cases else [] for at in range(len(cells))]
     if len(runs) > len(cells) or sweep.sensitivity is not None:  # no interval is a run's own
         caveats = [[c for c in own if c.brief != FROM_REPLICATIONS] for own in caveats]
+    if "potential_regret" not in cells:
+        for at in (at for at, case in cases.items() if case.scenario.has_entry):
+            caveats[at].append(ENTRANTS_ONLY)
     case = next(iter(cases.values()))
     if sweep.sensitivity is None:
-        findings, tables, more_notes = _on_settings(sweep, case, caveats)
+        answer, findings, tables, more_notes = _on_settings(sweep, case, caveats)
     else:
-        findings, tables, more_notes = _on_sensitivity(sweep, case)
+        answer, findings, tables, more_notes = _on_sensitivity(sweep, case)
         # The intervals of indices are not for simulation noise.
         caveats = [[c for c in own if NOISE_MEANS not in c.text] for own in caveats]
     if kept := [f"{name}.parquet" for name in record.get("kept", {})]:
         more_notes.append(f"In a saved folder, every run's rows are in {listed(kept)}.")
     charts = _charts(sweep, case.summary)
-    report = replace(report, notes=[*notes, *more_notes], tables=tables, charts=charts)
+    notes = [*notes, *more_notes]
+    report = replace(report, answer=answer, notes=notes, tables=tables, charts=charts)
     named = {setting(cells.iloc[at], axes_of(keys)): caveats[at] for at in cases}
     return report.with_findings(findings, across(named))
 
@@ -79,18 +84,27 @@ def _on_settings(sweep: Sweep, case: Case, caveats: list[list[Caveat]]) -> _Cont
     pairs = pairs_in(sweep.differences, cells[axes], caveats)
     if sweep.periods is None:
         tables = {"Means": _means(cells, keys, case, split, caveats)}
+        answer = answer_on(cells, keys, case) + chance_remark(pairs, case)
         findings = findings_of(cells, keys, case, split, difference_findings(pairs, axes, case))
     else:
         tables = {f"By period, {_INTERVALS}": period_table(sweep.periods, keys, case.purchase)}
+        answer = period_answer(sweep.periods, pairs, keys, case)
         findings = period_findings(sweep.periods, pairs, keys, case)
         notes.append("The table `summary` blends the periods; `periods` has each apart.")
     if pairs:
         tables[f"Differences on the same draws, {_INTERVALS}"] = difference_table(pairs, axes, case)
-    return (
-        findings,
-        tables,
-        [*notes, *_without_series(sweep), *_basis(len(sweep.runs) // len(cells))],
-    )
+    if sweep.periods is None and (utility := _utility(cells, case)):
+        tables[f"Utility per round, {_INTERVALS}"] = pd.DataFrame({**cells[keys], **utility})
+    notes += [*_without_series(sweep), *_basis(len(sweep.runs) // len(cells))]
+    return answer, findings, tables, notes
+
+
+def _utility(cells: pd.DataFrame, case: Case) -> dict[str, list[str]]:
+    rows = cells.to_dict("records")
+    return {
+        capital(group): [told(estimate_in(row, f"{group}_utility"), frame="{}") for row in rows]
+        for group in groups_with_utility(cells, case)
+    }
 
 
 def _on_sensitivity(sweep: Sweep, case: Case) -> _Content:
@@ -100,7 +114,8 @@ def _on_sensitivity(sweep: Sweep, case: Case) -> _Content:
     if sweep.periods is not None:
         notes.append("The policy changes during a run, and the indices are of whole runs' means.")
     tables = {"Sobol indices, with 95% intervals": sensitivity_rows(indices, metrics)}
-    return sensitivity_findings(indices, metrics), tables, notes
+    findings = list(sensitivity_findings(indices, metrics))
+    return findings[0].text, findings, tables, notes
 
 
 def charts_of(sweep: Sweep, only: str | None = None) -> dict[str, Chart]:
@@ -158,13 +173,23 @@ def _means(
     if "money_share" in cells:
         shown["Share of money"] = cells["money_share"].map(percent)
     regrets = {"regret": "Regret"}
-    if split:
+    if "potential_regret" in cells:
+        regrets = {
+            "potential_regret": "Regret against all potential bidders",
+            "regret": "Regret among entrants",
+        }
+    elif split:
         regrets = {
             "regret_with_minority": f"Regret with {case.words.a_bid}",
             "regret_without_minority": "Regret without",
         }
+    if "whole_run_regret" in cells:
+        regrets["whole_run_regret"] = "Regret against the best whole run"
     rows = map(alike, denoised(cells[list(regrets)].to_numpy(), case.scale))
     shown |= dict(zip(regrets.values(), zip(*rows, strict=True), strict=True))
+    if any("strategy" in key for key in keys):
+        for group in groups_with_utility(cells, case):
+            shown[f"{capital(group)} utility"] = alike(cells[f"{group}_utility"])
     return pd.DataFrame(shown | _warnings(caveats))
 
 
@@ -204,7 +229,7 @@ def _failures(runs: pd.DataFrame, keys: list[str]) -> list[str]:
         for _, row in failed.drop_duplicates("error").head(_FAILURES_SHOWN).iterrows()
     ]
     return [
-        f"INCOMPLETE: {len(failed):,} of {len(runs):,} runs failed. Any results cover only the "
+        f"{len(failed):,} of {len(runs):,} runs failed. Any results cover only the "
         "others, which may not be typical. The table `runs` has each cause, and --resume tries "
         "them again.",
         *causes,

@@ -44,7 +44,7 @@ def sensitivity_findings(table: pd.DataFrame, metrics: dict[str, str]) -> Iterat
     for name, design in islice(_designs(table), _MOST_DESIGNS):
         for at, (metric, label) in enumerate(islice(metrics.items(), _TOLD_METRICS)):
             rows = design[design["metric"] == metric].sort_values("total", ascending=False)
-            topic = "money" if at == 0 else metric.partition("_")[0]
+            topic = "money" if at == 0 else metric.removeprefix("potential_").partition("_")[0]
             lead = f"With {name}: " if name else ""
             yield Finding(lead + _leading_key(rows, label), topic)
 

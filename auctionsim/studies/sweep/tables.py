@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 
 from auctionsim._util.arrays import Floats
-from auctionsim.results.intervals import ratio_terms, sample_estimate
+from auctionsim.results.intervals import Estimate, ratio_terms, sample_estimate
 from auctionsim.scenario.schema import Scenario
+from auctionsim.simulation.analysis.summary import counts_of_firms
 from auctionsim.simulation.recording.layout import ColumnLayout, Ratio, layout_for
 from auctionsim.studies.runner.resumable import Answer
 
@@ -33,7 +34,10 @@ def runs_table(plan: SweepPlan, answers: Mapping[int, Answer]) -> pd.DataFrame:
         for answer in ordered
     ]
     errors = [answer if isinstance(answer, str) else "" for answer in ordered]
-    return run_labels(plan).join(pd.DataFrame(rows)).assign(error=errors)
+    table = pd.DataFrame(rows)
+    if "potential_regret" in table:  # in a setting without entry, every potential bidder bids
+        table["potential_regret"] = table["potential_regret"].fillna(table["regret"])
+    return run_labels(plan).join(table).assign(error=errors)
 
 
 def metric_names(runs: pd.DataFrame) -> list[str]:
@@ -57,6 +61,8 @@ def _metrics(summary: dict[str, Any]) -> dict[str, float]:
     if "concentration" in means:  # firms have histories, so where a run ends matters
         late = ["equity_share", *(name for name in means if name.endswith("_bidders"))]
         metrics |= {f"last_tenth_{name}": summary["last_tenth"][name]["mean"] for name in late}
+    if "whole_run_regret" in split:
+        metrics["whole_run_regret"] = split["whole_run_regret"]["mean"]
     metrics["unit_price"] = means.get("unit_price")
     return {name: np.nan if value is None else float(value) for name, value in metrics.items()}
 
@@ -64,6 +70,8 @@ def _metrics(summary: dict[str, Any]) -> dict[str, float]:
 def _estimates_of(summary: dict[str, Any]) -> dict[str, Any]:
     """A run's own estimates, by the name of their column."""
     split = {f"regret_{name}": each for name, each in summary["mean_regret"].items()}
+    if regret := summary.get("whole_run", {}).get("regret"):
+        split["whole_run_regret"] = regret
     return summary["means"] | split
 
 
@@ -87,7 +95,7 @@ def summary_table(
         only = answers.get(grid.columns["run"][at][ok].item() - 1) if ok.sum() == 1 else None
         own = _estimates_of(only) if only else {}
         for name in grid.metrics:
-            row |= _estimate(name, grid.terms(at, ok, name), own.get(name))
+            row |= grid.estimate(name, grid.terms(at, ok, name), own.get(name)).as_columns(name)
         if compared:
             row["compared_with"] = grid.labels[compared[0]].iloc[baselines[at]]
             row |= grid.differences(at, baselines[at])
@@ -126,9 +134,17 @@ class _Grid:
         self.labels = runs[keys].iloc[:: shape[1]]
         self.columns = {n: runs[n].to_numpy().reshape(shape) for n in ("run", *self.metrics)}
         self.ok = (runs["status"] == "ok").to_numpy().reshape(shape)
-        self._ratios = [
-            poolable_ratios(layout_for(scenario), self.metrics) for scenario in scenarios
-        ]
+        layouts = [layout_for(scenario) for scenario in scenarios]
+        self._ratios = [poolable_ratios(layout, self.metrics) for layout in layouts]
+        self._counts = {name for layout in set(layouts) for name in counts_of_firms(layout)}
+
+    def estimate(self, name: str, terms: Floats, own: dict[str, Any] | None = None) -> Estimate:
+        """A metric's mean over the runs. A single run has its `own` interval, if any."""
+        estimate = sample_estimate(terms)
+        if own and own["low"] is not None:
+            estimate = estimate._replace(low=own["low"], high=own["high"])
+        is_count = name.removeprefix("last_tenth_") in self._counts
+        return estimate.unless_constant() if is_count else estimate
 
     def both(self, at: int, baseline: int) -> np.ndarray:
         """The replications in which both settings ran, unless they are the same setting."""
@@ -138,7 +154,7 @@ class _Grid:
         both, row = self.both(at, baseline), dict[str, float]()
         for name in self.metrics:
             ours, theirs = (self.terms(cell, both, name) for cell in (at, baseline))
-            row |= _estimate(f"{name}_difference", ours - theirs)
+            row |= self.estimate(name, ours - theirs).as_columns(f"{name}_difference")
         return row
 
     def terms(self, at: int, rows: np.ndarray, name: str) -> np.ndarray:
@@ -177,10 +193,3 @@ def _parts_of(runs: Any, name: str, ratios: dict[str, Ratio]) -> tuple[Floats, F
         rounds = 1 - absent if name == "regret_with_minority" else absent
         return np.where(rounds > 0, column(name) * rounds, 0), rounds
     return ratio_sides(runs, name, ratios[name])
-
-
-def _estimate(name: str, terms: np.ndarray, own: dict[str, Any] | None = None) -> dict[str, float]:
-    estimate = sample_estimate(terms)
-    if own and own["low"] is not None:
-        estimate = estimate._replace(low=own["low"], high=own["high"])
-    return estimate.as_columns(name)
