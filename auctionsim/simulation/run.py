@@ -29,7 +29,7 @@ from auctionsim.simulation.recording.metrics import Rounds
 from .model import AuctionModel
 from .result import LONG_TABLES, Overview, Result, expected_sizes, recorded_rows
 
-#: Told the number of rounds done so far.
+#: Called with the number of rounds played so far.
 Progress = Callable[[int], None]
 
 #: Rows of both tables together that `simulate` will hold in memory.
@@ -38,7 +38,11 @@ _ROWS_PER_WRITE = 100_000
 
 
 class Run:
-    """A scenario's model, or one for each replication, with a summariser listening."""
+    """Plays a scenario to its end, and collects its tables and its summary.
+
+    One model usually plays all replications at once. With a user's own agents, each replication
+    has a model of its own.
+    """
 
     def __init__(self, setup: Setup, record_bidders: bool, **reporters: Any) -> None:
         self._setup, scenario = setup, setup.scenario
@@ -64,6 +68,7 @@ class Run:
         self._bidder_rows: int | None = None
 
     def follow_bidders(self) -> "Run":
+        """Also record how far strategic bidders bid from their values, and with what regret."""
         setup, scenario = self._setup, self._setup.scenario
         if followed := worth_following(self._engines[0].state.founders, setup.blocks):
             behaviour = Behaviour(followed, setup.market, scenario.rounds, scenario.replications)
@@ -74,28 +79,35 @@ class Run:
         return self
 
     def watch(self, observer: Callable[[RoundBatch], None]) -> None:
+        """Have `observer` called with every batch of rounds that is played."""
         for engine in self._engines:
             engine.observers.append(observer)
 
-    def play(self, after_each_page: Callable[[int], None]) -> None:
-        """Play all rounds. The pages never differ, so neither does the summary's rounding."""
-        rounds, page = self._setup.scenario.rounds, self._engines[0].rounds_at_once
-        for played in range(0, rounds, page):
-            for model in self._models.values():
-                model.run_rounds(min(page, rounds - played))
-                engine_of(model).recorder.flush()
-            after_each_page(min(played + page, rounds))
+    def play(self, after_each_batch: Callable[[int], None]) -> None:
+        """Play all rounds, and call `after_each_batch` with the number played so far.
 
-    def expect_all(self) -> None:
+        The batches are the same however the tables are kept, so the summary is too, to the bit.
+        """
+        rounds, batch = self._setup.scenario.rounds, self._engines[0].rounds_at_once
+        for played in range(0, rounds, batch):
+            for model in self._models.values():
+                model.run_rounds(min(batch, rounds - played))
+                engine_of(model).recorder.flush()
+            after_each_batch(min(played + batch, rounds))
+
+    def reserve_all_rounds(self) -> None:
+        """Make room for the whole run at once, so that the tables need not grow."""
         for engine in self._engines:
             engine.recorder.expect(self._setup.scenario.rounds)
 
     def rows_held(self) -> int:
+        """The rows of all long tables that are in memory."""
         dynamics = [engine.admissions.dynamics for engine in self._engines]
         gone = sum(len(each.table) for each in dynamics if each)
         return gone + sum(len(engine.recorder) for engine in self._engines) * self._rows_each
 
     def forget(self) -> None:
+        """Drop the rows in memory. The summary has already counted them."""
         for engine in self._engines:
             engine.recorder.forget()
         if self.rows_held() >= _ROWS_PER_WRITE // 10:
@@ -125,7 +137,7 @@ class Run:
         return rows
 
     def overview(self) -> Overview:
-        """Call it after `firms` has given its last rows."""
+        """The summary and the short tables. Call this after `firms(at_end=True)`."""
         usual = recorded_rows(self._setup.scenario) * self._setup.market.n_bidders
         rows, behaviour = self._bidder_rows, self._behaviour
         more: dict[str, Any] = {} if rows is None or rows == usual else {"bidder_rows": rows}
@@ -145,7 +157,7 @@ class Run:
 
 
 def _interleaved(tables: Sequence[pd.DataFrame | None]) -> pd.DataFrame | None:
-    """The tables of separate markets, in the order that replications played together have."""
+    """Join the tables of separate models, ordered by round and then by replication."""
     if tables[0] is None:
         return None
     whole = pd.concat(tables, ignore_index=True)
@@ -155,7 +167,7 @@ def _interleaved(tables: Sequence[pd.DataFrame | None]) -> pd.DataFrame | None:
 
 
 def overview_so_far(model: AuctionModel) -> Overview:
-    """Sum up a model's rounds as a run would. Its recorder must `keep_untabled`."""
+    """Summarise a model's rounds as a run would. Its recorder must `keep_untabled`."""
     engine, scenario = engine_of(model), model.config
     run_summary = RunSummary(engine.setup, [engine], engine.round)
     run_summary.add(1, engine.recorder.columns())
@@ -188,7 +200,38 @@ def simulate(
     model_reporters: Mapping[str, Any] | None = None,
     agent_reporters: Mapping[str, Any] | None = None,
 ) -> Result:
-    """Run a scenario, given as anything that `load_scenario` takes, and keep its tables."""
+    """Run a scenario to its end, and keep its tables in memory.
+
+    For a run too long for memory, use the command `auctionsim run`, which writes as it goes. To
+    play round by round, or to intervene between rounds, use `AuctionModel`.
+
+    Parameters
+    ----------
+    scenario : Scenario, mapping, str or Path
+        Anything that `load_scenario` takes, such as a file or the name of a shipped scenario.
+    record_bidders : bool, default True
+        Whether to keep the table `bidders`, which has one row per bidder and round.
+    model_reporters : mapping, optional
+        Extra columns of `rounds`, as for Mesa's `DataCollector`: each column's name maps to the
+        name of an attribute of the model, or to a function of the model.
+    agent_reporters : mapping, optional
+        The same for `bidders`, with attributes or functions of a bidder.
+
+    Returns
+    -------
+    Result
+        The tables `rounds`, `bidders` and `series`, the `summary`, and a method `save`. The same
+        scenario and seed give the same tables.
+
+    Examples
+    --------
+    >>> import auctionsim as au
+    >>> result = au.simulate(au.load_scenario("baseline", {"rounds": 100}))
+    >>> len(result.rounds), len(result.bidders)
+    (100, 500)
+    >>> result.summary["means"]["equity_share"]["mean"] >= result.summary["target_share"]
+    True
+    """
     reporters = {"model_reporters": model_reporters, "agent_reporters": agent_reporters}
     with guarding_inputs() as inputs:
         setup = load_setup(scenario)
@@ -199,7 +242,7 @@ def simulate(
             f"{MAX_ROWS_IN_MEMORY:,}; pass record_bidders=False, set record_every, or use "
             "`auctionsim run`, which writes as it goes"
         )
-    run.expect_all()
+    run.reserve_all_rounds()
     run.play(lambda _: None)
     rounds, bidders = run.drain()
     tables = {"rounds": rounds, "bidders": bidders, "firms": run.firms(at_end=True)}

@@ -8,8 +8,7 @@ import pandas as pd
 from auctionsim._util.text import counted
 from auctionsim.reporting.caveats import Case
 from auctionsim.reporting.content import Chart, number, percent
-from auctionsim.reporting.render.groups import group_colours
-from auctionsim.reporting.render.style import legend_below
+from auctionsim.reporting.render.style import group_colours, legend_below
 from auctionsim.reporting.wording import capital, groups_in, listed
 
 #: A risk is quoted in the text for this many auctions, if the run gives one.

@@ -96,11 +96,11 @@ def _main_metrics(case: Case) -> list[str]:
     """The metrics of the table that the terminal shows, where any period has them."""
     groups = groups_in(case.summary)
     known = {name for period in case.periods for name in means_of(period)}
-    regrets = [name for name in ("potential_regret", "regret_with_minority") if name in known]
+    regrets = "potential_regret", "regret_with_minority", "regret"
     names = [
         *(["unit_price", "awarded", "spending"] if case.purchase else ["revenue"]),
         "whole_run_regret",
-        *(regrets[:1] or ["regret"]),
+        next(name for name in regrets if name in known),
         "equity_share",
         "promised_share",
         "genuine_share",

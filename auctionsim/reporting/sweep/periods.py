@@ -39,7 +39,7 @@ def period_answer(periods: pd.DataFrame, pairs: list[Pair], keys: list[str], cas
     """What lasts of the first rule if that is varied, or else the results of the last period."""
     *_, (lead, rows) = _first_and_last(periods)
     last = [pair for pair in pairs if pair.row["period"] == rows["period"][0]]
-    rule_key = mechanism_key(axes_of(keys))
+    rule_key = mechanism_key(axes_of(keys)) or ""
     by_rule = [pair for pair in last if pair.row["key"] == rule_key and _LATE_SHARE in periods]
     gaps = pd.DataFrame([pair.estimate(_LATE_SHARE, case) for pair in by_rule])
     if gaps.empty or gaps["mean"].isna().any():

@@ -40,7 +40,10 @@ class RunSummary:
         self._whole = self._new_summariser(rounds, breaks=breaks[1:])
         #: For each period: the round before its first, and its last.
         self._spans = list(pairwise([*breaks, rounds]))
-        rules = [engine.state.rule.mechanism, *(p.mechanism_class for p in self._periods[1:])]
+        rules: list[Any] = [
+            engine.state.rule.mechanism,
+            *(p.mechanism_class for p in self._periods[1:]),
+        ]
         #: The periods whose rule promises equity over the run.
         self._equitable_over_run = [at for at, rule in enumerate(rules) if rule.equitable_over_run]
         self._whole_run: dict[int, WholeRunRegret] = {}

@@ -200,7 +200,7 @@ def equity_over_run(mechanism: Mechanism, bids: Floats, description: str) -> Vio
     if not len(bids):
         return Violation(0.0, "")
     if mechanism.learns:
-        shares = np.empty(bids.shape)
+        shares: Floats = np.empty(bids.shape)
         for at, row in enumerate(bids):
             allocation, payment = unjudged_clear(mechanism, row[None])
             shares[at] = allocation[0]
