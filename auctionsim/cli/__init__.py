@@ -41,7 +41,7 @@ def _root(
 
 
 def make_app() -> typer.Typer:
-    """Each module in `commands` is a command of its name, run by its function `command`."""
+    """Each module in `commands` defines the command of its name, in its function `command`."""
     app = typer.Typer(
         callback=_root,
         no_args_is_help=True,
@@ -95,7 +95,7 @@ def main(arguments: list[str] | None = None) -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")  # a legacy console has no γ
-    # As an exception, a polite kill lets unfinished files be cleared away.
+    # SIGTERM is turned into an exception, so that unfinished files are cleared away.
     previous = signal.signal(signal.SIGTERM, _terminate)
     try:
         with _quick_imports():

@@ -17,19 +17,21 @@ from auctionsim.io.storage.inputs import guarding_inputs
 
 
 class GuardedCommand(TyperCommand):
+    """A command that refuses repeated options, checks its paths, and shows progress."""
+
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
-        """Refuse an option that takes one value and is given two, of which the last would win."""
+        """Refuse two values for an option that takes one. Click would silently use the last."""
         single = [
             copy(option)
             for option in self.params
             if isinstance(option, TyperOption) and not (option.multiple or option.is_flag)
         ]
-        listener = copy(self)
-        listener.params = [p for p in self.params if p.name not in {o.name for o in single}]
+        lenient = copy(self)
+        lenient.params = [p for p in self.params if p.name not in {o.name for o in single}]
         for option in single:
             option.multiple = True
-            listener.params.append(option)
-        given, _, _ = listener.make_parser(ctx).parse_args(list(args))
+            lenient.params.append(option)
+        given, _, _ = lenient.make_parser(ctx).parse_args(list(args))
         for option in single:
             if len(values := dict.fromkeys(given.get(str(option.name), []))) > 1:
                 raise AuctionError(

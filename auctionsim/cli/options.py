@@ -97,6 +97,7 @@ def with_verbose(command: Callable[..., None]) -> Callable[..., None]:
 def setup_from(
     scenario: str, rounds: int | None, seed: int | None, settings: list[str] | None
 ) -> "Setup":
+    """The checked scenario, with the changes that `--rounds`, `--seed` and `--set` ask for."""
     from auctionsim.scenario.loading import load_setup
 
     return load_setup(scenario, overrides_from(rounds, seed, settings))
@@ -105,6 +106,7 @@ def setup_from(
 def overrides_from(
     rounds: int | None, seed: int | None, settings: list[str] | None
 ) -> dict[str, Any]:
+    """`--rounds`, `--seed` and `--set` as overrides of scenario keys."""
     from auctionsim.scenario.overrides import parse_settings
 
     overrides = parse_settings(settings or [])
@@ -127,10 +129,16 @@ def output_folder(out: Path | None, label: str, source: str | None = None) -> Pa
 
 def command_line() -> str:
     """The command being run, without its folder, so that repeating it replaces no results."""
-    kept, arguments = ["auctionsim"], iter(sys.argv[1:])
+    kept, arguments = list[str](), iter(sys.argv[1:])
     for argument in arguments:
         if argument == "--out":
             next(arguments, None)
         elif argument not in _NOT_REPEATED and not argument.startswith("--out="):
             kept.append(argument)
-    return subprocess.list2cmdline(kept) if sys.platform == "win32" else shlex.join(kept)
+    return typed_command(kept)
+
+
+def typed_command(arguments: list[str]) -> str:
+    """A command of ours as it is typed in this system's shell."""
+    words = ["auctionsim", *arguments]
+    return subprocess.list2cmdline(words) if sys.platform == "win32" else shlex.join(words)

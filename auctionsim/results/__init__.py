@@ -1,1 +1,1 @@
-"""What every result has in common, and opening a saved one."""
+"""What every result has in common: its kind, its folder, its intervals, and its old formats."""

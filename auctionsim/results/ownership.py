@@ -1,4 +1,4 @@
-"""Which files in a folder are ours to replace: those that we wrote, and nobody has changed."""
+"""Which files in a folder may be replaced: those that we wrote and nobody has changed."""
 
 import base64
 import json

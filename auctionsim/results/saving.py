@@ -1,4 +1,4 @@
-"""Writing a results folder so that it is either complete or not there."""
+"""Writing a results folder so that it is either complete or absent."""
 
 import filecmp
 import shutil

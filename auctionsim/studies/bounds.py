@@ -24,15 +24,31 @@ from auctionsim.studies.incentives.worst_regret import (
     declared_guarantee,
 )
 
-#: The pairs (minority_max, majority_max) in the paper's figure of the factor.
+#: The pairs (minority_max, majority_max) in the paper's figure of upper over lower bound.
 SUPPORT_PAIRS = ((0.6, 1.0), (0.8, 1.0), (1.0, 1.0), (1.0, 0.8), (1.0, 0.6))
 
 
 def worst_case_regret(mechanism: Mechanism | type[Mechanism] | str) -> WorstCase:
-    """The largest regret found when everybody takes part and bids its value.
+    """Search for a mechanism's largest regret when everybody takes part and bids its value.
 
-    A name or a class is made as by `auctionsim bounds --mechanism`: for one bidder a group, with
-    values up to 1, uniform priors and gamma 0.25. For another market, use `make_mechanism`.
+    The search can miss a narrow peak, so the true worst case is at least what it finds.
+
+    Parameters
+    ----------
+    mechanism : Mechanism, class or str
+        A name or a class is set up for one bidder per group, with values up to 1, uniform priors
+        and gamma 0.25. For another market, pass what `make_mechanism` returns.
+
+    Returns
+    -------
+    WorstCase
+        The `regret` found, and the bidders' `values` that cause it.
+
+    Examples
+    --------
+    >>> import auctionsim as au
+    >>> round(au.worst_case_regret("regret").regret, 3)
+    0.434
     """
     if not isinstance(mechanism, Mechanism):
         bidders = [{"group": group} for group in GROUPS]
@@ -49,6 +65,7 @@ def worst_case_regret(mechanism: Mechanism | type[Mechanism] | str) -> WorstCase
 
 
 def require_fixed_rule(kind: type[Mechanism]) -> None:
+    """Refuse a mechanism that changes from round to round."""
     if kind.learns:
         raise AuctionError(
             f"mechanism {kind.name!r} learns from round to round, so no single auction describes "

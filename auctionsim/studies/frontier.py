@@ -1,4 +1,4 @@
-"""What expected revenue each worst-case regret buys, from `minimax` to `stochastic`."""
+"""The most expected revenue for each limit on worst-case regret: `minimax` to `stochastic`."""
 
 import re
 from collections.abc import Callable, Iterable, Sequence
@@ -98,7 +98,7 @@ def frontier(
         raise AuctionError(
             f"the market has {market.n_bidders:,} bidders; frontier takes at most {MOST_BIDDERS:,}"
         )
-    values = _even_sample(market, priors)
+    values = _sobol_values(market, priors)
     rows: list[dict[str, Any]] = []
 
     def add(name: str, **parameters: float) -> dict[str, Any]:
@@ -122,13 +122,13 @@ def frontier(
 
 
 def _caps(least: float, most: float, points: int) -> list[float]:
-    """Closer together near `least`, where revenue rises fastest, and short enough to retype."""
+    """Caps of three digits, closer together near `least`, where revenue rises fastest."""
     spread = least + (most - least) * (np.arange(1, points + 1) / (points + 1)) ** 2
     return [cap for cap in sorted({float(f"{cap:.3g}") for cap in spread}) if least < cap < most]
 
 
-def _even_sample(market: Market, priors: Sequence[Distribution]) -> Floats:
-    """Values by scramble, row and bidder. Independent scrambles give a standard error."""
+def _sobol_values(market: Market, priors: Sequence[Distribution]) -> Floats:
+    """Sobol values by scramble, row and bidder. Independent scrambles give a standard error."""
     doublings = int(np.log2(min(_MOST_ROWS, _MOST_CELLS // market.n_bidders)))
     rng = np.random.default_rng(0)
     values = np.array(
@@ -141,7 +141,7 @@ def _even_sample(market: Market, priors: Sequence[Distribution]) -> Floats:
 
 def _measured(rule: Mechanism, values: Floats) -> dict[str, float]:
     sold, revenue = np.array([[part.sum(1).mean() for part in rule.clear(v)] for v in values]).T
-    # Here everybody takes part.
+    # Everybody takes part, so the guarantee for auctions in which both groups bid applies.
     guarantee = rule.contested_guarantee if isinstance(rule, TableRule) else rule.regret_guarantee
     return {
         "worst_regret": worst_case_regret(rule).regret,

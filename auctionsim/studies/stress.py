@@ -44,7 +44,7 @@ RHOS = (-0.5, 0.0, 0.5)
 EPSILONS = tuple(tenth / 10 for tenth in range(11))
 ORACLE, ON_AVERAGE = "oracle", "expected_equity_grid"
 COMPARED = ("regret", "stochastic", "expected_equity", ON_AVERAGE, "minimax", ORACLE)
-_TABLES = (Minimax, Robust)
+_SOLVED_ON_A_GRID = (Minimax, Robust)
 
 #: A mechanism as a user gives it: a name, "name(key=value)", a class, or a table with a name.
 MechanismLike = str | type[Mechanism] | Mapping[str, Any]
@@ -131,9 +131,9 @@ def stress(
     markets = [Market([minority], [majority], gamma) for minority, majority in SUPPORTS]
     # Only the oracle knows the truth, so only it is solved again for each.
     jobs = [
-        _StressJob(name, rule, market, step, some)
+        _StressJob(name, rule, market, step, own_truths)
         for (name, rule), market in product(rules.items(), markets)
-        for some in ([[truth] for truth in truths] if rule.kind == ORACLE else [truths])
+        for own_truths in ([[truth] for truth in truths] if rule.kind == ORACLE else [truths])
     ]
 
     judged: dict[tuple[Market, tuple[float, float], str], Performance] = {}
@@ -207,8 +207,8 @@ def _levels(name: str, given: float | Sequence[float], least: float) -> list[flo
 def _finished(
     jobs: list[_StressJob], workers: int
 ) -> Generator[tuple[_StressJob, _Verdict], None, None]:
-    """Only linear programs go to other processes, so a user's class never has to travel."""
-    elsewhere = (ORACLE, ON_AVERAGE, *_TABLES) if workers > 1 else ()
+    """Only linear programs go to other processes, so a user's class need not be importable."""
+    elsewhere = (ORACLE, ON_AVERAGE, *_SOLVED_ON_A_GRID) if workers > 1 else ()
     yield from ((job, _judge(job)) for job in jobs if job.rule.kind not in elsewhere)
     programs = [job for job in jobs if job.rule.kind in elsewhere]
     with closing(in_processes(_judge, programs, workers)) as arriving:
@@ -231,7 +231,7 @@ def _judge(job: _StressJob) -> _Verdict:
             shares = equitable_on_average(grid, believed_mass(grid), market.gamma)
         sales = Sales(*(table.ravel() for table in (*shares, step_revenue(grid, shares))))
     else:
-        defaults = {"step": max(job.step, DEFAULT_STEP)} if kind in _TABLES else {}
+        defaults = {"step": max(job.step, DEFAULT_STEP)} if kind in _SOLVED_ON_A_GRID else {}
         mechanism = make_mechanism(kind, market, believed_priors(market), **defaults | parameters)
         allocation, payment = mechanism.clear(grid.profiles())
         sales = Sales(allocation[:, 0], allocation[:, 1], payment.sum(axis=1))

@@ -21,6 +21,8 @@ class Sales(NamedTuple):
 
 
 class Performance(NamedTuple):
+    """How a rule does under one true distribution. The fields are columns of the stress table."""
+
     revenue: float
     regret_q75: float
     equity_violation_probability: float
@@ -38,7 +40,7 @@ def believed_mass(grid: ValueGrid) -> Floats:
 
 
 def true_mass(grid: ValueGrid, rho: float, epsilon: float) -> Floats:
-    """The belief, with a part `epsilon` moved to the corners, where the correlation is `rho`."""
+    """The belief, with the mass `epsilon` moved to the corners, at the correlation `rho`."""
     mass = (1 - epsilon) * believed_mass(grid)
     mass[[0, -1], [0, -1]] += epsilon * (1 + rho) / 4
     mass[[0, -1], [-1, 0]] += epsilon * (1 - rho) / 4
@@ -51,5 +53,5 @@ def performance(market: Market, grid: ValueGrid, sales: Sales, mass: Floats) -> 
     order = np.argsort(regret)
     quantile = np.searchsorted(mass[order].cumsum(), _QUANTILE - _QUANTILE_TOLERANCE)
     broken = ~market.meets_equity(sales.minority_share, sales.majority_share)
-    revenue = np.sum(mass * sales.revenue)  # a dot product's rounding would vary with its threads
+    revenue = np.sum(mass * sales.revenue)  # a dot product would round differently by thread count
     return Performance(float(revenue), float(regret[order[quantile]]), float(mass[broken].sum()))

@@ -178,6 +178,11 @@ def test_a_failed_point_costs_its_row_and_a_constant_has_no_indices():
     assert indices_of(lambda x, y: (x + 0.1) - x, ranges, 16)[0]["total"].isna().all()
 
 
+def test_the_only_key_explains_everything():
+    table, _ = indices_of(np.sin, {"x": (0, 1)}, 4)
+    assert table.filter(regex="first_order|total").to_numpy().tolist() == [[1] * 6]
+
+
 class Fee(au.Mechanism):
     """Revenue is `price` times `lots`, over 10."""
 

@@ -10,7 +10,7 @@ def command(
     rounds: Annotated[
         int | None,
         typer.Option(
-            help="Rounds of the scenario to try, and as many awkward ones. Default: 2,000."
+            help="Rounds of the scenario to try, and as many extreme ones. Default: 2,000."
         ),
     ] = None,
     seed: options.Seed = None,

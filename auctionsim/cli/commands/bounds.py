@@ -15,7 +15,7 @@ def command(
         typer.Option(help="The minority gets at least this times the majority. Default: 0.25."),
     ] = None,
     share: Annotated[
-        float | None, typer.Option(help="Instead of --gamma: its least part of all that is sold.")
+        float | None, typer.Option(help="Instead of --gamma: its least share of all that is sold.")
     ] = None,
     minority_max: Annotated[float, typer.Option(help="The minority's largest value.")] = 1.0,
     majority_max: Annotated[float, typer.Option(help="The majority's largest value.")] = 1.0,
@@ -26,8 +26,12 @@ def command(
             help="Also search for its worst case: a name from `auctionsim list`, or module:Class.",
         ),
     ] = None,
-    minority_bidders: Annotated[int, typer.Option(min=1, help="How many, in that search.")] = 1,
-    majority_bidders: Annotated[int, typer.Option(min=1, help="How many, in that search.")] = 1,
+    minority_bidders: Annotated[
+        int, typer.Option(min=1, help="Minority bidders in that search.")
+    ] = 1,
+    majority_bidders: Annotated[
+        int, typer.Option(min=1, help="Majority bidders in that search.")
+    ] = 1,
     settings: Annotated[
         list[str] | None,
         typer.Option(

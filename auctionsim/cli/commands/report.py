@@ -7,7 +7,9 @@ import typer
 from auctionsim.cli import options
 
 
-class Vector(StrEnum):
+class VectorFormat(StrEnum):
+    """A file format for figures, besides PNG."""
+
     pdf = "pdf"
     svg = "svg"
 
@@ -15,7 +17,7 @@ class Vector(StrEnum):
 def command(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="A folder of results.")],
     figures: Annotated[
-        list[Vector] | None,
+        list[VectorFormat] | None,
         typer.Option(help="Also write the figures in this format, for a paper. May be repeated."),
     ] = None,
     no_plots: options.NoPlots = False,

@@ -93,6 +93,7 @@ def write_summary(folder: Path, summary: dict[str, Any]) -> None:
 
 
 def read_summary(folder: Path) -> dict[str, Any]:
+    """The contents of a folder's summary.json, if this release can read its format."""
     path = folder / SUMMARY
     if not path.is_file():
         raise AuctionError(

@@ -36,7 +36,7 @@ class TableWriter:
     def __init__(self, folder: Path, name: str, format: str = "csv") -> None:
         require_format(format)
         self._path = folder / f"{name}.{format}"
-        # A Stata file opens with the widths of its columns, so the rows wait in Parquet.
+        # A Stata file starts with its columns' widths, so the rows go to a Parquet draft first.
         self._draft = folder / f".{name}.part" if format == "dta" else self._path
         self._format = format
         self._file: Any = None
@@ -146,17 +146,19 @@ def floats_but(table: pd.DataFrame, *counts: str) -> pd.DataFrame:
 
 
 def write_table(folder: Path, name: str, frame: pd.DataFrame, format: str = "csv") -> None:
+    """Write a whole table to the file `name.<format>`."""
     with TableWriter(folder, name, format) as writer:
         writer.write(frame)
 
 
 def table_path(folder: Path, name: str) -> Path | None:
+    """The file of a table, in whichever format it has; None if there is none."""
     paths = (folder / f"{name}.{format}" for format in FORMATS)
     return next((path for path in paths if path.is_file()), None)
 
 
 def read_table(folder: Path, name: str, types: dict[str, Any] | None = None) -> pd.DataFrame:
-    """A table that TableWriter wrote. `types` settles columns that CSV leaves open, as 0 or 007."""
+    """A table that `TableWriter` wrote. `types` is for columns that CSV leaves open, like 007."""
     path = table_path(folder, name)
     if path is None:
         raise AuctionError(f"{folder} has no {name}.csv; restore it, or run again")

@@ -32,7 +32,7 @@ def plugins_in(tables: dict[str, Any]) -> Iterator[tuple[dict[str, Any], type]]:
 
 
 def name_by_address(tables: dict[str, Any]) -> None:
-    """Rename a scenario's plug-ins in place, for another process."""
+    """Rename a scenario's plug-ins to `module:Class` in place, for another process."""
     for choice, cls in plugins_in(tables):
         choice["name"] = address(cls)
 
@@ -52,7 +52,7 @@ def address(cls: type) -> str:
 
 
 def _module_of(cls: type) -> str:
-    """A loose file is named with its folder, even if the user's program imported it plainly."""
+    """The class's module. One that is not installed is named together with its folder."""
     file, module = source_file(cls), cls.__module__
     if file and Path(file).stem == module != "__main__" and not is_installed(file):
         return name_in(Path(file).parent, module)
@@ -60,7 +60,7 @@ def _module_of(cls: type) -> str:
 
 
 def packed_digest(cls: type) -> str:
-    """Of a class's file and those that it imports from its folder; or else of its name."""
+    """A digest of a class's file and its local imports; for an installed class, its module."""
     folder, module = split_name(_module_of(cls))
     sources: Sources = {}
     if folder is not None:
@@ -73,7 +73,7 @@ def _digest(sources: Sources) -> str:
 
 
 def packed(addresses: set[str]) -> dict[str, Sources]:
-    """By folder, the files of those plug-ins that are not installed, and what they import there."""
+    """By folder, the source of the plug-ins that are not installed, with their local imports."""
     folders: dict[str, Sources] = {}
     for folder, module in (split_name(each.partition(":")[0]) for each in addresses):
         if folder is not None:
@@ -96,7 +96,7 @@ def _pack(folder: Path, module: str, sources: Sources) -> None:
 def _imported_by(source: bytes) -> Iterator[str]:
     try:
         tree = ast.parse(source)
-    except (SyntaxError, ValueError):  # that is for whoever imports it to report
+    except (SyntaxError, ValueError):  # the import of the plug-in will report it
         return
     for node in ast.walk(tree):
         if isinstance(node, ast.Import):
@@ -106,7 +106,7 @@ def _imported_by(source: bytes) -> Iterator[str]:
 
 
 def relocate(tables: dict[str, Any], folders: dict[str, Sources]) -> None:
-    """On a worker, point a travelling scenario at local copies of the `packed` folders."""
+    """On a worker, point a scenario at local copies of the `packed` folders."""
     tables["plugin_folder"] = None
     for choice, _ in choices(tables):
         folder, rest = split_name(choice["name"])
@@ -115,7 +115,7 @@ def relocate(tables: dict[str, Any], folders: dict[str, Sources]) -> None:
 
 
 def _unpack(sources: Sources) -> Path:
-    """One copy for each content, as a worker outlives a sweep and may serve several at once."""
+    """A temporary folder with these files. A worker serves many sweeps, so it is reused."""
     key = _digest(sources)
     with _unpacking:
         if key not in _unpacked:

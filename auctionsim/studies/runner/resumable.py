@@ -1,7 +1,7 @@
 """A study made of independent runs, which may be spread over workers and resumed."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Generator, Iterable, Iterator, Mapping
+from collections.abc import Callable, Generator, Iterable, Mapping
 from contextlib import AbstractContextManager, closing, nullcontext
 from pathlib import Path
 from typing import Any, ClassVar, Generic, TypeVar
@@ -136,17 +136,16 @@ class ResumableStudy(ABC, Generic[ResultType]):
                 for number, answer in stored.items()
                 if self.is_current(number, answer)
             }
-            for number, answer in self._do([n for n in range(self.size) if n not in answers]):
-                answers[number] = answer
-                progress(len(answers))
+            missing = [number for number in range(self.size) if number not in answers]
+            if missing:
+                with closing(self.answers(self.jobs(missing))) as arriving:
+                    for number, answer in arriving:
+                        answers[number] = self._keep(number, answer)
+                        progress(len(answers))
             return self.result(answers)
 
-    def _do(self, missing: list[int]) -> Iterator[tuple[int, Answer]]:
-        if not missing:
-            return
-        with closing(self.answers(self.jobs(missing))) as arriving:
-            for number, arrived in arriving:
-                answer = self.accept(number, arrived)
-                if self.checkpoint and not isinstance(answer, str):
-                    self.checkpoint.store(number, answer)
-                yield number, answer
+    def _keep(self, number: int, arrived: Answer) -> Answer:
+        answer = self.accept(number, arrived)
+        if self.checkpoint and not isinstance(answer, str):
+            self.checkpoint.store(number, answer)
+        return answer

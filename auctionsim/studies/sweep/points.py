@@ -56,7 +56,7 @@ def checked_points(given: Any, most: int) -> list[Point]:
         if (earlier := first.setdefault(frozenset(labels.items()), number)) != number:
             raise AuctionError(
                 f"points {earlier} and {number} are the same ({describe(labels)}); give each point "
-                "once, and use replications to repeat them on other seeds"
+                "once, as a DataFrame's drop_duplicates() does. Replications repeat every point"
             )
     return points
 

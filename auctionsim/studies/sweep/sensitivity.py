@@ -119,6 +119,8 @@ def _estimates(outputs: Floats, noise: float) -> list[dict[str, float]]:
     if sample > 1 and outputs[:2].std() > max(noise, _RELATIVE_ROUNDING * np.abs(outputs).max()):
         resamples = np.random.default_rng(0).integers(sample, size=(_RESAMPLES, sample))
         indices = sobol_indices(outputs[:, np.vstack([np.arange(sample), resamples])])
+        if count == 1:  # the draws are common, so the only key explains everything
+            indices[:] = 1
     return [
         bootstrap_estimate(first[0], first[1:]).as_columns("first_order")
         | bootstrap_estimate(total[0], total[1:]).as_columns("total")
