@@ -5,7 +5,7 @@ EXTRAS ?= dev
 BIN := $(VENV)/bin
 INSTALL ?= $(BIN)/python -m pip install
 
-.PHONY: demo install test lint bench
+.PHONY: demo install test lint bench docs
 
 demo: $(VENV)/.has-package
 	$(BIN)/auctionsim run baseline --out outputs/demo --force
@@ -24,6 +24,14 @@ lint: $(VENV)/.has-$(EXTRAS)
 
 bench: $(VENV)/.has-$(EXTRAS)
 	$(BIN)/python -m benchmarks
+
+# Every warning, such as a broken link or anchor, fails the build.
+docs: $(VENV)/.has-extra-docs
+	$(BIN)/sphinx-build --quiet --fresh-env --fail-on-warning -c docs . outputs/site
+
+$(VENV)/.has-extra-docs: pyproject.toml | $(BIN)/python
+	$(INSTALL) --quiet -e ".[docs]"
+	touch $@ $(VENV)/.has-package
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
