@@ -1,4 +1,4 @@
-"""What a firm carries from one round to the next. A file holds one part of that."""
+"""Histories: the state that a firm carries from one round to the next, one kind per file."""
 
 from .base import HISTORIES, KEYS, History, make_history
 from .firms import Firms

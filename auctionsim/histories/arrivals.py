@@ -1,4 +1,4 @@
-"""New firms."""
+"""The arrival of new firms."""
 
 from typing import Annotated
 
@@ -10,7 +10,7 @@ from .firms import Firms
 
 @HISTORIES.register("arrivals")
 class Arrivals(History):
-    """Before a round one firm joins with chance `rate`, unless its block already has `most`.
+    """Before each round, one firm joins with chance `rate`, unless the block has `most` firms.
 
     A graduate still counts toward the block that it came from.
     """
@@ -21,5 +21,6 @@ class Arrivals(History):
 
     def admit(self, firms: Firms) -> None:
         if (arrives := firms.draw(1) < self.rate).any():
+            # One draw serves the whole block, and the new firm takes the first free slot.
             free = ~firms.present
             firms.joins = arrives & free & (free.cumsum(axis=0) == 1)

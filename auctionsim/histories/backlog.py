@@ -6,7 +6,11 @@ from .firms import Firms
 
 @HISTORIES.register("backlog")
 class Backlog(History):
-    """Each unit of work in hand costs `penalty` of edge. A firm at its `capacity` stays out."""
+    """Unfinished work weakens a firm, and a firm whose backlog reaches `capacity` stays out.
+
+    Each unit of backlog lowers the firm's edge by `penalty`. In each round, the firm finishes the
+    fraction `completion` of its backlog.
+    """
 
     keeps = ("backlog",)
 

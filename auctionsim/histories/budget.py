@@ -10,12 +10,16 @@ from auctionsim.errors import AuctionError
 from .base import HISTORIES, History, Positive
 from .firms import Firms
 
+#: Overspending by less than this fraction of the budget is rounding error.
 _ROUNDING = 1e-9
 
 
 @HISTORIES.register("budget")
 class Budget(History):
-    """A firm bids no more than it has left. All budgets are refilled on the same calendar."""
+    """A firm starts with `amount` to spend, and never bids more than it has left.
+
+    Every `refill_every` rounds of the run, all budgets return to `amount`, whenever a firm joined.
+    """
 
     keeps = ("budget",)
 
@@ -44,6 +48,6 @@ class Budget(History):
         firms.budget = np.maximum(left, 0.0)
 
     def horizon(self, firms: Firms) -> np.ndarray:
-        """The rounds for which each firm's `amount` must last."""
+        """The number of rounds for which each firm's `amount` must last."""
         rest_of_run = np.maximum(firms.last_round - firms.joined + 1, 1)
         return np.minimum(rest_of_run, self.refill_every or rest_of_run)

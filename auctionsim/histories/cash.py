@@ -1,4 +1,4 @@
-"""Staying in business."""
+"""A firm's cash, and its exit when the cash runs out."""
 
 import numpy as np
 
@@ -10,7 +10,10 @@ from .firms import Firms
 
 @HISTORIES.register("cash")
 class Cash(History):
-    """A firm keeps its profit, up to `most`, and pays `overhead` a round. In debt, it leaves."""
+    """A firm adds its profit to its cash, pays `overhead` per round, and leaves once in debt.
+
+    Its cash begins at `start`, and never exceeds `most`.
+    """
 
     keeps = ("cash",)
 

@@ -8,7 +8,11 @@ from .firms import Firms
 
 @HISTORIES.register("experience")
 class Experience(History):
-    """Work won gives an edge of up to `gain`, and half of that at an experience of `half`."""
+    """The work that a firm wins gives it experience, and experience gives it an edge.
+
+    The edge is `gain * experience / (experience + half)`. In each round, the firm loses the
+    fraction `forgetting` of its experience.
+    """
 
     keeps = ("experience",)
 
@@ -20,7 +24,7 @@ class Experience(History):
 
     def prepare(self, firms: Firms) -> None:
         edge = firms.experience + self.half
-        np.divide(firms.experience, edge, out=edge)  # in place, as this is the hottest line of all
+        np.divide(firms.experience, edge, out=edge)  # in place, to save allocating an array
         edge *= self.gain
         firms.edge += edge
 

@@ -1,4 +1,4 @@
-"""Outgrowing a programme."""
+"""Graduation: a firm outgrows a programme, and moves to another group."""
 
 import math
 from typing import Annotated
@@ -13,7 +13,7 @@ from .firms import Firms
 
 @HISTORIES.register("graduation")
 class Graduation(History):
-    """A firm moves `to` another group once its rounds, or its total allocation, reach a limit."""
+    """A firm moves to the group `to` once its age in rounds or total allocation reaches a limit."""
 
     def __init__(
         self,
