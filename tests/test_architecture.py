@@ -59,6 +59,7 @@ def test_a_public_name_documents_its_parameters_and_has_an_example(name):
 )
 def test_the_examples_in_docstrings_give_what_they_show(path):
     name = ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__")
-    failed, attempted = doctest.testmod(pytest.importorskip(name))
+    as_a_script = {"__name__": "__main__"}  # or an example's classes would count as built-in ones
+    failed, attempted = doctest.testmod(pytest.importorskip(name), extraglobs=as_a_script)
     assert attempted
     assert not failed
