@@ -15,7 +15,7 @@ from auctionsim.cli import make_app
 from auctionsim.reporting.content import present
 from auctionsim.results.kinds import KINDS
 from auctionsim.scenario.catalogue import shipped_scenarios
-from tests.helpers import scenario
+from tests.helpers import ROOT, scenario
 
 ENTRY_REGRET = Path(__file__).with_name("entry_regret.toml")
 WEAK = {"values": {"high": 0.5}}
@@ -204,3 +204,11 @@ def test_a_sweep_keeps_regret_against_the_best_whole_run_where_the_rule_has_it()
     expected = alone.summary["whole_run"]["regret"]["mean"]
     assert swept.summary["whole_run_regret"].fillna(-1).tolist() == [-1, expected]
     assert f"over the whole run was {expected:.4g}" in " ".join(swept._report().findings)
+
+
+SAMPLES = sorted(path.parent for path in (ROOT / "tests" / "formats").glob("*/**/summary.json"))
+
+
+@pytest.mark.parametrize("folder", SAMPLES, ids=lambda path: path.name)
+def test_every_saved_sample_opens_with_an_answer(folder):
+    assert present(folder).answer.endswith(".")
