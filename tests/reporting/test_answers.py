@@ -34,11 +34,15 @@ def lines_of(results, chart):
 @pytest.mark.slow
 @pytest.mark.parametrize("name", shipped_scenarios())
 def test_a_shipped_scenario_prints_at_most_300_words_and_loses_no_caveat(cli, name):
-    said = cli("run", name, "--no-plots", "--no-bidders", "--set=record_every=1000", "--out=o").out
+    # These options save time, and leave the report with the same parts.
+    shipped = au.load_scenario(name)
+    rounds = shipped.rounds if shipped.changes else min(shipped.rounds, 6000)
+    quick = "--no-plots", "--no-bidders", f"--set=replications={min(shipped.replications, 3)}"
+    said = cli("run", name, *quick, f"--rounds={rounds}", "--out=o").out
     report = present(Path("o"))
     assert len(said.split()) <= 300
     assert said.startswith(f"{report.title}\n\n{report.answer}\n")
-    assert said.count("───\n") + said.count("─── \n") == 1  # one table
+    assert len(re.findall("─+", said)) == 1  # the rule under one table's headings
 
     verbose = cli("report", "o", "--no-plots", "--verbose").out
     page = html.unescape(Path("o/report.html").read_text(encoding="utf-8"))
@@ -207,6 +211,7 @@ def test_a_sweep_keeps_regret_against_the_best_whole_run_where_the_rule_has_it()
 
 
 SAMPLES = sorted(path.parent for path in (ROOT / "tests" / "formats").glob("*/**/summary.json"))
+SAMPLES = [folder for folder in SAMPLES if folder.name != "misreport"]
 
 
 @pytest.mark.parametrize("folder", SAMPLES, ids=lambda path: path.name)

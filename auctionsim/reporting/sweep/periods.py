@@ -20,7 +20,22 @@ _MOST_TOLD = 6
 _LATE_SHARE = "last_tenth_equity_share"
 
 
-def period_table(periods: pd.DataFrame, keys: list[str], purchase: bool) -> pd.DataFrame:
+def period_tables(
+    periods: pd.DataFrame, keys: list[str], purchase: bool
+) -> dict[str, pd.DataFrame]:
+    """The last period, which the answer is about, and then the earlier ones."""
+    is_last = periods["period"] == periods["period"].max()
+    last, caption = _table(periods[is_last], keys, purchase), "The last period"
+    for name, phrase in (("Rounds", ", rounds {}"), ("Rule", ", under {}")):
+        if last[name].nunique() == 1:
+            caption += phrase.format(last.pop(name).iloc[0])
+    earlier = (
+        {} if is_last.all() else {"Earlier periods": _table(periods[~is_last], keys, purchase)}
+    )
+    return {caption: last} | earlier
+
+
+def _table(periods: pd.DataFrame, keys: list[str], purchase: bool) -> pd.DataFrame:
     def column(name: str, style: Any) -> list[str]:
         return [told(estimate_in(row, name), style, "{}") for _, row in periods.iterrows()]
 
@@ -53,7 +68,8 @@ def period_answer(periods: pd.DataFrame, pairs: list[Pair], keys: list[str], cas
     )
     if gaps["low"].isna().any():
         return answer
-    clear = int(((gaps["low"] > 0) | (gaps["high"] < 0)).sum())
+    varied = gaps["high"] - gaps["low"] > 1e-9  # a gap that never varied is not thereby certain
+    clear = int((varied & ((gaps["low"] > 0) | (gaps["high"] < 0))).sum())
     if not clear:
         return f"{answer} That may be chance."
     return answer + f" It exceeds simulation noise in {clear} of {len(gaps)} comparisons." * (

@@ -30,7 +30,7 @@ from auctionsim.studies.sweep.result import Sweep
 from .charts import drawn_metrics, splits_regret, sweep_charts
 from .differences import chance_remark, difference_findings, difference_table, pairs_in
 from .findings import answer_on, estimate_in, findings_of, groups_with_utility, setting
-from .periods import period_answer, period_charts, period_findings, period_table
+from .periods import period_answer, period_charts, period_findings, period_tables
 from .sensitivity import (
     sensitivity_charts,
     sensitivity_findings,
@@ -87,7 +87,8 @@ def _on_settings(sweep: Sweep, case: Case, caveats: list[list[Caveat]]) -> _Cont
         answer = answer_on(cells, keys, case) + chance_remark(pairs, case)
         findings = findings_of(cells, keys, case, split, difference_findings(pairs, axes, case))
     else:
-        tables = {f"By period, {_INTERVALS}": period_table(sweep.periods, keys, case.purchase)}
+        by_period = period_tables(sweep.periods, keys, case.purchase)
+        tables = {f"{caption}, {_INTERVALS}": table for caption, table in by_period.items()}
         answer = period_answer(sweep.periods, pairs, keys, case)
         findings = period_findings(sweep.periods, pairs, keys, case)
         notes.append("The table `summary` blends the periods; `periods` has each apart.")
