@@ -173,7 +173,7 @@ class Scenario(Tables):
         tables = self.to_dict()
         if not _names_a_plugin(tables):
             tables.pop("plugin_folder", None)
-        return tomli_w.dumps(_storable(tables))
+        return tomli_w.dumps(_storable(tables), multiline_strings=True)
 
     def _bound(self, block: BidderBlock) -> float:
         """The largest value that the block's bidders can have."""

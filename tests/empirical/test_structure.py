@@ -54,6 +54,20 @@ def test_the_effect_of_a_preference_is_recovered(entry):
         assert found[name] == pytest.approx(truth[name], rel=0.5)
 
 
+@pytest.mark.parametrize("knew", [False, True])
+@pytest.mark.slow
+def test_the_bids_show_whether_bidders_knew_their_rivals(knew):
+    """Each of 4 uniform bidders comes with chance 1/2. Both bid functions are closed forms."""
+    rng = np.random.default_rng(0)
+    auction = np.nonzero(rng.random((1500, 4)) < 0.5)[0]
+    values, bidders = rng.random(len(auction)), np.bincount(auction)[auction]
+    bids = values - ((1 + values) ** 4 - 1) / (4 * (1 + values) ** 3)
+    bids = np.maximum(values * (bidders - 1) / bidders, 1e-3) if knew else bids
+    found = au.fit(pd.DataFrame({"auction": auction, "bid": bids}), "first_price")
+    assert found.summary["rivals_known"] == found.summary["simulated_rivals_known"] == knew
+    assert found.recovered["value"].median() == pytest.approx(0.5, rel=0.1)
+
+
 @cache
 def with_holders():
     """Truthful bids, from a third of six small plan holders and half of four large ones."""

@@ -38,7 +38,7 @@ def command(
         RivalsOption | None,
         typer.Option(
             help="Whether bidders knew how many rivals they faced. Default: known, but unknown "
-            "with --potential-column."
+            "with --potential-column or if the bids clearly ignore that number."
         ),
     ] = None,
     scale_column: Annotated[

@@ -25,6 +25,8 @@ STATUSES = ("used", "trimmed", "outlier", "no_rival", "repeat")
 #: The part of a group's recovered values, at each end, that is pulled in.
 _TRIM = 0.01
 _FEWEST_BIDS = 10
+#: In standard errors.
+_CLEAR_EVIDENCE = 2.5
 
 
 @dataclass(frozen=True)
@@ -42,6 +44,8 @@ class RecoveredValues:
     turnout: list[list[Participation]]
     #: Whether firms in the scenario know how many rivals they face.
     rivals_known: bool
+    #: The values assume that bidders knew their rivals, but the file clearly says otherwise.
+    rivals_clearly_unknown: bool
     factor: CommonFactor | None
     #: The samples of rival bids that the recovery used; see `Recovered`.
     cells: list[dict[str, int]]
@@ -86,28 +90,39 @@ def estimate(sample: Sample, rule: PastRule, seek_common_factor: bool) -> Recove
 
     # Simulated firms reckon with a random turnout only if the file bears that out. Otherwise they
     # would hope for auctions that never happen, such as one without a rival.
-    knew = rule.rivals_known and (not rule.pay_as_bid or _bids_follow_rivals(sample, bid, value))
+    tested = rule.pay_as_bid and rule.rivals_known
+    against_knowing = _evidence_against_knowing(sample, bid, value) if tested else 0.0
+    knew = rule.rivals_known and not against_knowing
     rivals_known = sample.potential is None and (
         knew or not looks_random(sample.present, classes, turnout)
     )
     if rivals_known:
         classes = classes_by_rivals(sample.present)
         turnout = [known_turnout(sample.present[rows]) for rows in _rows_by_class(classes)]
-    return RecoveredValues(bid, value, status, classes, turnout, rivals_known, factor, cells)
+    clearly_unknown = not rivals_known and against_knowing > _CLEAR_EVIDENCE
+    return RecoveredValues(
+        bid, value, status, classes, turnout, rivals_known, clearly_unknown, factor, cells
+    )
 
 
-def _bids_follow_rivals(sample: Sample, bid: Floats, value: Floats) -> bool:
-    """Whether bidders seem to have known how many rivals they faced.
+def _evidence_against_knowing(sample: Sample, bid: Floats, value: Floats) -> float:
+    """In standard errors, the evidence that bidders did not know how many rivals they faced.
 
     If they did, bids move with that number and the `value` recovered on that assumption does not.
-    If they did not, it is the other way round.
+    If they did not, it is the other way round. The result is 0 if the bids move more.
     """
     known = ~np.isnan(value)
-    rivals = sample.present.sum(axis=1)[sample.auction[known]] - 1
-    table = pd.DataFrame({"bid": bid[known], "value": value[known], "few_rivals": 1 / rivals})
+    auction = sample.auction[known]
+    few_rivals = 1 / (sample.present.sum(axis=1)[auction] - 1)
+    columns = {"bid": bid[known], "value": value[known], "gross": sample.bid[known]}
+    table = pd.DataFrame(columns | {"few_rivals": few_rivals})
     table -= table.groupby(sample.group[known]).transform("mean")
-    moves = table[["bid", "value"]].mul(table["few_rivals"], axis=0).sum().abs()
-    return bool(np.ptp(rivals) == 0 or moves["value"] <= moves["bid"])
+    products = table[[*columns]].mul(table["few_rivals"], axis=0)
+    moves = products.sum().abs()
+    error = np.linalg.norm(products["gross"].groupby(auction).sum())
+    if not (np.ptp(few_rivals) and error) or moves["value"] <= moves["bid"]:
+        return 0.0
+    return float(moves["value"] / error)
 
 
 def _rows_by_class(classes: Ints) -> list[Bools]:

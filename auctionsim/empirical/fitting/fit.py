@@ -82,7 +82,7 @@ def fit(
         The minority's bid preference in these auctions, such as 0.05.
     rivals : {"known", "unknown"}, optional
         Whether bidders knew how many rivals they faced. By default they did, unless there is a
-        `potential_column`.
+        `potential_column` or their bids clearly ignore that number.
     scale_column : str, optional
         The column with each auction's size, such as the engineer's estimate.
     potential_column : dict or str, optional
@@ -122,6 +122,7 @@ def fit(
     """
     facts = fact_columns(potential_column, covariate_column, category_column)
     with_entry = any(role.startswith("potential") for role in facts)
+    rivals_stated = rivals is not None
     rivals = ("unknown" if with_entry else "known") if rivals is None else rivals
     _require_choice("--auction-format", auction_format, ("first_price", "truthful"))
     _require_choice("--rivals", rivals, ("known", "unknown"))
@@ -143,7 +144,8 @@ def fit(
     found = doubts(file, offers, Awarder(read, award, "the sum of the winning bids"))
     found += _doubts_about_units(offers, rule)
     try:
-        result = _fitted(file, offers, rule, given, found)
+        market = _market_of(offers, rule, _with_equity(offers, given), rivals_stated)
+        result = _fitted(file, offers, market, found)
     except AuctionError as error:  # the cause may well be that the file was misread
         raise AuctionError("\nWarning: ".join([str(error), *found])) from None
     warn(result)
@@ -192,11 +194,19 @@ def _doubts_about_units(bids: Bids, rule: PastRule) -> list[str]:
     return found
 
 
-def _fitted(
-    file: BidFile, bids: Bids, rule: PastRule, given: Assumptions, doubts: list[str]
-) -> Fitted:
-    sample = _sample(bids)
-    market = fit_market(sample, rule, _with_equity(bids, given))
+def _market_of(bids: Bids, rule: PastRule, given: Assumptions, rivals_stated: bool) -> FittedMarket:
+    market = fit_market(sample := _sample(bids), rule, given)
+    if rivals_stated or not market.found.rivals_clearly_unknown:
+        return market
+    bids.notes.append(
+        "The bids clearly ignore the number of rivals, so bidders are taken not to have known it. "
+        "If they did, give --rivals known."
+    )
+    return fit_market(sample, replace(rule, rivals_known=False), given)
+
+
+def _fitted(file: BidFile, bids: Bids, market: FittedMarket, doubts: list[str]) -> Fitted:
+    sample, rule, given = market.sample, market.rule, market.assumptions
     scale = bids.sheet.heading("scale") if file.scale else None
     description = f"Fitted to {file.name}" + (f", in multiples of {scale}" if scale else "")
     text, found = market.text(description), market.found
@@ -309,6 +319,7 @@ def _structure(market: FittedMarket) -> dict[str, Any]:
     return {
         "own_auctions": True,
         "simulated_rivals_known": found.rivals_known,
+        "rivals_clearly_unknown": found.rivals_clearly_unknown,
         "classes": [
             {"auctions": (found.classes == index).sum(), "bidders": groups}
             for index, groups in enumerate(found.turnout)

@@ -97,13 +97,12 @@ def _caveats(summary: Summary, noun: str, checks: list[Check]) -> Iterator[Cavea
             f"{'; '.join(misfits[:_MOST_MISFITS])}. compare takes its levels from the file, "
             "but how firms respond from this scenario.",
         )
-    assumed_known = summary["rivals_known"] and summary["auction_format"] == "first_price"
-    if assumed_known and summary.get("simulated_rivals_known") is False and not summary["entry"]:
+    if summary.get("rivals_clearly_unknown") and not summary["entry"]:
         yield Caveat(
             Gravity.CAUTION,
             "",
             "bidders may not have known their rivals",
-            "The bids hardly move with the number of rivals, so simulated bidders do not know it. "
+            "The bids clearly ignore the number of rivals, so simulated bidders do not know it. "
             "If the real ones did not either, give --rivals unknown, which changes the margins.",
         )
     for name in summary.get("maybe_codes", ()):
