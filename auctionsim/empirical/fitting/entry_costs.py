@@ -26,6 +26,8 @@ from .market_fit import EntryCosts, FittedMarket, Spread
 _PRIOR_SD = 0.8
 #: The groups' spreads are expected to be similar, within a factor of about 3.
 _PRIOR_CORRELATION = 0.75
+#: A few classes cannot show that they vary by more than chance, so their misfit counts for less.
+_LEAST_FREEDOM = 4
 _SPREADS = np.geomspace(0.05, 5, 201)
 #: Where entry selects firms, values and entry costs are estimated in turn, so many more times.
 _SELECTION_STEPS = 3
@@ -140,7 +142,7 @@ def _log_likelihood(market: FittedMarket, profits: Floats, group: int) -> Floats
     misses = scores - log_profits / _SPREADS[:, None]
     along = misses @ instrument / length
     # Where the model leaves something out, classes differ by more than the binomial noise.
-    noise = ((misses**2).sum(axis=1) - along**2) / max(len(scores) - rank - 1, 1)
+    noise = ((misses**2).sum(axis=1) - along**2) / max(len(scores) - rank - 1, _LEAST_FREEDOM)
     return -(along**2) / (2 * np.maximum(noise, 1))
 
 
