@@ -34,7 +34,7 @@ def on_cluster(
     jobs: Iterable[Job],
     address: str,
     plugins: set[str],
-    notes: list[str],
+    note: Callable[[str], None],
 ) -> Iterator[tuple[int, Answer]]:
     """Answers in the order of their arrival. Dask gives a lost worker's runs to another."""
     try:
@@ -56,7 +56,7 @@ def on_cluster(
         ) from None
     with _quiet(), client:
         try:
-            watch = _WorkerWatch(client, address, notes)
+            watch = _WorkerWatch(client, address, note)
             _require_same_version(client)
             yield from _answers(
                 client, partial(_perform_with, perform, packed(plugins)), iter(jobs), watch
@@ -85,8 +85,8 @@ def _quiet() -> Iterator[None]:
 class _WorkerWatch:
     """Tracks the cluster's workers. Making one waits until there is a worker."""
 
-    def __init__(self, client: Any, address: str, notes: list[str]) -> None:
-        self._client, self._address, self._notes = client, address, notes
+    def __init__(self, client: Any, address: str, note: Callable[[str], None]) -> None:
+        self._client, self._address, self._note = client, address, note
         self._present: set[str] = set()
         self._last_seen = time.monotonic()
         while not self.check():
@@ -96,7 +96,7 @@ class _WorkerWatch:
         """Note any lost worker, and return whether there are workers."""
         present = set(self._client.nthreads())
         for worker in sorted(self._present - present):
-            self._notes.append(f"The Dask worker at {worker} was lost; its runs went to others.")
+            self._note(f"The Dask worker at {worker} was lost; its runs went to others.")
         self._present = present
         if present:
             self._last_seen = time.monotonic()

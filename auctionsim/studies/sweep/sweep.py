@@ -119,6 +119,7 @@ class Sweeping(ResumableStudy[Sweep]):
         self._addresses = set(map(address, plan.plugins)) if self._elsewhere else set()
         self._parts: PanelParts | None = None
         self._notes: list[str] = []
+        self._observer = Observer()
 
     def run(self, out: Path | None = None, **options: Any) -> Sweep:
         if out is not None or not self._plan.keep:
@@ -134,7 +135,7 @@ class Sweeping(ResumableStudy[Sweep]):
         return self._plan.identity()
 
     def prepare(self, observer: Observer) -> None:
-        keep, checkpoint = self._plan.keep, self.checkpoint
+        keep, checkpoint, self._observer = self._plan.keep, self.checkpoint, observer
         if keep and checkpoint:
             OwnedFiles(checkpoint.target).require_replaceable(map(file_name, keep))
             self._parts = PanelParts(checkpoint.runs_folder, keep)
@@ -157,7 +158,7 @@ class Sweeping(ResumableStudy[Sweep]):
 
     def answers(self, jobs: Iterable[Job]) -> Generator[tuple[int, Answer], None, None]:
         if self._scheduler:
-            yield from on_cluster(perform, jobs, self._scheduler, self._addresses, self._notes)
+            yield from on_cluster(perform, jobs, self._scheduler, self._addresses, self._note)
         else:
             yield from super().answers(jobs)
 
@@ -225,6 +226,11 @@ class Sweeping(ResumableStudy[Sweep]):
             self._parts.discard()
         panels = {name: Panel(folder / file_name(name)) for name in result._panels}
         return replace(result, _panels=panels)
+
+    def _note(self, text: str) -> None:
+        """Tell the user at once, and keep it for the report."""
+        self._observer.note(text)
+        self._notes.append(text)
 
     def _settings(self, answers: Mapping[int, Answer]) -> list[Setting | None]:
         settings: list[Setting | None] = []
