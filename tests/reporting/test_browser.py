@@ -122,7 +122,7 @@ def test_a_report_opens_alone_and_users_text_stays_text(page, cli):
     alone = Path(shutil.move("out/report.html", "report.html")).resolve()
     shutil.rmtree("out")
     page.goto(alone.as_uri())
-    assert page.evaluate("[...document.images].map(image => image.naturalWidth > 0)") == [True] * 4
+    assert page.evaluate("[...document.images].map(image => image.naturalWidth > 0)") == [True] * 5
     assert page.evaluate("document.documentElement.scrollWidth <= innerWidth")
     assert "Revenue averaged" in page.inner_text("body")
     assert "<img src=x onerror=alert(1)>" in page.text_content("details")

@@ -45,7 +45,7 @@ class GoalRisk:
             under_way = self._wins[at, ..., own]
             at_ends = so_far[:, :, length - 1 - rounds_before % length :: length]
             wins = np.diff(at_ends, axis=2, prepend=-under_way[:, :, None])
-            self._missed[at] += np.count_nonzero(~is_equitable(*wins, odds), axis=(1, 2))
+            self._missed[at] += np.count_nonzero(~is_equitable(wins[0], wins[1], odds), axis=(1, 2))
             self._stretches[at] += wins[0, 0].size
             under_way += so_far[:, :, -1] - wins.sum(axis=2)
 
@@ -55,7 +55,8 @@ class GoalRisk:
         for goal, (group, odds) in enumerate(self._goals.items()):
             for at, (length, count) in enumerate(zip(_LENGTHS, self._stretches, strict=True)):
                 observed = float(self._missed[at, goal] / count) if count else None
-                risk = exact_risk(length, *means[:, goal], odds) if self._independent else observed
+                members, others = means[:, goal]
+                risk = exact_risk(length, members, others, odds) if self._independent else observed
                 if risk is not None:
                     counts = {"observed": observed, "stretches": int(count)}
                     yield {"group": group, "auctions": length, "risk": risk, **counts}
