@@ -49,7 +49,10 @@ def has(*languages, slow=()):
     return pytest.mark.parametrize("page", chosen)
 
 
-@has("bash", "python", slow=("tutorial.md", "is-it-manipulable.md", "sweep.md", "export.md"))
+SLOW = "tutorial.md", "is-it-manipulable.md", "sweep.md", "export.md", "lotteries-and-fronts.md"
+
+
+@has("bash", "python", slow=SLOW)
 def test_the_examples_run(page, cli, tmp_path):
     shutil.copytree(ROOT / "examples", "examples")
     sys.path.append(str(tmp_path))

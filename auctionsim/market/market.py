@@ -276,6 +276,8 @@ class Market:
         >>> market = au.Market([1], [1, 2], gamma=0.25)
         >>> market.require_pair("my rule", "use regret")
         """
+        if not self.goals.shares.any():
+            raise AuctionError(f"{what} needs a goal, but the last one has ended; {remedy}")
         if not self.goals.is_pair:
             names = self.goals.names
             if self.goals.favoured.tolist() == [False, True]:

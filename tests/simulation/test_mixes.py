@@ -22,7 +22,7 @@ REFUSALS = (
     "entry has no one equilibrium",
     "solved only if all play 'equilibrium'",
     "cannot solve mechanism",
-    "for two groups only",
+    "needs a goal, but the last one has ended",
 )
 
 
