@@ -11,7 +11,7 @@ from auctionsim.errors import AuctionError, shown
 SCENARIO = "scenario.toml"
 
 
-class Kind(NamedTuple):
+class ResultKind(NamedTuple):
     """One kind of result. Its name is that of its command, and the `kind` in its summary.json."""
 
     #: The subclass of `BaseResult`, as "module:Class" within auctionsim.
@@ -35,20 +35,20 @@ _ONE_TABLE = "results.table:ResultTable"
 
 #: In the order in which `auctionsim --help` lists the commands.
 KINDS = {
-    "run": Kind(
+    "run": ResultKind(
         "simulation.result:Result",
         (SCENARIO, *_any_format("rounds", "bidders"), *_csv("series", "learning", "bid_functions")),
     ),
-    "clear": Kind("empirical.results:Cleared", _csv("awards", "rounds", "skipped_rows")),
-    "fit": Kind(
+    "clear": ResultKind("empirical.results:Cleared", _csv("awards", "rounds", "skipped_rows")),
+    "fit": ResultKind(
         "empirical.results:Fitted", (SCENARIO, *_csv("recovered", "auctions", "skipped_rows"))
     ),
-    "compare": Kind(
+    "compare": ResultKind(
         "studies.compare.result:Comparison",
         (SCENARIO, *_csv("comparison", "effects", "curve")),
         resumable=True,
     ),
-    "misreport": Kind(
+    "misreport": ResultKind(
         "studies.incentives.misreport:Misreport",
         (
             SCENARIO,
@@ -56,15 +56,15 @@ KINDS = {
             *_csv("fronts"),
         ),
     ),
-    "audit": Kind(_ONE_TABLE),
-    "sweep": Kind(
+    "audit": ResultKind(_ONE_TABLE),
+    "sweep": ResultKind(
         "studies.sweep.result:Sweep",
         (SCENARIO, *_any_format("runs", "summary"), *_csv("series", "differences")),
         resumable=True,
     ),
-    "stress": Kind(_ONE_TABLE, _csv("stress")),
-    "bounds": Kind(_ONE_TABLE, _csv("factors")),
-    "frontier": Kind(_ONE_TABLE, (SCENARIO, *_csv("frontier"))),
+    "stress": ResultKind(_ONE_TABLE, _csv("stress")),
+    "bounds": ResultKind(_ONE_TABLE, _csv("factors")),
+    "frontier": ResultKind(_ONE_TABLE, (SCENARIO, *_csv("frontier"))),
 }
 
 

@@ -1,4 +1,5 @@
 import re
+import struct
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -56,10 +57,14 @@ def test_a_stata_table_comes_back_whole_or_is_refused(written):
 
 
 @needs(find_spec("pyreadstat"), "pyreadstat")
-def test_the_reader_of_rs_haven_finds_every_long_string():
+def test_long_strings_stand_by_observation_and_then_variable():
     import pyreadstat
 
     frame = pd.DataFrame({name: [f"{name}{n}" * 1100 for n in range(5)] for name in "ab"})
     with TableWriter(Path(), "t", "dta") as writer:
         writer.write(frame)
     assert pyreadstat.read_dta("t.dta")[0].to_dict("list") == frame.to_dict("list")
+    # Recent versions of that reader, which R's haven uses, take any order. Older ones do not.
+    raw = Path("t.dta").read_bytes()
+    found = [struct.unpack_from("<IQ", raw, tag.end()) for tag in re.finditer(b"GSO", raw)]
+    assert found == [(variable, row) for row in range(1, 6) for variable in (1, 2)]
