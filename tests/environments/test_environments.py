@@ -65,6 +65,11 @@ MARKETS = {
         "mechanism": "adaptive_stochastic",
         "changes": [{"round": 15, "mechanism": "running_quota", "equity": {"gamma": 1}}],
     },
+    "fronts and a lottery": {
+        "majority": {"count": 2, "poses_as": "minority"},
+        "inspection": {"chance": 0.3, "fine": 0.5},
+        "indivisible": True,
+    },
     "own agents": {"majority": {"agent": Retiring}, "seller": Reformer, "record_every": 7},
 }
 

@@ -44,6 +44,7 @@ class Lucky(au.History):
 
 
 FIXED = {"values": {"distribution": "constant", "value": 0.5}}
+FRONT = {"poses_as": "minority", "values": {"distribution": "constant", "value": 0.9}}
 EXPLORER = {"name": "q_learning", "exploration": 1, "decay": 0}
 #: In each of these markets one stream, or a few, is all that is random.
 MARKETS = {
@@ -57,6 +58,8 @@ MARKETS = {
     },
     "entry": {"mechanism": "second_price", "both": {"entry": {"cost": 0.25}}},
     "history": {"both": FIXED | {"histories": [Lucky]}, "replications": 2},
+    "lottery": {"both": FIXED, "indivisible": True},
+    "inspection": {"both": FIXED, "majority": FRONT, "inspection": {"chance": 0.5, "fine": 1}},
     "noisy": {"both": FIXED | {"strategy": "noisy"}},
     "q_learning": {"both": FIXED | {"strategy": EXPLORER}},
     "own strategy": {"both": FIXED | {"strategy": KeepsItsGenerator}},
@@ -67,7 +70,7 @@ MARKETS = {
 
 def outcomes(model, first, last):
     rows = tables(model)[1].query("@first <= round <= @last")
-    return rows[["value", "bid", "allocation", "payment"]].reset_index(drop=True)
+    return rows[["value", "bid", "allocation", "payment", "utility"]].reset_index(drop=True)
 
 
 @pytest.mark.parametrize("market", MARKETS)

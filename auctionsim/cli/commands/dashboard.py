@@ -1,3 +1,4 @@
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -20,4 +21,4 @@ def command(
 
     require_extra()
     setup = options.setup_from(scenario, rounds, seed, settings)
-    serve(setup.scenario, rounds or 0, port, open_browser=not no_open)
+    serve(Path(scenario).stem, setup.scenario, rounds or 0, port, open_browser=not no_open)

@@ -1,4 +1,4 @@
-"""What a setting's control is like, worked out from the setting's JSON schema."""
+"""Which control a setting gets, as it follows from the setting's JSON schema."""
 
 import inspect
 import json
@@ -34,7 +34,7 @@ class Control:
     is_text: bool = False
 
     def read(self, text: str) -> Any:
-        """Typing, as `--set` would take it. The scenario checks the value."""
+        """The value of what was typed, as `--set` would read it. The scenario checks it."""
         if self.optional and not text.strip():
             return None
         try:
@@ -53,7 +53,7 @@ class Control:
         return json.dumps(value, separators=(", ", " = "), ensure_ascii=False, default=repr)
 
     def nearest_stop(self, text: str) -> int:
-        """Its place among the `stops`; the first, for what is no number."""
+        """The index of the stop nearest to the typed number, or 0 if it is no number."""
         try:
             value = float(text)
         except ValueError:
@@ -73,7 +73,7 @@ def control(key: str, label: str, value: Any, schema: Mapping[str, Any]) -> Cont
         choices = [None] * optional + [choice for each in listed for choice in each]
         choices += [value] * (value is not None and value not in choices)
         return Control(key, label, value, choices=tuple(choices))
-    stops = next(filter(None, map(_stops, kinds)), ())
+    stops = next(filter(None, (_stops(kind, schema.get("default")) for kind in kinds)), ())
     is_text = all(kind.get("type") == "string" for kind in kinds)
     return Control(key, label, value, stops=stops, optional=optional, is_text=is_text)
 
@@ -98,7 +98,8 @@ def _schema(cls: type, parameter: inspect.Parameter) -> dict[str, Any]:
         schema = {"type": "boolean"} if isinstance(parameter.default, bool) else {}
     # A scenario's file says None by leaving the key out, which works only if that is the default.
     kinds = [kind for kind in schema.get("anyOf", [schema]) if kind.get("type") != "null"]
-    return schema | {"anyOf": kinds + [{"type": "null"}] * (parameter.default is None)}
+    kinds += [{"type": "null"}] * (parameter.default is None)
+    return schema | {"anyOf": kinds, "default": parameter.default}
 
 
 def _listed(kind: Mapping[str, Any]) -> list[Any]:
@@ -107,11 +108,15 @@ def _listed(kind: Mapping[str, Any]) -> list[Any]:
     return [kind["const"]] if "const" in kind else kind.get("enum", [])
 
 
-def _stops(kind: Mapping[str, Any]) -> tuple[float, ...]:
+def _stops(kind: Mapping[str, Any], default: Any) -> tuple[float, ...]:
+    """The values of a slider. A field can take any other value that is allowed."""
     low = kind.get("minimum", kind.get("exclusiveMinimum"))
     high = kind.get("maximum", kind.get("exclusiveMaximum"))
     if low is None or high is None or not 0 < high - low < math.inf:
         return ()
+    if high - low > _EVEN_UP_TO and isinstance(default, int | float) and default > max(low, 0):
+        # So wide a range is only a sanity limit. End at a power of ten, well above the default.
+        high = min(high, 10 ** math.ceil(math.log10(10 * default)))
     whole = kind.get("type") == "integer"
     if high - low > _EVEN_UP_TO:
         powers = range(-2, math.ceil(math.log10(max(-low, high))))

@@ -1,4 +1,4 @@
-"""The card of settings."""
+"""The card of settings in the side panel."""
 
 from collections.abc import Callable
 from functools import partial
@@ -6,30 +6,50 @@ from typing import Any
 
 import reacton.ipyvuetify as vuetify
 import solara
+from mesa.visualization.utils import force_update, update_counter
 
 from .controls import Control
-from .settings import Settings
+from .session import Session
 
 
 @solara.component
-def SettingsCard(settings: Settings, change: Callable[[str, Any], None]) -> None:
-    # Another class has other parameters, which must show even if the scenario is refused.
-    _, redraw = solara.use_state(0)
+def SettingsCard(session: Session) -> None:
+    update_counter.get()
+    # Without this argument the card would be drawn again in every round of play.
+    state = session.settings, session.settings.changes, session.refusal
+    Sections(session, state).key(f"after {session.restorations} restorations")
 
-    def changed(key: str, value: Any) -> None:
-        change(key, value)
-        redraw(lambda times: times + 1)
+
+@solara.component
+def Sections(session: Session, state: object) -> None:
+    def act(action: Callable[..., None], *arguments: Any) -> None:
+        action(*arguments)
+        force_update()
 
     with solara.Card(classes=["settings-card"]):
-        for heading, controls in settings.sections().items():
+        for heading, controls in session.settings.sections().items():
             solara.Text(heading, classes=["heading"])
             values = {control.key: control.value for control in controls}
             with solara.Div(classes=["settings"]):
                 for control in controls:
-                    # Two classes' parameters may share a name, but must not share their typing.
+                    # Two classes' parameters may share a name, but must not share what is typed.
                     owner = values.get(control.key.rpartition(".")[0])
                     kind = Choice if control.choices else Field
-                    kind(control, partial(changed, control.key)).key(f"{control.key} of {owner}")
+                    change = partial(act, session.change, control.key)
+                    kind(control, change).key(f"{control.key} of {owner}")
+                if session.refusal and session.refusal.key in values:
+                    undo = partial(act, session.undo_refused)
+                    Problem(session.refusal.message, "Close", undo).key("refusal")
+        restore = partial(act, session.restore_scenario)
+        solara.Button("Restore all settings", on_click=restore, small=True)
+
+
+@solara.component
+def Problem(message: str, button: str, on_click: Callable[[], None]) -> None:
+    """An error with a button that removes it. It takes its own room, and so covers nothing."""
+    with solara.Div(classes=["problem"], attributes={"role": "alert"}):
+        solara.Text(message)
+        solara.Button(button, on_click=on_click, small=True)
 
 
 @solara.component
@@ -77,7 +97,7 @@ def Field(control: Control, change: Callable[[Any], None]) -> None:
 def Slider(
     stops: int, at: int, on_drag: Callable[[int], None], on_release: Callable[[int], None]
 ) -> None:
-    """Solara's own reports every stop that is passed, and each would be a replay."""
+    """Solara's own slider reports every stop that is passed, and each would cause a replay."""
     slider = vuetify.Slider(
         v_model=at, on_v_model=on_drag, min=0, max=stops - 1, dense=True, hide_details=True
     )

@@ -2,9 +2,12 @@
 
 import os
 import socket
+import sys
+import threading
 import warnings
+from contextlib import suppress
 from importlib.util import find_spec
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple, NoReturn
 
 from auctionsim._util.extras import missing_extra
 from auctionsim.errors import AuctionError
@@ -12,9 +15,20 @@ from auctionsim.errors import AuctionError
 if TYPE_CHECKING:
     from auctionsim.scenario import Scenario
 
+    from .session import Session
+
 _HOST = "127.0.0.1"
-#: What each new page starts from: the scenario, and the rounds already played.
-opening: "tuple[Scenario, int]"
+
+
+class Opening(NamedTuple):
+    """What a browser is shown when it first opens the page."""
+
+    #: The scenario's name.
+    name: str
+    session: "Session"
+
+
+opening: Opening
 
 
 def require_extra() -> None:
@@ -22,13 +36,13 @@ def require_extra() -> None:
         raise missing_extra("the dashboard", "viz")
 
 
-def serve(scenario: "Scenario", rounds: int, port: int, open_browser: bool) -> None:
-    """Run until interrupted."""
+def serve(name: str, scenario: "Scenario", rounds: int, port: int, open_browser: bool) -> NoReturn:
+    """Run until Ctrl-C or SIGTERM, and then end the process."""
     from .session import Session
 
     global opening
-    Session(scenario, rounds)  # what cannot be shown is refused here, and not on a blank page
-    opening = scenario, rounds
+    # What cannot be shown is refused here, and not on a blank page.
+    opening = Opening(name, Session(scenario, rounds))
     try:
         socket.create_server((_HOST, port)).close()
     except OSError as error:
@@ -44,7 +58,19 @@ def serve(scenario: "Scenario", rounds: int, port: int, open_browser: bool) -> N
     warnings.filterwarnings("ignore", category=UserWarning, module="solara")
     from solara.__main__ import cli
 
-    print(f"The dashboard is at http://{_HOST}:{port}. Stop it with Ctrl-C.", flush=True)
     arguments = ["run", f"{__package__}.app", f"--host={_HOST}", f"--port={port}"]
     arguments += ["--production", "--no-check-version", "--open" if open_browser else "--no-open"]
-    cli(arguments, standalone_mode=False)
+    # Outside the main thread, the web server leaves the signals to us.
+    thread = threading.Thread(target=cli, args=[arguments], kwargs={"standalone_mode": False})
+    status = 0
+    with suppress(KeyboardInterrupt, SystemExit):  # the command line turns SIGTERM into the latter
+        print(f"The dashboard is at http://{_HOST}:{port}. Stop it with Ctrl-C.", flush=True)
+        thread.start()
+        while thread.is_alive():
+            thread.join(0.2)  # on Windows, Ctrl-C does not interrupt an endless wait
+        status = 1  # the server has failed, and has printed why
+    # Threads that are playing rounds cannot be stopped, and there is nothing to save.
+    try:
+        sys.stdout.flush()
+    finally:
+        os._exit(status)

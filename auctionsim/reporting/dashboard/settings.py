@@ -1,5 +1,6 @@
 """The settings that the page offers, and the scenario that they describe."""
 
+import copy
 from collections.abc import Iterator
 from typing import Any
 
@@ -14,13 +15,14 @@ from auctionsim.strategies import STRATEGIES
 from .controls import Control, control, parameter_controls
 
 _FRACTION = {"minimum": 0, "maximum": 1}
-_GOAL = {"minimum": 0, "exclusiveMaximum": 1}
+_GOAL = {"exclusiveMinimum": 0, "exclusiveMaximum": 1}
 
 
 class Settings:
-    """A parameter's key is that of its mechanism or strategy, a dot, and its name.
+    """The values in the side panel, by key.
 
-    Only what was changed is applied, so that the rest of the scenario stays exactly as written.
+    A parameter's key is that of its mechanism or strategy, a dot, and its name. Only what was
+    changed is applied, so that the rest of the scenario stays exactly as written.
     """
 
     def __init__(self, scenario: Scenario) -> None:
@@ -40,7 +42,7 @@ class Settings:
             if named.share:
                 self._goals[f"{named.name}_share"] = f"Goal of {named.name}", f"groups.{at}.share"
                 self._initial[f"{named.name}_share"] = named.share
-        # For each group that has bidders of its own, the places of its blocks.
+        # For each group that has bidders of its own, the indices of its blocks.
         self._blocks = {
             group: [at for at, block in enumerate(scenario.bidders) if block.group == group]
             for group in dict.fromkeys(market.groups)
@@ -49,15 +51,26 @@ class Settings:
             self._initial[f"{group}_count"] = market.groups.count(group)
             self._initial[f"{group}_strategy"] = scenario.bidders[first].strategy.name
         self._values = dict(self._initial)
-        # By a part's key and the name chosen for it, so that they are there on coming back.
+        # The edited parameters of each class that has been chosen, kept in case it is chosen again.
         self._parameters: dict[tuple[str, str], dict[str, Any]] = {}
+        #: How often a setting has been changed.
+        self.changes = 0
+
+    def copy(self) -> "Settings":
+        twin = copy.copy(self)
+        twin._values, twin._parameters = dict(self._values), copy.deepcopy(self._parameters)
+        return twin
 
     def change(self, key: str, value: Any) -> None:
+        self.changes += 1
         if key in self._values:
             self._values[key] = value
         else:
             part, _, parameter = key.rpartition(".")
             self._edited(part)[parameter] = value
+
+    def differ_from_scenario(self) -> bool:
+        return self.scenario() != self._base
 
     def scenario(self) -> Scenario:
         return self._base.with_overrides(dict(self._overrides()))
@@ -75,20 +88,20 @@ class Settings:
                 self._plain("seed", "Seed", {}),
             ],
         }
-        for group, places in self._blocks.items():
-            blocks = [self._base.bidders[at] for at in places]
+        for group, indices in self._blocks.items():
+            blocks = [self._base.bidders[at] for at in indices]
             label = "Strategy" + ", if asked" * any(block.agent for block in blocks)
             heading = f"{capital(group)} bidders"
             if self._is_mixed(group):
                 heading += " (showing the first block's strategy)"
             sections[heading] = [
                 self._plain(f"{group}_count", "Number", {}),
-                *self._part(f"{group}_strategy", label, STRATEGIES, "strategy", places[0]),
+                *self._part(f"{group}_strategy", label, STRATEGIES, "strategy", indices[0]),
             ]
         return sections
 
     def in_words(self) -> dict[str, str]:
-        """Each value of settings that are possible, under a name that needs no heading."""
+        """Each setting as text, under a name that needs no heading. The settings must be valid."""
         words, blocks = {}, self.scenario().bidders
         for group, controls in zip(["", "", *self._blocks], self.sections().values(), strict=True):
             for each in controls:
@@ -118,7 +131,7 @@ class Settings:
         try:
             cls = registry.find(name, self._base.plugin_folder)
             tables = overridden(self._base.to_dict(), {f"{path}.name": name})
-        except AuctionError:  # a broken plug-in, of which the page tells
+        except AuctionError:  # a broken plug-in, whose error the page shows
             return [choice]
         kept = (tables if block is None else tables["bidders"][block])[table]
         return [choice, *parameter_controls(key, cls, kept | self._edited(key))]
@@ -133,14 +146,14 @@ class Settings:
         yield from ((key, changed[setting]) for setting, key in keys.items() if setting in changed)
         yield from ((f"mechanism.{key}", value) for key, value in self._edited("mechanism").items())
         blocks = self._base.bidders
-        for group, places in self._blocks.items():
+        for group, indices in self._blocks.items():
             if (key := f"{group}_count") in changed:
                 count = changed[key]
                 if type(count) is int:  # the group's first block grows or shrinks
-                    count += blocks[places[0]].count - self._initial[key]
-                yield f"bidders.{places[0]}.count", count
+                    count += blocks[indices[0]].count - self._initial[key]
+                yield f"bidders.{indices[0]}.count", count
             part = f"{group}_strategy"
-            for at in places:
+            for at in indices:
                 if part in changed or blocks[at].strategy.name == self._values[part]:
                     for key, value in ({"name": self._values[part]} | self._edited(part)).items():
                         yield f"bidders.{at}.strategy.{key}", value

@@ -1,76 +1,136 @@
-"""The main figures of a run, and their differences from a pinned one."""
+"""The main results of a run, and how they differ from those of a pinned run."""
 
 from collections.abc import Callable
-from math import nan
 from typing import Any, NamedTuple
 
+import numpy as np
+
+from auctionsim._util.arrays import Floats
+from auctionsim.agents.base import engine_of
 from auctionsim.reporting.caveats import Case
 from auctionsim.reporting.content import denoised, interval, number, percent, with_interval
-from auctionsim.reporting.run.findings import means_of
+from auctionsim.reporting.wording import capital, groups_in
+from auctionsim.results.intervals import sample_estimate
+from auctionsim.simulation.analysis.summary import terms_by_round
+from auctionsim.simulation.model import AuctionModel
+from auctionsim.simulation.run import overview_so_far
 
 
-class _Measure(NamedTuple):
+class Comparison(NamedTuple):
+    """A tile's lines on the pinned run."""
+
+    pinned: str
+    #: This run's value less the pinned run's.
+    change: str
+    #: The change's 95% interval. It is empty unless rounds are independent.
+    interval: str = ""
+
+
+class Tile(NamedTuple):
+    """One result, as text."""
+
     label: str
-    estimate: dict[str, Any]
-    style: Callable[[Any], str] = number
+    value: str
+    detail: str
+    comparison: Comparison | None = None
 
 
-def tiles(case: Case) -> list[tuple[str, str, str]]:
-    """Each measure's name, its figure, and a line to go under it. They are of the last period."""
-    first = case.periods[-1].summary.get("first_round", 1)
-    since = f"figures from {first:,} on" * (first > 1)
-    return [("Rounds played", number(case.summary["rounds"]), since)] + [
-        (label, style(mean["mean"]), _labelled(interval(mean.get("low"), mean.get("high"), style)))
-        for label, mean, style in _measures(case).values()
-    ]
+class ShownRun:
+    """A model's rounds so far. The tiles describe its last period."""
+
+    def __init__(self, model: AuctionModel) -> None:
+        self.model, self.overview = model, overview_so_far(model)
+        self.case = Case(self.overview.scenario, self.overview.summary)
+        self.summary = self.case.periods[-1].summary
+        self.first_round: int = self.summary.get("first_round", 1)
+
+    def estimate(self, name: str) -> dict[str, Any]:
+        """The summary's mean or ratio of this name, with `low` and `high` if it has an interval."""
+        summary = self.summary
+        groups = {f"share of {g['name']}": g["allocated_share"] for g in summary.get("groups", ())}
+        counted = {
+            "unsold": {"mean": summary["unsold_share"]},
+            "broke_equity": {"mean": summary["rounds_breaking_equity"]},
+        }
+        found = (summary["means"] | summary["mean_regret"] | groups | counted)[name]
+        if name == "broke_equity":
+            return found
+        scale = 1.0 if _style(name) is percent else self.case.scale
+        return {key: denoised(value, scale) for key, value in found.items()}
+
+    def terms(self, name: str) -> Floats:
+        """One term per round of the last period, whose mean is that of `estimate(name)`."""
+        recorder = engine_of(self.model).recorder
+        columns = {key: each[self.first_round - 1 :] for key, each in recorder.columns().items()}
+        if name == "unsold":
+            return 1 - np.sum([columns[each] for each in recorder.layout.allocated], axis=0)
+        return terms_by_round(name, recorder.layout, columns)
 
 
-def differences(
-    case: Case, pinned: Case, half_widths: dict[str, float]
-) -> dict[str, tuple[str, str, str]]:
-    """By a tile's name: the pinned run's figure, this run's less that, and the interval of it."""
-    independent = not (case.carries_over or pinned.carries_over)
-    theirs, found = _measures(pinned), {}
-    for name, (label, estimate, style) in _measures(case).items():
-        if name not in theirs:
-            continue
-        now, then = estimate["mean"], theirs[name].estimate["mean"]
-        if "–" in (style(now), style(then)):
-            found[label] = style(then), "–", ""
-            continue
-        scale, unit = (100, " points") if style is percent else (1, "")
-        gap = scale * denoised(now - then, abs(then))
-        half = scale * half_widths.get(name, nan) if independent and gap else nan
-        ends = {"low": gap - half, "high": gap + half} if half > 0 else {"low": None, "high": None}
-        middle, span = with_interval({"mean": gap} | ends)
-        found[label] = style(then), "+" * bool(gap > 0) + middle + unit, _labelled(span)
-    return found
+def tiles(run: ShownRun, pinned: ShownRun | None = None) -> list[Tile]:
+    since = f"results from round {run.first_round:,} on" * (run.first_round > 1)
+    shown = [Tile("Rounds played", number(run.model.round), since)]
+    for name, label in _labels(run, pinned or run).items():
+        estimate, style = run.estimate(name), _style(name)
+        ends = _labelled(interval(estimate.get("low"), estimate.get("high"), style))
+        shown.append(
+            Tile(label, style(estimate["mean"]), ends, pinned and _compared(name, run, pinned))
+        )
+    return shown
 
 
-def _measures(case: Case) -> dict[str, _Measure]:
-    case = case.periods[-1]
-    means = means_of(case) | {
-        "unsold": {"mean": case.summary["unsold_share"]},
-        "broke": {"mean": case.summary["rounds_breaking_equity"]},
-    }
+def _labels(run: ShownRun, pinned: ShownRun) -> dict[str, str]:
+    """The tiles' labels by metric. A tile that either run calls for is shown for both."""
+    summary, words = run.summary, run.case.words
     labels = {"revenue": "Mean revenue", "unsold": "Unsold"}
-    if case.purchase:
-        labels = {"unit_price": "Price of a unit", "awarded": "Share awarded"}
-    if "potential_regret" in means:
+    if run.case.purchase:
+        labels = {"unit_price": "Price per unit", "awarded": "Share awarded"}
+    if "potential_regret" in summary["means"]:
         labels["potential_regret"] = "Regret against all potential bidders"
         labels["regret"] = "Regret among entrants"
-    elif "regret_with_minority" in means:
-        labels["regret_with_minority"] = f"Regret with {case.words.a_bid}"
-        labels["regret_without_minority"] = "Regret without"
+    elif summary["rounds_without_minority"] or pinned.summary["rounds_without_minority"]:
+        labels["with_minority"] = f"Regret with {words.a_bid}"
+        labels["without_minority"] = f"Regret with {words.no_bid}"
     else:
         labels["regret"] = "Mean regret"
-    labels |= {"equity_share": "Equity share", "broke": "Rounds that broke equity"}
-    shares = "unsold", "awarded", "equity_share"
-    return {
-        name: _Measure(label, means[name], percent if name in shares else number)
-        for name, label in labels.items()
-    }
+    if "groups" in summary:
+        had_goals = (run.case.summary, summary, pinned.summary)  # at first, now, and when pinned
+        for at, group in enumerate(summary["groups"]):
+            if any(each["groups"][at]["share"] for each in had_goals):
+                goal = f"goal {percent(group['share'])}" if group["share"] else "no goal"
+                labels[f"share of {group['name']}"] = f"Share of {group['name']} ({goal})"
+    else:
+        labels["equity_share"] = "Equity share"
+    if "genuine_share" in summary["means"]:
+        labels["genuine_share"] = "Equity share without fronts"
+    labels["broke_equity"] = "Rounds that broke equity"
+    for group in groups_in(summary):
+        labels[f"{group}_utility"] = f"{capital(group)} utility per round"
+    return labels
 
 
-def _labelled(span: str) -> str:
-    return "" if span == "–" else f"95%: {span}"
+def _compared(name: str, run: ShownRun, pinned: ShownRun) -> Comparison:
+    style, now, then = _style(name), run.estimate(name)["mean"], pinned.estimate(name)["mean"]
+    if "–" in (style(now), style(then)):  # a ratio without a denominator
+        return Comparison(style(then), "–")
+    scale, unit = (100, " points") if style is percent else (1, "")
+    change = scale * denoised(now - then, abs(then))
+    low = high = None
+    if (
+        change
+        and name != "broke_equity"
+        and not (run.case.carries_over or pinned.case.carries_over)
+    ):
+        # Pairing the rounds removes the noise that both runs share, as they get the same draws.
+        _, low, high = sample_estimate(scale * (run.terms(name) - pinned.terms(name)))
+    middle, ends = with_interval({"mean": change, "low": low, "high": high})
+    return Comparison(style(then), "+" * bool(change > 0) + middle + unit, _labelled(ends))
+
+
+def _style(name: str) -> Callable[[Any], str]:
+    shares = "unsold", "awarded", "equity_share", "genuine_share"
+    return percent if name in shares or name.startswith("share of ") else number
+
+
+def _labelled(ends: str) -> str:
+    return "" if ends == "–" else f"95%: {ends}"

@@ -1,19 +1,20 @@
 """What the dashboard draws: the series of a run, and the last round."""
 
 import io
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter, ScalarFormatter
 
+from auctionsim.agents.base import engine_of
+from auctionsim.reporting.content import Chart
 from auctionsim.reporting.render.figures import styled
 from auctionsim.reporting.render.lettering import make_legible
-from auctionsim.reporting.render.style import group_colours, legend_below
+from auctionsim.reporting.render.style import REFERENCE, group_colours, legend_below
 from auctionsim.reporting.run.firm_charts import firm_charts
-from auctionsim.reporting.run.time_series import time_series_charts
-from auctionsim.reporting.wording import capital, groups_in
+from auctionsim.reporting.run.time_series import time_series_charts, utility_chart
+from auctionsim.reporting.wording import capital
 from auctionsim.simulation.model import AuctionModel
 from auctionsim.simulation.recording.metrics import bidder_metrics
 from auctionsim.simulation.result import Overview
@@ -21,25 +22,24 @@ from auctionsim.simulation.result import Overview
 #: A panel's size, and the room left of, right of, above and below its axes, in inches.
 _WIDTH, _HEIGHT = 3.7, 2.8
 _LEFT, _RIGHT, _ABOVE, _BELOW = 0.8, 0.15, 0.3, 1.0
-_PINNED = "#888888"
+#: A highlighter's yellow, which no mechanism and no group has.
+_PINNED = "#EBD900"
 
 
 def picture(
     overview: Overview, model: AuctionModel, columns: int = 3, pinned: Overview | None = None
 ) -> bytes:
-    """The charts as one PNG, so many abreast, with the `pinned` run's lines behind their own."""
+    """The charts as one PNG in so many columns, with the `pinned` run's lines behind their own."""
     small = {"font.size": 9, "legend.fontsize": 8, "axes.titlesize": 10}
     with styled(small | {"legend.columnspacing": 1.0, "legend.handlelength": 1.6}):
-        charts = time_series_charts(overview.series, overview.summary) | firm_charts(overview)
-        figure, axes = _panels(len(charts) + 2, columns)
-        # Three abreast, the last round has a column of its own.
+        charts, pinned_charts = _charts(overview), _charts(pinned) if pinned else {}
+        names = [*dict.fromkeys([*charts, *pinned_charts])]
+        figure, axes = _panels(len(names) + 2, columns)
+        # With three columns, the two charts of the last round stand one above the other.
         of_round = [axes[2], axes[5]] if columns == 3 else axes[4:6]
         others = [ax for ax in axes if ax not in of_round]
-        for ax, (name, chart) in zip(others, charts.items(), strict=True):
-            if pinned:
-                _draw_pinned(ax, name, pinned)
-            chart.draw(ax)
-            ax.set_title(ax.get_title("left").partition(" (mechanism")[0], loc="left")
+        for ax, name in zip(others, names, strict=True):
+            _draw(ax, name, charts.get(name), pinned_charts.get(name))
             ax.xaxis.set_major_locator(MaxNLocator(4, integer=True))
             legend_below(ax, 2, gap=26)
         _last_round(model, *of_round)
@@ -51,8 +51,15 @@ def picture(
     return content.getvalue()
 
 
+def _charts(run: Overview) -> dict[str, Chart]:
+    series, summary = run.series, run.summary
+    charts = time_series_charts(series, summary) | utility_chart(series, summary)
+    charts["unit_prices"] = charts.pop("unit_prices")  # so that utility is among the first four
+    return charts | firm_charts(run)
+
+
 def _panels(count: int, columns: int) -> tuple[Figure, list[Any]]:
-    """Fixed margins, so that the panels keep still while the numbers move."""
+    """The margins are fixed, so that the panels keep still while the numbers change."""
     rows = -(-count // columns)
     figure = Figure(figsize=(width := _WIDTH * columns, height := _HEIGHT * rows))
     size = (_WIDTH - _LEFT - _RIGHT) / width, (_HEIGHT - _ABOVE - _BELOW) / height
@@ -82,42 +89,62 @@ def _short(value: float, _: Any) -> str:
     return f"{value:.4g}"
 
 
-def _draw_pinned(ax: Any, chart: str, pinned: Overview) -> None:
-    middle = (pinned.series["first_round"] + pinned.series["last_round"]) / 2
-    for label, colour, line in _pinned_lines(chart, pinned):
-        marker = "o" if len(line) == 1 or line.isna().any() else ""
-        look = {"color": colour, "lw": 3, "marker": marker, "ms": 4, "mew": 0}
-        ax.plot(middle, line, label=label, alpha=0.55 if colour == _PINNED else 0.3, **look)
+def _draw(ax: Any, name: str, chart: Chart | None, pinned: Chart | None) -> None:
+    """Draw a chart over the pinned run's lines. Either run may lack the chart."""
+    scratch, copies = None, {}
+    if pinned and name != "lifelines":  # where a row is not the same firm in both runs
+        pinned.draw(scratch := Figure().add_subplot())
+        copies = _copy_lines(scratch, ax, name)
+    if chart:
+        chart.draw(ax)
+        ax.set_title(_short_title(ax), loc="left")
+    elif scratch:
+        ax.set(xlabel=scratch.get_xlabel(), ylabel=scratch.get_ylabel(), ylim=scratch.get_ylim())
+        ax.set_title(f"{_short_title(scratch)} (pinned run only)", loc="left")
+    for line in ax.lines:  # a copy takes the colour of this run's line with its label
+        if (twin := copies.get(line.get_label())) and twin.get_color() != _PINNED:
+            twin.set_color(line.get_color())
 
 
-def _pinned_lines(chart: str, pinned: Overview) -> Iterator[tuple[str, str, Any]]:
-    series, groups = pinned.series, pinned.summary.get("groups")
-    colours = group_colours(groups_in(pinned.summary))
-    figure = {"unit_prices": "unit_price", "edge": "edge", "firms": "bidders"}.get(chart)
-    lines = {group: series[f"{group}_{figure}"] for group in colours if figure}
-    if chart == "equity_share" and groups:
-        won = {group["name"]: series[f"{group['name']}_allocation"] for group in groups}
-        allocated = sum(won[group["name"]] for group in groups if not group["within"])
-        lines = {g["name"]: won[g["name"]] / allocated for g in groups if g["share"]}
-    for at, (group, line) in enumerate(lines.items()):
-        yield "" if at else "Pinned (thick lines)", colours[group], line
-    if chart == "spending":
-        yield "Pinned price", _PINNED, series["spending"] / series["awarded"]
-    elif not lines and chart in series:
-        yield "Pinned", _PINNED, series[chart]
+def _copy_lines(source: Any, ax: Any, name: str) -> dict[str, Any]:
+    """Copy a chart's series, thick and pale, without its yardsticks. Return them by label."""
+    lines = [line for line in source.lines if len(line.get_xdata())]
+    if name == "spending":
+        lines = [line for line in lines if line.get_label().startswith("Price")]
+    else:
+        lines = [line for line in lines if line.get_color() not in ("black", REFERENCE)]
+    if name == "equity_share":  # the dotted line is the share of the money
+        lines = [line for line in lines if line.get_linestyle() == "-"]
+    several, copies = len(lines) > 1 or name == "turnover", {}
+    look = {"lw": 3.5, "ms": 7, "mew": 0, "alpha": 0.3 if several else 0.6}
+    for line in lines:
+        label = "Pinned price" if name == "spending" else "Pinned" + " (thick lines)" * several
+        [copies[line.get_label()]] = ax.plot(
+            *line.get_data(),
+            color=line.get_color() if several else _PINNED,
+            marker=line.get_marker(),
+            label="" if copies else label,
+            **look,
+        )
+    return copies
+
+
+def _short_title(ax: Any) -> str:
+    """The page names the mechanism already."""
+    return ax.get_title("left").partition(" (mechanism")[0]
 
 
 def _last_round(model: AuctionModel, bids_ax: Any, shares_ax: Any) -> None:
     truth = "value" if model.market.ceiling is None else "cost"
-    # From the record, as whoever won may since have left.
-    block = model._engine.latest.batch.final_round()  # type: ignore[union-attr]
-    seats = np.argsort(block.numbers[0])[np.count_nonzero(block.numbers == 0) :]
+    # Read the record and not the agents, because the winner may have left since.
+    batch = engine_of(model).latest.batch.final_round()
+    occupied = np.argsort(batch.numbers[0])[np.count_nonzero(batch.numbers == 0) :]
     truths, bids, shares = (
-        bidder_metrics(block)[n][0, seats] for n in (truth, "bid", "allocation")
+        bidder_metrics(batch)[n][0, occupied] for n in (truth, "bid", "allocation")
     )
-    numbers, groups = np.arange(1, len(seats) + 1), np.array(block.market.groups)[seats]
-    labels = dict(zip(numbers, block.numbers[0, seats], strict=True))
-    for group, colour in group_colours(block.market.goals.names).items():
+    numbers, groups = np.arange(1, len(occupied) + 1), np.array(batch.market.groups)[occupied]
+    labels = dict(zip(numbers, batch.numbers[0, occupied], strict=True))
+    for group, colour in group_colours(batch.market.goals.names).items():
         if not (own := groups == group).any():
             continue
         bids_ax.bar(
@@ -125,7 +152,7 @@ def _last_round(model: AuctionModel, bids_ax: Any, shares_ax: Any) -> None:
         )
         shares_ax.bar(numbers[own], shares[own], color=colour, label=capital(group))
     bids_ax.plot(numbers, bids, "D", color="black", ms=4, label="Bid")
-    scale = 1.0 if block.scale is None else block.scale[0]
+    scale = 1.0 if batch.scale is None else batch.scale[0]
     top = scale * (model.market.ceiling or model.market.max_value)
     bids_ax.set(ylabel="Money", ylim=(0, 1.05 * top))
     bids_ax.set_title(f"Round {model.round:,}: {truth}s and bids", loc="left")
