@@ -62,8 +62,9 @@ def test_audit_says_what_it_leaves_out():
 
 def test_a_sweep_varies_the_inspection():
     grid = {"inspection.fine": [0, 1]}
-    runs = au.sweep(au.load_scenario("front_company", {"rounds": 300}), grid, workers=1).runs
-    by_fine = runs.groupby("inspection.fine")[["fines", "genuine_share"]].mean()
+    result = au.sweep(au.load_scenario("front_company", {"rounds": 300}), grid, workers=1)
+    assert "Genuine share" in next(iter(result._report().tables.values()))
+    by_fine = result.runs.groupby("inspection.fine")[["fines", "genuine_share"]].mean()
     assert by_fine.fines[0] == 0 < by_fine.fines[1]
     assert by_fine.genuine_share[0] == by_fine.genuine_share[1]
 

@@ -28,7 +28,8 @@ def findings_of(
         equity = (
             f"{capital(case.words.favoured)} got {_span(cells['equity_share'], percent)} of what "
             f"was {'awarded' if purchase else 'sold'}. Of the rounds, "
-            f"{_span(cells['equity_broken_share'], percent)} broke equity."
+            f"{_span(cells['equity_broken_share'], percent)} broke equity"
+            f"{' in their chances' * ('promised_share' in cells)}."
         )
         yield Finding(equity, "equity")
     if groups := groups_with_utility(cells, case):

@@ -44,6 +44,13 @@ _INTERVALS = f"with any 95% intervals ({NOISE})"
 #: The answer, findings, tables by caption, and notes.
 _Content = tuple[str, Iterable[Finding], dict[str, pd.DataFrame], list[str]]
 
+#: Shown beside the equity share, where the scenario has them.
+_OTHER_SHARES = {
+    "promised_share": "Share of chances",
+    "genuine_share": "Genuine share",
+    "money_share": "Share of money",
+}
+
 
 def report_on(sweep: Sweep) -> Report:
     cells, runs, record = sweep.summary, sweep.runs, sweep._record
@@ -171,8 +178,9 @@ def _means(
     if not case.purchase:
         shown["Unsold"] = cells["unsold_share"].map(percent)
     shown["Equity share"] = cells["equity_share"].map(percent)
-    if "money_share" in cells:
-        shown["Share of money"] = cells["money_share"].map(percent)
+    for name, label in _OTHER_SHARES.items():
+        if name in cells:
+            shown[label] = cells[name].map(percent)
     regrets = {"regret": "Regret"}
     if "potential_regret" in cells:
         regrets = {
