@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Sequence
 from itertools import groupby
-from types import SimpleNamespace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -69,14 +68,6 @@ class RoundBatch(NamedTuple):
     def rule_terms(self) -> Floats | None:
         """By row, how a `PerAuctionRule` applied. None for any other rule."""
         return self.per_round.get("rule_terms")
-
-    @property
-    def letting(self) -> Any:
-        """To be deleted: read `per_round["size"]`, `per_bidder["potential"]` and so on instead."""
-        if "size" not in self.per_round:
-            return None
-        classes = self.per_round["auction_class"]
-        return SimpleNamespace(**self.per_round, **self.per_bidder, classes=classes)
 
     def outcome(self) -> Outcome:
         return outcome_of(self.awards, self.market.n_bidders)

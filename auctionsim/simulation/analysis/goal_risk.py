@@ -26,11 +26,13 @@ class GoalRisk:
         self._everybody = [name for name, top in zip(goals.names, outermost, strict=True) if top]
         #: The metrics that `add` needs.
         self.inputs = [f"{g}_{name}" for g in goals.names for name in ("allocation", "chance")]
-        # Each array has an axis of goals. The wins so far in the stretch that is under way are by
-        # length, side (the group or the others), goal and replication.
+        # The wins in the stretch under way: by length, side (the group, or all others), goal and
+        # replication.
         self._wins = np.zeros((len(_LENGTHS), 2, len(self._goals), replications))
+        # By length: the finished stretches that missed each goal, and all finished ones.
         self._missed = np.zeros((len(_LENGTHS), len(self._goals)), int)
         self._stretches = np.zeros(len(_LENGTHS), int)
+        # The sum of the chances over all rounds, by side and goal.
         self._chances = np.zeros((2, len(self._goals)))
 
     def add(self, rounds_before: int, metrics: Columns, own: slice) -> None:

@@ -13,9 +13,9 @@ from .stage import Auction, Stage
 class Inspections(Stage):
     """Inspects the winners, and fines or debars the fronts among them.
 
-    By column it records the `fine`, and the `fine_rate`: the fine per unit of share in a round in
-    which the firm would be inspected if it won, and otherwise 0. Inspecting an honest winner has no
-    effect, so only fronts draw.
+    Inspecting an honest firm has no effect, so only fronts get a draw. They get one in every round,
+    and it counts if they win. By column the stage records the `fine`, and the `fine_rate`: what the
+    firm would have paid per unit of share, given its draw.
     """
 
     def __init__(self, inspection: Inspection | None, chance: Chance) -> None:

@@ -58,6 +58,7 @@ class ColumnMap:
         #: By column, its slot.
         self.occupants = [slots[index] for index in self.slot_of]
         self._claims = [members[at][1] for at in order]
+        # A graduate really is a member of its new group, even if it was a front.
         truths = [*(slot.group for slot in slots), *(c.group for _, c in members[len(slots) :])]
         #: By column, the group to which its bidder really belongs; and the columns of fronts.
         self.true_groups = tuple(goals.index(truths[at]) for at in order)
