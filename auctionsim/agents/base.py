@@ -8,7 +8,7 @@ from auctionsim.errors import AuctionError, shown
 
 
 class _StandInModel:
-    """Given to Mesa 3.3's agent constructor, which would keep the real model alive for ever."""
+    """Given to Mesa 3.3's agent constructor, which would keep the real model from being freed."""
 
     def register_agent(self, agent: mesa.Agent) -> None:
         pass
@@ -18,6 +18,7 @@ _STAND_IN = None if hasattr(mesa.Model, "run_for") else _StandInModel()
 
 
 def engine_of(model: Any) -> Any:
+    """The model's `Engine`, which is private to users."""
     if not hasattr(model, "_engine"):
         raise AuctionError(
             f"model is {shown(model)}; give an AuctionModel whose constructor has run"

@@ -9,6 +9,7 @@ from auctionsim.strategies import Strategy
 
 from .base import Participant, engine_of
 
+#: Names that cannot be set on a plain `Bidder`: its methods, and the fixed keys of its block.
 _HOOKS = ("form_value", "place_bid", "step")
 _KEYS: tuple[str, ...] = ("values", "costs", "prior", "changes", "count", "agent")
 _KEYS += ("arrivals", "graduation", "poses_as")
@@ -25,8 +26,8 @@ def _of_last_round(column: str, absent: float) -> property:
 
     def refuse(bidder: "Bidder", value: Any) -> NoReturn:
         raise AuctionError(
-            f"bidder.{column} cannot be set to {shown(value)}, as it tells of the last round; "
-            "write form_value or place_bid in a subclass, or give your attribute another name"
+            f"bidder.{column} cannot be set to {shown(value)}, as it is a result of the last "
+            "round; write form_value or place_bid in a subclass, or rename your attribute"
         )
 
     return property(read, refuse, doc=f"This bidder's {column} in the last round played.")
@@ -42,11 +43,11 @@ def _key(name: str, read: Callable[[Any], Any], doc: str) -> property:
 
 
 class _State:
-    """A state that one of the bidder's histories keeps. Without it, an ordinary attribute."""
+    """A state that a history keeps. For a bidder without that history it is a plain attribute."""
 
     def __set_name__(self, owner: type, name: str) -> None:
         self._name = name
-        self.__doc__ = f"As it stands now, if the bidder has the key `{name}`. It may be set."
+        self.__doc__ = f"The firm's current {name}, if it has that history. It may be set."
 
     def __get__(self, bidder: Any, owner: type) -> Any:
         if bidder is None:
@@ -121,7 +122,7 @@ class Bidder(Participant):
     group = _key(
         "group",
         lambda slot: slot.current_group(),
-        "Set it to move the bidder, with its number, draws and strategy.",
+        "Its group. Set it to move the bidder, which keeps its number, draws and strategy.",
     )
     participation = _key(
         "participation",
@@ -144,7 +145,30 @@ class Bidder(Participant):
 
     @classmethod
     def create_agents(cls, model: Any, n: int, *args: Any, **kwargs: Any) -> Any:
-        """Make `n` bidders, as in Mesa. Either all of them join, or none does."""
+        """Make several bidders, as in Mesa. Either all of them join, or none does.
+
+        Parameters
+        ----------
+        model : AuctionModel
+            The model to join.
+        n : int
+            How many to make.
+        *args, **kwargs
+            The constructor's other arguments. A list of length `n` gives one entry to each.
+
+        Returns
+        -------
+        mesa.AgentSet
+            The new bidders.
+
+        Examples
+        --------
+        >>> import auctionsim as au
+        >>> model = au.AuctionModel("baseline")
+        >>> newcomers = au.Bidder.create_agents(model, 2, "majority", max_value=[2, 3])
+        >>> newcomers.get("max_value")
+        [2.0, 3.0]
+        """
         with engine_of(model).state.changing():
             return super().create_agents(model, n, *args, **kwargs)
 
@@ -163,6 +187,17 @@ class Bidder(Participant):
         float or None
             The value, to which any edge from the bidder's histories is then applied. None means
             that it has no value and does not bid. By default it is `draw`.
+
+        Examples
+        --------
+        >>> import auctionsim as au
+        >>> class Steady(au.Bidder):
+        ...     def form_value(self, draw):
+        ...         return 0.5
+        >>> bidder = Steady(au.AuctionModel("baseline"), "minority")
+        >>> bidder.model.step()
+        >>> bidder.value
+        0.5
         """
         return draw
 
@@ -178,15 +213,40 @@ class Bidder(Participant):
         -------
         float or None
             The bid, or None to stay out. By default the bidder's strategy decides.
+
+        Examples
+        --------
+        >>> import auctionsim as au
+        >>> class Capped(au.Bidder):
+        ...     def place_bid(self, value):
+        ...         return min(value, 0.01)
+        >>> bidder = Capped(au.AuctionModel("baseline"), "minority")
+        >>> bidder.model.step()
+        >>> bidder.bid
+        0.01
         """
         return self._slot.bid_in_money(value)
 
     def step(self) -> None:
-        """Called once per round, after the sale and before the round is recorded."""
+        """Called once per round, after the sale and before the round is recorded.
+
+        Examples
+        --------
+        >>> import auctionsim as au
+        >>> class OneWin(au.Bidder):
+        ...     def step(self):
+        ...         if self.allocation > 0:
+        ...             self.remove()
+        >>> model = au.AuctionModel("baseline")
+        >>> bidder = OneWin(model, "minority")
+        >>> model.run_rounds(100)
+        >>> bidder in model.bidders
+        False
+        """
 
     @property
     def strategy(self) -> Strategy:
-        """Assign a strategy, its name or its class, to change how it bids."""
+        """How it bids. To change that, assign a strategy, its name or its class."""
         return self._slot.strategy
 
     @strategy.setter
@@ -202,7 +262,7 @@ class Bidder(Participant):
     def max_value(self, bound: float) -> None:
         if bound != self.max_value:
             raise AuctionError(
-                f"bidder.max_value cannot be set to {shown(bound)}, as its distribution rests on "
+                f"bidder.max_value cannot be set to {shown(bound)}, as its distribution depends on "
                 "it; pass max_value when you make the bidder, or scale its values in form_value"
             )
 

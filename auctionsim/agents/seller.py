@@ -57,7 +57,20 @@ class Seller(Participant):
         return f"<{type(self).__name__}: mechanism={as_made(self._state.rule.mechanism)}>"
 
     def step(self) -> None:
-        """Called once per round, after the bidders' `step` and before the round is recorded."""
+        """Called once per round, after the bidders' `step` and before the round is recorded.
+
+        Examples
+        --------
+        >>> import auctionsim as au
+        >>> class Doubling(au.Seller):
+        ...     def step(self):
+        ...         self.model.gamma *= 2
+        >>> model = au.AuctionModel("baseline")
+        >>> seller = Doubling(model)
+        >>> model.run_rounds(2)
+        >>> model.gamma
+        1.0
+        """
 
     @property
     def mechanism(self) -> Mechanism:

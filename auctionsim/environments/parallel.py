@@ -68,6 +68,13 @@ class ParallelAuctionEnv(ParallelEnv):
         -------
         observations, infos : dict
             By agent: its observation of round 1, and the episode's `seed`.
+
+        Examples
+        --------
+        >>> import auctionsim as au
+        >>> observations, infos = au.parallel_env("baseline", [2]).reset(seed=7)
+        >>> infos
+        {'bidder_2': {'seed': 7}}
         """
         observations, infos = (
             dict(zip(self.possible_agents, each, strict=True))
@@ -88,6 +95,15 @@ class ParallelAuctionEnv(ParallelEnv):
         -------
         observations, rewards, terminations, truncations, infos : dict
             By agent, what the `step` of `gym_env` returns.
+
+        Examples
+        --------
+        >>> import auctionsim as au
+        >>> env = au.parallel_env("baseline", [1, 2])
+        >>> observations, infos = env.reset()
+        >>> observations, rewards, *_ = env.step({"bidder_1": None, "bidder_2": None})
+        >>> rewards
+        {'bidder_1': 0.0, 'bidder_2': 0.0}
         """
         agents = self.agents
         try:

@@ -52,6 +52,13 @@ class AuctionEnv(gymnasium.Env[Any, Any]):
             Of round 1.
         info : dict
             The episode's `seed`.
+
+        Examples
+        --------
+        >>> import auctionsim as au
+        >>> observation, info = au.gym_env("baseline").reset(seed=7)
+        >>> list(observation), info
+        (['value', 'can_bid', 'round'], {'seed': 7})
         """
         [observation], [info] = self._episodes.reset(seed)
         super().reset(seed=None if seed is None else int(seed))
@@ -75,6 +82,15 @@ class AuctionEnv(gymnasium.Env[Any, Any]):
             Whether the firm has left, and otherwise whether this was the last round.
         info : dict
             It is empty. The bidder in `model.bidders` has the round's `allocation` and `payment`.
+
+        Examples
+        --------
+        >>> import auctionsim as au
+        >>> env = au.gym_env("baseline")
+        >>> observation, info = env.reset()
+        >>> observation, reward, terminated, truncated, info = env.step(None)
+        >>> observation["round"], reward
+        (array([2.]), 0.0)
         """
         [observation], [reward], [terminated], [truncated], [info] = self._episodes.step([action])
         return observation, reward, terminated, truncated, info

@@ -126,6 +126,14 @@ def test_a_warmed_up_market_is_branched(clone, replications):
     assert not outcomes(branches[2], 31, 60).equals(outcomes(branches[1], 31, 60))
 
 
+def test_a_generator_of_ones_own_is_left_alone():
+    model = au.AuctionModel(scenario(both={"strategy": "noisy"}))
+    seat = model.bidders[0].strategy.seat
+    seat.rng = np.random.default_rng(0)
+    model.reset_rng(2)
+    assert seat.rng.random() == np.random.default_rng(0).random()
+
+
 def test_every_kind_of_seed_that_mesa_takes():
     def value_after(method, *seed):
         model = au.AuctionModel("baseline", rng=3)

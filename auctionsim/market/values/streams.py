@@ -43,7 +43,10 @@ def restarted(generator: np.random.Generator, seed: int) -> np.random.Generator:
     its numbers are out of date.
     """
     bits: Any = generator.bit_generator
-    bits.state = stream(seed, *bits.seed_seq.spawn_key).bit_generator.state
+    key = getattr(bits.seed_seq, "spawn_key", ())
+    if not (key and bits.state["bit_generator"] == "SFC64"):
+        return generator  # the user has put a generator of their own in the stream's place
+    bits.state = stream(seed, *key).bit_generator.state
     return np.random.Generator(bits)
 
 

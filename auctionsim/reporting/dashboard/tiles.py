@@ -16,7 +16,7 @@ from auctionsim.simulation.model import AuctionModel
 from auctionsim.simulation.run import overview_so_far
 
 
-class Comparison(NamedTuple):
+class PinnedLines(NamedTuple):
     """A tile's lines on the pinned run."""
 
     pinned: str
@@ -32,7 +32,7 @@ class Tile(NamedTuple):
     label: str
     value: str
     detail: str
-    comparison: Comparison | None = None
+    comparison: PinnedLines | None = None
 
 
 class ShownRun:
@@ -73,9 +73,8 @@ def tiles(run: ShownRun, pinned: ShownRun | None = None) -> list[Tile]:
     for name, label in _labels(run, pinned or run).items():
         estimate, style = run.estimate(name), _style(name)
         ends = _labelled(interval(estimate.get("low"), estimate.get("high"), style))
-        shown.append(
-            Tile(label, style(estimate["mean"]), ends, pinned and _compared(name, run, pinned))
-        )
+        comparison = _compared(name, run, pinned) if pinned else None
+        shown.append(Tile(label, style(estimate["mean"]), ends, comparison))
     return shown
 
 
@@ -109,10 +108,10 @@ def _labels(run: ShownRun, pinned: ShownRun) -> dict[str, str]:
     return labels
 
 
-def _compared(name: str, run: ShownRun, pinned: ShownRun) -> Comparison:
+def _compared(name: str, run: ShownRun, pinned: ShownRun) -> PinnedLines:
     style, now, then = _style(name), run.estimate(name)["mean"], pinned.estimate(name)["mean"]
     if "–" in (style(now), style(then)):  # a ratio without a denominator
-        return Comparison(style(then), "–")
+        return PinnedLines(style(then), "–")
     scale, unit = (100, " points") if style is percent else (1, "")
     change = scale * denoised(now - then, abs(then))
     low = high = None
@@ -124,7 +123,7 @@ def _compared(name: str, run: ShownRun, pinned: ShownRun) -> Comparison:
         # Pairing the rounds removes the noise that both runs share, as they get the same draws.
         _, low, high = sample_estimate(scale * (run.terms(name) - pinned.terms(name)))
     middle, ends = with_interval({"mean": change, "low": low, "high": high})
-    return Comparison(style(then), "+" * bool(change > 0) + middle + unit, _labelled(ends))
+    return PinnedLines(style(then), "+" * bool(change > 0) + middle + unit, _labelled(ends))
 
 
 def _style(name: str) -> Callable[[Any], str]:

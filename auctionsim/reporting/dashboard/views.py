@@ -73,7 +73,7 @@ def _panels(count: int, columns: int) -> tuple[Figure, list[Any]]:
 
 
 def _without_offset(ax: Any) -> None:
-    """Matplotlib would put a common factor such as 1e-2 where the title is."""
+    """Write tick labels in full, as a common factor such as 1e-2 would cover the title."""
     if type(ax.yaxis.get_major_formatter()) is not ScalarFormatter:
         return
     if 1e-3 <= max(map(abs, ax.get_ylim())) < 1e4:
@@ -115,7 +115,8 @@ def _copy_lines(source: Any, ax: Any, name: str) -> dict[str, Any]:
         lines = [line for line in lines if line.get_color() not in ("black", REFERENCE)]
     if name == "equity_share":  # the dotted line is the share of the money
         lines = [line for line in lines if line.get_linestyle() == "-"]
-    several, copies = len(lines) > 1 or name == "turnover", {}
+    several = len(lines) > 1 or name == "turnover"
+    copies: dict[str, Any] = {}
     look = {"lw": 3.5, "ms": 7, "mew": 0, "alpha": 0.3 if several else 0.6}
     for line in lines:
         label = "Pinned price" if name == "spending" else "Pinned" + " (thick lines)" * several

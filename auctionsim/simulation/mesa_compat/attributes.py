@@ -33,6 +33,7 @@ def _setting(read: Callable[[Any], Any], apply: Callable[[Any, Any], None], doc:
 
 
 def _early(model: Any) -> dict[Callable[[Any, Any], None], Any]:
+    """The values that were set before the constructor ran, by the function that applies each."""
     return vars(model).setdefault("_set_early", {})
 
 
@@ -115,7 +116,7 @@ class ModelAttributes:
         "market",
         lambda model: model._engine.state.columns.market,
         f"{_FOR_EQUITY}; {_TO_JOIN}",
-        "The columns and the equity level for the next round. A column outlasts its bidder.",
+        "The columns and the equity level for the next round. Empty columns are kept.",
     )
     config = _fixed(
         "config",
@@ -158,7 +159,7 @@ _METRICS = [
     if metric.shown_in == "rounds" and not is_optional(metric.name)
 ]
 _UNUSED = (
-    dict.fromkeys(_METRICS, "it tells of the last round, so give yours another name")
+    dict.fromkeys(_METRICS, "it is a result of the last round, so give yours another name")
     | dict.fromkeys(Scenario.model_fields.keys() - {"format", "description", "sweep"}, _AS_KEYWORD)
     | dict.fromkeys(("equity", "share", "target_share", "per_capita"), _FOR_EQUITY)
 )

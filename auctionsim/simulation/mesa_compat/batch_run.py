@@ -77,7 +77,7 @@ class BatchRun(NamedTuple):
         return stated
 
     def step(self, model: Any, step: Callable[[], None], finish: Callable[[], int]) -> None:
-        """After the last step, `finish` records that round and counts the rounds recorded."""
+        """Take a step. After the last, call `finish`, which returns the number of rounds kept."""
         step()
         if not model.running or model.steps >= self.most_rounds:
             model.running = False

@@ -1,7 +1,7 @@
-"""Keeping Mesa's step count and clock true, through its public interface alone.
+"""Keeping Mesa's step count and clock right, using only its public interface.
 
-Mesa 3.3 counts `steps`. Mesa 3.5 also keeps `time`, and calls `step` from a recurring event, which
-is due one unit after the time at which the last step ended, and is lost if a step raises.
+Mesa 3.3 counts `steps`. Mesa 3.5 also keeps `time`, and calls `step` from a recurring event. That
+event is due one unit of time after the last step ended, and is lost if a step raises an exception.
 """
 
 from collections.abc import Callable
@@ -21,6 +21,7 @@ class Clock:
         self._events: list[Any] = []
 
     def tick(self, *arguments: Any, **keywords: Any) -> None:
+        """Call the model's `step`, or else the job that `pass_steps` has left."""
         model, job = self._model, self._job
         try:
             if job is None:
@@ -39,7 +40,7 @@ class Clock:
             raise
 
     def pass_steps(self, steps: int, job: Callable[[], None]) -> None:
-        """Let so many steps go by at once, with `job` in their place."""
+        """Advance the clock by this many steps, while `job` plays their rounds all at once."""
         if HAS_EVENTS:
             self._job = job
             self._model.run_for(steps)
@@ -50,8 +51,8 @@ class Clock:
             self._catch_up()
 
     def note(self, event: Any) -> Any:
-        """An event of the user's, single or recurring."""
-        if len(self._events) % 1024 == 1023:
+        """Remember an event that the user has scheduled, and return it."""
+        if len(self._events) % 1024 == 1023:  # now and then, drop the events that are over
             self.has_other_events()
         self._events.append(event)
         return event
@@ -72,7 +73,7 @@ class Clock:
         self.tick()
 
     def _catch_up(self) -> None:
-        """Make it so that a step has run for each round."""
+        """Set the step count, and the time, to match the number of rounds played."""
         model = self._model
         moved, model.steps = model.round - model.steps, model.round
         if HAS_EVENTS:

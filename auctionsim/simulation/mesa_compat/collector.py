@@ -31,7 +31,7 @@ def require_dictionaries(*given: Any) -> None:
 class Collector(mesa.DataCollector):
     """Holds the `rounds` and `bidders` tables, with any reporters of the user's as extra columns.
 
-    The model feeds it. Calling `collect` again in a round replaces what the reporters gave.
+    The model fills it. Calling `collect` again in a round replaces what the reporters gave.
     """
 
     def __init__(
@@ -96,6 +96,7 @@ class Collector(mesa.DataCollector):
         return table.set_axis(pd.MultiIndex.from_arrays(keys, names=["Step", "AgentID"]))
 
     def get_agenttype_vars_dataframe(self, agent_type: type) -> pd.DataFrame:
+        """What the reporters of this class gave. For `Bidder`, by default the `bidders` table."""
         if agent_type not in self._of_types and issubclass(Bidder, agent_type):
             return self.get_agent_vars_dataframe()
         return super().get_agenttype_vars_dataframe(agent_type)
@@ -108,7 +109,7 @@ class Collector(mesa.DataCollector):
         return super().get_table_dataframe(table_name)
 
     def drain(self) -> tuple[pd.DataFrame, pd.DataFrame | None]:
-        """Both tables so far, which the collector then forgets."""
+        """Return the `rounds` and `bidders` tables so far, and forget their rows."""
         bidders = self._bidder_table() if self._recorder.record_bidders else None
         rounds = self._reported(self._recorder.rounds_table(take=True), self._of_model)
         self._of_model.forget()
