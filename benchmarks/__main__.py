@@ -23,7 +23,7 @@ for suite in sys.argv[1:] or suites:
             f".bench_{suite}", __package__
         ).figures(Path(folder)):
             target = f">= {at_least:g}" if at_least else f"<= {at_most:g}" if at_most else ""
-            met = (at_least or 0) <= value <= (at_most or value)
+            met = (at_least or value) <= value <= (at_most or value)
             missed |= not met
             print(
                 f"{measure:<58}{value:>8.2f} {target:<8}{'' if met else 'MISSED '}{detail}",

@@ -45,7 +45,7 @@ def print_report(report: Report, folder: Path | None = None) -> None:
 
     With `--verbose`, print the rest too.
     """
-    everything = verbose.get() or not report.answer
+    everything = verbose.get()
     _say(f"{report.title}\n", "bold")
     if report.answer:
         _say(f"{report.answer}\n")

@@ -18,6 +18,7 @@ from auctionsim.scenario.schema import MAX_ROUNDS
 from auctionsim.scenario.setup import Setup
 
 from .engine.engine import Engine
+from .lookahead.planner import Planner
 from .mesa_compat.attributes import ModelAttributes
 from .mesa_compat.batch_run import BatchRun
 from .mesa_compat.clock import HAS_EVENTS, Clock
@@ -97,6 +98,7 @@ class AuctionModel(ModelAttributes, mesa.Model):
         self._engine = engine = Engine(setup, source, recorder, _rounds_per_page(setup))
         self._collector = Collector(engine, model_reporters, agent_reporters, agenttype_reporters)
         self.datacollector: Any = self._collector
+        engine.state.planner = Planner(engine.state, setup, AuctionModel)
         engine.admissions.create_founders(self)
         engine.policy.create_seller(self)
         self._apply_early_settings()

@@ -6,6 +6,7 @@ import numpy as np
 from pydantic import Field
 
 from auctionsim._util.arrays import Floats
+from auctionsim.market.market import in_money
 
 from .base import Strategy, register_strategy
 
@@ -50,3 +51,25 @@ class Noisy(Strategy):
     def bid(self, values: Floats) -> Floats:
         bound = self.seat.max_value
         return np.clip(values + self.seat.rng.normal(0, self.sd * bound, len(values)), 0, bound)
+
+
+@register_strategy("capped")
+class Capped(Strategy):
+    """Bids its value, but never more than `limit`; in a procurement, never a lower price."""
+
+    def __init__(self, limit: Annotated[float, Field(ge=0)]) -> None:
+        self.limit = limit
+
+    def bid(self, values: Floats) -> Floats:
+        return np.minimum(values, max(in_money(self.seat.market, self.limit), 0.0))
+
+
+@register_strategy("selective")
+class Selective(Strategy):
+    """Bids its value, but stays out if that is below `threshold`, or if its cost is above it."""
+
+    def __init__(self, threshold: Annotated[float, Field(ge=0)]) -> None:
+        self.threshold = threshold
+
+    def bid(self, values: Floats) -> Floats:
+        return np.where(values < in_money(self.seat.market, self.threshold), np.nan, values)

@@ -211,7 +211,6 @@ def test_a_sweep_keeps_regret_against_the_best_whole_run_where_the_rule_has_it()
 
 
 SAMPLES = sorted(path.parent for path in (ROOT / "tests" / "formats").glob("*/**/summary.json"))
-SAMPLES = [folder for folder in SAMPLES if folder.name != "misreport"]
 
 
 @pytest.mark.parametrize("folder", SAMPLES, ids=lambda path: path.name)

@@ -30,6 +30,15 @@ def command(
             """such as '{name="shade", factor=0.8}'. May be repeated.""",
         ),
     ] = None,
+    bidders: Annotated[
+        list[int] | None,
+        typer.Option(
+            "--bidder",
+            metavar="NUMBER",
+            help="The bidder who tries --strategy and the other lies over the whole run. May be "
+            "repeated. Default: the first of each block.",
+        ),
+    ] = None,
     out: options.Out = None,
     force: options.Force = False,
     no_plots: options.NoPlots = False,
@@ -42,7 +51,8 @@ def command(
     from auctionsim.studies.incentives.misreport import Study
 
     members = [_numbers(text) for text in coalitions or []]
-    study = Study(setup, rounds, members, [parse_value(text) for text in strategies or []])
+    asked = [parse_value(text) for text in strategies or []]
+    study = Study(setup, rounds, members, asked, bidders or ())
     with (
         reported("misreport", scenario, out, force, no_plots) as folder,
         task("Searches", study.steps) as progress,

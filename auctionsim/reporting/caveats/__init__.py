@@ -18,6 +18,7 @@ CHECKS: tuple[Callable[[Case], Iterable[Caveat]], ...] = (
     bidding.rules_of_thumb,
     bidding.equilibrium_among_others,
     bidding.strategies_warnings,
+    bidding.looking_ahead,
     bidding.own_agents,
     entry.other_plans,
     entry.unsettled,

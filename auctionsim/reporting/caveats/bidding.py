@@ -8,7 +8,7 @@ from auctionsim.reporting.content import Caveat, Gravity, number
 from .case import Case
 
 _BID_THE_TRUTH = {"truthful", "ring"}
-_RULES_OF_THUMB = {"shade", "overbid", "noisy"}
+_RULES_OF_THUMB = {"shade", "overbid", "noisy", "capped", "selective"}
 _MOST_WARNINGS = 5
 
 
@@ -100,6 +100,29 @@ def strategies_warnings(case: Case) -> Iterator[Caveat]:
     for strategy, warning in list(said)[:_MOST_WARNINGS]:
         text = f"Strategy {strategy}: {warning.rstrip('.')}."
         yield Caveat(Gravity.WARNING, "money", f"strategy {strategy} gave a warning", text)
+
+
+def looking_ahead(case: Case) -> Iterator[Caveat]:
+    reports = [r for r in case.summary["strategy_reports"] if r["strategy"] == "lookahead"]
+    if not reports:
+        return
+    text = (
+        "`lookahead` bidders play an approximate best reply over the rest of the run. Each goes by "
+        "the round, its own state and the rule's public state, and not by its rivals' states."
+    )
+    if not (together := [report for report in reports if "deviation_gain" in report]):
+        yield Caveat(Gravity.NOTE, "money", "looking ahead is solved approximately", text)
+        return
+    most = max(together, key=lambda report: report["deviation_gain"])
+    gain = max(most["deviation_gain"], 0.0)
+    text += (
+        " Together they approximate an equilibrium in such strategies, which is Markov perfect if "
+        "all state is public. There may be other equilibria, such as ones with threats. The most "
+        f"that one was found to gain by deviating is {number(gain)} over the run (standard error "
+        f"{number(most['deviation_gain_se'])}), where it earns {number(most['expected_total'])}."
+    )
+    brief = f"an approximate equilibrium, in which deviating gains {number(gain)} over the run"
+    yield Caveat(Gravity.CAUTION, "money", brief, text)
 
 
 def own_agents(case: Case) -> Iterator[Caveat]:

@@ -21,7 +21,7 @@ def truthful_within_a_round(case: Case) -> Iterator[Caveat]:
         text = (
             f"The rule is truthful within a round only. With {' and '.join(stakes)}, a bid changes "
             f"later rounds, so firms that here bid their {case.truths} may do better otherwise. "
-            "`auctionsim misreport` measures that."
+            "`auctionsim misreport` measures that, and the strategy `lookahead` plays it."
         )
         yield Caveat(Gravity.CAUTION, "money", "bidders ignore later rounds", text)
 

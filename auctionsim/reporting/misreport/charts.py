@@ -1,4 +1,4 @@
-"""The figures of a misreporting study."""
+"""The charts of a misreporting study."""
 
 from collections.abc import Sequence
 from functools import partial
@@ -91,7 +91,7 @@ def _gains(
     ax.margins(x=0.2)
     ax.grid(axis="y", visible=False)
     ax.set_title("Gains from lying within a round", loc="left")
-    ax.set(xlabel="Utility gained a round", ylabel="Who lies")
+    ax.set(xlabel="Utility gained per round", ylabel="Who lies")
 
 
 def _utility_by_bid(curves: pd.DataFrame, truth: str, axes: Any) -> None:

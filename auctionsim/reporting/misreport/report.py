@@ -18,6 +18,7 @@ from auctionsim.reporting.content import (
 from auctionsim.reporting.wording import rules_in
 from auctionsim.studies.incentives.misreport import Misreport
 
+from .across_rounds import best_lie_chart, plus_minus, searched, simplest_lie, verdict
 from .charts import misreport_charts, scheme_name
 from .fronts import with_fronts
 
@@ -28,6 +29,7 @@ _OF_BIDDERS = {
     "Interim gain": "interim_gain",
 }
 _OF_RUNS = {"If truthful": "truthful_total", "Under the strategy": "strategy_total", "Gain": "gain"}
+_NO_GAIN = "No bidder was found to gain by lying alone within a round."
 _ERRORS = f" (± one standard error, {NOISE})"
 
 
@@ -41,6 +43,7 @@ def report_on(study: Misreport) -> Report:
     # Early results hold only a scheme's gain over the truth, under the name `gain`.
     net, periods = "total_gain" in schemes, summary.get("periods", [summary])
     findings: list[str] = []
+    alone: list[str] = []
     tables: dict[str, pd.DataFrame] = {}
     for number_, period in enumerate(periods, 1):
         own, joint = (_of_period(table, number_) for table in (bidders, schemes))
@@ -53,37 +56,41 @@ def report_on(study: Misreport) -> Report:
             continue
         found, shown = _within_a_round(summary, own, joint, truth, net)
         findings += [when + text for text in found]
+        alone.append(when + found[0])
         tables |= {when + caption: table for caption, table in shown.items()}
     rounds = summary.get("rounds", summary["profiles"])
     if len(across):
-        caption = f"Utility over {rounds:,} rounds: the mean of several runs"
-        tables[caption + _ERRORS] = _run_table(across)
-        findings.insert(
-            1 if summary.get("histories") else len(findings), _over_the_run(across, summary)
-        )
-    # The figures are of the period in which lying pays most.
+        caption = f"Utility over {rounds:,} rounds, and the changes that each lie causes"
+        table = {caption + _ERRORS: _run_table(across, summary["procurement"])}
+        tables = table | tables if _carries_over(summary) else tables | table
+        findings += [verdict(across, summary["procurement"])]
+        findings += simplest_lie(across, summary["procurement"])
+    answer = _answer(summary, alone, across) + _best_scheme(schemes, summary, net)
+    findings = [text for text in findings if text not in answer]
+    # The charts show the period in which lying pays most.
     worst = bidders.loc[bidders["ex_post_gain"].idxmax()].get("period", 1)
     drawn = [_of_period(table, worst) for table in (bidders, schemes, responses, curves)]
-    if _one_history(summary):
+    if _carries_over(summary):
         drawn[:2] = map(_without_errors, drawn[:2])
     charts = misreport_charts(*drawn, truth, net, summary.get("groups", GROUPS))  # type: ignore[call-arg]
     if len(periods) > 1:
         first, last = (periods[worst - 1][end] for end in ("first_round", "last_round"))
-        span = f" It is of rounds {first:,} to {last:,}."
+        span = f" It shows rounds {first:,} to {last:,}."
         charts = {name: replace(c, caption=c.caption + span) for name, c in charts.items()}
     report = Report(
         f"Misreporting under {rules_in(summary)}: {rounds:,} rounds, seed {summary['seed']}",
         findings,
-        _notes(summary, bidders, truth, net, len(across) > 0 or not _one_history(summary)),
+        _notes(summary, bidders, truth, net, across),
         tables,
-        charts,
+        best_lie_chart(study.best_lie, across, truth) | charts,
         summary.get("command", ""),
+        answer,
     )
     return with_fronts(report, study.fronts, study.scenario)
 
 
 def _rounded(table: pd.DataFrame, scale: float) -> pd.DataFrame:
-    amounts = table.select_dtypes(float).filter(regex="(gain|utility|total)(_se)?$")
+    amounts = table.select_dtypes(float).filter(regex="(gain|utility|total|change)(_se)?$")
     return table.assign(**denoised(amounts, scale))
 
 
@@ -97,10 +104,10 @@ def _within_a_round(
     noise = 1e-9 * summary["max_value"]
     beyond_noise = bidders["interim_gain"] > (2 * bidders["interim_gain_se"]).clip(lower=noise)
     errors = _ERRORS
-    if _one_history(summary):
+    if _carries_over(summary):
         bidders, schemes, errors = _without_errors(bidders), _without_errors(schemes), ""
     tables = {
-        f"One bidder alone, a round{errors}": pd.DataFrame(
+        f"One bidder alone, per round{errors}": pd.DataFrame(
             {
                 "Bidder": bidders["bidder"],
                 "Group": bidders["group"],
@@ -110,7 +117,7 @@ def _within_a_round(
     }
     findings = _alone(bidders, beyond_noise, truth, noise)
     if len(schemes):
-        tables[f"Several identities, ex post, a round{errors}"] = _scheme_table(schemes, net)
+        tables[f"Several identities, ex post, per round{errors}"] = _scheme_table(schemes, net)
         if not net and bidders["max_ex_post_gain"].max() > noise:
             findings.append(
                 "These results come from an earlier version, whose gains for schemes include what "
@@ -121,19 +128,43 @@ def _within_a_round(
     return findings, tables
 
 
-def _run_table(across: pd.DataFrame) -> pd.DataFrame:
-    searched = across.get("factor", pd.Series(index=across.index)).notna()
-    return pd.DataFrame(
-        {
-            "Bidder": across["bidder"],
-            "Strategy": across["strategy"] + searched.map({True: ", the best found", False: ""}),
-        }
-        | _with_errors(across, _OF_RUNS)
+def _answer(summary: dict[str, Any], alone: list[str], across: pd.DataFrame) -> str:
+    """`alone` has the first finding of each period on lying alone within a round."""
+    within = [text for text in alone if _NO_GAIN not in text]
+    if _carries_over(summary) and len(across):
+        return f"{verdict(across, summary['procurement'])} {(within or [_NO_GAIN])[0]}"
+    if within:
+        return within[0]
+    if _carries_over(summary):
+        return _NO_GAIN
+    return (
+        f"{_NO_GAIN} Nothing carries over between rounds here, so truthfulness within a round "
+        "covers the whole run."
     )
 
 
-def _plus_minus(mean: float, error: float) -> str:
-    return number(mean) if not error > 1e-12 * abs(mean) else " ± ".join(alike([mean, error]))
+def _best_scheme(schemes: pd.DataFrame, summary: dict[str, Any], net: bool) -> str:
+    """A sentence for the answer, if no lie over the run has taken its place."""
+    if _carries_over(summary) or not (net and len(schemes)):
+        return ""
+    best = next(schemes.nlargest(1, "gain").itertuples())
+    if best.gain <= 1e-9 * summary["max_value"]:
+        return ""
+    return (
+        f" Schemes with several identities can pay: the {scheme_name(best)} adds most, "
+        f"{number(best.gain)} per round if it knows the other bids."
+    )
+
+
+def _run_table(across: pd.DataFrame, procurement: bool) -> pd.DataFrame:
+    marks = searched(across).map({True: ", the best found", False: ""})
+    columns = {"Bidder": across["bidder"], "Strategy": across["strategy"] + marks}
+    columns |= _with_errors(across, _OF_RUNS)
+    if "revenue_change" in across:
+        columns |= _with_errors(across, {"Savings" if procurement else "Revenue": "revenue_change"})
+        points = 100 * across[["equity_share_change", "equity_share_change_se"]]
+        columns |= _with_errors(points, {"Equity share, points": "equity_share_change"})
+    return pd.DataFrame(columns).sort_values("Bidder", kind="stable", ignore_index=True)
 
 
 def _with_errors(table: pd.DataFrame, names: dict[str, str]) -> dict[str, list[str]]:
@@ -149,10 +180,11 @@ def _with_errors(table: pd.DataFrame, names: dict[str, str]) -> dict[str, list[s
 
 
 def _notes(
-    summary: dict[str, Any], bidders: pd.DataFrame, truth: str, net: bool, errors: bool
+    summary: dict[str, Any], bidders: pd.DataFrame, truth: str, net: bool, across: pd.DataFrame
 ) -> list[str]:
-    """What this study leaves out, and then the method of any."""
+    """What this study leaves out, and then its method."""
     notes = [*summary["notes"]]
+    looked_ahead = "lookahead" in list(across.get("strategy", []))
     studied = bidders.groupby("bidder")["ex_post_gain"].count()
     if skipped := int((studied < len(bidders) / len(studied)).sum()):
         when = " in some period" * ("period" in bidders)
@@ -163,21 +195,30 @@ def _notes(
     if summary.get("histories"):
         notes.append(
             "Gains within a round leave out the liar's own budget and all effects on later rounds. "
-            "Only the first firms are studied, and only until they leave or graduate. For the "
-            "whole run, the best constant factor was searched for on another seed, for the first "
-            "bidder of each block. It scales "
-            + ("the ceiling less the cost. " if summary["procurement"] else "the value. ")
-            + "A plan that changes over time could gain more."
+            "Only the first firms are studied, and only until they leave or graduate. A coalition "
+            "is studied in the rounds in which all its members are still in their first groups."
+        )
+    if _carries_over(summary):
+        basis = "the ceiling less the cost" if summary["procurement"] else "the value"
+        notes.append(
+            "Lies over the whole run were searched for on other draws than those on which they are "
+            f"scored. A factor scales {basis}. The seller and the rivals react only through their "
+            "histories, or if they learn. "
+            + (
+                "Looking ahead is solved approximately, so the true best lie can gain more."
+                if looked_ahead
+                else "A plan that changes over time could gain more."
+            )
         )
     if summary["mechanism_learns"]:
         notes.append(
             "This seller learns. Gains within a round are measured against the seller as it stood "
             "after the last round; fronts and shills are not studied."
         )
-    if _one_history(summary):
+    if _carries_over(summary):
         notes.append(
             f"As {'firms have histories' if summary.get('histories') else 'somebody learns'}, "
-            "rounds depend on each other. Figures for a round describe this "
+            "rounds depend on each other. The gains within a round describe this "
             "one run and have no standard error; repeat it with other seeds to see how they vary."
         )
     method = [
@@ -193,12 +234,12 @@ def _notes(
             "members are truthful. The scheme's gain is what it adds to that, and counts as 0 in "
             "a round where it adds nothing."
         )
-    if errors:
+    if len(across) or not _carries_over(summary):
         method.append(f"Each ± is one standard error, and covers {NOISE_MEANS}")
     return notes + method
 
 
-def _one_history(summary: dict[str, Any]) -> bool:
+def _carries_over(summary: dict[str, Any]) -> bool:
     return bool(
         summary["mechanism_learns"] or summary.get("bidders_learn") or summary.get("histories")
     )
@@ -212,11 +253,11 @@ def _alone(bidders: pd.DataFrame, beyond_noise: pd.Series, truth: str, noise: fl
     """`beyond_noise` marks the bidders whose interim gain is over two standard errors."""
     worst = bidders.loc[bidders["max_ex_post_gain"].idxmax()]
     if worst["max_ex_post_gain"] <= noise:
-        return ["No bidder was found to gain by lying alone within a round."]
+        return [_NO_GAIN]
     bid = worst["max_ex_post_bid"]
     findings = [
         f"Lying pays. Knowing the other bids, bidder {worst['bidder']} gains "
-        f"{_plus_minus(worst['ex_post_gain'], worst['ex_post_gain_se'])} a round over bidding its "
+        f"{plus_minus(worst['ex_post_gain'], worst['ex_post_gain_se'])} per round over bidding its "
         f"{truth}. The most in one round is {number(worst['max_ex_post_gain'])}, by "
         f"{'staying out' if pd.isna(bid) else f'bidding {number(bid)}'} at a {truth} of "
         f"{number(worst[f'max_ex_post_{truth}'])}."
@@ -225,7 +266,7 @@ def _alone(bidders: pd.DataFrame, beyond_noise: pd.Series, truth: str, noise: fl
         keen = bidders.loc[bidders.loc[beyond_noise, "interim_gain"].idxmax()]
         findings.append(
             f"Knowing only its own {truth}, bidder {keen['bidder']} gains "
-            f"{_plus_minus(keen['interim_gain'], keen['interim_gain_se'])} a round, and most by "
+            f"{plus_minus(keen['interim_gain'], keen['interim_gain_se'])} per round, and most by "
             f"bidding about {number(keen['max_interim_bid'])} at a {truth} of "
             f"{number(keen[f'max_interim_{truth}'])}."
         )
@@ -259,7 +300,7 @@ def _together(schemes: pd.DataFrame, truth: str, noise: float, net: bool) -> lis
         relative = f" ({percent(best.gain / base)} more)" if base > noise else ""
         name = scheme_name(best)
         findings.append(
-            f"{name[0].upper()}{name[1:]} gains {_plus_minus(best.gain, best.gain_se)} a round "
+            f"{name[0].upper()}{name[1:]} gains {plus_minus(best.gain, best.gain_se)} per round "
             f"over {beyond}{relative}, knowing the other bids. The most in one round is "
             f"{number(best.max_gain)}, {_best_case(best, truth)}."
         )
@@ -281,18 +322,3 @@ def _amounts(listed: str) -> list[str]:
 
 def _short(amounts: list[str]) -> str:
     return f"({', '.join(amounts[:8])}{', ...' * (len(amounts) > 8)})"
-
-
-def _over_the_run(across: pd.DataFrame, summary: dict[str, Any]) -> str:
-    # With as few as five replications, three standard errors make a 95% interval.
-    clear = across[across["gain"] > 3 * across["gain_se"]]
-    if clear.empty:
-        return "Over the whole run, no strategy tried beats truthfulness by three standard errors."
-    best = clear.loc[clear["gain"].idxmax()]
-    by_history = "through their histories, or " * bool(summary.get("histories"))
-    return (
-        f"Over the whole run, bidder {best['bidder']} gains "
-        f"{_plus_minus(best['gain'], best['gain_se'])} with {best['strategy']}: "
-        f"{number(best['strategy_total'])} against {number(best['truthful_total'])} when truthful. "
-        f"The seller and rivals react only {by_history}if they learn."
-    )

@@ -231,6 +231,8 @@ def _strategy_reports(case: Case) -> list[str]:
     """What the strategies' `report` methods returned. Their warnings are among the caveats."""
     said: dict[str, list[int]] = {}
     for report in case.summary["strategy_reports"]:
+        if report["strategy"] == "lookahead":  # a caveat says what it reports
+            continue
         solved = report["strategy"] == "equilibrium"
         values = ", ".join(
             f"{key.replace('_', ' ')} {number(value)}"

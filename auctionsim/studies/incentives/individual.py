@@ -17,6 +17,8 @@ _CURVE_QUANTILES = (0.25, 0.6, 0.9)
 
 
 class Liar(NamedTuple):
+    """What one bidder gains by lying alone within a round."""
+
     #: The bidder's row of the `misreport` table.
     row: dict[str, Any]
     #: The interim best response at each value.
@@ -92,7 +94,7 @@ class _Policy:
     ) -> None:
         top, own = market.max_values[column], bids[:, column]
         self._noise = ROUNDING * market.max_value
-        # Where the value is informative, rivals are averaged over profiles with a like value.
+        # Where the value is informative, rivals are averaged over profiles with a similar value.
         count = min(len(own) // 200, 8) if dependent else 1
         cuts = np.unique(np.quantile(own, np.arange(1, count) / max(count, 1), method="nearest"))
         self._cuts = cuts[cuts > own.min()]

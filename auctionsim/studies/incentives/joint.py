@@ -19,7 +19,7 @@ _RESOLUTION = 1e-9
 
 
 class Scheme(NamedTuple):
-    """An entry for each profile. Utilities are summed over the members."""
+    """What a scheme earns, with one entry per profile. Utilities are summed over the members."""
 
     truthful: Floats
     #: The most that each member can earn by a lie of its own, while the other members are truthful.
@@ -63,25 +63,25 @@ def extra_identity(
     honest = stakes(truthful)[0]
 
     like = column if market.group_codes[column] == group else _highest_bound(market, group)
-    seat, bound = int(market.edges[group + 1]), market.max_values[like]
+    added, bound = int(market.edges[group + 1]), market.max_values[like]
     wider = market.like(
         [(*own, bound) if at == group else own for at, own in enumerate(market.bounds)],
-        spare=[at + (at >= seat) for at in market.spare],
+        spare=[at + (at >= added) for at in market.spare],
     )
-    priors = [*played.priors[:seat], played.priors[like], *played.priors[seat:]]
+    priors = [*played.priors[:added], played.priors[like], *played.priors[added:]]
     mechanism = played.period.mechanism(wider, priors)
 
-    worth = np.insert(stakes.values, seat, values[:, column], axis=1)
-    start = np.insert(truthful, seat, np.minimum(values[:, column], bound), axis=1)
-    own = column + (column >= seat)
+    worth = np.insert(stakes.values, added, values[:, column], axis=1)
+    start = np.insert(truthful, added, np.minimum(values[:, column], bound), axis=1)
+    own = column + (column >= added)
     if not keeps_own:
         worth[:, own] = start[:, own] = np.nan
-    members = np.array([own, seat] if keeps_own else [seat])
+    members = np.array([own, added] if keeps_own else [added])
     best, utility = _best_joint_bids(Stakes(trusted_clear(mechanism), wider, worth), start, members)
     # It can always do without the new identity.
     pays = utility > honest + ROUNDING * market.max_value
     plain = np.column_stack([values[:, column], np.full(len(values), np.nan)])
-    chosen = np.where(pays[:, None], best[:, [own, seat]], plain)
+    chosen = np.where(pays[:, None], best[:, [own, added]], plain)
     apart = _best_alone(clear, market, truthful, column, chosen)
     total = np.where(pays, utility - honest, 0.0)
     return Scheme(honest, apart, _added(market, utility, apart), total, values[:, [column]], chosen)
@@ -127,7 +127,11 @@ def _truthful_members(
 
 
 def _best_joint_bids(stakes: Stakes, start: Floats, members: Ints) -> tuple[Floats, Floats]:
-    """Two members lead: over a grid, in turn and singly. The rest bid 0, keep on or stay out."""
+    """The members' best bids and their utility.
+
+    The bids of the two leading members are searched: together on a grid, then in turn, and then
+    each alone. The other members bid 0, keep their bids or stay out.
+    """
     market, rows = stakes.market, np.arange(len(start))
     best, utility = start.copy(order="F"), stakes(start)[0]
     present = ~np.isnan(stakes.values)

@@ -7,8 +7,10 @@ from numbers import Integral
 from pathlib import Path
 from typing import Any, Self
 
+import numpy as np
 import pandas as pd
 
+from auctionsim._util.arrays import Floats
 from auctionsim.errors import AuctionError, located, no_exit, shown
 from auctionsim.io.storage.folder import stamped
 from auctionsim.io.storage.inputs import guarding_inputs
@@ -22,13 +24,20 @@ from auctionsim.scenario.loading import ScenarioLike, load_setup
 from auctionsim.scenario.schema import Choice, Scenario
 from auctionsim.scenario.section import plain_errors
 from auctionsim.scenario.setup import Setup
+from auctionsim.simulation.lookahead.planner import carries_over, most_rounds
 from auctionsim.strategies import STRATEGIES, Strategy, make_strategy
 
-from .across_rounds import Replays, best_factor, scaling, trials
+from .across_rounds import LOOKAHEAD, Replays, listed_strategies
 from .fronts import fronts_in, study_fronts
 from .profiles import Profiles, play_profiles
 from .rounds import asked_for
-from .within_round import JOINT_PROFILES, LEAST_PROFILES, Searches, leaders, plan_schemes
+from .within_round import (
+    JOINT_PROFILES,
+    LEAST_PROFILES,
+    Searches,
+    first_of_each_block,
+    plan_schemes,
+)
 
 DEFAULT_PROFILES = 10_000
 #: The search clears a whole market for each bidder: profiles × bidders² may not exceed this.
@@ -38,8 +47,15 @@ MAX_PROFILES = 1_000_000
 MAX_HISTORY = 200_000
 _MONEY_COLUMNS = ("value", "bid")
 _WITHIN_A_ROUND = ("bidders", "schemes", "best_responses", "utility_curves")
-#: Those that have no file when they have no rows.
-_OPTIONAL_TABLES = ("schemes", "across_rounds", "best_responses", "utility_curves", "fronts")
+#: The tables that have no file when they have no rows.
+_OPTIONAL_TABLES = (
+    "schemes",
+    "across_rounds",
+    "best_responses",
+    "utility_curves",
+    "fronts",
+    "best_lie",
+)
 _TEXT_COLUMNS = ("bidders", "max_gain_values", "max_gain_costs", "max_gain_bids")
 
 StrategyLike = str | type[Strategy] | Mapping[str, Any]
@@ -47,27 +63,43 @@ StrategyLike = str | type[Strategy] | Mapping[str, Any]
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Misreport(BaseResult):
-    """The tables of a misreporting study. Gains are in utility; `_se` is a standard error.
+    """The tables of a misreporting study.
 
-    With `[[changes]]`, each table but `across_rounds` has its rows for each `period`, from 1.
+    Gains are in utility, and a column that ends in `_se` is a standard error. With `[[changes]]`,
+    the tables about single rounds have rows for each `period`, counted from 1.
+
+    Attributes
+    ----------
+    bidders : pandas.DataFrame
+        One row per bidder: what it gains alone within a round.
+    schemes : pandas.DataFrame
+        One row per coalition, front company and shill. `gain` is what the scheme adds to the best
+        that its members can do alone, and `total_gain` what it adds to truthful bidding.
+    across_rounds : pandas.DataFrame
+        One row per bidder and strategy that was played over whole runs against truthful bidding,
+        with its `gain`, `revenue_change` and `equity_share_change`.
+    best_responses, utility_curves : pandas.DataFrame
+        The best bid at each value, and the expected utility of each bid, within a round.
+    best_lie : pandas.DataFrame
+        How a bidder who looks ahead bids, by its value and its state.
+    fronts : pandas.DataFrame
+        One row per bidder with `poses_as`: what posing gains it, and its `break_even_fine`.
+    summary : dict
+        The setting of the study.
+    scenario : Scenario
+        The scenario that was studied.
     """
 
-    #: A row a bidder: what it gains alone.
     bidders: pd.DataFrame
-    #: A row for each coalition, front company and shill. `gain` is what the scheme adds to the
-    #: best that its members can do alone, and `total_gain` what it adds to truthful bidding.
-    #: Under `[[groups]]`, `into` is the group of the new name.
     schemes: pd.DataFrame
-    #: A row for each strategy that was played over a whole run against truthfulness. With
-    #: histories, `factor` marks the best constant multiple of its value that a bidder can bid.
     across_rounds: pd.DataFrame
     best_responses: pd.DataFrame
     utility_curves: pd.DataFrame
     summary: dict[str, Any] = field(default_factory=dict)
     scenario: Scenario | None = None
     _inputs: frozenset[Path] = frozenset()
-    #: One row per bidder with `poses_as`: what posing gains it, and its `break_even_fine`.
     fronts: pd.DataFrame = field(default_factory=pd.DataFrame)
+    best_lie: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     @classmethod
     def _load(cls, saved: SavedFolder) -> Self:
@@ -101,18 +133,46 @@ def misreport(
     profiles: int | None = None,
     coalitions: Sequence[Sequence[int]] = (),
     strategies: Sequence[StrategyLike] = (),
+    bidders: Sequence[int] | int = (),
 ) -> Misreport:
-    """Search a scenario for profitable lies.
+    """Search a scenario for lies that pay: within a round, together, and over the whole run.
 
-    `rounds` is the number played and searched: by default the scenario's, up to 10,000. It replaces
-    the scenario's own, as `--rounds` does; `profiles` is the same but leaves the scenario as it is.
-    With histories or `[[changes]]`, they are by default spread over the whole run.
-    `coalitions` adds sets of bidder numbers to those tried anyway. `strategies`, written as in a
-    scenario, are each played over the whole run and compared with truthfulness.
+    Wherever something carries over between rounds, the first bidder of each block also tries
+    `lookahead`, and the best factor, cap on its bid, and value below which to stay out.
+
+    Parameters
+    ----------
+    scenario : str, path, dict or Scenario
+        Anything that `load_scenario` takes.
+    rounds : int, optional
+        The number of rounds to play and search, which replaces the scenario's. By default the
+        scenario's rounds are played, and up to 10,000 of them are searched.
+    profiles : int, optional
+        Like `rounds`, but the saved scenario keeps its own number of rounds.
+    coalitions : list of lists of int
+        Sets of bidders, numbered from 1, to try beside the usual coalitions.
+    strategies : list
+        Strategies, written as in a scenario, to play over the whole run against truthful bidding.
+    bidders : int or list of int
+        The bidders, numbered from 1, who try `strategies` and the other lies over the whole run.
+        By default they are the first of each block.
+
+    Returns
+    -------
+    Misreport
+        The tables `bidders`, `schemes`, `across_rounds`, `best_responses`, `utility_curves`,
+        `best_lie` and `fronts`.
+
+    Examples
+    --------
+    >>> import auctionsim as au
+    >>> study = au.misreport("baseline", rounds=20)
+    >>> bool(study.bidders["ex_post_gain"].max() < 1e-9)
+    True
     """
     count, overrides = asked_for(rounds, profiles)
     with guarding_inputs() as inputs:
-        study = Study(load_setup(scenario, overrides), count, coalitions, strategies)
+        study = Study(load_setup(scenario, overrides), count, coalitions, strategies, bidders)
     return replace(study.run(lambda _: None), _inputs=frozenset(inputs))
 
 
@@ -125,9 +185,10 @@ class Study:
         profiles: int | None,
         coalitions: Sequence[Sequence[int]],
         strategies: Sequence[StrategyLike],
+        bidders: Sequence[int] | int = (),
     ) -> None:
         setup.refuse_own_agents("misreport", "it replaces their bids and holds the rule fixed")
-        _refuse_notices(setup)
+        _refuse_rules_by_auction(setup)
         self._setup, self._market = setup, setup.market
         self._profiles = self._rounds = _checked_profiles(setup, profiles)
         if profiles is None and (setup.has_histories or setup.scenario.changes):
@@ -137,17 +198,33 @@ class Study:
         self._schemes = [plan_schemes(setup, period, members) for period in periods]
         if isinstance(strategies, str | type | Mapping):
             strategies = [strategies]
-        asked, firsts = [self._checked_strategy(each) for each in strategies], leaders(setup)
-        self._trials = [(c, choice) for c in firsts for choice in trials(setup, c, asked)]
-        self._searched = firsts if setup.has_histories else []
-        if self._rounds * len(self._searched) > MAX_HISTORY:
+        asked = [self._checked_strategy(each) for each in strategies]
+        liars = self._checked_liars(bidders) or first_of_each_block(setup)
+        self._listed = {each: listed_strategies(setup, each, asked) for each in liars}
+        #: The bidders for whom lies over the whole run are searched.
+        self._searched = liars if carries_over(setup) else []
+        if np.size(bidders) and not (self._searched or any(self._listed.values())):
+            raise AuctionError(
+                f"bidders is {shown(bidders)}, but nothing carries over between rounds, so they "
+                "have no lie to try over the run; give --strategy too, or leave out --bidder"
+            )
+        if setup.has_histories and self._rounds * len(liars) > MAX_HISTORY:
             raise AuctionError(
                 f"the run has {self._rounds:,} rounds, and with histories it is played many times "
-                f"for each block; give at most {MAX_HISTORY // len(firsts):,} (--rounds)"
+                f"for each block; give at most {MAX_HISTORY // len(liars):,} (--rounds)"
             )
+        #: By topic, a note on what could not be studied.
         self._left_out: dict[str, str] = {}
+        if self._searched and self._rounds > most_rounds(1):
+            self._left_out["lookahead"] = (
+                f"Looking ahead was not tried, because it is solved for at most {most_rounds(1):,} "
+                "rounds. It could gain more than the simple lies."
+            )
+        for each in self._searched if not self._left_out else ():
+            self._listed[each] += [LOOKAHEAD] * (LOOKAHEAD not in self._listed[each])
         self.steps = sum(self._market.n_bidders + len(plans) for plans in self._schemes)
-        self.steps += len(self._trials) + len(self._searched) + len(fronts_in(setup))
+        self.steps += sum(map(len, self._listed.values())) + len(self._searched)
+        self.steps += len(fronts_in(setup))
 
     def run(self, progress: Callable[[int], None]) -> Misreport:
         setup, market, done = self._setup, self._market, count(1)
@@ -156,10 +233,12 @@ class Study:
             progress(next(done))
             return found
 
-        periods, parts = [], []
+        periods, parts, top_values = [], [], np.zeros(market.n_bidders)
         for played in play_profiles(setup, self._rounds, self._profiles):
             parts.append(self._within_a_round(played, counted))
             periods.append(_about(played))
+            own = played.values[:, [column for column, _ in played.founders]]
+            top_values = np.fmax(top_values, np.fmax.reduce(own, initial=0.0))
         if not any(len(part["best_responses"]) for part in parts):
             raise AuctionError(
                 f"no bidder took part in {LEAST_PROFILES} of the {self._profiles} rounds; give "
@@ -175,7 +254,7 @@ class Study:
             "max_value": market.max_value,
             "profiles": self._profiles,
             "scheme_profiles": min(self._profiles, JOINT_PROFILES),
-            "notes": [*self._left_out.values(), *_on_lettings(setup)],
+            "notes": [*self._left_out.values(), *_notes_on_features(setup)],
         }
         if not market.goals.is_usual:
             summary["groups"] = list(market.goals.names)
@@ -186,10 +265,9 @@ class Study:
                 "periods": periods,
             }
         tables = {name: _by_period([part[name] for part in parts]) for name in _WITHIN_A_ROUND}
-        across = pd.DataFrame(list(map(counted, self._across_rounds())))
         return Misreport(
             **tables,
-            across_rounds=across,
+            **self._across_rounds(top_values, counted),
             fronts=pd.DataFrame(list(map(counted, study_fronts(setup, self._rounds)))),
             summary=stamped("misreport", summary),
             scenario=setup.resolved(),
@@ -219,20 +297,32 @@ class Study:
             "utility_curves": labelled("curves"),
         }
 
-    def _across_rounds(self) -> Iterator[dict[str, Any]]:
-        if self._trials or self._searched:
-            replays = Replays(self._setup, self._rounds, self._setup.scenario.seed)
-        for column, choice in self._trials:
-            yield self._who(column) | replays.compare(column, choice)
-        for column in self._searched:
-            factor = best_factor(self._setup, self._rounds, column)
-            yield self._who(column) | replays.compare(column, scaling(factor)) | {"factor": factor}
+    def _across_rounds(
+        self, top_values: Floats, counted: Callable[[Any], Any]
+    ) -> dict[str, pd.DataFrame]:
+        """The tables about whole runs. `top_values` has the largest value that each bidder had."""
+        replays, rows = Replays(self._setup, self._rounds), []
+        for bidder, choices in self._listed.items():
+            rows += [self._who(bidder) | counted(replays.compare(bidder, each)) for each in choices]
+        for bidder in self._searched:
+            top_value = top_values[bidder] or self._market.max_values[bidder]
+            rows += [
+                self._who(bidder) | row
+                for row in counted(list(replays.simple_lies(bidder, top_value)))
+            ]
+        lies = [
+            pd.DataFrame(self._who(bidder) | table.to_dict("list"))
+            for bidder, table in replays.best_lies.items()
+            if len(table)
+        ]
+        best_lie = self._in_money(pd.concat(lies or [pd.DataFrame()], ignore_index=True))
+        return {"across_rounds": pd.DataFrame(rows), "best_lie": best_lie}
 
     def _who(self, column: int) -> dict[str, Any]:
         return {"bidder": column + 1, "group": self._market.groups[column]}
 
     def _in_money(self, table: pd.DataFrame) -> pd.DataFrame:
-        """In a purchase, values become costs and bids become prices."""
+        """In a procurement, values become costs and bids become prices."""
         if self._market.ceiling is None:
             return table
         amounts = [name for name in table if name.rpartition("_")[2] in _MONEY_COLUMNS]
@@ -248,6 +338,12 @@ class Study:
             )
         return sorted(int(number) - 1 for number in set(numbers))
 
+    def _checked_liars(self, numbers: Sequence[int] | int) -> list[int]:
+        count, listed = self._market.n_bidders, np.ravel(numbers).tolist()
+        if not all(type(number) is int and 1 <= number <= count for number in listed):
+            raise AuctionError(f"bidders is {shown(numbers)}; give bidders numbered 1 to {count}")
+        return [number - 1 for number in dict.fromkeys(listed)]
+
     def _checked_strategy(self, strategy: StrategyLike) -> Choice:
         with located("strategy", "."), plain_errors():
             choice = Choice.model_validate(strategy)
@@ -256,7 +352,7 @@ class Study:
         return choice
 
 
-def _refuse_notices(setup: Setup) -> None:
+def _refuse_rules_by_auction(setup: Setup) -> None:
     for period in setup.periods:
         if issubclass(period.mechanism_class, PerAuctionRule):
             rule = per_auction_rule(period.mechanism(setup.market, setup.priors))
@@ -268,7 +364,7 @@ def _refuse_notices(setup: Setup) -> None:
                 )
 
 
-def _on_lettings(setup: Setup) -> Iterator[str]:
+def _notes_on_features(setup: Setup) -> Iterator[str]:
     if setup.scenario.has_entry:
         yield (
             "Gains are those of firms that have entered, before their entry cost. Nobody changes "

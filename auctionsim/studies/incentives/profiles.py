@@ -17,7 +17,7 @@ from auctionsim.simulation.population.column_map import ColumnMap
 
 
 class Profiles(NamedTuple):
-    """Rounds of one period. Columns are the seats that it ended with."""
+    """Rounds of one period. Arrays have the columns that the period ended with."""
 
     period: Period
     last_round: int
@@ -26,7 +26,7 @@ class Profiles(NamedTuple):
     #: As it stands after those rounds, if it learns.
     mechanism: Mechanism
     priors: Sequence[Distribution]
-    #: For each of the scenario's bidders, its first seat and the rows in which it sat there itself.
+    #: For each of the scenario's bidders: its first column, and the rows in which it had that.
     founders: list[tuple[int, np.ndarray]]
 
     @property
@@ -37,7 +37,7 @@ class Profiles(NamedTuple):
 def play_profiles(setup: Setup, rounds: int, most: int | None = None) -> Iterator[Profiles]:
     """Play one replication with the scenario's strategies, and keep `most` rounds, evenly spaced.
 
-    A period's mechanism is good until the next period is asked for.
+    Use a period's mechanism before you ask for the next period, which changes it.
     """
     scenario = setup.scenario.with_overrides({"rounds": rounds, "replications": 1})
     model = AuctionModel(scenario, record_bidders=False)
@@ -58,11 +58,11 @@ def play_profiles(setup: Setup, rounds: int, most: int | None = None) -> Iterato
         engine.recorder.flush()
         engine.recorder.forget()
         columns = engine.latest.columns
-        values, bids, numbers = _in_seats_of(columns, played)
-        seats = columns.column_of[: len(engine.state.founders)].tolist()
+        values, bids, numbers = _in_columns_of(columns, played)
+        positions = columns.column_of[: len(engine.state.founders)].tolist()
         founders = [
-            (seat, numbers[:, seat] == slot.number)
-            for seat, slot in zip(seats, engine.state.founders, strict=True)
+            (column, numbers[:, column] == slot.number)
+            for column, slot in zip(positions, engine.state.founders, strict=True)
         ]
         played.clear()
         yield Profiles(
@@ -70,16 +70,16 @@ def play_profiles(setup: Setup, rounds: int, most: int | None = None) -> Iterato
         )
 
 
-def _in_seats_of(last: ColumnMap, played: list[tuple[RoundBatch, ColumnMap]]) -> list[Floats]:
-    """Values, bids and bidders' numbers. Seats for graduates are added as a run goes on."""
+def _in_columns_of(last: ColumnMap, played: list[tuple[RoundBatch, ColumnMap]]) -> list[Floats]:
+    """Values, bids and bidders' numbers. Columns for graduates are added as a run goes on."""
     shape = sum(len(batch.values) for batch, _ in played), len(last.occupants)
     wide, start = [np.full(shape, np.nan, order="F") for _ in range(3)], 0
     for batch, columns in played:
-        seats = [
+        positions = [
             last.second_columns[slot] if second else last.column_of[slot]
             for slot, second in zip(columns.slot_of.tolist(), columns.is_second, strict=True)
         ]
         for whole, part in zip(wide, (batch.values, batch.bids, batch.numbers), strict=True):
-            whole[start : start + len(batch.values), seats] = part
+            whole[start : start + len(batch.values), positions] = part
         start += len(batch.values)
     return wide

@@ -26,6 +26,8 @@ _CELLS_AT_ONCE = 40_000
 
 
 class Best(NamedTuple):
+    """The best bid that was found in each row, and what it earns."""
+
     #: NaN where staying out is best.
     bid: Floats
     utility: Floats
@@ -47,7 +49,7 @@ class Stakes:
         return Stakes(self.clear, self.market, self.values[rows])
 
     def __call__(self, bids: Floats) -> tuple[Floats, Floats]:
-        """Joint utility and joint share, a row."""
+        """The joint utility and the joint share in each row."""
         shares, payments = (part[:, self._columns] * self._counts for part in self.clear(bids))
         return row_sums(shares * self._worth - payments), row_sums(shares)
 
@@ -67,6 +69,8 @@ def best_bid(stakes: Stakes, bids: Floats, columns: Ints) -> Best:
 
 
 class _BidSearch:
+    """Tries bids for one identity in many rows at once, and keeps each row's best."""
+
     def __init__(self, stakes: Stakes, bids: Floats, columns: Ints) -> None:
         self._stakes = stakes
         self._trial = bids.copy(order="F")
@@ -79,7 +83,7 @@ class _BidSearch:
     def run(self) -> Best:
         points = self._landmarks()
         utilities, shares = map(np.array, zip(*map(self._try, points), strict=True))
-        self._chase_jumps(points, utilities, shares)
+        self._locate_jumps(points, utilities, shares)
         self._zoom()
         noise = ROUNDING * self._stakes.market.max_value
         self._try(np.full(len(self._rows), np.nan), margin=noise)
@@ -95,19 +99,19 @@ class _BidSearch:
         return utility, share
 
     def _landmarks(self) -> Floats:
-        """A grid, the present bid, and each leading rival's bid with a hair either side."""
+        """A grid, the present bid, and each leading rival's bid with a point just either side."""
         others = self._trial.copy()
         others[self._at] = np.nan
         groups = self._stakes.market.by_group(np.nan_to_num(others))
         rivals = np.concatenate([np.sort(group)[:, -_RIVALS_PER_GROUP:].T for group in groups])
-        hair = 1e-10 * self._top
+        nudge = 1e-10 * self._top
         grid = np.linspace(0, 1, _GRID)[:, None] * self._top
         own = np.nan_to_num(self._start.bid)[None]
-        points = np.concatenate([grid, own, rivals - hair, rivals, rivals + hair])
+        points = np.concatenate([grid, own, rivals - nudge, rivals, rivals + nudge])
         return np.sort(np.clip(points, 0, self._top), axis=0)
 
-    def _chase_jumps(self, points: Floats, utilities: Floats, shares: Floats) -> None:
-        """Halve the gaps across which the outcome changes most, keeping the livelier half."""
+    def _locate_jumps(self, points: Floats, utilities: Floats, shares: Floats) -> None:
+        """Bisect the gaps in which the outcome changes most, to find where it jumps."""
         states = np.stack([points, utilities, shares * self._top])
         change = np.abs(np.diff(states[1:], axis=1)).sum(axis=0)
         change[np.diff(points, axis=0) < 1e-9 * self._top] = 0

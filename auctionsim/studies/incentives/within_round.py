@@ -21,15 +21,17 @@ LEAST_PROFILES = 4
 
 
 class SearchPlan(NamedTuple):
+    """A scheme to search: a coalition, a front or a shill."""
+
     kind: str
-    #: Their places among the scenario's bidders.
+    #: Their positions among the scenario's bidders.
     members: list[int]
     #: The group of the new name, if there is one.
     into: int | None = None
 
 
-def leaders(setup: Setup) -> list[int]:
-    """The first bidder of each block."""
+def first_of_each_block(setup: Setup) -> list[int]:
+    """The position of each block's first bidder among the scenario's bidders."""
     return [setup.blocks.index(block) for block in dict.fromkeys(setup.blocks)]
 
 
@@ -38,12 +40,14 @@ def plan_schemes(setup: Setup, period: Period, asked: list[list[int]]) -> list[S
     groups = [own.tolist() for own in market.by_group(np.arange(market.n_bidders)) if len(own)]
     sets = dict.fromkeys(map(tuple, [*groups, [own[0] for own in groups], *asked]))
     plans = [SearchPlan("coalition", list(members)) for members in sets if len(members) > 1]
-    if period.mechanism_class.learns:  # what it has learned fits no wider market
+    if (
+        period.mechanism_class.learns
+    ):  # what it has learned does not fit a market with one more bidder
         return plans
-    firsts = leaders(setup)
+    firsts = first_of_each_block(setup)
     group_of = {c: goals.index(setup.traits[setup.blocks[c]].claim.group) for c in firsts}
     plans += [SearchPlan("shill", [c], group_of[c]) for c in firsts]
-    # Of two groups only the minority is worth joining, unless a table prefers the other.
+    # With two groups only the minority is worth posing as, unless a table of preferences is given.
     by_table = isinstance(period.choice.parameters.get("preference"), Mapping)
     others = [0] if goals.is_pair and not by_table else range(len(goals.names))
     shill = "minority shill" if goals.is_usual else "outside shill"
@@ -53,7 +57,7 @@ def plan_schemes(setup: Setup, period: Period, asked: list[list[int]]) -> list[S
 
 
 class Searches:
-    """A bidder is studied in the rounds in which it takes part, and in its first group."""
+    """The searches of one period. A bidder is studied in its first group, while it takes part."""
 
     def __init__(self, setup: Setup, played: Profiles, left_out: dict[str, str]) -> None:
         """`left_out` is given the reason for each kind of scheme that cannot be studied."""
@@ -61,7 +65,7 @@ class Searches:
         self._market, self._clear = played.market, trusted_clear(played.mechanism)
 
     def liar(self, bidder: int) -> Liar | None:
-        [seat], rows = self._seats_and_rows([bidder])
+        [column], rows = self._columns_and_rows([bidder])
         if len(rows) < LEAST_PROFILES:
             return None
         setup, played = self._setup, self._played
@@ -69,23 +73,23 @@ class Searches:
         informative = world.copula or world.epsilon or setup.has_histories
         dependent = bool(informative or block.strategy.name == "ring")
         values, bids = played.values[rows], played.bids[rows]
-        return study_liar(self._clear, self._market, values, bids, seat, dependent)
+        return study_liar(self._clear, self._market, values, bids, column, dependent)
 
     def scheme(self, plan: SearchPlan) -> dict[str, Any] | None:
-        seats, rows = self._seats_and_rows(plan.members)
+        columns, rows = self._columns_and_rows(plan.members)
         # Evenly spaced, so that a market that changes is seen throughout.
         rows = rows[np.linspace(0, len(rows) - 1, min(len(rows), JOINT_PROFILES)).astype(int)]
         if not len(rows):
             return None
         kind, members, into = plan
         values, bids = self._played.values[rows], self._played.bids[rows]
-        goals, groups = self._market.goals, {self._market.groups[seat] for seat in seats}
+        goals, groups = self._market.goals, {self._market.groups[column] for column in columns}
         if into is None:
-            found = joint.coalition(self._clear, self._market, values, bids, seats)
+            found = joint.coalition(self._clear, self._market, values, bids, columns)
         else:
             try:
                 found = joint.extra_identity(
-                    self._played, self._clear, values, bids, seats[0], into, kind != "front"
+                    self._played, self._clear, values, bids, columns[0], into, kind != "front"
                 )
             except AuctionError as error:  # a user's rule may be written for one market size
                 self._left_out[kind] = f"No {kind} was studied, as with one more bidder {error}."
@@ -106,11 +110,11 @@ class Searches:
             **mean_and_error("total_gain", found.total_gain),
         }
 
-    def _seats_and_rows(self, bidders: list[int]) -> tuple[list[int], np.ndarray]:
-        """In the rows, one of them has a value and no other firm bids from their seats."""
-        seats, own = zip(*(self._played.founders[bidder] for bidder in bidders), strict=True)
-        valued = ~np.isnan(self._played.values[:, seats].T)
-        return list(seats), np.flatnonzero(valued.any(axis=0) & (own | ~valued).all(axis=0))
+    def _columns_and_rows(self, bidders: list[int]) -> tuple[list[int], np.ndarray]:
+        """Their columns, and the rows in which all still have those and one of them has a value."""
+        columns, own = zip(*(self._played.founders[bidder] for bidder in bidders), strict=True)
+        has_value = ~np.isnan(self._played.values[:, columns].T)
+        return list(columns), np.flatnonzero(has_value.any(axis=0) & np.all(own, axis=0))
 
     def _listed(self, amounts: Floats) -> str:
         return " ".join(f"{x:.10g}" for x in in_money(self._market, amounts))
