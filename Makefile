@@ -5,7 +5,7 @@ EXTRAS ?= dev
 BIN := $(VENV)/bin
 INSTALL ?= $(BIN)/python -m pip install
 
-.PHONY: demo install test lint bench docs
+.PHONY: demo install test test-all lint bench docs
 
 demo: $(VENV)/.has-package
 	$(BIN)/auctionsim run baseline --out outputs/demo --force
@@ -15,6 +15,9 @@ install: $(VENV)/.has-$(EXTRAS)
 # The tests already use every core.
 test: $(VENV)/.has-$(EXTRAS)
 	OMP_NUM_THREADS=1 $(BIN)/python -m pytest -n auto --maxprocesses 4 $(TESTS)
+
+test-all:
+	$(MAKE) test TESTS="-m '' $(TESTS)"
 
 lint: $(VENV)/.has-$(EXTRAS)
 	$(BIN)/ruff check .

@@ -63,8 +63,8 @@ def price_of_equity() -> Iterator[Figure]:
                 revenue, share = (summary["means"][name] for name in ("revenue", "equity_share"))
                 detail = (
                     f"{revenue['mean']:.4f} ± {revenue['high'] - revenue['mean']:.4f}, share "
-                    f"{share['mean']:.1%}, unsold {summary['unsold_share']:.1%}{_deviation(summary)}"
-                )
+                    f"{share['mean']:.1%}, unsold {summary['unsold_share']:.1%}"
+                ) + _deviation(summary)
                 yield Figure(
                     f"{rule}, {count} per group, {strategy}: revenue",
                     revenue["mean"],

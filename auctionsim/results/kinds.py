@@ -53,7 +53,7 @@ KINDS = {
         (
             SCENARIO,
             *_csv("misreport", "schemes", "across_rounds", "best_responses", "utility_curves"),
-            *_csv("fronts"),
+            *_csv("fronts", "best_lie"),
         ),
     ),
     "audit": ResultKind(_ONE_TABLE),

@@ -89,34 +89,29 @@ def best_lie_chart(lies: pd.DataFrame, across: pd.DataFrame, truth: str) -> dict
     lies = lies[lies["bidder"] == bidder]
     states = list(dict.fromkeys(lies["state"]))
     states = [*states[:-1][:_MOST_PANELS], states[-1]]  # the last is the round
+    stays_out = bool(lies["stays_out"].any())
     caption = (
-        f"How bidder {bidder} bids when it looks ahead: its mean bid at each {truth} (above), and "
-        "how often it stays out (below). Each line is for about a quarter of its auctions, and "
-        "averages over the other state variables."
+        f"How bidder {bidder} bids when it looks ahead: its mean bid at each {truth}"
+        f"{', and how often it stays out' if stays_out else '. It never stays out'}. Each line is "
+        "for about a quarter of its auctions, and averages over the other state variables."
     )
-    return {"best_lie": Chart(caption, partial(_draw, lies, states, truth), (2, len(states)))}
+    panels = 1 + stays_out, len(states)
+    return {"best_lie": Chart(caption, partial(_draw, lies, states, truth), panels)}
 
 
 def _draw(lies: pd.DataFrame, states: Sequence[str], truth: str, axes: Any) -> None:
     ends = lies[truth].min(), lies[truth].max()
-    for state, (above, below) in zip(states, np.reshape(axes, (2, -1)).T, strict=True):
-        above.plot(ends, ends, color=REFERENCE, lw=0.8, ls="--")
-        above.annotate(
-            "truthful", (ends[1], ends[1]), ha="right", va="bottom", fontsize=8, color=REFERENCE
-        )
+    for state, panels in zip(states, np.reshape(axes, (-1, len(states))).T, strict=True):
         ranges = lies[lies["state"] == state].groupby(["state_from", "state_to"])
-        for colour, ((low, high), line) in zip(PALETTE, ranges, strict=False):
+        for colour, (limits, line) in zip(PALETTE, ranges, strict=False):
             line = line.sort_values(truth)
-            low, high = (f"{end:,.0f}" if state == "round" else number(end) for end in (low, high))
-            above.plot(line[truth], line["bid"], ".-", color=colour)
-            below.plot(
-                line[truth],
-                100 * line["stays_out"],
-                ".-",
-                color=colour,
-                label=low if low == high else f"{low} to {high}",
-            )
-        above.set_title(f"By {state.replace('_', ' ')}", loc="left")
-        above.set(xlabel=truth.capitalize(), ylabel="Mean bid")
-        below.set(xlabel=truth.capitalize(), ylabel="Stays out (% of auctions)", ylim=(-4, 104))
-        legend_below(below, 2)
+            texts = [f"{end:,.0f}" if state == "round" else number(end) for end in limits]
+            label = " to ".join(dict.fromkeys(texts))
+            for ax, heights in zip(panels, (line["bid"], 100 * line["stays_out"]), strict=False):
+                ax.plot(line[truth], heights, ".-", color=colour, label=label)
+        panels[0].plot(ends, ends, color=REFERENCE, lw=0.8, ls="--", label="Truthful")
+        panels[0].set_title(f"By {state.replace('_', ' ')}", loc="left")
+        panels[0].set(xlabel=truth.capitalize(), ylabel="Mean bid")
+        legend_below(panels[0], 2)
+        for ax in panels[1:]:
+            ax.set(xlabel=truth.capitalize(), ylabel="Stays out (% of auctions)", ylim=(-4, 104))
