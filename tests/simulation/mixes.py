@@ -38,6 +38,7 @@ RULES = {
 }
 FOR_TWO_GROUPS = ("minimax", "robust", "expected_equity", "running_quota")
 STRATEGIES = ["shade", "overbid", "noisy", "ring", "hedge", "exp3", "q_learning"]
+STRATEGIES += [{"name": "capped", "limit": 0.4}, {"name": "selective", "threshold": 0.3}]
 DISTRIBUTIONS = [
     {"distribution": "uniform"},
     {"distribution": "beta", "a": 2, "b": 2},

@@ -11,6 +11,10 @@ import pandas as pd
 import pytest
 
 import auctionsim as au
+from auctionsim.histories import KEYS
+from auctionsim.mechanisms import MECHANISMS
+from auctionsim.simulation.lookahead import solver, trials
+from auctionsim.strategies import STRATEGIES
 from tests.helpers import scenario
 from tests.simulation.mixes import ROUNDS, HalfPrice, mix
 
@@ -22,6 +26,7 @@ REFUSALS = (
     "entry has no one equilibrium",
     "solved only if all play 'equilibrium'",
     "cannot solve mechanism",
+    "would have to track",
     "needs a goal, but the last one has ended",
 )
 
@@ -56,7 +61,7 @@ def check_rounds(result):
     scenario, bidders = result.scenario, result.bidders
     keys = ["round", "replication"][: 1 + (scenario.replications > 1)]
     rounds = result.rounds.set_index(keys)
-    assert len(rounds) == ROUNDS * scenario.replications
+    assert len(rounds) == scenario.rounds * scenario.replications
 
     def total(column, rows=bidders):
         return rows.groupby(keys)[column].sum().reindex(rounds.index, fill_value=0)
@@ -86,10 +91,7 @@ def check_firms(result):
         assert_close(firms[column], by_firm[column].sum().reindex(firms.index))
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize("seed", SEEDS)
-def test_a_mix_runs_and_balances_or_is_refused_before_its_first_round(seed):
-    keys = mix(seed)
+def check_mix(keys):
     try:
         result = au.simulate(au.Scenario(**keys))
     except au.AuctionError as error:
@@ -102,6 +104,26 @@ def test_a_mix_runs_and_balances_or_is_refused_before_its_first_round(seed):
     check_rounds(result)
     if result.firms is not None:
         check_firms(result)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", SEEDS)
+def test_a_mix_runs_and_balances_or_is_refused_before_its_first_round(seed):
+    check_mix(mix(seed))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", SEEDS[: len(SEEDS) // 4])
+def test_so_does_a_mix_in_which_a_block_looks_ahead(seed, monkeypatch):
+    """Training is cut short: the books must balance whatever the plan is."""
+    monkeypatch.setattr(trials, "MAX_REPLICATIONS", 16)
+    monkeypatch.setattr(solver, "_ITERATIONS_ALONE", 2)
+    monkeypatch.setattr(solver, "_ITERATIONS_TOGETHER", 2)
+    keys = mix(seed) | {"rounds": 8}
+    keys["bidders"][0]["strategy"] = "lookahead"
+    for block in keys["bidders"]:
+        block.pop("agent", None)  # or training would play one replication at a time
+    check_mix(keys)
 
 
 @pytest.mark.slow
@@ -139,3 +161,10 @@ def test_a_later_rule_that_cannot_be_solved_is_refused_at_the_start(block, keys,
     with pytest.raises(au.AuctionError, match=rf"changes\[0\]: .*{message}"):
         au.AuctionModel(scenario(both=block, changes=changes, **keys))
     assert au.AuctionModel(scenario(both=block, changes=changes, rounds=4, **keys)).round == 0
+
+
+def test_the_mixes_use_every_built_in_part():
+    text = repr([mix(seed) for seed in SEEDS])
+    parts = [*MECHANISMS.names(), *STRATEGIES.names(), *KEYS, "poses_as", "debar", "indivisible"]
+    # One of these is the default, and the other has a test of its own.
+    assert {name for name in parts if repr(name) not in text} == {"truthful", "lookahead"}
