@@ -3,8 +3,6 @@
 With X the expected share that a bid wins, P its expected payment, and s' the next state,
 
     V_t(s) = E_value[ max over bids, or staying out, of  X·value − P + discount·E V_{t+1}(s') ].
-
-The bracket is linear in the value, so each option is a line with a slope and an intercept.
 """
 
 from collections.abc import Sequence
@@ -15,7 +13,7 @@ import numpy as np
 from scipy import sparse
 
 from auctionsim._util.arrays import Floats, Ints
-from auctionsim._util.compiled import Packed, Written, kernel
+from auctionsim._util.compiled import Packed, Written, inline, kernel
 
 from .grid import StateGrid, corner
 from .plans import Knowledge
@@ -28,17 +26,17 @@ class Options(NamedTuple):
     """What a bidder chooses among: evenly spaced bids, and then staying out."""
 
     bids: Floats
-    #: If the next state depends on the utility, as cash does, it is found at the values this far
-    #: below and above each bid, and taken to be linear in the value. Otherwise this is 0.
-    value_step: float
+    #: The values at which the next state is found. One is enough, unless that state depends on the
+    #: round's utility, as cash does. Between them, the worth of the next state is interpolated.
+    values: Floats
 
     @property
     def size(self) -> int:
         return len(self.bids) + 1
 
-    @property
-    def value_offsets(self) -> tuple[float, ...]:
-        return (-self.value_step, self.value_step) if self.value_step else (0.0,)
+    def value_positions(self, values: Floats) -> Floats:
+        """Like `StateGrid.positions`, on the axis of `values`."""
+        return np.fmax(np.interp(values, self.values, np.arange(len(self.values))), 0.0)
 
 
 @dataclass
@@ -53,7 +51,7 @@ class Tally:
     value_counts: Floats
     value_sums: Floats
     #: A sparse matrix of the weights with which each node was reached next. Its rows run through
-    #: nodes, then value offsets, then options. A firm that leaves reaches none.
+    #: nodes, then `Options.values`, then options. A firm that leaves reaches none.
     moves: Any
 
     def __add__(self, other: "Tally") -> "Tally":
@@ -85,27 +83,27 @@ class _PhaseModel:
         sums = own + pooled.times(borrowed / np.maximum(pooled.samples, borrowed))
         self._means = means = sums.times(1 / np.maximum(sums.samples, 1e-12))
         trusted = pooled.samples >= min(_LEAST_SAMPLES, pooled.samples.max())
-        self._stand_ins, self._options = grid.nearest_among(trusted), options
-        self._chances = means.value_counts[self._stand_ins]
-        self._values = (means.value_sums / np.maximum(means.value_counts, 1e-300))[self._stand_ins]
+        self._stand_ins = stand_ins = grid.nearest_among(trusted)
+        self._chances = means.value_counts[stand_ins]
+        self._values = (means.value_sums / np.maximum(means.value_counts, 1e-300))[stand_ins]
+        self._positions = options.value_positions(self._values)
+        #: By node and option, the expected share.
+        self.shares = means.shares[stand_ins]
 
-    def lines(self, later: Floats) -> tuple[Floats, Floats]:
-        """By node and option, the slope and intercept, if the next state is worth `later`."""
-        means, options = self._means, self._options
-        future = (means.moves @ later).reshape(len(later), -1, options.size)
-        slopes, intercepts = means.shares, future[:, 0] - means.payments
-        if step := options.value_step:
-            rise = (future[:, 1] - future[:, 0]) / (2 * step)
-            slopes, intercepts = (
-                slopes + rise,
-                intercepts - rise * (np.append(options.bids, 0) - step),
-            )
-        return slopes[self._stand_ins], intercepts[self._stand_ins]
+    def rest(self, later: Floats) -> Floats:
+        """By node, value and option: what the next state is worth, less the payment.
+
+        `later` has the worth of each node in the next round.
+        """
+        payments = self._means.payments
+        future = (self._means.moves @ later).reshape(len(later), -1, payments.shape[1])
+        return (future - payments[:, None])[self._stand_ins]
 
     def worth(self, later: Floats) -> Floats:
         """By node, the expected utility from this round on, with the best option at each value."""
         worth = np.empty(len(later))
-        _expect_best(*self.lines(later), self._values, self._chances, worth)
+        values = self._values, self._positions, self._chances
+        _expect_best(self.shares, self.rest(later), *values, worth)
         return worth
 
 
@@ -135,56 +133,83 @@ class BestReply:
         self._later = np.zeros((len(phase_of), grid.size))
         for at in range(len(phase_of) - 1, 0, -1):
             self._later[at - 1] = discount * self._phases[phase_of[at]].worth(self._later[at])
-        self._last_lines: tuple[int, tuple[Floats, Floats]] | None = None
+        self._table_of = _rounds_with_tables(phase_of, policy_of)
+        self._last_table: tuple[int, Floats] | None = None
 
     def __call__(self, known: Knowledge) -> Floats:
         """After the scenario's last round it bids as it does in that round."""
-        at = min(known.round, len(self._later)) - 1
-        if (last := self._last_lines) is None or last[0] != at:  # a block's firms all ask for it
-            self._last_lines = last = at, self._phases[self._phase_of[at]].lines(self._later[at])
-        grid, values = self.grid, np.ascontiguousarray(known.values)
-        states = [known.state(name) for name in grid.names]
-        bids, worth = np.empty(len(values)), np.empty(self._options.size)
-        positions = grid.positions(states, len(values))
-        _choose(*last[1], self._options.bids, positions, grid.strides, values, worth, bids)
+        at = self._table_of[min(known.round, len(self._later)) - 1]
+        grid, options, phase = self.grid, self._options, self._phases[self._phase_of[at]]
+        if (table := self._last_table) is None or table[0] != at:
+            self._last_table = table = at, phase.rest(self._later[at])
+        values = np.ascontiguousarray(known.values)
+        positions = grid.positions([known.state(name) for name in grid.names], len(values))
+        where = positions, grid.strides, values, options.value_positions(values)
+        bids, worth = np.empty(len(values)), np.empty(options.size)
+        _choose(phase.shares, table[1], options.bids, *where, worth, bids)
         return np.minimum(bids, known.max_value, out=bids)
+
+
+def _rounds_with_tables(phase_of: Ints, policy_of: Sequence[object]) -> list[int]:
+    """For each round, the round whose table of options it uses. Both count from 0.
+
+    The table changes slowly while the next change of policy is far off, so it is reused there.
+    """
+    phases = phase_of.tolist()
+    source = list(range(len(phases)))
+    rounds_to_change = 0
+    for at in range(len(phases) - 2, -1, -1):
+        same_policy = policy_of[phases[at]] == policy_of[phases[at + 1]]
+        rounds_to_change = rounds_to_change + 1 if same_policy else 0
+        if phases[at] == phases[at + 1] and source[at + 1] - at <= rounds_to_change // 100:
+            source[at] = source[at + 1]
+    return source
+
+
+@inline
+def _option_worth(
+    shares: Floats, rest: Floats, node: int, option: int, value: float, position: float
+) -> float:
+    """The bracket in the equation above."""
+    below = int(position)
+    above, part = min(below + 1, rest.shape[1] - 1), position - below
+    future = (1 - part) * rest[node, below, option] + part * rest[node, above, option]
+    return shares[node, option] * value + future
 
 
 @kernel
 def _expect_best(
-    slopes: Packed, intercepts: Packed, values: Packed, chances: Packed, worth: Written
+    shares: Packed, rest: Packed, values: Packed, positions: Packed, chances: Packed, worth: Written
 ) -> None:
     for node in range(len(worth)):
-        without_value = 1.0
-        worth[node] = 0.0
+        total, without_value = 0.0, 1.0
         for at in range(values.shape[1]):
             if chances[node, at] > 0:
-                best = -np.inf
-                for option in range(slopes.shape[1]):
-                    best = max(
-                        best, slopes[node, option] * values[node, at] + intercepts[node, option]
-                    )
-                worth[node] += chances[node, at] * best
+                value, position, best = values[node, at], positions[node, at], -np.inf
+                for option in range(shares.shape[1]):
+                    best = max(best, _option_worth(shares, rest, node, option, value, position))
+                total += chances[node, at] * best
                 without_value -= chances[node, at]
-        worth[node] += without_value * intercepts[node, -1]  # without a value it must stay out
+        worth[node] = total + without_value * rest[node, 0, -1]  # without a value it stays out
 
 
 @kernel
 def _choose(
-    slopes: Packed,
-    intercepts: Packed,
+    shares: Packed,
+    rest: Packed,
     grid_bids: Packed,
     positions: Packed,
     strides: Ints,
     values: Packed,
+    value_positions: Packed,
     worth: Written,
     bids: Written,
 ) -> None:
     """The best bid at each state and value, or NaN to stay out. `worth` is scratch space."""
     last, step = len(grid_bids) - 1, grid_bids[1] - grid_bids[0]
-    tie = 1e-9 * step * abs(slopes[0, last]) + 1e-12 * abs(intercepts[0, last]) + 1e-15 * step
+    tie = 1e-9 * step * abs(shares[0, last]) + 1e-12 * abs(rest[0, 0, last]) + 1e-15 * step
     for row in range(len(values)):
-        value, bids[row] = values[row], np.nan
+        value, position, bids[row] = values[row], value_positions[row], np.nan
         if np.isnan(value):
             continue
         for option in range(len(worth)):
@@ -193,9 +218,8 @@ def _choose(
             node, weight = corner(positions, strides, row, which)
             if weight > 0:
                 for option in range(len(worth)):
-                    worth[option] += weight * (
-                        slopes[node, option] * value + intercepts[node, option]
-                    )
+                    own = _option_worth(shares, rest, node, option, value, position)
+                    worth[option] += weight * own
         # Among equally good options, prefer bidding, and the bid that is nearest to the value.
         nearest = best = min(int(value / step + 0.5), last)
         for option in range(last + 1):

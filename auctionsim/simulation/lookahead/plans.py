@@ -88,18 +88,22 @@ class Exploring:
         self, plan: Plan, where: np.ndarray, rounds: int, rng: np.random.Generator
     ) -> None:
         """`where` marks the replications in which this bidder may stray."""
-        self._plan, self._rng = plan, rng
+        self._plan, self._where, self._rng = plan, where, rng
         shape = self._STRETCHES, len(where)
-        self._strays = where & (rng.random(shape) < 0.6)
+        self._strays = rng.random(shape) < 0.6
         self._ends = np.sort(rng.integers(rounds + 1, size=(shape[0] - 1, shape[1])), axis=0)
         self._factors = np.exp(rng.normal(0, 0.5, shape))
-        self._shifts = rng.normal(0, 0.15, shape)
+        self._shifts = rng.normal(0, 0.3, shape)
         self._absence = np.maximum(rng.uniform(-1.5, 1, shape), 0)
 
     def __call__(self, known: Knowledge) -> Floats:
-        planned, rows = self._plan(known), np.arange(self._strays.shape[1])[known.replications]
-        at = (known.round > self._ends[:, rows]).sum(axis=0), rows
-        bids = np.where(np.isnan(planned), known.values, planned) * self._factors[at]
-        bids = np.clip(bids + self._shifts[at] * known.values * 2, 0, known.max_value)
-        bids[self._rng.random(len(rows)) < self._absence[at]] = np.nan
-        return np.where(self._strays[at], bids, planned)
+        bids = self._plan(known).copy()
+        rows = np.flatnonzero(self._where[known.replications])
+        replications = rows + known.replications.start
+        habit = (known.round > self._ends[:, replications]).sum(axis=0), replications
+        values, planned = known.values[rows], bids[rows]
+        strayed = np.where(np.isnan(planned), values, planned) * self._factors[habit]
+        strayed = np.clip(strayed + self._shifts[habit] * values, 0, known.max_value)
+        strayed[self._rng.random(len(rows)) < self._absence[habit]] = np.nan
+        bids[rows] = np.where(self._strays[habit], strayed, planned)
+        return bids

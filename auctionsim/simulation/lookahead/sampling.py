@@ -55,12 +55,13 @@ class Visits:
 
     def __init__(self) -> None:
         self._parts: list[States] = []
-        self.top_value = self.top_bid = 0.0
+        self.least_value, self.top_value, self.top_bid = np.inf, 0.0, 0.0
         self.top_scale, self.count = 1.0, 0
 
     def add(self, sample: Sample, batch: RoundBatch) -> None:
         self._parts.append(sample.states)
         self.count += len(sample.rows)
+        self.least_value = np.fmin.reduce(sample.values, initial=self.least_value)
         self.top_value = np.fmax.reduce(sample.values, initial=self.top_value)
         self.top_bid = np.fmax.reduce(batch.values, axis=None, initial=self.top_bid)
         if batch.scale is not None:
@@ -83,7 +84,7 @@ class Sampler:
         self._top_value = options.bids[-1]
         by_option, by_bin = (grid.size, options.size), (grid.size, _VALUE_BINS)
         # Moves are added up here for as long as samples come from one phase.
-        self._moves = np.zeros((grid.size, len(options.value_offsets), options.size, grid.size))
+        self._moves = np.zeros((grid.size, len(options.values), options.size, grid.size))
         self._open_phase = 0
         shapes = (grid.size,), by_option, by_option, by_bin, by_bin
         self._tallies = [
@@ -132,11 +133,10 @@ class Sampler:
             if name.startswith(RULE)
         }
         firms = {name: np.tile(entries, self.options.size) for name, entries in firm.items()}
-        for at, offset in enumerate(self.options.value_offsets):
+        for at, value in enumerate(self.options.values):
             stays = np.ones(shares.size, bool)
             if firm:
-                values = np.append(self.options.bids, 0)[:, None] + offset
-                outcome = _in_money(engine, batch, sample.rows, values, shares, payments)
+                outcome = _in_money(engine, batch, sample.rows, value, shares, payments)
                 after |= self._own.after(firms, outcome, round, seed)
                 stays = np.logical_not(after["leaves"])
             positions = grid.positions([after[name] for name in grid.names], shares.size)
@@ -161,7 +161,11 @@ class Sampler:
         self._moves.fill(0)
 
     def _sparse(self) -> sparse.csr_array:
-        return sparse.csr_array(self._moves.reshape(-1, self.grid.size))
+        cells, nodes = np.flatnonzero(self._moves > 0), self.grid.size
+        weights = self._moves.ravel()[cells]
+        return sparse.csr_array(
+            (weights, np.divmod(cells, nodes)), (self._moves.size // nodes, nodes)
+        )
 
 
 def _outcomes(
@@ -191,7 +195,7 @@ def _outcomes(
 
 
 def _in_money(
-    engine: Engine, batch: RoundBatch, rows: Ints, values: Floats, shares: Floats, payments: Floats
+    engine: Engine, batch: RoundBatch, rows: Ints, value: float, shares: Floats, payments: Floats
 ) -> Sequence[Floats]:
     """The allocation, payment and utility that histories would see, for each option and row."""
     known: dict[str, Floats] = {
@@ -200,7 +204,7 @@ def _in_money(
         if n in batch.per_round
     }
     alone = batch._replace(
-        values=np.broadcast_to(values, shares.shape).reshape(-1, 1),
+        values=np.full((shares.size, 1), value),
         awards=np.array([[np.zeros(shares.size), shares.ravel(), payments.ravel()]]),
         per_round=known,
         per_bidder={},
@@ -212,7 +216,7 @@ def _in_money(
 
 @kernel
 def _add_moves(
-    nodes: Ints, positions: Packed, strides: Ints, stays: Packed, offset: int, moves: Written
+    nodes: Ints, positions: Packed, strides: Ints, stays: Packed, value: int, moves: Written
 ) -> None:
     """`positions` and `stays` run through the options, and within each through the `nodes`."""
     for option in range(moves.shape[2]):
@@ -222,4 +226,4 @@ def _add_moves(
                 for which in range(1 << len(strides)):
                     reached, weight = corner(positions, strides, state, which)
                     if weight > 0:
-                        moves[nodes[row], offset, option, reached] += weight
+                        moves[nodes[row], value, option, reached] += weight

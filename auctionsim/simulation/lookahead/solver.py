@@ -27,7 +27,7 @@ MAX_STATE_VARIABLES = 6
 #: A solution has settled unless a bidder clearly gains more than this part of its utility.
 SETTLED_WITHIN = 0.03
 
-_BIDS = 41
+_BIDS, _VALUES = 41, 5
 #: The run is cut into this many phases, whose auctions are estimated apart; and it is cut again
 #: so many rounds before its end.
 _PHASES = 8
@@ -267,7 +267,9 @@ class _RoleModel:
         )
         # No bid needs to be far above every value in the market.
         top = min(bound, 2 * visits.top_bid) or bound
-        options = Options(np.linspace(0, top, _BIDS), 0.1 * top * self._by_utility)
+        ends = min(visits.least_value, visits.top_value), visits.top_value
+        values = np.unique(np.linspace(*ends, _VALUES if self._by_utility else 1))
+        options = Options(np.linspace(0, top, _BIDS), values)
         self.sampler = Sampler(grid, options, self._own, len(self._policy_of))
 
     def best_reply(self, borrowed: int) -> Plan:
