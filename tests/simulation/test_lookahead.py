@@ -252,7 +252,8 @@ def test_two_who_look_ahead_play_the_markov_perfect_equilibrium(cli):
 @pytest.mark.slow
 def test_a_solution_that_has_not_settled_says_so(monkeypatch):
     monkeypatch.setattr(solver, "_ITERATIONS_TOGETHER", 0)
-    monkeypatch.setattr(solver._Solver, "adopt_better_plans", lambda self: None)
+    monkeypatch.setattr(solver._Solver, "best_replies", lambda self, **_: self.plans)
+    monkeypatch.setattr(solver, "SETTLED_WITHIN", 0.001)
     monkeypatch.setattr(planner, "_solved", type(planner._solved)())
     keys = {"count": 2, "strategy": "lookahead"}
     result = au.simulate(pair(keys, keys, rounds=3, mechanism="first_price", equity={"gamma": 1}))

@@ -74,20 +74,16 @@ def solve(
     """
     together = sum(len(role.slots) for role in roles) > 1
     iterations = _ITERATIONS_TOGETHER if together else _ITERATIONS_ALONE
-    per_check = RUNS_FOR_EACH_WAY + RUNS_FOR_COMBINATION + 1
-    runs = 1 + iterations + len(roles) * per_check + together * (1 + len(roles) * per_check)
+    per_check = len(roles) * (RUNS_FOR_EACH_WAY + RUNS_FOR_COMBINATION + 1)
+    runs = 1 + iterations + (2 * (1 + per_check) if together else per_check)
     with task("Solving lookahead", runs) as advance:
         done = count(1)
-        trials = Trials(setup, make_model, strategies, lambda: advance(min(next(done), runs)))
+        trials = Trials(setup, make_model, strategies, lambda: advance(next(done)))
         solver = _Solver(trials, roles, fixed, together)
         solver.survey()
         for iteration in range(iterations):
             solver.plans = solver.best_replies(regrid=iteration < _REGRIDDINGS, keep=0.5)
-        solver.adopt_better_plans()
-        reports: list[dict[str, Any]] = [{"expected_total": total} for total in solver.totals]
-        if together:
-            replies = solver.best_replies(regrid=False, keep=0.0)
-            reports = [_deviation(solver.check(*each)) for each in enumerate(replies)]
+        reports = _settle_together(solver) if together else _settle_alone(solver)
     return [
         Solution(plan, report | {"state_variables": model.names})
         for plan, report, model in zip(solver.plans, reports, solver.models, strict=True)
@@ -101,17 +97,41 @@ class _Check(NamedTuple):
     best_other: Plan
     gain: Gain
 
+    @property
+    def excess(self) -> float:
+        """How far that gain clearly exceeds what a settled solution allows."""
+        return self.gain.mean - 2 * self.gain.error - SETTLED_WITHIN * abs(self.total)
 
-def _deviation(check: _Check) -> dict[str, Any]:
-    """The report of a role that was solved together with others."""
-    total, _, (gain, error) = check
-    report = {"expected_total": total, "deviation_gain": gain, "deviation_gain_se": error}
-    if gain - 2 * error <= SETTLED_WITHIN * abs(total):
-        return report
-    return report | {
-        "warning": f"the solution has not settled: a bidder who earns {total:.3g} over the run "
-        f"could gain {gain:.3g} by changing its plan, so do not read the results as an equilibrium"
-    }
+    def report(self) -> dict[str, Any]:
+        total, (gain, error) = self.total, self.gain
+        report = {"expected_total": total, "deviation_gain": gain, "deviation_gain_se": error}
+        if self.excess <= 0:
+            return report
+        return report | {
+            "warning": f"the solution has not settled: a bidder who earns {total:.3g} over the run "
+            f"could gain {gain:.3g} by changing its plan, so the results are no equilibrium"
+        }
+
+
+def _settle_alone(solver: "_Solver") -> list[dict[str, Any]]:
+    """Take the truth or the best simple lie instead of the plan, if that earns as much."""
+    total, best_other, gain = solver.check(0, solver.plans[0])
+    if solver.is_patient(0) and gain.mean >= 0:
+        solver.plans, total = [best_other], total + gain.mean
+    return [{"expected_total": total}]
+
+
+def _settle_together(solver: "_Solver") -> list[dict[str, Any]]:
+    """Measure what deviating gains. If it gains much, try the deviations as the plans instead."""
+    plans, checks = solver.plans, solver.check_all()
+    if (worst := max(check.excess for check in checks)) > 0:
+        pairs = zip(plans, checks, strict=True)
+        solver.plans = [check.best_other if check.excess > 0 else plan for plan, check in pairs]
+        others = solver.check_all()
+        if max(check.excess for check in others) < worst:
+            plans, checks = solver.plans, others
+    solver.plans = plans
+    return [check.report() for check in checks]
 
 
 class _Solver:
@@ -122,8 +142,6 @@ class _Solver:
     ) -> None:
         self._trials, self._roles, self._fixed, self._together = trials, roles, fixed, together
         self.plans: list[Plan] = [truthful] * len(roles)
-        #: By role, what its first bidder earns in a run.
-        self.totals = [0.0] * len(roles)
         self.models = [_RoleModel(role, trials.setup) for role in roles]
         sampled = min(trials.rounds, _SAMPLED_ROUNDS)
         rules = [period.mechanism_class for period in trials.setup.periods]
@@ -155,22 +173,15 @@ class _Solver:
         borrowed = _BORROWED_AGAINST_LOOKAHEAD if self._together or self._fixed else _BORROWED
         return [model.best_reply(borrowed) for model in self.models]
 
-    def adopt_better_plans(self) -> None:
-        """Let each role in turn take over the truth or its best simple lie, if that earns more."""
-        for at, plan in enumerate(list(self.plans)):
-            check = self.check(at, plan)
-            gain, error = check.gain
-            # Among several, a change that gains little would only unsettle the others.
-            enough = 2 * error + SETTLED_WITHIN * abs(check.total) if self._together else 0.0
-            adopts = self._is_patient(at) and gain >= enough
-            self.plans[at] = check.best_other if adopts else plan
-            self.totals[at] = check.total + gain * adopts
+    def check_all(self) -> list[_Check]:
+        """Check each role against a best reply that is estimated afresh."""
+        return [self.check(*each) for each in enumerate(self.best_replies(regrid=False, keep=0.0))]
 
     def check(self, at: int, reply: Plan) -> _Check:
         """Set a role's plan against its best `reply`, the truth, and its best simple lie."""
         role, plans = self._roles[at], self._by_slot()
         others: list[Plan] = [truthful] + [reply] * (reply is not self.plans[at])
-        if self._is_patient(at):
+        if self.is_patient(at):
             top_value = self.models[at].visits.top_value
             search = LieSearch(self._trials, plans, role.slots[0], role.discount, top_value)
             others.append(search.best_combination(reply))
@@ -178,7 +189,7 @@ class _Solver:
         best = int(np.argmax([gain.mean for gain in gains]))
         return _Check(total, others[best], gains[best])
 
-    def _is_patient(self, at: int) -> bool:
+    def is_patient(self, at: int) -> bool:
         """Whether the role's last rounds count enough for whole runs to judge a plan by."""
         return self._roles[at].discount ** self._trials.rounds > 0.1
 
