@@ -22,6 +22,7 @@ from .circumstances import auction_classes, entry_of, turnouts
 from .distributions import DistributionSpec, UniformSpec
 from .periods import periods_of
 from .schema import BidderBlock, Choice, Procurement, Scenario
+from .tables import allows_fronts
 
 
 class Claim(NamedTuple):
@@ -161,7 +162,7 @@ class Setup:
                 f"entry is {shown(keys['entry'])}, but the scenario has none, and so no record of "
                 "it; give a block of the scenario an entry too"
             )
-        if keys.get("poses_as") and not self.scenario._allows_fronts:
+        if keys.get("poses_as") and not allows_fronts(self.scenario):
             raise AuctionError(
                 f"poses_as is {shown(keys['poses_as'])}, but the scenario has no front, and so no "
                 "record of fronts; give it an [inspection] table, whose chance may be 0"

@@ -273,10 +273,6 @@ class Tables(Section):
         return any(block.entry for block in self.bidders)
 
     @property
-    def _allows_fronts(self) -> bool:
-        return self.inspection is not None or any(block.poses_as for block in self.bidders)
-
-    @property
     def _debars(self) -> bool:
         return self.inspection is not None and self.inspection.debar
 
@@ -363,6 +359,10 @@ def _number_if_any(value: Any) -> Any:
     with suppress(ValueError):
         return read_number(value)
     return value
+
+
+def allows_fronts(tables: Tables) -> bool:
+    return tables.inspection is not None or any(block.poses_as for block in tables.bidders)
 
 
 def plain(item: Any) -> Any:

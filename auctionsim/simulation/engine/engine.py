@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 from auctionsim._util.arrays import Floats
 from auctionsim.market.values.source import ValueSource
 from auctionsim.scenario.setup import Setup
+from auctionsim.scenario.tables import allows_fronts
 from auctionsim.simulation.batch import RoundBatch
 from auctionsim.simulation.recording.latest import LatestRound
 from auctionsim.simulation.recording.recorder import Recorder
@@ -160,5 +161,5 @@ def _stages_of(setup: Setup, state: MarketState) -> Iterator[Stage]:
     yield EntryStage(setup, state.beliefs, state.chance)
     if scenario.indivisible:
         yield Lottery(state.chance)
-    if scenario._allows_fronts:
+    if allows_fronts(scenario):
         yield Inspections(scenario.inspection, state.chance)

@@ -23,7 +23,7 @@ from .plans import RULE
 _VALUE_BINS = 24
 
 
-class Sample(NamedTuple):
+class BidderSample(NamedTuple):
     """One bidder's view of a round in some replications. Arrays have an entry for each of them."""
 
     #: Their rows in the round's batch.
@@ -34,8 +34,8 @@ class Sample(NamedTuple):
     states: States
 
 
-def sample_of(engine: Engine, batch: RoundBatch, slots: Ints, wanted: np.ndarray) -> Sample:
-    """Sample the slot `slots[row]` in each row that is `wanted`, if a firm has it there."""
+def sample_of(engine: Engine, batch: RoundBatch, slots: Ints, wanted: np.ndarray) -> BidderSample:
+    """BidderSample the slot `slots[row]` in each row that is `wanted`, if a firm has it there."""
     column_map, dynamics = engine.latest.columns, engine.admissions.dynamics
     columns = column_map.column_of[slots]
     for index in column_map.second_columns:
@@ -47,7 +47,7 @@ def sample_of(engine: Engine, batch: RoundBatch, slots: Ints, wanted: np.ndarray
     if dynamics:
         states |= {name: each[slots[rows], rows] for name, each in dynamics.firms.arrays.items()}
         states["graduated"] = np.sign(states["graduated"])
-    return Sample(rows, columns[rows], batch.values[rows, columns[rows]], states)
+    return BidderSample(rows, columns[rows], batch.values[rows, columns[rows]], states)
 
 
 class Visits:
@@ -58,7 +58,7 @@ class Visits:
         self.least_value, self.top_value, self.top_bid = np.inf, 0.0, 0.0
         self.top_scale, self.count = 1.0, 0
 
-    def add(self, sample: Sample, batch: RoundBatch) -> None:
+    def add(self, sample: BidderSample, batch: RoundBatch) -> None:
         self._parts.append(sample.states)
         self.count += len(sample.rows)
         self.least_value = np.fmin.reduce(sample.values, initial=self.least_value)
@@ -102,7 +102,13 @@ class Sampler:
         self._tallies = [each.times(np.full(self.grid.size, weight)) for each in self.tallies()]
 
     def add(
-        self, engine: Engine, batch: RoundBatch, bids: Floats, sample: Sample, phase: int, seed: int
+        self,
+        engine: Engine,
+        batch: RoundBatch,
+        bids: Floats,
+        sample: BidderSample,
+        phase: int,
+        seed: int,
     ) -> None:
         """`bids` are the batch's, perhaps with some rivals' mistakes. `seed` is for histories."""
         if phase != self._open_phase:
@@ -169,7 +175,7 @@ class Sampler:
 
 
 def _outcomes(
-    engine: Engine, batch: RoundBatch, bids: Floats, sample: Sample, offers: Floats
+    engine: Engine, batch: RoundBatch, bids: Floats, sample: BidderSample, offers: Floats
 ) -> tuple[Floats, Floats, States]:
     """By option and sampled row: the bidder's share and payment, and the rule's next state."""
     rule, rows, terms = engine.state.rule, sample.rows, batch.rule_terms

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from auctionsim.scenario.schema import Scenario
+from auctionsim.scenario.tables import allows_fronts
 
 from .metrics import Features, Ratio, metrics_of, outermost
 
@@ -76,6 +77,6 @@ def layout_for(scenario: Scenario) -> ColumnLayout:
             sizes_differ=scenario.auctions is not None,
             entry=scenario.has_entry,
             indivisible=bool(scenario.indivisible),
-            fronts=scenario._allows_fronts,
+            fronts=allows_fronts(scenario),
         )
     )

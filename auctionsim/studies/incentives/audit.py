@@ -19,7 +19,7 @@ from auctionsim.scenario.catalogue import shipped_scenarios
 from auctionsim.scenario.loading import ScenarioLike, load_setup, read_scenario
 from auctionsim.scenario.periods import Period
 from auctionsim.scenario.setup import Setup
-from auctionsim.scenario.tables import plain
+from auctionsim.scenario.tables import allows_fronts, plain
 
 from .auditor import (
     DEFAULT_PROFILES,
@@ -130,7 +130,7 @@ def _of_scenario(setup: Setup, profiles: int | None) -> pd.DataFrame:
             "The item is indivisible, and this tests the rule's chances. What holds for them holds "
             "for risk-neutral bidders on average, and equity need not hold in a single draw."
         )
-    if setup.scenario._allows_fronts:
+    if allows_fronts(setup.scenario):
         table.attrs["notes"].append(
             "This tests the rule with every bidder in its true group. It leaves out poses_as and "
             "inspections: `auctionsim misreport` measures what posing gains."
@@ -159,7 +159,7 @@ def _one_period(setup: Setup, period: Period) -> Setup:
     # A strategy may need the history that was just removed, as `pacing` needs a budget.
     with_history = (at for at, traits in enumerate(setup.traits) if traits.histories)
     keys |= {f"bidders.{at}.strategy": "truthful" for at in with_history}
-    unchanged = not (setup.has_histories or setup.scenario.changes or setup.scenario._allows_fronts)
+    unchanged = not (setup.has_histories or setup.scenario.changes or allows_fronts(setup.scenario))
     return setup if unchanged else Setup(setup.scenario.with_overrides(keys))
 
 
