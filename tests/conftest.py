@@ -8,6 +8,7 @@ from hypothesis import HealthCheck, settings
 
 from auctionsim.cli import main
 from auctionsim.mechanisms import MECHANISMS
+from auctionsim.simulation.lookahead import planner, solver, trials
 from auctionsim.strategies import STRATEGIES
 
 settings.register_profile(
@@ -62,3 +63,14 @@ def cli(capsys, monkeypatch):
         return finished
 
     return run
+
+
+@pytest.fixture
+def brief_training(monkeypatch):
+    """For tests that hold whatever a `lookahead` bidder's plan is."""
+    monkeypatch.setattr(trials, "MAX_REPLICATIONS", 16)
+    monkeypatch.setattr(solver, "_ITERATIONS_ALONE", 2)
+    monkeypatch.setattr(solver, "_ITERATIONS_TOGETHER", 2)
+    monkeypatch.setattr(
+        planner, "_solved", type(planner._solved)()
+    )  # no other test gets these plans

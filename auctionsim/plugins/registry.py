@@ -99,7 +99,9 @@ class Registry(Generic[Plugin]):
                 self._scan()
             if name in self._classes and is_built_in(self._classes[name]):
                 raise AuctionError(f"{name!r} is a built-in {self.kind}; choose another name")
-            cls.name = name  # type: ignore[attr-defined]
+            # Another name for a built-in class is only an alias.
+            if not (is_built_in(cls) and cls in self._classes.values()):
+                cls.name = name  # type: ignore[attr-defined]
             self._classes[name] = self._by_folder[split_name(cls.__module__)[0], name] = cls
             return cls
 

@@ -2,12 +2,9 @@
 
 from typing import Any
 
+from auctionsim._util.text import counted
+
 from .content import Caveat, Gravity
-
-
-def counted(count: int, noun: str) -> str:
-    """Such as "1 bid" or "1,200 bids"."""
-    return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
 def extent(summary: dict[str, Any]) -> str:

@@ -273,13 +273,9 @@ class Tables(Section):
         return any(block.entry for block in self.bidders)
 
     @property
-    def _debars(self) -> bool:
-        return self.inspection is not None and self.inspection.debar
-
-    @property
     def _has_histories(self) -> bool:
         """Whether firms carry anything from round to round. Debarment is such a thing."""
-        return self._debars or any(block.has_history for block in self.bidders)
+        return debars(self) or any(block.has_history for block in self.bidders)
 
     @model_validator(mode="before")
     @classmethod
@@ -359,6 +355,10 @@ def _number_if_any(value: Any) -> Any:
     with suppress(ValueError):
         return read_number(value)
     return value
+
+
+def debars(tables: Tables) -> bool:
+    return tables.inspection is not None and tables.inspection.debar
 
 
 def allows_fronts(tables: Tables) -> bool:

@@ -179,5 +179,7 @@ def _joined(batches: list[RoundBatch]) -> RoundBatch:
 
 def _stacked(parts: Sequence[np.ndarray]) -> np.ndarray:
     """The rows of all parts, stored column by column."""
+    if len(parts[0]) == 1:  # for single rows this is twice as fast
+        return np.asfortranarray(np.concatenate(parts))
     shape = sum(map(len, parts)), parts[0].shape[1]
     return np.concatenate(parts, out=np.empty(shape, parts[0].dtype, order="F"))

@@ -8,7 +8,7 @@ from pydantic import Field
 from auctionsim._util.arrays import Floats
 from auctionsim.market.market import in_money
 
-from .base import Strategy, register_strategy
+from .base import Seat, Strategy, register_strategy
 
 
 @register_strategy("truthful")
@@ -53,23 +53,37 @@ class Noisy(Strategy):
         return np.clip(values + self.seat.rng.normal(0, self.sd * bound, len(values)), 0, bound)
 
 
+Amount = Annotated[float, Field(ge=0)] | None
+
+
 @register_strategy("capped")
 class Capped(Strategy):
-    """Bids its value, but never more than `limit`; in a procurement, never a lower price."""
+    """Bids its value, but never more than `limit`; in a procurement, never a lower price.
 
-    def __init__(self, limit: Annotated[float, Field(ge=0)]) -> None:
+    By default the limit is the middle of its range.
+    """
+
+    def __init__(self, limit: Amount = None) -> None:
         self.limit = limit
 
     def bid(self, values: Floats) -> Floats:
-        return np.minimum(values, max(in_money(self.seat.market, self.limit), 0.0))
+        return np.minimum(values, max(_as_value(self.seat, self.limit), 0.0))
 
 
 @register_strategy("selective")
 class Selective(Strategy):
-    """Bids its value, but stays out if that is below `threshold`, or if its cost is above it."""
+    """Bids its value, but stays out if that is below `threshold`, or if its cost is above it.
 
-    def __init__(self, threshold: Annotated[float, Field(ge=0)]) -> None:
+    By default the threshold is the middle of its range.
+    """
+
+    def __init__(self, threshold: Amount = None) -> None:
         self.threshold = threshold
 
     def bid(self, values: Floats) -> Floats:
-        return np.where(values < in_money(self.seat.market, self.threshold), np.nan, values)
+        return np.where(values < _as_value(self.seat, self.threshold), np.nan, values)
+
+
+def _as_value(seat: Seat, amount: float | None) -> float:
+    """Money on the scale of values, which in a procurement runs down from the ceiling."""
+    return seat.max_value / 2 if amount is None else in_money(seat.market, amount)

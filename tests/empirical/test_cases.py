@@ -85,7 +85,7 @@ def test_a_rule_that_ignores_groups_needs_none():
 def test_the_command_shown_for_a_wide_file_reads_it(cli):
     for command in (["clear", "--mechanism=first_price"], ["fit", "--auction-format=first_price"]):
         shown = cli(*command, CASES / "wide.csv", expect=2).err.splitlines()[-1]
-        said = cli(*shlex.split(shown)[1:], *DONE, "--force").out
+        said = cli(*shlex.split(shown)[1:], *DONE, "--force", "--verbose").out
         assert "12 bids in 6 auctions" in said
         assert ("revenue of 36.4" if command[0] == "clear" else "averaged 6.067 in all 6") in said
 

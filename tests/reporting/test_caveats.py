@@ -14,7 +14,7 @@ import auctionsim as au
 from auctionsim.reporting.caveats import Case, caveats_of
 from auctionsim.reporting.content import percent, present
 from auctionsim.reporting.dashboard.session import Session
-from auctionsim.reporting.dashboard.tiles import tiles
+from auctionsim.reporting.dashboard.tiles import ShownRun, tiles
 from auctionsim.reporting.dashboard.views import picture
 from auctionsim.reporting.render.figures import figure_of
 from tests.helpers import ROOT, scenario
@@ -45,8 +45,7 @@ def sweep(source, vary, replications=None):
 
 
 def dashboard(source):
-    overview = Session(source, rounds=300).overview()
-    return Case(overview.scenario, overview.summary)
+    return ShownRun(Session(source, rounds=300).model)
 
 
 def beside(report, words):
@@ -58,7 +57,7 @@ def beside(report, words):
 def everywhere(source):
     """What a run, a sweep and the dashboard each say of a scenario."""
     reports = present(au.simulate(source).save("run", force=True)), sweep(source, {}, 1)[1]
-    live = [caveat for caveat in caveats_of(dashboard(source)) if caveat.about]
+    live = [caveat for caveat in caveats_of(dashboard(source).case) if caveat.about]
     lists = [[c for each in report.caveats.values() for c in each] for report in reports]
     return [" ".join(c.text for c in each) for each in (*lists, live)]
 
@@ -120,7 +119,7 @@ def test_run_sweep_and_dashboard_have_the_same_caveats(keys, said, unsaid):
 
 
 def test_the_gravest_comes_first_and_a_sound_run_has_none():
-    grave = caveats_of(dashboard(scenario(Boastful, OFTEN_ABSENT, **PURCHASE)))
+    grave = caveats_of(dashboard(scenario(Boastful, OFTEN_ABSENT, **PURCHASE)).case)
     assert [caveat.label for caveat in grave] == ["Warning", "Warning", "Caution", "Note", "Note"]
     assert everywhere(scenario(rounds=300)) == ["", "", ""]
 
@@ -137,7 +136,7 @@ def test_regret_leads_with_the_rounds_that_had_a_minority_bid():
     assert report.findings[1].startswith(
         f"Regret averaged {there:.4g} in rounds with a minority bid, and {absent:.4g} in the others"
     )
-    assert [figure for name, figure, _ in tiles(dashboard(source)) if "Regret" in name] == [
+    assert [figure for name, figure, *_ in tiles(dashboard(source)) if "Regret" in name] == [
         f"{there:.4g}",
         f"{absent:.4g}",
     ]
@@ -217,7 +216,7 @@ def test_one_run_of_learners_shows_no_interval_even_if_one_was_saved():
     for each in (report, of_sweep, present(Path("run")), present(Path("sweep"))):
         assert "95%" not in " ".join([*each.findings, *each.tables["Means"]])
         assert "replications=20" in beside(each, each.findings[0])
-    assert {detail for *_, detail in tiles(dashboard(result.scenario))} == {""}
+    assert {tile.detail for tile in tiles(dashboard(result.scenario))} == {""}
 
 
 def test_exploitability_is_printed_with_the_rivals_that_it_is_against():

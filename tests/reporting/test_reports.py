@@ -108,7 +108,8 @@ def test_every_dashboard_setting_reaches_the_scenario_that_is_downloaded(name):
     for key, value in (changes | {"majority_strategy": "hedge", "mechanism": "set_aside"}).items():
         session.change(key, value)
     session.change("minority_count", 0)
-    assert "count is 0" in session.problem
+    assert "count is 0" in session.refusal[1]
+    session.change("minority_count", 1)
     session.run(10**7)
     assert "holds 200,000" in session.problem
 

@@ -176,11 +176,13 @@ def test_books_balance_under_every_mechanism(mechanism):
 
 
 @pytest.mark.parametrize("strategy", EVERY_STRATEGY)
+@pytest.mark.usefixtures("brief_training")
 def test_books_balance_under_every_strategy(strategy):
     assert_sound(au.simulate(lively(2, both={"strategy": strategy}, rounds=60)))
 
 
 @settings(max_examples=12, phases=[Phase.generate])
+@pytest.mark.usefixtures("brief_training")
 @given(
     seed=st.integers(0, 999),
     replications=st.integers(1, 3),

@@ -10,6 +10,7 @@ import pytest
 import auctionsim as au
 from auctionsim._util import progress
 from auctionsim.simulation.lookahead import planner, solver
+from auctionsim.simulation.lookahead.grid import StateGrid, corner
 from tests.simulation import exact_quota
 
 CASES = Path(__file__).parent / "cases"
@@ -188,6 +189,9 @@ def test_problems_that_are_too_large_are_refused_before_the_first_round():
     with pytest.raises(au.AuctionError, match="rounds is 30,000.*with 10 such firms.*20,000"):
         au.AuctionModel(pair({"count": 10, "backlog": {}}, rounds=30_000))
 
+
+@pytest.mark.slow
+def test_it_says_which_state_variables_it_cannot_track():
     class Many(au.History):
         keeps = tuple("abcdefg")
 
@@ -203,10 +207,9 @@ def test_problems_that_are_too_large_are_refused_before_the_first_round():
             for name in self.keeps:
                 setattr(firms, name, getattr(firms, name) + firms.draw())
 
-    model = au.AuctionModel(pair({"histories": [Many]}, rounds=3))
-    with pytest.raises(au.AuctionError, match="7 state variables"):
-        model.step()
-    assert model.round == 0
+    [report] = au.simulate(pair({"histories": [Many]}, rounds=3)).summary["strategy_reports"]
+    assert report["state_variables"] == list("abcdef")
+    assert "it ignores g" in report["warning"]
 
 
 def test_what_its_plan_cannot_know_is_refused_or_warned_of():
@@ -332,3 +335,16 @@ def test_each_replication_sees_its_own_rule_state():
 
     with pytest.warns(UserWarning, match="first of 4 replications.*seat.rule_state"):
         au.simulate(pair({"strategy": Peeking}, rounds=3, replications=4, mechanism=rule))
+
+
+def test_interpolation_on_the_grid_is_exact_for_a_linear_function():
+    rng = np.random.default_rng(1)
+    grid = StateGrid({name: rng.integers(4, size=200) * 0.5 for name in "abc"}, 200)
+    states = np.c_[rng.random((3, 50)) * 1.5, [0.25, 0.25, 1.5], [0, 1.5, 1]]
+    positions, at_nodes = grid.positions(states, 52), grid.nodes * 0.5
+    for at, state in enumerate(states.T):
+        corners = [corner(positions, grid.strides, at, which) for which in range(4)]
+        assert min(weight for _, weight in corners) >= 0
+        assert sum(weight for _, weight in corners) == pytest.approx(1)
+        reached = sum(weight * at_nodes[:, node] for node, weight in corners if weight)
+        assert reached == pytest.approx(state)

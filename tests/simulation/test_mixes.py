@@ -13,7 +13,6 @@ import pytest
 import auctionsim as au
 from auctionsim.histories import KEYS
 from auctionsim.mechanisms import MECHANISMS
-from auctionsim.simulation.lookahead import solver, trials
 from auctionsim.strategies import STRATEGIES
 from tests.helpers import scenario
 from tests.simulation.mixes import ROUNDS, HalfPrice, mix
@@ -114,11 +113,8 @@ def test_a_mix_runs_and_balances_or_is_refused_before_its_first_round(seed):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("seed", SEEDS[: len(SEEDS) // 4])
-def test_so_does_a_mix_in_which_a_block_looks_ahead(seed, monkeypatch):
-    """Training is cut short: the books must balance whatever the plan is."""
-    monkeypatch.setattr(trials, "MAX_REPLICATIONS", 16)
-    monkeypatch.setattr(solver, "_ITERATIONS_ALONE", 2)
-    monkeypatch.setattr(solver, "_ITERATIONS_TOGETHER", 2)
+@pytest.mark.usefixtures("brief_training")
+def test_so_does_a_mix_in_which_a_block_looks_ahead(seed):
     keys = mix(seed) | {"rounds": 8}
     keys["bidders"][0]["strategy"] = "lookahead"
     for block in keys["bidders"]:

@@ -180,7 +180,7 @@ def test_a_minority_shill_can_do_what_a_front_does_on_a_thin_margin():
 
 def test_gains_saved_as_totals_are_not_reported_as_what_a_scheme_adds(cli):
     Path("two.toml").write_text(scenario("first_price").to_toml())
-    said = cli("misreport", "two.toml", "--rounds=40", "--out=out", "--no-plots").out
+    said = cli("misreport", "two.toml", "--rounds=40", "--out=out", "--no-plots", "--verbose").out
     assert "No front that was tried adds anything" in " ".join(said.split())
 
     schemes = pd.read_csv("out/schemes.csv")
@@ -192,10 +192,11 @@ def test_gains_saved_as_totals_are_not_reported_as_what_a_scheme_adds(cli):
 
 
 @pytest.mark.slow
+@pytest.mark.slow
 def test_a_seller_who_learns_is_gamed_across_rounds_and_one_who_does_not_is_not():
     def totals(mechanism):
         gamed = au.load_scenario("gaming_the_seller", {"mechanism": mechanism, "rounds": 300})
-        study = au.misreport(gamed, strategies=[{"name": "shade", "factor": 0.6}])
+        study = au.misreport(gamed, strategies=[{"name": "shade", "factor": 0.6}], bidders=2)
         assert not study.bidders["max_ex_post_gain"].any()
         played = au.simulate(gamed).bidders.query("bidder == 2")["utility"].sum() / 5
         row = study.across_rounds.query("bidder == 2").iloc[0]
@@ -254,7 +255,7 @@ def test_a_front_is_tried_into_each_group_and_names_stay_text(cli):
     bidders = [{"group": group, **constant(value)} for group, value in values.items()]
     market = au.Scenario(mechanism="set_aside", groups=groups, bidders=bidders)
     Path("s.toml").write_text(market.to_toml())
-    said = cli("misreport", "s.toml", "--rounds=4", "--out=m", "--no-plots").out
+    said = cli("misreport", "s.toml", "--rounds=4", "--out=m", "--no-plots", "--verbose").out
     assert f"Front of bidder 3 (both) in {inner} gains 0.092" in said
     assert "coalition of 1, 2, 3 (several groups)" in said
     assert "<b>$x" not in Path("m/report.html").read_text()

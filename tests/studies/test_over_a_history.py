@@ -7,10 +7,9 @@ import pandas as pd
 import pytest
 
 import auctionsim as au
-from auctionsim.reporting.caveats import Case
 from auctionsim.reporting.content import present
 from auctionsim.reporting.dashboard.session import Session
-from auctionsim.reporting.dashboard.tiles import tiles
+from auctionsim.reporting.dashboard.tiles import ShownRun, tiles
 from auctionsim.reporting.dashboard.views import picture
 from auctionsim.reporting.run.report import report_on
 from tests.helpers import scenario
@@ -29,22 +28,22 @@ def test_no_gain_within_a_round_beside_the_gain_over_a_budget(cli):
     """Bidding α·value spends α²/6 and earns α/3 − α²/6 a round; the truth earns the budget."""
     # Those are limits: over 2,400 rounds, chance leaves about 2% of the budget ill spent.
     keys = ["--rounds=2400", "--set=bidders.0.budget.amount=100", "--no-plots", "--out=m"]
-    cli("misreport", "budget_pacing", *keys)
+    cli("misreport", "budget_pacing", "--bidder=1", *keys)
     across = pd.read_csv("m/across_rounds.csv").query("bidder == 1")
     best = across.dropna(subset="factor").iloc[0]
     assert best["factor"] == pytest.approx(0.5, abs=0.04)
     assert best["strategy_total"] / 2400 == pytest.approx(0.125, abs=0.004)
     assert best["truthful_total"] / 2400 == pytest.approx(1 / 24, abs=0.004)
     assert "pacing" in set(across["strategy"])
-    first, second = present(Path("m")).findings[:2]
-    assert first == "No bidder was found to gain by lying alone within a round."
-    assert second.startswith("Over the whole run, bidder 1 gains")
+    answer = present(Path("m")).answer
+    assert answer.startswith("Over the whole run, bidder 1 gains")
+    assert answer.endswith("No bidder was found to gain by lying alone within a round.")
 
 
 def test_a_history_without_effect_shows_no_gain_on_fresh_draws():
     market = scenario("second_price", both={"experience": {"gain": 0}}, rounds=60)
     across = au.misreport(market).across_rounds
-    assert len(across) == 2
+    assert across["factor"].count() == (across["strategy"] == "lookahead").sum() == 2
     assert (across["gain"] <= 0).all()
 
 
@@ -172,5 +171,5 @@ def test_the_dashboard_shows_a_run_that_its_scenario_gives_again(name):
     np.testing.assert_array_equal(au.simulate("s.toml").rounds["revenue"][:1005], shown)
     overview = session.overview()
     assert picture(overview, session.model).startswith(b"\x89PNG")
-    detail = tiles(Case(overview.scenario, overview.summary))[0][2]
-    assert detail == ("figures from 1,001 on" if name == "programme_sunset" else "")
+    detail = tiles(ShownRun(session.model))[0].detail
+    assert detail == ("results from round 1,001 on" if name == "programme_sunset" else "")

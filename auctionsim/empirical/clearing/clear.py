@@ -141,7 +141,9 @@ def clear(
     money = "spending" if file.procurement else "revenue"
     warnings = doubts(file, offers, Awarder(read, allocations_and_payments, f"total {money}"))
     rounds = auction_table(offers, awards, rule, money)
-    summary = about_file(file, offers, warnings) | totals(offers, awards, rule, rounds, money)
+    summary = about_file(file, offers, [*rule.warnings(), *warnings]) | totals(
+        offers, awards, rule, rounds, money
+    )
     if minimum.factor:
         summary |= rejections(offers, file.procurement)
     result = Cleared(

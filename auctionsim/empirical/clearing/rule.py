@@ -103,14 +103,17 @@ class ClearingRule:
         setting = inspect.signature(self.kind).parameters.get("absent_minority")
         return self.parameters.get(setting.name, setting.default) if setting else None
 
+    def warnings(self) -> list[str]:
+        """Parameters that look like percentages where fractions are meant."""
+        keys = {"name": self.name, **self.parameters}
+        return [f"{doubt}." for doubt in percentages(keys, "mechanism.")]
+
     def notes(self, procurement: bool) -> Iterator[str]:
         """Remarks on how the options were understood."""
         settings = self._settings
         by_group = settings.minority_prior, settings.majority_prior
         if self._asked not in (self.name, DEFAULT):
             yield f"--set chose {self.name}, in place of the mechanism {self._asked}."
-        for doubt in percentages({"name": self.name, **self.parameters}, "mechanism."):
-            yield f"Warning: {doubt}."
         if procurement and (reserve := self.parameters.get("reserve")):
             yield (
                 f"In a purchase, reserve = {reserve} is the least saving below the ceiling, in "

@@ -10,6 +10,7 @@ from auctionsim.mechanisms import MECHANISMS
 from auctionsim.plugins.registry import parameters_of
 from auctionsim.reporting.wording import Words, words_for
 from auctionsim.scenario.schema import BidderBlock, Scenario
+from auctionsim.scenario.tables import debars
 
 
 @dataclass(frozen=True)
@@ -70,7 +71,7 @@ class Case:
         """The scenario keys, such as "cash", by which any block has a history."""
         blocks = self.scenario.bidders
         found = {key for key in KEYS for block in blocks if getattr(block, key) is not None}
-        found |= {"debarment"} if self.fronts and self.scenario._debars else set()
+        found |= {"debarment"} if self.fronts and debars(self.scenario) else set()
         return found | {"histories" for block in blocks if block.histories}
 
     @cached_property

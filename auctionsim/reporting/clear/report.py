@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from auctionsim._util.text import counted
 from auctionsim.empirical.results import Cleared
 from auctionsim.market.market import GROUPS
-from auctionsim.reporting.bid_file import counted, extent, file_caveats
+from auctionsim.reporting.bid_file import extent, file_caveats
 from auctionsim.reporting.content import Caveat, Chart, Finding, Gravity, Report, percent
 from auctionsim.reporting.render.style import PALETTE, group_colours
 from auctionsim.reporting.wording import capital, words_for

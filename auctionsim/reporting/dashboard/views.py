@@ -141,7 +141,7 @@ def _last_round(model: AuctionModel, bids_ax: Any, shares_ax: Any) -> None:
     batch = engine_of(model).latest.batch.final_round()
     occupied = np.argsort(batch.numbers[0])[np.count_nonzero(batch.numbers == 0) :]
     truths, bids, shares = (
-        bidder_metrics(batch)[n][0, occupied] for n in (truth, "bid", "allocation")
+        each[0, occupied] for each in bidder_metrics(batch, (truth, "bid", "allocation"))
     )
     numbers, groups = np.arange(1, len(occupied) + 1), np.array(batch.market.groups)[occupied]
     labels = dict(zip(numbers, batch.numbers[0, occupied], strict=True))

@@ -65,14 +65,20 @@ def simplest_lie(across: pd.DataFrame, procurement: bool) -> list[str]:
         how = f"{'scaling' if procurement else 'bidding'} {basis} times {number(simple['factor'])}"
     gain = plus_minus(simple["gain"], simple["gain_se"])
     return [
-        f"Bidder {best['bidder']}'s best simple lie is {how}, which gains {gain}, "
-        f"or {percent(simple['gain'] / best['gain'])} of what looking ahead does."
+        f"Over the whole run, bidder {best['bidder']}'s best simple lie is {how}. "
+        f"That gains {gain}, or {percent(simple['gain'] / best['gain'])} of the most."
     ]
 
 
 def searched(across: pd.DataFrame) -> pd.Series:
     """Which rows are simple lies that a search found."""
     return across.reindex(columns=_SEARCHED).notna().any(axis=1)
+
+
+def is_idle_limit(across: pd.DataFrame) -> pd.Series:
+    """Which rows are a cap or a threshold that gains nothing clear, and so says nothing."""
+    limits = across.reindex(columns=["cap", "threshold"]).notna().any(axis=1)
+    return limits & ~(across["gain"] > _CLEARLY * across["gain_se"])
 
 
 def _change(row: pd.Series, name: str, unit: float, words: str) -> str:

@@ -18,7 +18,14 @@ from auctionsim.reporting.content import (
 from auctionsim.reporting.wording import rules_in
 from auctionsim.studies.incentives.misreport import Misreport
 
-from .across_rounds import best_lie_chart, plus_minus, searched, simplest_lie, verdict
+from .across_rounds import (
+    best_lie_chart,
+    is_idle_limit,
+    plus_minus,
+    searched,
+    simplest_lie,
+    verdict,
+)
 from .charts import misreport_charts, scheme_name
 from .fronts import with_fronts
 
@@ -157,6 +164,7 @@ def _best_scheme(schemes: pd.DataFrame, summary: dict[str, Any], net: bool) -> s
 
 
 def _run_table(across: pd.DataFrame, procurement: bool) -> pd.DataFrame:
+    across = across[~is_idle_limit(across)]
     marks = searched(across).map({True: ", the best found", False: ""})
     columns = {"Bidder": across["bidder"], "Strategy": across["strategy"] + marks}
     columns |= _with_errors(across, _OF_RUNS)

@@ -9,6 +9,7 @@ from auctionsim._util.arrays import Bools
 from auctionsim.agents import Bidder
 from auctionsim.errors import AuctionError, located, users_code
 from auctionsim.scenario.setup import Setup
+from auctionsim.scenario.tables import debars
 from auctionsim.simulation.population.firm_state import FirmState
 from auctionsim.simulation.population.slot import BidderSlot
 from auctionsim.simulation.recording.firm_table import FirmTable
@@ -139,7 +140,7 @@ class Admissions:
         self._require_restart(slot, strategy)
         slot.in_play = True
         slot.follow(strategy)
-        if slot.traits.histories or self._setup.scenario._debars:
+        if slot.traits.histories or debars(self._setup.scenario):
             self.dynamics = self.dynamics or self._add_dynamics()
             slot.firm = self.dynamics.firms.newcomer(slot)
 

@@ -122,9 +122,9 @@ class Engine:
             awards = auction.rule.expected(bids, per_round["rule_terms"])
         else:
             awards = auction.rule.sell(bids, self.policy.tie_breaks)
-        when = self.round + 1, self.replications
+        round, size = self.round + 1, self.replications
         batch = RoundBatch(
-            *when, columns.market, numbers, values, bids, awards, per_round, per_bidder
+            round, size, columns.market, numbers, values, bids, awards, per_round, per_bidder
         )
         for stage in auction.stages:
             batch = stage.award(auction, batch)

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from auctionsim._util.arrays import Bools, Floats, Ints
+from auctionsim._util.arrays import Bools, Floats, Ints, by_column
 from auctionsim._util.compiled import Packed, Written, kernel
 from auctionsim.errors import AuctionError
 from auctionsim.market.values.circumstances import mean_size
@@ -73,7 +73,8 @@ class FirmDynamics(Stage):
         reset(arrays, "prepare")
         self.firms.run("prepare")
         absent = arrays["stays_out"] | ~arrays["present"]
-        auction.values = np.where(absent, np.nan, auction.values.T).T
+        auction.values = auction.values.copy(order="F")
+        np.putmask(auction.values.T, absent, np.nan)
         auction.present, auction.graduated = arrays["present"].T, arrays["graduated"].T > 0
 
     def adjust_values(self, auction: Auction) -> None:
@@ -167,18 +168,15 @@ class FirmDynamics(Stage):
         self._members = columns.market.goals.members[:, columns.market.group_codes]
 
     def _with_edge(self, values: Floats, columns: ColumnMap) -> Floats:
-        """The edge is the fraction by which a value rises, or in a procurement a cost falls."""
-        edge, ceiling, drawn = self._arrays["edge"], columns.market.ceiling, values.T
-        if ceiling is None:
-            raised = np.maximum(drawn * (1 + edge), 0.0)
-        else:
-            raised = drawn + (ceiling - drawn) * edge
-            raised[raised < 0] = np.nan  # a firm whose cost exceeds the ceiling stays out
-        return np.minimum(raised, columns.bounds[:, None], out=raised).T
+        drawn, procurement_ceiling = by_column(values), columns.market.ceiling or 0.0
+        raised = np.empty(drawn.shape)
+        _apply_edges(drawn, self._arrays["edge"], columns.bounds, procurement_ceiling, raised)
+        return raised.T
 
     def _numbers_by_column(self, columns: ColumnMap) -> Ints:
         arrays = self._arrays
-        numbers = (arrays["number"] * arrays["present"])[columns.slot_of]
+        numbers = arrays["number"][columns.slot_of]
+        np.putmask(numbers, ~arrays["present"][columns.slot_of], 0)
         for index, second in columns.second_columns.items():
             graduated = arrays["graduated"][index] > 0
             numbers[columns.column_of[index], graduated] = 0
@@ -212,6 +210,23 @@ class FirmDynamics(Stage):
         self._arrays["present"][slots, replications] = False
         self._arrays["recent_allocation"][slots, replications] = 0.0
         np.add.at(self._exits, replications, 1)
+
+
+@kernel
+def _apply_edges(
+    drawn: Packed, edges: Packed, bounds: Floats, ceiling: float, raised: Written
+) -> None:
+    """The edge is the fraction by which a value rises, or in a procurement a cost falls.
+
+    `ceiling` is 0 in a sale. A firm whose cost comes to exceed the ceiling stays out.
+    """
+    too_low = np.nan if ceiling else 0.0
+    for slot in range(len(drawn)):
+        bound = bounds[slot]
+        for replication in range(drawn.shape[1]):
+            value, edge = drawn[slot, replication], edges[slot, replication]
+            value = value + (ceiling - value) * edge if ceiling else value * (1 + edge)
+            raised[slot, replication] = too_low if value < 0 else bound if value > bound else value
 
 
 @kernel

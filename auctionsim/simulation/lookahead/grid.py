@@ -54,17 +54,24 @@ class StateGrid:
 
 @inline
 def corner(positions: Floats, strides: Ints, state: int, which: int) -> tuple[int, float]:
-    """One of the 2^d nodes around a state, with its weight in linear interpolation.
+    """One of the d + 1 nodes between which a state is interpolated, with its weight.
 
-    Bit `i` of `which` chooses the upper node on axis `i`. A node of weight 0 may not exist.
+    The nodes are the corners of a simplex (Kuhn's triangulation). Corner `which` lies one step up
+    on the `which` axes along which the state is farthest from the node below it. A corner of
+    weight 0 may lie outside the grid.
     """
-    node, weight = 0, 1.0
+    node, least_up, most_down = 0, 1.0, 0.0
     for axis in range(len(strides)):
         below = int(positions[axis, state])
-        part, upper = positions[axis, state] - below, (which >> axis) & 1
-        node += (below + upper) * strides[axis]
-        weight *= part if upper else 1 - part
-    return node, weight
+        part, rank = positions[axis, state] - below, 0
+        for other in range(len(strides)):
+            others_part = positions[other, state] - int(positions[other, state])
+            rank += others_part > part or (others_part == part and other < axis)
+        if rank < which:
+            node, least_up = node + (below + 1) * strides[axis], min(least_up, part)
+        else:
+            node, most_down = node + below * strides[axis], max(most_down, part)
+    return node, least_up - most_down
 
 
 def _rounded(states: Floats) -> Floats:

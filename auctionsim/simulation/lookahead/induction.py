@@ -214,7 +214,7 @@ def _choose(
             continue
         for option in range(len(worth)):
             worth[option] = 0.0
-        for which in range(1 << len(strides)):
+        for which in range(len(strides) + 1):
             node, weight = corner(positions, strides, row, which)
             if weight > 0:
                 for option in range(len(worth)):

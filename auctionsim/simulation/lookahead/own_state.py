@@ -70,7 +70,7 @@ class OwnState:
         by_utility = _differing(usual, responses("utility", visited["utility"] + top_bid))
         names = [name for name in changes if name in mattering]
         if any(history.moves_to for history in self._histories):
-            names.append("graduated")
+            names.insert(0, "graduated")
         return names, bool(by_utility & mattering)
 
     def kinds_of_round(self, visited: States, names: Sequence[str]) -> Ints:

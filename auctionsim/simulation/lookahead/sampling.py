@@ -229,7 +229,7 @@ def _add_moves(
         for row in range(len(nodes)):
             state = option * len(nodes) + row
             if stays[state]:
-                for which in range(1 << len(strides)):
+                for which in range(len(strides) + 1):
                     reached, weight = corner(positions, strides, state, which)
                     if weight > 0:
                         moves[nodes[row], value, option, reached] += weight

@@ -8,7 +8,6 @@ import numpy as np
 
 from auctionsim._util.arrays import Floats, Ints
 from auctionsim._util.progress import task
-from auctionsim.errors import AuctionError
 from auctionsim.plugins.registry import is_built_in
 from auctionsim.scenario.setup import Setup, Traits
 from auctionsim.simulation.batch import RoundBatch
@@ -33,8 +32,9 @@ _BIDS, _VALUES = 41, 5
 _PHASES = 8
 _ENDGAME = np.array([8, 4, 2, 1])
 _SAMPLED_ROUNDS = 240
-#: The auctions sampled in a training run. A user's rule that learns is copied for each bid tried.
-_SAMPLES, _SAMPLES_WITH_USERS_RULE = 200_000, 5000
+#: The auctions sampled in a training run. With more than two state variables the grid limits the
+#: accuracy anyway. A user's rule that learns is slow, because it is copied for each bid tried.
+_SAMPLES, _SAMPLES_ON_A_COARSE_GRID, _SAMPLES_WITH_USERS_RULE = 200_000, 30_000, 5000
 _SAMPLES_PER_NODE = 100
 #: Rounds of best replies: for one bidder alone, and for several. The first few lay out the grid.
 _ITERATIONS_ALONE, _ITERATIONS_TOGETHER, _REGRIDDINGS = 3, 10, 2
@@ -85,7 +85,7 @@ def solve(
             solver.plans = solver.best_replies(regrid=iteration < _REGRIDDINGS, keep=0.5)
         reports = _settle_together(solver) if together else _settle_alone(solver)
     return [
-        Solution(plan, report | {"state_variables": model.names})
+        Solution(plan, model.report(report))
         for plan, report, model in zip(solver.plans, reports, solver.models, strict=True)
     ]
 
@@ -143,25 +143,29 @@ class _Solver:
         self._trials, self._roles, self._fixed, self._together = trials, roles, fixed, together
         self.plans: list[Plan] = [truthful] * len(roles)
         self.models = [_RoleModel(role, trials.setup) for role in roles]
-        sampled = min(trials.rounds, _SAMPLED_ROUNDS)
-        rules = [period.mechanism_class for period in trials.setup.periods]
-        copied = any(rule.learns and not is_built_in(rule) for rule in rules)
-        wanted = (_SAMPLES_WITH_USERS_RULE if copied else _SAMPLES) // sampled
-        replications = trials.affordable(wanted, 4 * len(roles))
-        # In each replication one bidder explores and is sampled. Roles and their slots take turns.
-        turns, self._role_of = np.divmod(np.arange(replications), len(roles))
-        self._slot_of = np.array(
-            [
-                roles[at].slots[turn % len(roles[at].slots)]
-                for turn, at in zip(turns, self._role_of, strict=True)
-            ]
-        )
 
     def survey(self) -> None:
         """Find out which state variables matter to each role, and how far they range."""
+        rules = [period.mechanism_class for period in self._trials.setup.periods]
+        copied = any(rule.learns and not is_built_in(rule) for rule in rules)
+        samples = _SAMPLES_WITH_USERS_RULE if copied else _SAMPLES
+        self._choose_explorers(samples)
         self._explore()
         for model in self.models:
             model.find_what_matters()
+        if not copied and max(len(model.names) for model in self.models) > 2:
+            self._choose_explorers(_SAMPLES_ON_A_COARSE_GRID)
+
+    def _choose_explorers(self, samples: int) -> None:
+        """In each replication one bidder explores and is sampled. Roles and slots take turns."""
+        roles, trials = self._roles, self._trials
+        wanted = samples // min(trials.rounds, _SAMPLED_ROUNDS)
+        replications = np.arange(trials.affordable(wanted, 4 * len(roles)))
+        turns, self._role_of = np.divmod(replications, len(roles))
+        slots = (roles[at].slots for at in self._role_of)
+        self._slot_of = np.array(
+            [own[turn % len(own)] for own, turn in zip(slots, turns, strict=True)]
+        )
 
     def best_replies(self, regrid: bool, keep: float) -> list[Plan]:
         """Each role's best reply to the present plans. Earlier samples keep the weight `keep`."""
@@ -241,6 +245,7 @@ class _RoleModel:
         self._cut_into_phases(np.zeros(self._rounds, np.intp))
         self._rules_are_truthful = all(rule.truthful for rule in rules_of(setup))
         self.names: list[str] = []
+        self.untracked: list[str] = []
         self._by_utility = False
         self.visits = Visits()
         self.sampler: Sampler | None = None
@@ -256,12 +261,21 @@ class _RoleModel:
             own, self._by_utility = self._own.what_matters(firm, top_bid, rounds)
             self._cut_into_phases(self._own.kinds_of_round(firm, own))
             self.names = own + self.names
-        if len(self.names) > MAX_STATE_VARIABLES:
-            raise AuctionError(
-                f"strategy 'lookahead' would have to track {len(self.names)} state variables, "
-                f"{', '.join(self.names)}; it can track {MAX_STATE_VARIABLES}, so give the block "
-                "fewer histories, or let the rule's state() show less"
+        self.names, self.untracked = (
+            self.names[:MAX_STATE_VARIABLES],
+            self.names[MAX_STATE_VARIABLES:],
+        )
+
+    def report(self, found: dict[str, Any]) -> dict[str, Any]:
+        """What was `found` about the role's plan, with the state variables that it goes by."""
+        warnings = [found["warning"]] if "warning" in found else []
+        if self.untracked:
+            warnings.append(
+                f"a plan can go by {MAX_STATE_VARIABLES} state variables, so it ignores "
+                f"{', '.join(self.untracked)}, and the best reply may gain more"
             )
+        warning = {"warning": "; ".join(warnings)} if warnings else {}
+        return found | {"state_variables": self.names} | warning
 
     def begin(self, regrid: bool, keep: float) -> None:
         """Get ready for more samples. None are needed if there is no state and no reason to lie."""

@@ -159,7 +159,7 @@ def book_outcome(
     for name, amounts in (("allocation", allocation), ("payment", payment), ("utility", utility)):
         arrays[name][:] = amounts
         arrays[f"total_{name}"] += amounts
-    arrays["rounds"] += arrays["present"]
+    arrays["rounds"] += arrays["present"].astype(np.int64)
 
 
 def call(history: History, phase: str, firms: Firms) -> None:

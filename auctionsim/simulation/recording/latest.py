@@ -23,11 +23,11 @@ class LatestRound:
         #: With one replication: by name and bidder's number, the metrics that have been read.
         self.known: dict[str, dict[int, float]] = {}
         self._rounds: Rounds | None = None
-        self._of_bidders: dict[str, Any] | None = None
+        self._of_bidders: dict[str, np.ndarray] = {}
 
     def show(self, batch: RoundBatch, columns: ColumnMap) -> None:
         self.batch, self.columns, self.known = batch, columns, {}
-        self._rounds = self._of_bidders = None
+        self._rounds, self._of_bidders = None, {}
 
     def of_round(self, name: str) -> Any:
         if name not in self._layout.shown:
@@ -44,11 +44,11 @@ class LatestRound:
             raise AttributeError(f"a bidder has no {name!r}")
         if self.batch is None:
             return self._for_each(np.nan)
-        if self._of_bidders is None:
-            self._of_bidders = bidder_metrics(self.batch.final_round())
+        if name not in self._of_bidders:
+            [self._of_bidders[name]] = bidder_metrics(self.batch.final_round(), (name,))
         entries, numbers, number = self._of_bidders[name], self.batch.numbers, slot.number or -1
         if self._replications == 1:
-            self.known[name] = known = dict(zip(*numbers.tolist(), *entries.tolist(), strict=False))
+            self.known[name] = known = dict(zip(numbers.tolist()[0], entries.tolist()[0]))  # noqa: B905
             known.pop(0, None)  # the columns that nobody had
             return known.get(number, absent)
         own = numbers == number

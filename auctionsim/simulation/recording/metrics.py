@@ -13,6 +13,7 @@ import numpy as np
 
 from auctionsim._util.arrays import Bools, Floats, ratio
 from auctionsim.market.goals import Goals, is_equitable
+from auctionsim.market.market import in_money
 from auctionsim.simulation.batch import SIDE_COSTS, RoundBatch, Settlement, settle
 
 #: A ratio of sums: the names of the metrics above the line, and of those below it.
@@ -105,7 +106,7 @@ def metrics_of(features: Features) -> Iterator[Metric]:
         hindsight = f"potential_hindsight_{revenue}"
         yield Metric(hindsight, "money", lambda r: r.hindsight(r.best_potential_values))
         yield Metric("potential_regret", "money", lambda r: r[hindsight] - r[expected])
-    yield from by_group("utility", "money", lambda r, group: r.of(group, r.true_groups.utility))
+    yield from by_group("utility", "money", _utility)
     if features.indivisible:
         yield Metric(expected, "money", lambda r: total(r.promised.revenue))
         yield from by_group("chance", "share", lambda r, group: r.of(group, r.promised.allocation))
@@ -146,14 +147,19 @@ def _equity_met(rounds: "Rounds") -> Bools:
         is_equitable(rounds.of(group, won), rounds.outside(group, won), goals.odds[group])
         for group in np.flatnonzero(goals.odds).tolist()
     ]
-    return reduce(np.logical_and, met, np.ones(won.shape[1], bool))
+    return _all(met, won.shape[1])
 
 
 def _every_goal_had_a_bid(rounds: "Rounds") -> Bools:
     batch, goals = rounds.batch, rounds.goals
     best = rounds.best_values if batch.bids is batch.values else rounds.best(batch.bids)
     had_a_bid = [_largest(best, members) >= 0 for members in goals.members[goals.odds > 0]]
-    return reduce(np.logical_and, had_a_bid, np.ones(len(batch.bids), bool))
+    return _all(had_a_bid, len(batch.bids))
+
+
+def _utility(rounds: "Rounds", group: int) -> Floats:
+    outcome = rounds.true_groups
+    return rounds.of(group, outcome.welfare) - rounds.of(group, outcome.revenue)
 
 
 def _welfare(rounds: "Rounds") -> Floats:
@@ -267,6 +273,10 @@ def outermost(goals: Goals, metric: str, with_goal: bool = False) -> tuple[str, 
     return tuple(f"{goals.names[at]}_{metric}" for at in np.flatnonzero(chosen & ~within_another))
 
 
+def _all(marks: Sequence[Bools], rows: int) -> Bools:
+    return reduce(np.logical_and, marks) if marks else np.ones(rows, bool)
+
+
 def _largest(by_group: Sequence[Floats], among: Bools) -> Floats:
     return reduce(np.fmax, compress(by_group, among))
 
@@ -277,19 +287,19 @@ def side_cost(batch: RoundBatch, name: str) -> Floats:
     return costs if batch.scale is None else costs * batch.scale[:, None]
 
 
-def bidder_metrics(batch: RoundBatch) -> dict[str, Floats]:
-    """The columns of the `bidders` table, but for its keys and the firms' state, by row and column.
+def bidder_metrics(batch: RoundBatch, names: Sequence[str]) -> list[Floats]:
+    """Columns of the `bidders` table, each by row and column of the batch.
 
     Amounts are in money. In a procurement a bidder has a `cost` for a `value`, and bids a price.
     """
-    width, ceiling, scale = batch.market.n_bidders, batch.market.ceiling, batch.scale
-    values, bids = batch.values, batch.bids
-    if ceiling is not None:
-        values, bids = ceiling - values, ceiling - bids
-    if scale is not None:
-        values, bids = values * scale[:, None], bids * scale[:, None]
-    own = settle(batch, np.arange(width), width)
-    metrics = {"value" if ceiling is None else "cost": values, "bid": bids}
-    metrics |= {"allocation": own.allocation.T, "payment": own.payment.T, "utility": own.utility.T}
-    metrics |= {name: side_cost(batch, name) for name in SIDE_COSTS if name in batch.per_bidder}
-    return metrics | {name: batch.per_bidder[name] for name in batch.per_bidder.keys() & {"chance"}}
+    width, outcome, metrics = batch.market.n_bidders, None, []
+    for name in names:
+        if name in ("allocation", "payment", "utility"):
+            outcome = outcome or settle(batch, np.arange(width), width)
+            metrics.append(getattr(outcome, name).T)
+        elif name in ("value", "cost", "bid"):
+            amounts = in_money(batch.market, batch.bids if name == "bid" else batch.values)
+            metrics.append(amounts if batch.scale is None else amounts * batch.scale[:, None])
+        else:
+            metrics.append(side_cost(batch, name) if name in SIDE_COSTS else batch.per_bidder[name])
+    return metrics

@@ -1,6 +1,7 @@
 """The record of the rounds played, from which the `rounds` and `bidders` tables are made."""
 
 from collections.abc import Callable, Iterator
+from itertools import repeat
 from typing import Any
 
 import numpy as np
@@ -128,8 +129,10 @@ class Recorder:
             }
             groups = np.array(batch.true_groups or batch.market.group_codes, np.int8)
             cells |= {"bidder": batch.numbers, "group": groups}
-            metrics = bidder_metrics(batch)  # of an empty batch, only the usual ones
-            cells |= {name: metrics[name] if rows else np.nan for name in self.layout.of_bidders}
+            names = self.layout.of_bidders
+            cells |= zip(
+                names, bidder_metrics(batch, names) if rows else repeat(np.nan), strict=False
+            )
             cells |= {name: batch.states.get(name, np.nan) for name in states}
             columns = {name: np.broadcast_to(each, shape).flatten() for name, each in cells.items()}
             if (np.diff(batch.numbers, prepend=0) <= 0).any():  # out of order, or with gaps

@@ -78,10 +78,11 @@ def _totals(model: AuctionModel, numbers: list[int]) -> Floats:
 
     def add(rounds: Rounds) -> None:
         batch = rounds.batch
-        metrics, posing = bidder_metrics(batch), batch.market.group_codes != batch.true_groups
+        utility, allocation = bidder_metrics(batch, ("utility", "allocation"))
+        posing = batch.market.group_codes != batch.true_groups
         # A fine is in multiples of the auction's scale, so shares are weighted by it.
         scale = 1.0 if batch.scale is None else batch.scale[:, None]
-        amounts = np.array([metrics["utility"], metrics["allocation"] * posing * scale])
+        amounts = np.array([utility, allocation * posing * scale])
         for at, number in enumerate(numbers):
             own = amounts.sum(axis=2, where=batch.numbers == number)
             totals[:, at] += own.reshape(2, -1, batch.replications).sum(axis=1)

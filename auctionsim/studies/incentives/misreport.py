@@ -66,7 +66,7 @@ class Misreport(BaseResult):
     """The tables of a misreporting study.
 
     Gains are in utility, and a column that ends in `_se` is a standard error. With `[[changes]]`,
-    the tables about single rounds have rows for each `period`, counted from 1.
+    the tables about single rounds have rows for each `period`, step_done from 1.
 
     Attributes
     ----------
@@ -229,13 +229,13 @@ class Study:
     def run(self, progress: Callable[[int], None]) -> Misreport:
         setup, market, done = self._setup, self._market, count(1)
 
-        def counted(found: Any) -> Any:
+        def step_done(found: Any) -> Any:
             progress(next(done))
             return found
 
         periods, parts, top_values = [], [], np.zeros(market.n_bidders)
         for played in play_profiles(setup, self._rounds, self._profiles):
-            parts.append(self._within_a_round(played, counted))
+            parts.append(self._within_a_round(played, step_done))
             periods.append(_about(played))
             own = played.values[:, [column for column, _ in played.founders]]
             top_values = np.fmax(top_values, np.fmax.reduce(own, initial=0.0))
@@ -267,18 +267,18 @@ class Study:
         tables = {name: _by_period([part[name] for part in parts]) for name in _WITHIN_A_ROUND}
         return Misreport(
             **tables,
-            **self._across_rounds(top_values, counted),
-            fronts=pd.DataFrame(list(map(counted, study_fronts(setup, self._rounds)))),
+            **self._across_rounds(top_values, step_done),
+            fronts=pd.DataFrame(list(map(step_done, study_fronts(setup, self._rounds)))),
             summary=stamped("misreport", summary),
             scenario=setup.resolved(),
         )
 
     def _within_a_round(
-        self, played: Profiles, counted: Callable[[Any], Any]
+        self, played: Profiles, step_done: Callable[[Any], Any]
     ) -> dict[str, pd.DataFrame]:
         searches = Searches(self._setup, played, self._left_out)
-        liars = [counted(searches.liar(c)) for c in range(self._market.n_bidders)]
-        schemes = [counted(searches.scheme(plan)) for plan in self._schemes[played.period.number]]
+        liars = [step_done(searches.liar(c)) for c in range(self._market.n_bidders)]
+        schemes = [step_done(searches.scheme(plan)) for plan in self._schemes[played.period.number]]
         # A block's first bidder may have left, or graduated.
         shown = {self._setup.blocks[c]: c for c in reversed(range(len(liars))) if liars[c]}
 
@@ -298,17 +298,19 @@ class Study:
         }
 
     def _across_rounds(
-        self, top_values: Floats, counted: Callable[[Any], Any]
+        self, top_values: Floats, step_done: Callable[[Any], Any]
     ) -> dict[str, pd.DataFrame]:
         """The tables about whole runs. `top_values` has the largest value that each bidder had."""
         replays, rows = Replays(self._setup, self._rounds), []
         for bidder, choices in self._listed.items():
-            rows += [self._who(bidder) | counted(replays.compare(bidder, each)) for each in choices]
+            rows += [
+                self._who(bidder) | step_done(replays.compare(bidder, each)) for each in choices
+            ]
         for bidder in self._searched:
             top_value = top_values[bidder] or self._market.max_values[bidder]
             rows += [
                 self._who(bidder) | row
-                for row in counted(list(replays.simple_lies(bidder, top_value)))
+                for row in step_done(list(replays.simple_lies(bidder, top_value)))
             ]
         lies = [
             pd.DataFrame(self._who(bidder) | table.to_dict("list"))
