@@ -53,7 +53,7 @@ class Seller(Participant):
 
     def __repr__(self) -> str:
         if "_policy" not in vars(self) or self._policy.seller is not self:
-            return f"<{type(self).__name__}, not in office>"
+            return f"<{type(self).__name__}, not the seller of a model>"
         return f"<{type(self).__name__}: mechanism={as_made(self._state.rule.mechanism)}>"
 
     def step(self) -> None:

@@ -25,8 +25,11 @@ class Seat:
 
     #: The bidder's column in the mechanism's arrays of bids.
     column: int
+    #: The group in which it bids.
     group: str
+    #: The largest value that it can have, and the largest bid that it may place.
     max_value: float
+    #: All bidders' bounds, and the goals.
     market: Market
     #: The number of independent markets in which this bidder plays at once.
     replications: int
@@ -40,8 +43,9 @@ class Seat:
     #: The `Beliefs` that equilibrium bidders share about the auctions under way.
     plans: Any = field(repr=False)
     _rule: ActiveRule = field(repr=False)
-    #: The bidder's histories, and if it has any, its own state with one entry per replication.
+    #: The bidder's histories.
     histories: tuple[History, ...] = ()
+    #: Its own state, with one entry per replication. None if it has no history.
     firm: Firms | None = field(repr=False, default=None)
     #: For the `lookahead` strategy: the model's `Planner`, and the bidder's slot in the model.
     _planner: Any = field(repr=False, default=None)
