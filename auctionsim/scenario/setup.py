@@ -22,7 +22,7 @@ from .circumstances import auction_classes, entry_of, turnouts
 from .distributions import DistributionSpec, UniformSpec
 from .periods import periods_of
 from .schema import BidderBlock, Choice, Procurement, Scenario
-from .tables import allows_fronts
+from .tables import allows_fronts, has_histories
 
 
 class Claim(NamedTuple):
@@ -105,7 +105,7 @@ class Setup:
         self.max_columns = checks.columns_needed(
             scenario, [[*each.histories] for each in self.traits]
         )
-        self.has_histories = scenario._has_histories
+        self.has_histories = has_histories(scenario)
         self.states = list(dict.fromkeys(name for each in self.traits for name in each.states))
         order = market.goals.index
         in_columns = sorted(enumerate(scenario.bidders), key=lambda at: order(at[1].group))

@@ -272,11 +272,6 @@ class Tables(Section):
     def has_entry(self) -> bool:
         return any(block.entry for block in self.bidders)
 
-    @property
-    def _has_histories(self) -> bool:
-        """Whether firms carry anything from round to round. Debarment is such a thing."""
-        return debars(self) or any(block.has_history for block in self.bidders)
-
     @model_validator(mode="before")
     @classmethod
     def _known_format(cls, table: Any) -> Any:
@@ -359,6 +354,11 @@ def _number_if_any(value: Any) -> Any:
 
 def debars(tables: Tables) -> bool:
     return tables.inspection is not None and tables.inspection.debar
+
+
+def has_histories(tables: Tables) -> bool:
+    """Whether firms carry anything from round to round. Debarment is such a thing."""
+    return debars(tables) or any(block.has_history for block in tables.bidders)
 
 
 def allows_fronts(tables: Tables) -> bool:

@@ -177,7 +177,7 @@ def test_the_core_reads_no_private_field_of_another():
             if isinstance(node, ast.Attribute)
             and node.attr.startswith("_")
             and not node.attr.endswith("__")
-            and node.attr != "_replace"
+            and node.attr not in ("_replace", "_asdict")
             and ast.unparse(node.value) != "self"
         ]
         assert not private, path

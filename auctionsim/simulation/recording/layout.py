@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from auctionsim.scenario.schema import Scenario
-from auctionsim.scenario.tables import allows_fronts
+from auctionsim.scenario.tables import allows_fronts, has_histories
 
 from .metrics import Features, Ratio, metrics_of, outermost
 
@@ -73,7 +73,7 @@ def layout_for(scenario: Scenario) -> ColumnLayout:
         Features(
             scenario.market.goals,
             procurement=scenario.procurement is not None,
-            histories=scenario._has_histories,
+            histories=has_histories(scenario),
             sizes_differ=scenario.auctions is not None,
             entry=scenario.has_entry,
             indivisible=bool(scenario.indivisible),
