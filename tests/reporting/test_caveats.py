@@ -177,7 +177,7 @@ def test_a_procurement_leads_with_price_and_share_awarded():
     assert "avings" not in " ".join(report.findings)
     assert au.plot(swept, "frontier", Figure().subplots()).axes[0].get_ylabel().startswith("Price")
     assert [name for name, *_ in tiles(dashboard(source))][1:3] == [
-        "Price of a unit",
+        "Price per unit",
         "Share awarded",
     ]
 
