@@ -32,9 +32,9 @@ _BIDS, _VALUES = 41, 5
 _PHASES = 8
 _ENDGAME = np.array([8, 4, 2, 1])
 _SAMPLED_ROUNDS = 240
-#: The auctions sampled in a training run. With more than two state variables the grid limits the
-#: accuracy anyway. A user's rule that learns is slow, because it is copied for each bid tried.
-_SAMPLES, _SAMPLES_ON_A_COARSE_GRID, _SAMPLES_WITH_USERS_RULE = 200_000, 30_000, 5000
+#: The auctions sampled in a training run. They are fewer for a user's rule that learns, because it
+#: is copied for each bid tried.
+_SAMPLES, _SAMPLES_WITH_USERS_RULE = 200_000, 5000
 _SAMPLES_PER_NODE = 100
 #: Rounds of best replies: for one bidder alone, and for several. The first few lay out the grid.
 _ITERATIONS_ALONE, _ITERATIONS_TOGETHER, _REGRIDDINGS = 3, 10, 2
@@ -153,8 +153,9 @@ class _Solver:
         self._explore()
         for model in self.models:
             model.find_what_matters()
-        if not copied and max(len(model.names) for model in self.models) > 2:
-            self._choose_explorers(_SAMPLES_ON_A_COARSE_GRID)
+        # Finding many state variables again at each of several values would take minutes.
+        if not copied and any(each.by_utility and len(each.names) > 2 for each in self.models):
+            self._choose_explorers(_SAMPLES // _VALUES)
 
     def _choose_explorers(self, samples: int) -> None:
         """In each replication one bidder explores and is sampled. Roles and slots take turns."""
@@ -246,7 +247,8 @@ class _RoleModel:
         self._rules_are_truthful = all(rule.truthful for rule in rules_of(setup))
         self.names: list[str] = []
         self.untracked: list[str] = []
-        self._by_utility = False
+        #: Whether the next state depends on the utility of the round.
+        self.by_utility = False
         self.visits = Visits()
         self.sampler: Sampler | None = None
 
@@ -258,7 +260,7 @@ class _RoleModel:
             firm = {name: each[:: len(each) // 20_000 + 1] for name, each in firm.items()}
             rounds = np.unique(np.linspace(1, self._rounds, 4).astype(int))
             top_bid = self._role.traits.max_value * self.visits.top_scale
-            own, self._by_utility = self._own.what_matters(firm, top_bid, rounds)
+            own, self.by_utility = self._own.what_matters(firm, top_bid, rounds)
             self._cut_into_phases(self._own.kinds_of_round(firm, own))
             self.names = own + self.names
         self.names, self.untracked = (
@@ -293,7 +295,7 @@ class _RoleModel:
         # No bid needs to be far above every value in the market.
         top = min(bound, 2 * visits.top_bid) or bound
         ends = min(visits.least_value, visits.top_value), visits.top_value
-        values = np.unique(np.linspace(*ends, _VALUES if self._by_utility else 1))
+        values = np.unique(np.linspace(*ends, _VALUES if self.by_utility else 1))
         options = Options(np.linspace(0, top, _BIDS), values)
         self.sampler = Sampler(grid, options, self._own, len(self._policy_of))
 
