@@ -1,4 +1,4 @@
-"""Rounds a second, against a plain Mesa model. Times include building the model and its table."""
+"""Rounds per second, against a plain Mesa model. Times include building the model and its table."""
 
 from collections.abc import Iterator
 from functools import partial

@@ -47,7 +47,7 @@ def against_plain_mesa(
 
     ours, theirs = side_by_side(job, plain)
     rate, plain_rate = rounds / ours, plain_rounds / theirs
-    detail = f"{rate:,.0f} against {plain_rate:,.0f} rounds a second"
+    detail = f"{rate:,.0f} against {plain_rate:,.0f} rounds per second"
     return Figure(measure, rate / plain_rate, at_least, detail=detail)
 
 

@@ -116,12 +116,12 @@ def looking_ahead(case: Case) -> Iterator[Caveat]:
     most = max(together, key=lambda report: report["deviation_gain"])
     gain = max(most["deviation_gain"], 0.0)
     text += (
-        " Together they approximate an equilibrium in such strategies, which is Markov perfect if "
+        " The solver seeks an equilibrium in such strategies, which is Markov perfect if "
         "all state is public. There may be other equilibria, such as ones with threats. The most "
         f"that one was found to gain by deviating is {number(gain)} over the run (standard error "
         f"{number(most['deviation_gain_se'])}), where it earns {number(most['expected_total'])}."
     )
-    brief = f"an approximate equilibrium, in which deviating gains {number(gain)} over the run"
+    brief = f"a bidder who looks ahead could still gain {number(gain)} over the run by deviating"
     yield Caveat(Gravity.CAUTION, "money", brief, text)
 
 
