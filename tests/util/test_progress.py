@@ -25,7 +25,9 @@ def work(wait, label, seconds, total=4):
 
 
 def test_a_script_is_silent_and_a_prompt_hears_of_slow_tasks(wait, capsys, monkeypatch):
-    monkeypatch.delitem(sys.modules, "IPython", raising=False)  # another test may have started it
+    # Another test may have started IPython, which also sets a prompt.
+    monkeypatch.delitem(sys.modules, "IPython", raising=False)
+    monkeypatch.delattr(sys, "ps1", raising=False)
     work(wait, "In a script", 60)
     monkeypatch.setattr(sys, "ps1", ">>> ", raising=False)
     work(wait, "Quick", 2)
