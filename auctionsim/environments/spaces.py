@@ -4,7 +4,6 @@ Values and bids are in the scenario's units: costs and prices in a procurement, 
 the auction's `scale` where auctions differ in size. The spaces are then the same in every round.
 """
 
-from collections.abc import Iterator
 from math import isnan, nan
 from numbers import Real
 from typing import Any
@@ -15,7 +14,6 @@ from gymnasium.spaces import Box, Dict
 from auctionsim._util.arrays import Floats
 from auctionsim.errors import AuctionError, shown
 from auctionsim.market.market import in_money
-from auctionsim.mechanisms import Mechanism
 from auctionsim.mechanisms.active_rule import ActiveRule
 from auctionsim.mechanisms.auction_info import per_auction_rule
 from auctionsim.scenario.setup import Setup
@@ -37,7 +35,7 @@ class PublicView:
     """The part of an observation that is the same for every bidder."""
 
     def __init__(self, setup: Setup) -> None:
-        rules = list(_rules_of(setup))
+        rules = setup.mechanisms()
         self._rule_keys = dict.fromkeys(
             key for rule in rules for key in ActiveRule(rule, 1).state()
         )
@@ -123,13 +121,6 @@ class BidderView:
             )
         bids = float(amount) >= max(self._low - slack, 0)
         return min(max(float(amount), self._low), self._high) if bids else nan
-
-
-def _rules_of(setup: Setup) -> Iterator[Mechanism]:
-    """A new mechanism for each period of the scenario."""
-    market = setup.market
-    for period in setup.periods:
-        yield period.mechanism(market.like(market.bounds, period.goals), setup.priors)
 
 
 def _box(low: float, high: float) -> Box:

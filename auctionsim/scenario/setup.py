@@ -131,6 +131,14 @@ class Setup:
         """A new instance of the scenario's first mechanism."""
         return self.periods[0].mechanism(self.market, self.priors)
 
+    def mechanisms(self) -> list[Mechanism]:
+        """A new instance of each period's mechanism, for the founders and that period's goals."""
+        market = self.market
+        return [
+            period.mechanism(market.like(market.bounds, period.goals), self.priors)
+            for period in self.periods
+        ]
+
     def planned_rules(
         self, market: Market, priors: Sequence[DistributionSpec]
     ) -> list[Mechanism | None]:

@@ -20,7 +20,7 @@ from auctionsim.strategies.lookahead import Lookahead
 from .lie_search import LieSearch
 from .plans import Knowledge, Plan, truthful
 from .solver import Role, Solution, solve
-from .trials import Trials, rules_of
+from .trials import Trials
 
 MAX_ROUNDS = 50_000
 #: Rounds times the firms that look ahead.
@@ -43,7 +43,8 @@ class Planner:
         #: By block, its slots in the scenario.
         self._blocks: dict[int, list[int]] = {}
         for slot in state.pool.slots:
-            block = setup.blocks[slot.index] if slot in state.founders else slot.pool
+            is_founder = slot.index < len(setup.blocks)
+            block = setup.blocks[slot.index] if is_founder else slot.pool
             if block is not None and issubclass(setup.traits[block].strategy_class, Lookahead):
                 self._blocks.setdefault(block, []).append(slot.index)
         if self._blocks and not nothing_to_plan(setup):
@@ -186,7 +187,7 @@ def carries_over(setup: Setup) -> bool:
 def nothing_to_plan(setup: Setup) -> bool:
     """Whether the truth is best over the whole run, because it is best in each round."""
     return not carries_over(setup) and all(
-        rule.truthful and not rule.learns for rule in rules_of(setup)
+        rule.truthful and not rule.learns for rule in setup.mechanisms()
     )
 
 

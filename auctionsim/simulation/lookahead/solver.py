@@ -20,7 +20,7 @@ from .lie_search import RUNS_FOR_COMBINATION, RUNS_FOR_EACH_WAY, LieSearch
 from .own_state import OwnState
 from .plans import RULE, Exploring, Plan, truthful
 from .sampling import Sampler, Visits, sample_of
-from .trials import Gain, Trials, rules_of
+from .trials import Gain, Trials
 
 MAX_STATE_VARIABLES = 6
 #: A solution has settled unless a bidder clearly gains more than this part of its utility.
@@ -244,7 +244,7 @@ class _RoleModel:
         ]
         self._changes = np.unique([each for each in changes if each <= self._rounds])
         self._cut_into_phases(np.zeros(self._rounds, np.intp))
-        self._rules_are_truthful = all(rule.truthful for rule in rules_of(setup))
+        self._rules_are_truthful = all(rule.truthful for rule in setup.mechanisms())
         self.names: list[str] = []
         self.untracked: list[str] = []
         #: Whether the next state depends on the utility of the round.

@@ -10,7 +10,6 @@ import numpy as np
 from auctionsim._util.arrays import Floats
 from auctionsim.agents.base import engine_of
 from auctionsim.market.values.streams import Purpose, stream
-from auctionsim.mechanisms import Mechanism
 from auctionsim.plugins.registry import is_built_in
 from auctionsim.scenario.setup import Setup
 from auctionsim.scenario.tables import MAX_REPLICATIONS, MAX_ROUND_SIZE
@@ -129,12 +128,6 @@ class Trials:
                 if slot.index in plans and not isinstance(slot.strategy, Lookahead):
                     engine.admissions.change_strategy(slot, Lookahead())
             yield model, rows
-
-
-def rules_of(setup: Setup) -> list[Mechanism]:
-    """A new instance of each period's rule."""
-    market = setup.market
-    return [p.mechanism(market.like(market.bounds, p.goals), setup.priors) for p in setup.periods]
 
 
 def _cost_of_a_bid(setup: Setup) -> int:
